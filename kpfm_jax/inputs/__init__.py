@@ -1,0 +1,1 @@
+"""Files to validated scenarios, targets and settings, and back."""
