@@ -1,0 +1,30 @@
+"""The data that come with the package."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from kpfm_jax.inputs.cells import key
+from kpfm_jax.inputs.folder_reader import read_areas
+from kpfm_jax.inputs.scenario import Area
+
+BUNDLED = ("ms", "ml", "ns", "nl")
+USUAL_FIRST_YEAR = 1970
+
+
+def data_folder() -> Path:
+    """Where the data are: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+@cache
+def usual_ssmus() -> tuple[Area, ...]:
+    """The 15 SSMUs of Subareas 48.1 to 48.3, as the bundled scenarios label them."""
+    areas = read_areas(data_folder() / "scenarios" / BUNDLED[0])
+    return tuple(area for area in areas if area.kind != "boundary")
+
+
+def are_usual_ssmus(names: Sequence[str]) -> bool:
+    """Whether these are the names of the 15 usual SSMUs, in the usual order."""
+    return [key(name) for name in names] == [key(area.name) for area in usual_ssmus()]

@@ -1,0 +1,142 @@
+"""parameters.csv: one value for each stock or area, out of a scenario and back in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.bundled import BUNDLED
+from kpfm_jax.inputs.draft import Places, is_used
+from kpfm_jax.inputs.labels import area_number, group_name
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.tables import Row, Table, TableSource, read_table
+from kpfm_jax.inputs.validation import validated
+from kpfm_jax.model.parameters import DECLARED, Parameters
+
+USUAL_COLUMNS = ("rpeak", "speak", "jphi")
+# The parameters that have one value, seasons aside, for each stock, SSMU or area; and which.
+ELEMENT_AXIS = {
+    name: declared.axes[-1]
+    for name, declared in DECLARED.items()
+    if declared.axes[:-1] in ((), ("season",)) and declared.axes[-1] in ("stock", "ssmu", "area")
+}
+
+
+def seasonal_pattern(parameters: Parameters, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A parameter as one value [element] times a pattern [season, element].
+
+    The value is that of the first season in which the parameter is used and is not 0. Where
+    there is none, it is 0, and the pattern is 1 in every season that uses the parameter. A
+    parameter without seasons has a pattern of ones [element].
+    """
+    if name not in ELEMENT_AXIS:
+        raise unknown("parameter of a stock or area", name, ELEMENT_AXIS)
+    values = np.array(getattr(parameters, name), dtype=float)
+    if values.ndim == 1:
+        return values, np.ones_like(values)
+    used = is_used(parameters, name)
+    telling = used & (values != 0)
+    found = telling.any(axis=0)
+    reference = np.where(found, values[telling.argmax(axis=0), np.arange(len(found))], 0.0)
+    return reference, np.where(found, values / np.where(found, reference, 1), used)
+
+
+def parameter_table(scenario: Scenario, extra: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each stock, with `rpeak`, `speak`, `jphi` and the parameters named in `extra`.
+
+    Parameters of SSMUs or areas go in further rows, whose group is `krill`.
+    """
+    names = list(dict.fromkeys([*USUAL_COLUMNS, *extra]))
+    values = {name: seasonal_pattern(scenario.parameters, name)[0] for name in names}
+    of_stocks = [name for name in names if ELEMENT_AXIS[name] == "stock"]
+    of_areas = [name for name in names if name not in of_stocks]
+    rows = [
+        {"group": stock.group, "area": stock.area} | {name: values[name][i] for name in of_stocks}
+        for i, stock in enumerate(scenario.stocks)
+    ]
+    for i in range(max((len(values[name]) for name in of_areas), default=0)):
+        here = {name: values[name][i] for name in of_areas if i < len(values[name])}
+        rows.append({"group": "krill", "area": i + 1} | here)
+    table = pd.DataFrame(rows, columns=["group", "area", *names])
+    table.insert(0, "scenario", scenario.name)
+    return table
+
+
+def apply_parameters(scenario: Scenario, source: TableSource) -> Scenario:
+    """The scenario with the values of a parameters table. Blank cells change nothing."""
+    optional = ["scenario", "converged", *ELEMENT_AXIS]
+    table = read_table(
+        source, ["group", "area"], optional, others="ignore", name="the parameters table"
+    )
+    names = [name for name in ELEMENT_AXIS if name in table]
+    for name in DECLARED:
+        if name in table and name not in ELEMENT_AXIS:
+            raise table.error(f"{name} cannot be set here. Change it in the scenario itself.")
+    if not names:
+        raise table.error(f"no column names a parameter, such as {', '.join(USUAL_COLUMNS)}.")
+    values = {name: np.array(getattr(scenario.parameters, name)) for name in names}
+    places: Places = {("", ()): f"{table.name}, applied to scenario {scenario.name}"}
+    rows = _by_element(scenario, _rows_for(scenario, table))
+    # In declared order, so that alpha has its new value when it decides where speak is used.
+    for name in names:
+        reference, pattern = seasonal_pattern(scenario.parameters._replace(**values), name)
+        for (is_stock, element), row in rows.items():
+            cell = row[name]
+            if cell.blank:
+                continue
+            value = cell.number(DECLARED[name].range)
+            if is_stock != (ELEMENT_AXIS[name] == "stock") or element >= len(reference):
+                raise cell.error(f"{name} does not apply to this row. Leave the cell blank.")
+            if value == reference[element]:
+                continue
+            if not pattern[..., element].any():
+                switch = DECLARED[name].unless_zero
+                raise cell.error(f"{name} has no effect where {switch} is 0. Leave the cell blank.")
+            values[name][..., element] = value * pattern[..., element]
+            for season in np.ndindex(pattern.shape[:-1]):
+                places[name, (*season, element)] = cell.where
+    return validated(scenario.with_parameters(None, **values), places)
+
+
+def _rows_for(scenario: Scenario, table: Table) -> list[Row]:
+    """The rows that are meant for this scenario."""
+    if not len(table):
+        raise InputError(f"{table.name} has no rows under its header.")
+    if "scenario" not in table:
+        return list(table)
+    by_name: dict[str, list[Row]] = {}
+    for row in table:
+        by_name.setdefault(row["scenario"].text().lower(), []).append(row)
+    name = scenario.name.lower()
+    if name in by_name:
+        return by_name[name]
+    if len(by_name) == 1 and name not in BUNDLED:
+        return list(table)
+    raise InputError(
+        f"{table.name} has no rows for scenario {scenario.name!r}, only for {', '.join(by_name)}. "
+        "Choose one of those scenarios, or change the table's scenario column."
+    )
+
+
+def _by_element(scenario: Scenario, rows: list[Row]) -> dict[tuple[bool, int], Row]:
+    """Rows by whether they are of a stock, and the index of that stock or area."""
+    stocks = {(stock.group, stock.area): index for index, stock in enumerate(scenario.stocks)}
+    found: dict[tuple[bool, int], Row] = {}
+    for row in rows:
+        if not row["converged"].blank and not row["converged"].flag():
+            raise row["converged"].error(
+                "these values come from a fit that did not converge. Fit again with more starts, "
+                "or delete the column to use them anyway."
+            )
+        group = group_name(row["group"], also=["krill"])
+        area = area_number(scenario, row["area"], boundary=group == "krill")
+        if group != "krill" and (group, area) not in stocks:
+            raise row.error(
+                f"scenario {scenario.name} has no {group} in SSMU {area}. Remove the row."
+            )
+        element = (False, area - 1) if group == "krill" else (True, stocks[group, area])
+        if element in found:
+            raise row.error(f"this is a second row for the {group} of area {area}. Keep one.")
+        found[element] = row
+    return found

@@ -1,0 +1,319 @@
+"""A scenario folder to a `Scenario`, noting every problem on the way."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import product
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs import folder_layout as layout
+from kpfm_jax.inputs.cells import Cell
+from kpfm_jax.inputs.draft import Draft, Places, axis_sizes
+from kpfm_jax.inputs.findings import Findings
+from kpfm_jax.inputs.folder_settings import FolderSettings, read_settings
+from kpfm_jax.inputs.labels import AREA_KINDS, area_columns, area_number, group_name, season_number
+from kpfm_jax.inputs.limits import MAX_AGE, MAX_AREAS, MAX_YEARS
+from kpfm_jax.inputs.monitoring import read_monitor
+from kpfm_jax.inputs.scenario import Area, Monitor, Scenario, Stock
+from kpfm_jax.inputs.tables import Row, Table, read_table
+from kpfm_jax.model.parameters import GROUPS, declared_on
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> Scenario | None:
+    """The scenario, not yet validated; or None if its settings, areas or stocks are unreadable."""
+    tables = {
+        table: found
+        for table in layout.COLUMNS
+        if (found := findings.attempt(None, _open_table, folder, table)) is not None
+    }
+    settings = read_settings(folder / layout.SETTINGS_FILE, findings)
+    if "areas" not in tables or "stocks" not in tables:
+        return None
+    area_rows = _area_rows(tables["areas"], findings)
+    if area_rows is None:
+        return None
+    return _FolderReader(tables, settings, area_rows, findings, places).scenario(name)
+
+
+def read_areas(folder: Path) -> tuple[Area, ...]:
+    """Only the areas of a scenario folder."""
+    table, findings = _open_table(folder, "areas"), Findings()
+    areas = tuple(_area(row, findings) for row in table or ())
+    findings.raise_first(folder)
+    return areas
+
+
+def table_files(folder: Path, table: str) -> list[Path]:
+    """The files in a folder that hold this table."""
+    names = [table + suffix for suffix in layout.TABLE_SUFFIXES]
+    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
+
+
+def _open_table(folder: Path, table: str) -> Table | None:
+    files = table_files(folder, table)
+    if len(files) > 1:
+        raise InputError(f"{folder} has both {files[0].name} and {files[1].name}. Keep one.")
+    if not files:
+        if table in layout.OPTIONAL_TABLES:
+            return None
+        raise InputError(f"{folder} has no {table}.csv. `kpfm convert ms FOLDER` shows one.")
+    columns = layout.COLUMNS[table]
+    return read_table(
+        files[0],
+        [column for column in columns if column not in layout.OPTIONAL_COLUMNS],
+        [column for column in columns if column in layout.OPTIONAL_COLUMNS],
+        others="keep" if table in layout.TABLES_WITH_AREA_COLUMNS else "refuse",
+    )
+
+
+def _keyed(
+    table: Table | None,
+    key_of: Callable[[Row], Key],
+    findings: Findings,
+    needed: Iterable[tuple[Key, str]] = (),
+) -> dict[Key, Row]:
+    """Rows by what they describe, noting repeats and those `needed` (key, words) but absent."""
+    rows: dict[Key, Row] = {}
+    if table is None:
+        return rows
+    for row in table:
+        with findings.noting():
+            found = key_of(row)
+            if found in rows:
+                earlier = rows[found].where.rpartition(", ")[2]
+                raise row.error(f"this describes the same thing as {earlier}. Keep one of them.")
+            rows[found] = row
+    # A row that could not be read is probably the absent one, and has been reported.
+    if len(rows) == len(table):
+        for found, words in needed:
+            if found not in rows:
+                findings.add(f"{table.name}: there is no row for {words}. Add one.")
+    return rows
+
+
+def _area_rows(table: Table, findings: Findings) -> list[Row] | None:
+    if not 1 <= len(table) <= MAX_AREAS:
+        raise table.error(f"there are {len(table)} areas. A scenario has 1 to {MAX_AREAS}.")
+    rows = _keyed(table, lambda row: row["area"].whole(1, len(table)), findings)
+    if len(rows) < len(table):
+        return None
+    ordered = [rows[number] for number in sorted(rows)]
+    kinds = [findings.attempt("", row["kind"].choice, "kind", AREA_KINDS) for row in ordered]
+    for row, kind, before in zip(ordered[1:], kinds[1:], kinds, strict=False):
+        if before == "boundary" and kind not in ("", "boundary"):
+            raise row.error("this SSMU follows a boundary area. Number the SSMUs first.")
+    return ordered if all(kinds) else None
+
+
+def _area(row: Row, findings: Findings) -> Area:
+    def position(cell: Cell) -> float | None:
+        return None if cell.blank else findings.attempt(None, cell.number)
+
+    # Where decimal commas are the custom, Excel takes Subarea 48.1 for a number and writes 48,1.
+    subarea = "" if row["subarea"].blank else findings.attempt("", row["subarea"].text)
+    return Area(
+        name=findings.attempt(row["area"].raw, row["name"].text),
+        kind=row["kind"].choice("kind", AREA_KINDS),
+        subarea=subarea.replace(",", ".") or None,
+        longitude=position(row["longitude"]),
+        latitude=position(row["latitude"]),
+    )
+
+
+class _FolderReader:
+    """The tables of one folder, once its areas and seasons are known."""
+
+    def __init__(
+        self,
+        tables: dict[str, Table],
+        settings: FolderSettings,
+        area_rows: list[Row],
+        findings: Findings,
+        places: Places,
+    ) -> None:
+        self.tables, self.settings, self.area_rows = tables, settings, area_rows
+        self.findings, self.places = findings, places
+        self.areas = tuple(_area(row, findings) for row in area_rows)
+        self.n_ssmus = sum(area.kind != "boundary" for area in self.areas)
+        rows = _keyed(tables["stocks"], self._stock_key, findings)
+        self.stock_rows = [rows[found] for found in sorted(rows)]
+        self.stock_index = {found: index for index, found in enumerate(sorted(rows))}
+
+    def scenario(self, name: str) -> Scenario:
+        settings = self.settings
+        steps, forcing = self._steps("forcing", settings.first_year, settings.last_year)
+        rows, timing = self._steps("catch_timing", 1, None)
+        sizes = axis_sizes(
+            areas=len(self.areas),
+            ssmus=self.n_ssmus,
+            seasons=len(settings.seasons),
+            stocks=len(self.stock_rows),
+            steps=steps,
+            rows=rows,
+        )
+        draft = Draft(sizes, self.findings, self.places)
+        self._fill_areas(draft)
+        stocks = self._stocks(draft)
+        self._fill_seasons(draft)
+        self._fill_shares_and_rates(draft)
+        for step, row in forcing.items():
+            draft.put("environment", (step,), row["environment"])
+        for index, cell in self._area_cells("forcing", forcing, boundary=True):
+            draft.put("boundary_krill", index, cell)
+        for index, cell in self._area_cells("catch_timing", timing):
+            draft.put("catch_timing", index, cell)
+        return Scenario(
+            name=name,
+            areas=self.areas,
+            stocks=stocks,
+            seasons=settings.seasons,
+            first_season=settings.first_season,
+            first_year=settings.first_year,
+            krill_age=settings.krill_age,
+            parameters=draft.finish(),
+            monitors=self._monitors(),
+            base_fishing_option=settings.base_fishing_option,
+            recorded_catch_t=self._recorded_catch(steps),
+        )
+
+    def _area(self, cell: Cell, boundary: bool = False) -> int:
+        return area_number(self.areas, cell, boundary) - 1
+
+    def _season(self, row: Row) -> int:
+        return season_number(self.settings.seasons, row["season"]) - 1
+
+    def _stock_key(self, row: Row) -> tuple[int, int]:
+        return GROUPS.index(group_name(row["group"])), self._area(row["area"])
+
+    def _stock(self, row: Row) -> int:
+        group, home = found = self._stock_key(row)
+        if found not in self.stock_index:
+            raise row.error(
+                f"the stocks table has no {GROUPS[group]} in SSMU {home + 1}. Add them there, "
+                "or remove this row."
+            )
+        return self.stock_index[found]
+
+    def _fill_areas(self, draft: Draft) -> None:
+        for area, row in enumerate(self.area_rows):
+            self.places["areas", (area,)] = self.places["competition", (area,)] = row.where
+            for name in declared_on("area"):
+                draft.put(name, (area,), row[name])
+            for competitor, column in enumerate(layout.COMPETITION_COLUMNS):
+                draft.put("competition", (area, competitor), row[column])
+            for name in declared_on("ssmu"):
+                if area < self.n_ssmus:
+                    draft.put(name, (area,), row[name])
+                elif not row[name].blank and self.findings.attempt(0.0, row[name].number):
+                    self.findings.add(row[name].error("a boundary area has none. Leave it blank."))
+
+    def _stocks(self, draft: Draft) -> tuple[Stock, ...]:
+        stocks = []
+        for (group, home), index in self.stock_index.items():
+            row, start = self.stock_rows[index], "abundance"
+            for name in declared_on("stock"):
+                draft.put(name, (index,), row[name])
+            age = self.findings.attempt(1, row["recruitment_age"].whole, 1, MAX_AGE)
+            if not row["start_type"].blank:
+                with self.findings.noting():
+                    start = row["start_type"].choice("start type", layout.START_TYPES)
+            stocks.append(Stock(GROUPS[group], home + 1, age, start == "demand"))
+        return tuple(stocks)
+
+    def _fill_seasons(self, draft: Draft) -> None:
+        def fill(table: str, axis: str, labels: list[str], of: Callable[[Row], int]) -> None:
+            pairs = product(enumerate(self.settings.seasons), enumerate(labels))
+            needed = [((s, i), f"{label} in season {season}") for (s, season), (i, label) in pairs]
+            rows = _keyed(
+                self.tables.get(table), lambda r: (self._season(r), of(r)), self.findings, needed
+            )
+            for (index, row), name in product(rows.items(), declared_on("season", axis)):
+                draft.put(name, index, row[name])
+
+        ssmus = [f"SSMU {number + 1}" for number in range(self.n_ssmus)]
+        stocks = [f"{GROUPS[group]} of SSMU {home + 1}" for group, home in self.stock_index]
+        fill("krill", "ssmu", ssmus, lambda row: self._area(row["area"]))
+        fill("stock_seasons", "stock", stocks, self._stock)
+
+    def _fill_shares_and_rates(self, draft: Draft) -> None:
+        def share(row: Row) -> tuple[int, int, int]:
+            return self._season(row), self._stock(row), self._area(row["feeds_in"], True)
+
+        def route(row: Row) -> tuple[int, int, int]:
+            return self._season(row), self._area(row["from"], True), self._area(row["to"], True)
+
+        for name, key_of in (("foraging", share), ("movement", route)):
+            if name in self.tables:
+                draft.values[name][...] = 0
+                self.places[name, ()] = self.tables[name].name
+                for index, row in _keyed(self.tables[name], key_of, self.findings).items():
+                    self.places.setdefault((name, index[:2]), row.where)
+                    draft.put(name, index, row[name])
+
+    def _steps(self, name: str, first: int, last: int | None) -> tuple[int, dict[int, Row]]:
+        """How many steps a table of years and seasons covers, and its rows by step."""
+        seasons, start = self.settings.seasons, self.settings.first_season - 1
+        limit = first + MAX_YEARS - 1 if last is None else min(last, first + MAX_YEARS - 1)
+
+        def step_of(row: Row) -> int:
+            year = row["year"].year()
+            if not first <= year <= limit:
+                remedy = ", or the years in scenario.toml" if name == "forcing" else ""
+                raise row["year"].error(
+                    f"{year} is outside {first} to {limit}. Correct it{remedy}."
+                )
+            return (year - first) * len(seasons) + (self._season(row) - start) % len(seasons)
+
+        table = self.tables.get(name)
+        rows = _keyed(table, step_of, self.findings)
+        years = max(rows, default=0) // len(seasons) + 1 if last is None else limit - first + 1
+        steps = max(years, 1) * len(seasons)
+        absent = [step for step in range(steps) if step not in rows]
+        if table is not None and absent and len(rows) == len(table):
+            year, season = divmod(absent[0], len(seasons))
+            self.findings.add(
+                f"{table.name}: there is no row for season {seasons[(start + season) % len(seasons)]}"
+                f" of year {first + year} ({len(absent)} missing in all). Give every season of "
+                f"every year from {first} to {first + years - 1}."
+            )
+        return steps, rows
+
+    def _area_cells(
+        self, name: str, rows: dict[int, Row], boundary: bool = False
+    ) -> list[tuple[tuple[int, int], Cell]]:
+        """The cells under a table's SSMU or boundary columns, by [step, column]."""
+        numbers = range(1, len(self.areas) + 1)
+        wanted = numbers[self.n_ssmus :] if boundary else numbers[: self.n_ssmus]
+        columns: Sequence[str] = ()
+        if name in self.tables:
+            columns = self.findings.attempt([], area_columns, self.tables[name], self.areas, wanted)
+        return [
+            ((step, index), row[column])
+            for step, row in rows.items()
+            for index, column in enumerate(columns)
+        ]
+
+    def _monitors(self) -> tuple[Monitor, ...]:
+        rows = _keyed(self.tables.get("monitoring"), lambda r: self._area(r["area"]), self.findings)
+        monitors: list[Monitor] = []
+        for area, row in sorted(rows.items()):
+            with self.findings.noting():
+                cells = [row[column] for column in layout.COLUMNS["monitoring"][1:]]
+                monitors.append(read_monitor(area + 1, cells, self.settings.seasons))
+                self.places["monitors", (len(monitors) - 1,)] = row.where
+        return tuple(monitors)
+
+    def _recorded_catch(self, steps: int) -> np.ndarray | None:
+        if "recorded_catch" not in self.tables:
+            return None
+        first, years = self.settings.first_year, steps // len(self.settings.seasons)
+        rows = self._steps("recorded_catch", first, first + years - 1)[1]
+        tonnes = np.zeros((steps, self.n_ssmus))
+        for index, cell in self._area_cells("recorded_catch", rows):
+            self.places["recorded_catch_t", index] = cell.where
+            tonnes[index] = self.findings.attempt(0.0, cell.number)
+        return tonnes

@@ -1,0 +1,76 @@
+"""The scenario.toml of a scenario folder."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.cells import Cell
+from kpfm_jax.inputs.findings import Findings
+from kpfm_jax.inputs.folder_layout import FORMAT_VERSION
+from kpfm_jax.inputs.labels import season_number
+from kpfm_jax.inputs.limits import MAX_AGE, MAX_SEASONS
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.text import read_text, read_toml
+
+_REQUIRED = ("format_version", "first_year", "seasons", "krill_age")
+_DEFAULTS = {"last_year": None, "first_season": 1, "base_fishing_option": 3}
+
+
+@dataclass(frozen=True)
+class FolderSettings:
+    """What scenario.toml says. `last_year` only guards against a forcing table cut short."""
+
+    first_year: int
+    last_year: int | None
+    seasons: tuple[str, ...]
+    first_season: int
+    krill_age: int
+    base_fishing_option: int
+
+
+def read_settings(path: Path, findings: Findings) -> FolderSettings:
+    """Read the settings. Only problems that leave the tables unreadable are raised."""
+    given, lines = _DEFAULTS | read_toml(path), read_text(path).lower().split("\n")
+
+    def cell(name: str) -> Cell:
+        if name not in given:
+            raise InputError(f"{path}: `{name}` is missing. Add a line {name} = ...")
+        found = [n for n, line in enumerate(lines, start=1) if re.match(rf"\s*{name}\s*=", line)]
+        return Cell.of(given[name], f"{path}{f', line {found[0]}' if found else ''}, {name}")
+
+    version = cell("format_version").whole(1, 10**6)
+    if version > FORMAT_VERSION:
+        raise cell("format_version").error(
+            f"this folder has format {version}, and this release reads up to format "
+            f"{FORMAT_VERSION}. Upgrade kpfm-jax."
+        )
+    for name in given:
+        if name not in (*_REQUIRED, *_DEFAULTS):
+            findings.add(f"{path}: {unknown('setting', name, (*_REQUIRED, *_DEFAULTS))}")
+    where, names = cell("seasons").where, given["seasons"]
+    if not isinstance(names, list) or not 1 <= len(names) <= MAX_SEASONS:
+        raise InputError(f'{where}: list 1 to {MAX_SEASONS} names, as in ["summer", "winter"].')
+    seasons = tuple(str(name).strip() for name in names)
+    return FolderSettings(
+        first_year=cell("first_year").year(),
+        last_year=None if given["last_year"] is None else cell("last_year").year(),
+        seasons=seasons,
+        first_season=season_number(seasons, cell("first_season")),
+        krill_age=findings.attempt(1, lambda: cell("krill_age").whole(1, MAX_AGE)),
+        base_fishing_option=findings.attempt(3, cell("base_fishing_option").whole, 1, 4),
+    )
+
+
+def settings_text(scenario: Scenario) -> str:
+    """The scenario.toml of a scenario."""
+    return (
+        f"format_version = {FORMAT_VERSION}\n"
+        f"first_year = {scenario.first_year}\n"
+        f"last_year = {scenario.last_year}  # forcing.csv must end in this year\n"
+        f"seasons = {json.dumps(list(scenario.seasons), ensure_ascii=False)}\n"
+        f"first_season = {scenario.first_season}  # the season of the first step\n"
+        f"krill_age = {scenario.krill_age}  # years from spawning to recruitment\n"
+        f"base_fishing_option = {scenario.base_fishing_option}  # for the monitoring strategy\n"
+    )

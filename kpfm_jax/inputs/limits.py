@@ -1,0 +1,15 @@
+"""The largest inputs that are read. All are far above real use, and docs/formats.md lists them."""
+
+MAX_FILE_BYTES = 20_000_000
+MAX_UNPACKED_BYTES = 100_000_000  # an .xlsx file is a zip archive
+MAX_ROWS = 500_000
+MAX_COLUMNS = 5_000
+MAX_CELLS = 5_000_000
+MAX_LINES_ABOVE_HEADER = 50
+
+MAX_AREAS = 200
+MAX_SEASONS = 12
+MAX_YEARS = 1_000
+MAX_AGE = 100
+MAX_CALENDAR_YEAR = 9_999
+MAX_MONITORING_POINTS = 1_000

@@ -1,0 +1,155 @@
+"""Load, check, save and convert scenarios, wherever they come from."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.bundled import BUNDLED, data_folder
+from kpfm_jax.inputs.draft import Places
+from kpfm_jax.inputs.estimates import apply_parameters
+from kpfm_jax.inputs.findings import Findings
+from kpfm_jax.inputs.folder_layout import SETTINGS_FILE, TABLE_SUFFIXES
+from kpfm_jax.inputs.folder_reader import read_folder
+from kpfm_jax.inputs.folder_writer import write_folder
+from kpfm_jax.inputs.foosa_reader import read_foosa
+from kpfm_jax.inputs.foosa_writer import foosa_text
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.suspicions import suspicions
+from kpfm_jax.inputs.tables import TableSource
+from kpfm_jax.inputs.validation import validate, validated
+from kpfm_jax.storage.files import write_text
+
+__all__ = [
+    "BUNDLED",
+    "ScenarioSource",
+    "check_scenario",
+    "convert_scenario",
+    "load_scenario",
+    "load_scenarios",
+    "save_scenario",
+]
+
+ScenarioSource = str | Path | Scenario
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """A validated scenario, from a bundled name, a Foosa file, a scenario folder or a `Scenario`."""
+    if isinstance(source, Scenario):
+        return validated(source)
+    findings = Findings()
+    scenario = _examine(source, findings, {})
+    findings.raise_first(source)
+    assert scenario is not None
+    return scenario
+
+
+def load_scenarios(
+    sources: ScenarioSource | Iterable[ScenarioSource] | None = None,
+) -> list[Scenario]:
+    """Scenarios with distinct names. With none given, the four bundled ones."""
+    if isinstance(sources, str | os.PathLike | Scenario):
+        sources = [sources]
+    given = list(sources or ()) or [data_folder() / "scenarios" / name for name in BUNDLED]
+    scenarios = [load_scenario(source) for source in given]
+    names = [scenario.name.lower() for scenario in scenarios]
+    if "all" in names:
+        raise InputError("A scenario cannot be named 'all', which labels the average. Rename it.")
+    for scenario, name in zip(scenarios, names, strict=True):
+        if names.count(name) > 1:
+            raise InputError(
+                f"Two scenarios are named {scenario.name!r}, so their results could not be told "
+                "apart. Rename one file or folder, or give it only once."
+            )
+    return scenarios
+
+
+def check_scenario(source: ScenarioSource) -> Findings:
+    """Every problem of a scenario, as `errors` and `warnings`. Nothing is raised for them."""
+    findings = Findings()
+    places: Places = {}
+    if scenario := _examine(source, findings, places):
+        findings.warnings += suspicions(scenario, places)
+    return findings
+
+
+def save_scenario(scenario: Scenario, destination: str | Path, force: bool = False) -> None:
+    """Write a Foosa file if `destination` ends in .txt, and otherwise a scenario folder."""
+    validated(scenario)
+    path = Path(destination)
+    as_foosa = path.suffix.lower() == ".txt"
+    if not as_foosa and path.suffix.lower() in (*TABLE_SUFFIXES, ".xls", ".toml"):
+        raise InputError(f"{path}: name a .txt file for the Foosa format, or else a folder.")
+    try:
+        if path.exists() and path.is_dir() == as_foosa:
+            found, needed = ("folder", "file") if as_foosa else ("file", "folder")
+            raise InputError(
+                f"{path} is a {found}, where a {needed} would go. Choose another name."
+            )
+        if path.exists() and not force and (as_foosa or any(path.iterdir())):
+            raise InputError(f"{path} already exists. Choose another name, or use --force.")
+        if as_foosa:
+            write_text(path, foosa_text(scenario))
+        else:
+            write_folder(scenario, path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def convert_scenario(
+    source: ScenarioSource,
+    destination: str | Path,
+    parameters: TableSource | None = None,
+    force: bool = False,
+) -> Scenario:
+    """Save a scenario in either format, with any `parameters` table applied, and return it."""
+    scenario = load_scenario(source)
+    if parameters is not None:
+        scenario = apply_parameters(scenario, parameters)
+    save_scenario(scenario, destination, force)
+    return scenario
+
+
+def _examine(source: ScenarioSource, findings: Findings, places: Places) -> Scenario | None:
+    """Read and validate. The scenario is returned, errors or not, if it holds together."""
+    if isinstance(source, Scenario):
+        scenario: Scenario | None = source
+    else:
+        scenario = findings.attempt(None, _read, source, findings, places)
+    return scenario if scenario and validate(scenario, findings, places) else None
+
+
+def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | None:
+    try:
+        path = _locate(source)
+        places["", ()] = str(path)
+        if not path.is_dir():
+            return read_foosa(path, path.stem, findings, places)
+        if not (path / SETTINGS_FILE).exists():
+            raise InputError(
+                f"{path} is not a scenario folder: it has no {SETTINGS_FILE}. "
+                "`kpfm convert ms FOLDER` writes one to start from."
+            )
+        places["seasons", ()] = str(path / SETTINGS_FILE)
+        name = path.resolve().name if path.name in ("", "..") else path.name
+        return read_folder(path, name, findings, places)
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror}.") from None
+
+
+def _locate(source: str | Path) -> Path:
+    path, name = Path(source), str(source).strip().lower()
+    if name in BUNDLED and (isinstance(source, str) or not path.exists()):
+        bundled = data_folder() / "scenarios" / name
+        if (path / SETTINGS_FILE).exists() and not path.samefile(bundled):
+            raise InputError(
+                f"{source!r} is both a bundled scenario and a scenario folder here. Write "
+                f"./{source} for the folder, or rename it to use the bundled scenario."
+            )
+        return bundled
+    if not name or not path.exists():
+        raise InputError(
+            f"There is no scenario {str(source)!r}. Name one of {', '.join(BUNDLED)}, a Foosa "
+            "file or a scenario folder."
+        )
+    return path.parent if path.name == SETTINGS_FILE else path
