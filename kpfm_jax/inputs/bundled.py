@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from kpfm_jax.inputs.cells import key
-from kpfm_jax.inputs.folder_reader import read_areas
+from kpfm_jax.inputs.folder_tables import read_areas
 from kpfm_jax.inputs.scenario import Area
 
 BUNDLED = ("ms", "ml", "ns", "nl")

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,8 @@ from kpfm_jax.inputs.numerals import Exact, Notation, shortest
 from kpfm_jax.model.parameters import ANY, Range
 from kpfm_jax.storage.files import unguard_text
 
-_BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>"})
+_DECIMAL_POINTS = Notation()
+_BLANKS = frozenset({"", "na", "n/a", "nan", "<na>"})
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso"), False),
@@ -29,9 +31,14 @@ class Unreadable(str):
     """In place of a workbook cell's text: why it has none."""
 
 
+def tidy(text: str) -> str:
+    """Text with single plain spaces and composed accents, so that what looks alike is equal."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
 def key(name: object) -> str:
     """A name without its letter case, spaces and punctuation, for matching."""
-    return _PUNCTUATION.sub("", str(name).casefold())
+    return _PUNCTUATION.sub("", tidy(str(name)).casefold())
 
 
 def as_text(value: Any) -> str:
@@ -51,7 +58,7 @@ class Cell:
 
     raw: str
     where: str = ""
-    notation: Notation = Notation()
+    notation: Notation = _DECIMAL_POINTS
     fault: str = ""  # what is wrong with its whole row, if anything
 
     @classmethod
@@ -79,7 +86,7 @@ class Cell:
 
     def text(self) -> str:
         """Its text, which must not be blank."""
-        return str(unguard_text(self._content("a value")))
+        return tidy(unguard_text(self._content("a value")))
 
     def number(self, allowed: Range = ANY) -> float:
         """Its number, which must be in the range `allowed`."""

@@ -1,26 +1,23 @@
 """A scenario folder to a `Scenario`, noting every problem on the way."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
-from kpfm_jax.errors import InputError
 from kpfm_jax.inputs import folder_layout as layout
 from kpfm_jax.inputs.cells import Cell
 from kpfm_jax.inputs.draft import Draft, Places, axis_sizes
 from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.folder_settings import FolderSettings, read_settings
-from kpfm_jax.inputs.labels import AREA_KINDS, area_columns, area_number, group_name, season_number
-from kpfm_jax.inputs.limits import MAX_AGE, MAX_AREAS, MAX_YEARS
+from kpfm_jax.inputs.folder_tables import area_of, keyed_rows, open_table, ordered_areas
+from kpfm_jax.inputs.labels import area_columns, area_number, group_name, season_number, step_labels
+from kpfm_jax.inputs.limits import MAX_AGE, MAX_YEARS
 from kpfm_jax.inputs.monitoring import read_monitor
-from kpfm_jax.inputs.scenario import Area, Monitor, Scenario, Stock
-from kpfm_jax.inputs.tables import Row, Table, read_table
+from kpfm_jax.inputs.scenario import Monitor, Scenario, Stock
+from kpfm_jax.inputs.tables import Row, Table
 from kpfm_jax.model.parameters import GROUPS, declared_on
-
-Key = TypeVar("Key", bound=Hashable)
 
 
 def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> Scenario | None:
@@ -28,100 +25,15 @@ def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> 
     tables = {
         table: found
         for table in layout.COLUMNS
-        if (found := findings.attempt(None, _open_table, folder, table)) is not None
+        if (found := findings.attempt(None, open_table, folder, table)) is not None
     }
     settings = read_settings(folder / layout.SETTINGS_FILE, findings)
     if "areas" not in tables or "stocks" not in tables:
         return None
-    area_rows = _area_rows(tables["areas"], findings)
+    area_rows = ordered_areas(tables["areas"], findings)
     if area_rows is None:
         return None
     return _FolderReader(tables, settings, area_rows, findings, places).scenario(name)
-
-
-def read_areas(folder: Path) -> tuple[Area, ...]:
-    """Only the areas of a scenario folder."""
-    table, findings = _open_table(folder, "areas"), Findings()
-    areas = tuple(_area(row, findings) for row in table or ())
-    findings.raise_first(folder)
-    return areas
-
-
-def table_files(folder: Path, table: str) -> list[Path]:
-    """The files in a folder that hold this table."""
-    names = [table + suffix for suffix in layout.TABLE_SUFFIXES]
-    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
-
-
-def _open_table(folder: Path, table: str) -> Table | None:
-    files = table_files(folder, table)
-    if len(files) > 1:
-        raise InputError(f"{folder} has both {files[0].name} and {files[1].name}. Keep one.")
-    if not files:
-        if table in layout.OPTIONAL_TABLES:
-            return None
-        raise InputError(f"{folder} has no {table}.csv. `kpfm convert ms FOLDER` shows one.")
-    columns = layout.COLUMNS[table]
-    return read_table(
-        files[0],
-        [column for column in columns if column not in layout.OPTIONAL_COLUMNS],
-        [column for column in columns if column in layout.OPTIONAL_COLUMNS],
-        others="keep" if table in layout.TABLES_WITH_AREA_COLUMNS else "refuse",
-    )
-
-
-def _keyed(
-    table: Table | None,
-    key_of: Callable[[Row], Key],
-    findings: Findings,
-    needed: Iterable[tuple[Key, str]] = (),
-) -> dict[Key, Row]:
-    """Rows by what they describe, noting repeats and those `needed` (key, words) but absent."""
-    rows: dict[Key, Row] = {}
-    if table is None:
-        return rows
-    for row in table:
-        with findings.noting():
-            found = key_of(row)
-            if found in rows:
-                earlier = rows[found].where.rpartition(", ")[2]
-                raise row.error(f"this describes the same thing as {earlier}. Keep one of them.")
-            rows[found] = row
-    # A row that could not be read is probably the absent one, and has been reported.
-    if len(rows) == len(table):
-        for found, words in needed:
-            if found not in rows:
-                findings.add(f"{table.name}: there is no row for {words}. Add one.")
-    return rows
-
-
-def _area_rows(table: Table, findings: Findings) -> list[Row] | None:
-    if not 1 <= len(table) <= MAX_AREAS:
-        raise table.error(f"there are {len(table)} areas. A scenario has 1 to {MAX_AREAS}.")
-    rows = _keyed(table, lambda row: row["area"].whole(1, len(table)), findings)
-    if len(rows) < len(table):
-        return None
-    ordered = [rows[number] for number in sorted(rows)]
-    kinds = [findings.attempt("", row["kind"].choice, "kind", AREA_KINDS) for row in ordered]
-    for row, kind, before in zip(ordered[1:], kinds[1:], kinds, strict=False):
-        if before == "boundary" and kind not in ("", "boundary"):
-            raise row.error("this SSMU follows a boundary area. Number the SSMUs first.")
-    return ordered if all(kinds) else None
-
-
-def _area(row: Row, findings: Findings) -> Area:
-    def position(cell: Cell) -> float | None:
-        return None if cell.blank else findings.attempt(None, cell.number)
-
-    # Where decimal commas are the custom, Excel takes Subarea 48.1 for a number and writes 48,1.
-    subarea = "" if row["subarea"].blank else findings.attempt("", row["subarea"].text)
-    return Area(
-        name=findings.attempt(row["area"].raw, row["name"].text),
-        kind=row["kind"].choice("kind", AREA_KINDS),
-        subarea=subarea.replace(",", ".") or None,
-        longitude=position(row["longitude"]),
-        latitude=position(row["latitude"]),
-    )
 
 
 class _FolderReader:
@@ -137,9 +49,9 @@ class _FolderReader:
     ) -> None:
         self.tables, self.settings, self.area_rows = tables, settings, area_rows
         self.findings, self.places = findings, places
-        self.areas = tuple(_area(row, findings) for row in area_rows)
+        self.areas = tuple(area_of(row, findings) for row in area_rows)
         self.n_ssmus = sum(area.kind != "boundary" for area in self.areas)
-        rows = _keyed(tables["stocks"], self._stock_key, findings)
+        rows = keyed_rows(tables["stocks"], self._stock_key, findings)
         self.stock_rows = [rows[found] for found in sorted(rows)]
         self.stock_index = {found: index for index, found in enumerate(sorted(rows))}
 
@@ -228,7 +140,7 @@ class _FolderReader:
         def fill(table: str, axis: str, labels: list[str], of: Callable[[Row], int]) -> None:
             pairs = product(enumerate(self.settings.seasons), enumerate(labels))
             needed = [((s, i), f"{label} in season {season}") for (s, season), (i, label) in pairs]
-            rows = _keyed(
+            rows = keyed_rows(
                 self.tables.get(table), lambda r: (self._season(r), of(r)), self.findings, needed
             )
             for (index, row), name in product(rows.items(), declared_on("season", axis)):
@@ -246,11 +158,15 @@ class _FolderReader:
         def route(row: Row) -> tuple[int, int, int]:
             return self._season(row), self._area(row["from"], True), self._area(row["to"], True)
 
+        if "foraging" in self.tables and not len(self.tables["foraging"]):
+            self.findings.add(
+                self.tables["foraging"].error("no rows follow. Say where stocks feed.")
+            )
         for name, key_of in (("foraging", share), ("movement", route)):
             if name in self.tables:
                 draft.values[name][...] = 0
                 self.places[name, ()] = self.tables[name].name
-                for index, row in _keyed(self.tables[name], key_of, self.findings).items():
+                for index, row in keyed_rows(self.tables[name], key_of, self.findings).items():
                     self.places.setdefault((name, index[:2]), row.where)
                     draft.put(name, index, row[name])
 
@@ -269,16 +185,16 @@ class _FolderReader:
             return (year - first) * len(seasons) + (self._season(row) - start) % len(seasons)
 
         table = self.tables.get(name)
-        rows = _keyed(table, step_of, self.findings)
+        rows = keyed_rows(table, step_of, self.findings)
         years = max(rows, default=0) // len(seasons) + 1 if last is None else limit - first + 1
         steps = max(years, 1) * len(seasons)
         absent = [step for step in range(steps) if step not in rows]
         if table is not None and absent and len(rows) == len(table):
-            year, season = divmod(absent[0], len(seasons))
+            year, season = step_labels(first, start + 1, len(seasons), steps)[absent[0]]
             self.findings.add(
-                f"{table.name}: there is no row for season {seasons[(start + season) % len(seasons)]}"
-                f" of year {first + year} ({len(absent)} missing in all). Give every season of "
-                f"every year from {first} to {first + years - 1}."
+                f"{table.name}: there is no row for season {seasons[season - 1]} of year {year} "
+                f"({len(absent)} missing in all). Give every season of every year from {first} "
+                f"to {first + years - 1}."
             )
         return steps, rows
 
@@ -298,7 +214,9 @@ class _FolderReader:
         ]
 
     def _monitors(self) -> tuple[Monitor, ...]:
-        rows = _keyed(self.tables.get("monitoring"), lambda r: self._area(r["area"]), self.findings)
+        rows = keyed_rows(
+            self.tables.get("monitoring"), lambda r: self._area(r["area"]), self.findings
+        )
         monitors: list[Monitor] = []
         for area, row in sorted(rows.items()):
             with self.findings.noting():

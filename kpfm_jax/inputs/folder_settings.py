@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.inputs.cells import Cell
+from kpfm_jax.inputs.cells import Cell, tidy
 from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.folder_layout import FORMAT_VERSION
 from kpfm_jax.inputs.labels import season_number
@@ -52,7 +52,7 @@ def read_settings(path: Path, findings: Findings) -> FolderSettings:
     where, names = cell("seasons").where, given["seasons"]
     if not isinstance(names, list) or not 1 <= len(names) <= MAX_SEASONS:
         raise InputError(f'{where}: list 1 to {MAX_SEASONS} names, as in ["summer", "winter"].')
-    seasons = tuple(str(name).strip() for name in names)
+    seasons = tuple(tidy(str(name)) for name in names)
     return FolderSettings(
         first_year=cell("first_year").year(),
         last_year=None if given["last_year"] is None else cell("last_year").year(),

@@ -12,8 +12,8 @@ import pandas as pd
 
 from kpfm_jax.inputs import folder_layout as layout
 from kpfm_jax.inputs.draft import Index, is_used
-from kpfm_jax.inputs.folder_reader import table_files
 from kpfm_jax.inputs.folder_settings import settings_text
+from kpfm_jax.inputs.folder_tables import table_files
 from kpfm_jax.inputs.labels import step_labels
 from kpfm_jax.inputs.numerals import shortest
 from kpfm_jax.inputs.scenario import Scenario

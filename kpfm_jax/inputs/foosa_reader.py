@@ -225,11 +225,13 @@ class _FoosaReader:
         stocks = []
         for group, title in layout.STOCK_BLOCKS.items():
             for home, record in enumerate(self._by_area(title, columns, self.setup.ssmus, 2), 1):
-                if self.findings.attempt(0.0, record["init.value"].number) != 0:
+                present = self.findings.attempt(0.0, record["init.value"].number) != 0
+                # Read for an absent stock too: a number here shows that cells have shifted.
+                start, kind = "N", record["init.type"]
+                if present or not kind.blank:
+                    start = self.findings.attempt("N", kind.choice, "init.type", ("N", "Q"))
+                if present:
                     age = self.findings.attempt(1, record["Rage"].whole, 1, MAX_AGE)
-                    start = self.findings.attempt(
-                        "N", record["init.type"].choice, "init.type", "NQ"
-                    )
                     stocks.append((Stock(group, home, age, start == "Q"), record))
         return stocks
 

@@ -64,6 +64,7 @@ class Scenario:
     parameters: Parameters
     monitors: tuple[Monitor, ...] = ()
     base_fishing_option: int = 3  # the R model's, which `monitoring` scales; 1 to 4
+    recorded_catch_t: np.ndarray | None = None  # [step, ssmu]; None for an unfished history
 
     @property
     def n_ssmus(self) -> int:

@@ -34,7 +34,7 @@ ScenarioSource = str | Path | Scenario
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
-    """A validated scenario, from a bundled name, a Foosa file, a scenario folder or a `Scenario`."""
+    """A validated scenario, from a bundled name, a Foosa file, a folder or a `Scenario`."""
     if isinstance(source, Scenario):
         return validated(source)
     findings = Findings()

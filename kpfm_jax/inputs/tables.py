@@ -10,7 +10,7 @@ import difflib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
@@ -20,9 +20,9 @@ from kpfm_jax.inputs.grid import Grid, Line, find_header, read_grid
 from kpfm_jax.inputs.numerals import Notation
 from kpfm_jax.storage.files import unguard_text
 
-TableSource = str | Path | pd.DataFrame
+TableSource: TypeAlias = str | Path | pd.DataFrame
 
-_NOTE_COLUMNS = ("note", "comment", "source", "reference", "#")
+_NOTE_COLUMNS = ("note", "comment", "remark", "source", "reference", "#")
 # Labels such as 48.1 look like numbers, but say nothing of the file's decimal mark.
 _LABEL_COLUMNS = ("subarea", "series", "name", "scenario")
 

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # what "surrogateescape" makes of such a byte
 ZIP_START = b"PK\x03\x04"
 _OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
 
@@ -52,29 +53,43 @@ def decode(content: bytes, name: str) -> str:
         raise InputError(
             f"{name} is an .xls or password-protected workbook. Save it as plain .xlsx or .csv."
         )
-    not_text = InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
-    for encoding in _likely_encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" in text:
-            raise not_text
-        # Old DOS programs end a file with Ctrl-Z, and joined files have marks in the middle.
-        return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").rstrip("\x1a")
-    raise not_text
+    encoding = _marked_encoding(content)
+    try:
+        text = content.decode(encoding) if encoding else _unmarked_text(content, name)
+    except UnicodeDecodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
+    # Old DOS programs end a file with Ctrl-Z, and joined files have marks in the middle.
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
 
 
-def _likely_encodings(content: bytes) -> tuple[str, ...]:
+def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     # In UTF-16, every other byte of Latin text is zero.
     start = content[:2000]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4:
-        return ("utf-16-be" if even > odd else "utf-16-le",)
-    return ("utf-8", "cp1252")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _unmarked_text(content: bytes, name: str) -> str | None:
+    """UTF-8, with any other bytes read as Windows-1252: an edited file can hold both."""
+    if b"\0" in content:
+        return None
+    text = content.decode("utf-8", "surrogateescape")
+    # Western text has an accent here and there. A run of them is another script's code page.
+    for run in re.finditer(r"[^\x00-\x7f]{4,}", text):
+        if _NOT_UTF8.search(run[0]):
+            line = text.count("\n", 0, run.start()) + 1
+            raise InputError(
+                f"{name}, line {line}: this text is neither UTF-8 nor Windows-1252. Save the file "
+                "as UTF-8 ('CSV UTF-8' in Excel)."
+            )
+    return _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs import limits
-from kpfm_jax.inputs.cells import Cell, key
+from kpfm_jax.inputs.cells import Cell, key, tidy
 from kpfm_jax.inputs.draft import Index, Places, axis_sizes, shape_of
 from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.labels import AREA_KINDS
@@ -103,7 +103,7 @@ def _size_problems(say: Describer) -> Iterator[str]:
         counts.append((f"recruitment_age {of}", stock.recruitment_age, 1, limits.MAX_AGE))
     for what, value, low, high in counts:
         if not _is_whole(value, low, high):
-            yield f"{say.place('')}: {what} is {value}. Make it a whole number from {low} to {high}."
+            yield f"{say.place('')}: {what} is {value}. Give a whole number, {low} to {high}."
     if any(area.kind == "boundary" for area in scenario.areas[:n]):
         yield f"{say.place('')}: a boundary area comes before an SSMU. Put the SSMUs first."
     if any(stock.group not in GROUPS for stock in scenario.stocks):
@@ -136,8 +136,8 @@ def _shape_problems(say: Describer) -> Iterator[str]:
     )
     arrays = [(n, getattr(given, n), shape_of(n, sizes), d.axes) for n, d in DECLARED.items()]
     if scenario.recorded_catch_t is not None:
-        shape = (sizes["step"], sizes["ssmu"])
-        arrays.append(("recorded_catch_t", scenario.recorded_catch_t, shape, ("step", "ssmu")))
+        by_step = (sizes["step"], sizes["ssmu"])
+        arrays.append(("recorded_catch_t", scenario.recorded_catch_t, by_step, ("step", "ssmu")))
     for name, values, shape, axes in arrays:
         if not isinstance(values, np.ndarray) or values.dtype != np.float64:
             yield f"{say.place(name)}: {name} must be a float64 NumPy array. Use with_parameters."
@@ -152,8 +152,10 @@ def _name_problem(name: object, number: int | None = None) -> str:
     """Why a name would not survive being written to a file and read back, if it would not."""
     if not isinstance(name, str) or Cell(name).blank or not key(name):
         return f"{name!r} cannot be a name. Give it some letters."
-    if name != name.strip() or not name.replace("\xa0", " ").isprintable() or name[0] == "#":
-        return f"{name!r} cannot be a name. Keep it to one line, with no # or space at its start."
+    if name != tidy(name) or not name.isprintable() or name[0] == "#":
+        return (
+            f"{name!r} cannot be a name. Use plain text and single spaces, with no # at the start."
+        )
     if number and any(value.is_integer() and value != number for value in readings(name).values()):
         return f"number {number} is named {name!r}, which reads as another number. Rename it."
     return ""

@@ -59,6 +59,13 @@ def power(base: Array, exponent: Array) -> Array:
     return jnp.exp(exponent * log(base))
 
 
+def share_below(value: Array, threshold: Array, softness: float = 0.0) -> Array:
+    """1 where `value` is below `threshold`, else 0; or a logistic in their log ratio, if soft."""
+    if not softness:
+        return (value < threshold).astype(value.dtype)
+    return jax.nn.sigmoid((log(jnp.asarray(threshold, value.dtype)) - log(value)) / softness)
+
+
 def mean_surviving(rate: Array) -> Array:
     """H(Z) = (1 - exp(-Z)) / Z: the mean share present over a step with loss rate Z."""
     small = rate < (1e-3 if rate.dtype == jnp.float64 else 0.1)
@@ -70,7 +77,7 @@ def mean_surviving(rate: Array) -> Array:
 def weighted_sum(weights: Array, values: Array) -> Array:
     """sum_j weights[i, j] values[j], for one run or for trials on a last axis."""
     if values.ndim == 1:
-        return (weights * values).sum(1)
+        return weights @ values
     if weights.shape[-1] == 1:
         # Without HIGHEST, a GPU would round float32 products to ten bits.
         return jnp.matmul(weights[..., 0], values, precision=jax.lax.Precision.HIGHEST)

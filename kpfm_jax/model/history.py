@@ -8,7 +8,7 @@ import numpy as np
 
 from kpfm_jax.model import feeding, predators
 from kpfm_jax.model.arithmetic import ratio
-from kpfm_jax.model.parameters import Array, Parameters
+from kpfm_jax.model.parameters import GRAMS_PER_TONNE, Array, Parameters
 from kpfm_jax.model.rates import Rates, seasonal_rates
 from kpfm_jax.model.step import Drivers, Flows, State, step
 from kpfm_jax.model.structure import Structure
@@ -77,14 +77,17 @@ def by_year(structure: Structure, series: Array) -> Array:
 def run_history(
     structure: Structure,
     given: Parameters,
-    catch: Array | None = None,
+    catch_t: Array | None = None,
     growth: Array | None = None,
 ) -> tuple[State, Record]:
     """Run over the whole forcing, without noise; return the last state and every step's record.
 
-    `catch` [step, ssmu] is in numbers, and `growth` [step, area] multiplies krill weight.
+    `catch_t` [step, ssmu] is in tonnes at the starting weights, and `growth` [step, area]
+    multiplies krill weight.
     """
-    year = seasonal_rates(structure, given, fished=catch is not None)
+    year = seasonal_rates(structure, given, fished=catch_t is not None)
+    per_tonne = GRAMS_PER_TONNE / given.krill_weight[: structure.n_ssmus]
+    catch = None if catch_t is None else catch_t * per_tonne
     start = starting_state(structure, given, year)
     if growth is not None:
         start = start._replace(weight=given.krill_weight)
@@ -103,8 +106,3 @@ def run_history(
 
     forcing = (given.environment, given.boundary_krill, catch, growth)
     return jax.lax.scan(one_year, start, jax.tree.map(lambda x: by_year(structure, x), forcing))
-
-
-def yearly_abundance(structure: Structure, given: Parameters, catch: Array | None = None) -> Array:
-    """Adults at the end of each year's first step [year, stock]: what targets are compared with."""
-    return run_history(structure, given, catch)[1].predators[:, 0]

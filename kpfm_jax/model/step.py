@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from kpfm_jax.model import feeding, krill, predators
+from kpfm_jax.model.arithmetic import share_below
 from kpfm_jax.model.parameters import Array
 from kpfm_jax.model.rates import Rates
 from kpfm_jax.model.structure import Structure
@@ -29,13 +30,14 @@ class Drivers(NamedTuple):
     catch: Array  # [ssmu], numbers that the fishery tries to take
     recruitment_noise: Array = 1.0  # exp(eps)
     growth: Array | None = None  # [area], multiplies krill weight
+    softness: float = 0.0  # rounds off the fishing threshold, for gradients; in log density
 
 
 class Flows(NamedTuple):
     """What happened during one step."""
 
     caught: Array  # [ssmu], numbers
-    too_sparse: Array  # [ssmu], whether the density threshold stopped fishing
+    too_sparse: Array  # [ssmu], 1 where the density threshold stopped fishing, else 0
     weight: Array  # [area], g
     feeding_level: Array  # [stock], h
 
@@ -56,8 +58,8 @@ def step(
     weight = weight_in_step(rates, state, drivers.growth)
     density = state.krill * (weight / rates.area_m2)
     level = feeding.feeding_level(structure, rates, density)
-    too_sparse = density[:n] < rates.fishing_threshold
-    attempted = jnp.where(too_sparse, 0, drivers.catch)
+    too_sparse = share_below(density[:n], rates.fishing_threshold, drivers.softness)
+    attempted = drivers.catch * (1 - too_sparse)
     wanted = feeding.predator_demand(rates, state.predators, level)
     wanted += jnp.concatenate([attempted, jnp.zeros_like(wanted[n:])])
     supplied = feeding.share_supplied(rates, state.krill, wanted)

@@ -1,0 +1,81 @@
+"""Blocks of trials on the local devices: their size, their precision and their sharding."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import devices_of
+
+# On a CPU, a block's arrays should stay in the cache. A GPU wants as many trials as it has threads.
+TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}
+
+
+@dataclass(frozen=True)
+class Devices:
+    """All the local devices of one kind, working at one precision."""
+
+    kind: str = "auto"
+    precision: str = "float64"
+
+    @property
+    def platform(self) -> str:
+        """`cpu` or `gpu`."""
+        return "cpu" if devices_of(self.kind)[0].platform == "cpu" else "gpu"
+
+    @property
+    def block(self) -> int:
+        """How many trials run at once."""
+        return TRIALS_PER_DEVICE[self.platform] * len(devices_of(self.kind))
+
+    @property
+    def threads(self) -> int | None:
+        """Threads that feed the devices. One CPU device runs a block from each core at once."""
+        return None if (self.platform, len(devices_of(self.kind))) == ("cpu", 1) else 1
+
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(devices_of(self.kind)), ("trials",))
+
+    def _layout(self, values: Array) -> PartitionSpec:
+        """Arrays whose last axis is a whole block are shared out along it; others are copied."""
+        shape = np.shape(values)
+        sharded = shape[-1:] == (self.block,)
+        return PartitionSpec(*[None] * (len(shape) - 1), "trials") if sharded else PartitionSpec()
+
+    def put(self, tree: Any) -> Any:
+        """Send arrays to the devices, with their floating-point numbers at our precision."""
+
+        def converted(values: Array) -> np.ndarray:
+            array = np.asarray(values)
+            return array.astype(self.precision) if array.dtype.kind == "f" else array
+
+        tree, devices = jax.tree.map(converted, tree), devices_of(self.kind)
+        if len(devices) == 1:
+            return jax.device_put(tree, devices[0])
+        mesh = self._mesh()
+        return jax.device_put(tree, jax.tree.map(lambda x: NamedSharding(mesh, self._layout(x)), tree))
+
+    @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
+    def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """`function(static, *arrays)` compiled, with each device running its own share of trials.
+
+        Every array that it returns must end in the trials.
+        """
+
+        def sharded(static: Any, *arrays: Any) -> Any:
+            on_one = functools.partial(function, static)
+            if len(devices_of(self.kind)) == 1:
+                return on_one(*arrays)
+            inward, outward = jax.tree.map(self._layout, (arrays, jax.eval_shape(on_one, *arrays)))
+            return jax.shard_map(
+                on_one, mesh=self._mesh(), in_specs=inward, out_specs=outward, check_vma=False
+            )(*arrays)
+
+        # XLA otherwise leaves half of each AVX-512 register empty.
+        options = {"xla_cpu_prefer_vector_width": 512} if self.platform == "cpu" else None
+        return jax.jit(sharded, static_argnums=0, compiler_options=options)

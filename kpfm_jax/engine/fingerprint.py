@@ -1,0 +1,55 @@
+"""A hash of everything that decides a result, so that stored work is reused only if it is ours."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel
+
+
+def fingerprint(*things: object) -> str:
+    """A hash of the things, of this package's code, and of the versions of JAX and NumPyro."""
+    digest = hashlib.sha256(_code())
+    for piece in _pieces(things):
+        digest.update(len(piece).to_bytes(8) + piece)
+    return digest.hexdigest()[:24]
+
+
+@functools.cache
+def _code() -> bytes:
+    digest = hashlib.sha256(" ".join(map(version, ("jax", "jaxlib", "numpyro"))).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _pieces(thing: object) -> Iterator[bytes]:
+    """The content of a thing. A function counts by its name, so the caller must vouch for it."""
+    yield type(thing).__name__.encode()
+    if thing is None or isinstance(thing, str | bytes | int | float | range):
+        yield repr(thing).encode()
+    elif isinstance(thing, tuple | list):
+        yield repr(len(thing)).encode()
+        for item in thing:
+            yield from _pieces(item)
+    elif isinstance(thing, dict):
+        yield from _pieces(sorted(thing.items(), key=lambda item: repr(item[0])))
+    elif isinstance(thing, functools.partial):
+        yield from _pieces((thing.func, thing.args, thing.keywords))
+    elif isinstance(thing, BaseModel):
+        yield from _pieces(dict(thing))
+    elif dataclasses.is_dataclass(thing):
+        yield from _pieces([getattr(thing, field.name) for field in dataclasses.fields(thing)])
+    elif hasattr(thing, "to_csv"):
+        yield thing.to_csv().encode()
+    elif hasattr(thing, "__array__"):
+        array = np.asarray(thing)
+        yield f"{array.dtype}{array.shape}".encode() + array.tobytes()
+    elif callable(thing):
+        yield getattr(thing, "__qualname__", "").encode()
+    else:
+        raise TypeError(f"Cannot fingerprint a {type(thing).__name__}.")

@@ -1,0 +1,1 @@
+"""Estimating parameters from targets: point fits, posteriors and their diagnostics."""

@@ -1,0 +1,115 @@
+"""The NumPyro model, and its density in the coordinates that we search and sample in."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from numpyro.distributions import constraints
+from numpyro.infer.util import potential_energy
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inference import b2
+from kpfm_jax.inference.likelihood import series_log_likelihood
+from kpfm_jax.inference.priors import Beliefs
+from kpfm_jax.inference.problem import Core, Prediction
+from kpfm_jax.inference.unknowns import Unknown, by_parameter, to_values
+from kpfm_jax.model.parameters import Array
+
+
+def model(core: Core, beliefs: Beliefs) -> None:
+    """One sample site for each parameter, then the limits and the likelihood as factors."""
+    values = draw_from_priors(core.unknowns, beliefs)
+    prediction = core.predictor.predict(values)
+    numpyro.factor("limits", -limit_penalty(beliefs, prediction))
+    for name, terms in log_likelihoods(core, beliefs, prediction, values).items():
+        numpyro.factor(name, terms.sum())
+
+
+def draw_from_priors(unknowns: tuple[Unknown, ...], beliefs: Beliefs) -> Array:
+    """The sample sites. Returns the value of each unknown."""
+    positions, kinds = by_parameter(unknowns), dict(beliefs.kinds)
+    sites: dict[str, Array] = {}
+    for name in sorted(positions, key=lambda name: kinds[name] == "hierarchical"):
+        own = np.array(positions[name])
+        mean, sd = beliefs.mean[own], beliefs.sd[own]
+        if kinds[name] == "hierarchical":
+            mean, sd = jnp.broadcast_to(sites["jphi_mean"], len(own)), sites["jphi_sd"]
+        prior = _prior([unknowns[position] for position in own], kinds[name], mean, sd)
+        sites[name] = numpyro.sample(name, prior.to_event(1))
+    order = np.argsort(np.concatenate([positions[name] for name in sites]))
+    return jnp.concatenate(list(sites.values()))[order]
+
+
+def _prior(unknowns: list[Unknown], kind: str, mean: Array, sd: Array) -> dist.Distribution:
+    low, high = (np.array([getattr(u, end) for u in unknowns], float) for end in ("low", "high"))
+    if kind == "uniform":
+        return dist.Uniform(low, high)
+    if kind == "half-normal":
+        return dist.HalfNormal(sd)
+    if np.isfinite(high[0]):
+        support = constraints.interval(low, high)
+    else:
+        support = constraints.greater_than(low) if np.isfinite(low[0]) else constraints.real
+    # Normal, or flat, in the unknown's coordinate: its log, its logit or itself.
+    flat = dist.ImproperUniform(constraints.real, (len(unknowns),), ())
+    base = flat if kind == "flat" else dist.Normal(mean, sd)
+    return dist.TransformedDistribution(base, dist.biject_to(support))
+
+
+def limit_penalty(beliefs: Beliefs, prediction: Prediction) -> Array:
+    """What the log density loses near the limits on Rpeak / Speak."""
+    if beliefs.likelihood == "laplace":
+        # Eq. B.2's own penalty, so that with flat priors the mode is exactly that fit.
+        return b2.penalties(prediction).sum() / beliefs.laplace_scale
+    return 0.5 * (prediction.limit_use**20).sum()
+
+
+def target_sd(core: Core, beliefs: Beliefs) -> Array:
+    """The sd of each ratio's or abundance's log."""
+    return jnp.where(core.direct.sd > 0, core.direct.sd, beliefs.default_sd)
+
+
+def log_likelihoods(
+    core: Core, beliefs: Beliefs, prediction: Prediction, values: Array
+) -> dict[str, Array]:
+    """The log-likelihood of each target [row], and of each series of counts [series]."""
+    terms = {}
+    if len(core.direct.year):
+        errors = core.direct.log_errors(prediction)
+        if beliefs.likelihood == "laplace":
+            density = dist.Laplace(0, beliefs.laplace_scale, validate_args=False)
+            errors = jnp.expm1(jnp.minimum(errors, 50))
+        else:
+            density = dist.Normal(0, target_sd(core, beliefs), validate_args=False)
+        terms["targets"] = core.direct.weight * density.log_prob(errors)
+    if core.n_series:
+        terms["counts"] = series_log_likelihood(core, prediction, values, beliefs.freedom)
+    return terms
+
+
+def energy(coordinates: Array, core: Core, beliefs: Beliefs) -> Array:
+    """Minus the log posterior density of the coordinates, up to a constant."""
+    sites = {
+        name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()
+    }
+    with numpyro.validation_enabled(False):
+        return potential_energy(model, (core, beliefs), {}, sites)
+
+
+energy_and_gradient = jax.jit(jax.value_and_grad(energy))
+
+
+class PublicModel:
+    """`model`, bound to one problem's data."""
+
+    def __init__(self, core: Core, beliefs: Beliefs, start: np.ndarray) -> None:
+        self._core, self._beliefs = core, beliefs
+        values, positions = to_values(core.unknowns, start), by_parameter(core.unknowns)
+        self.start = {name: values[own] for name, own in positions.items()}
+        self.labels = {name: [core.unknowns[i].owner for i in own] for name, own in positions.items()}
+
+    def __call__(self) -> None:
+        if not jax.config.jax_enable_x64:
+            raise InputError("The model needs float64. Call numpyro.enable_x64() first.")
+        model(*jax.tree.map(jnp.asarray, (self._core, self._beliefs)))

@@ -1,0 +1,89 @@
+"""From a scenario, targets and settings to the `Problem` that is fitted or sampled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inference.predictor import MU, PHI, make_predictor, possible_unknowns
+from kpfm_jax.inference.problem import Problem, make_problem
+from kpfm_jax.inference.starts import starting_rule
+from kpfm_jax.inference.unknowns import Unknown, named
+from kpfm_jax.inputs.extension import extend_history
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings_inference import ProblemSettings
+from kpfm_jax.inputs.sources import load_scenario
+from kpfm_jax.inputs.targets import Targets, load_targets
+
+JOINT = "joint"
+USUALLY_FREE = ("rpeak.whales", "rpeak.seals", "rpeak.penguins", "speak.seals", "jphi.penguins")
+
+
+def is_joint(source: object) -> bool:
+    """Whether a SCENARIO argument asks for the joint posterior."""
+    return isinstance(source, str) and source.lower() == JOINT
+
+
+def kpfm_problem(
+    source: Any, targets: Sequence[Any], settings: ProblemSettings
+) -> tuple[Problem, list[Scenario]]:
+    """The problem, and its scenario with the history extended to the last target.
+
+    For `joint` there are two scenarios, `ml` and `ns`: opposite corners of its square.
+    """
+    joint = is_joint(source)
+    scenarios = [load_scenario(name) for name in (("ml", "ns") if joint else (source,))]
+    loaded = load_targets(targets, scenarios[0])
+    last_year = int(loaded.rows["year"].max())
+    scenarios = [
+        extend_history(scenario, last_year, settings.forcing, settings.catches)
+        for scenario in scenarios
+    ]
+    scenario = scenarios[0]
+    unknowns = _chosen_unknowns(scenario, loaded, settings)
+    if joint:
+        for unknown in unknowns:
+            if unknown.parameter in ("phi", "krill_alpha"):
+                raise InputError(f"{unknown.name} cannot be freed in `joint`, which sets it.")
+        unknowns = (MU, PHI, *unknowns)
+    predictor = make_predictor(scenario, unknowns, settings.limits, *scenarios[1:])
+    rule = starting_rule(scenario, unknowns, predictor, loaded.rows)
+    problem = make_problem(
+        JOINT if joint else scenario.name,
+        predictor,
+        unknowns,
+        loaded,
+        scenario.first_year,
+        tuple((stock.group, stock.area) for stock in scenario.stocks),
+        rule.coordinates(),
+        rule.reach(),
+        rule.scattered,
+    )
+    return problem, scenarios
+
+
+def _chosen_unknowns(
+    scenario: Scenario, targets: Targets, settings: ProblemSettings
+) -> tuple[Unknown, ...]:
+    """By default the paper's choice, for the stocks that breed and have targets."""
+    breeds = (scenario.parameters.alpha > 0).any(axis=0)
+    barren = {f"{s.group}.{s.area}" for s, on in zip(scenario.stocks, breeds, strict=True) if not on}
+    possible = [
+        unknown
+        for unknown in possible_unknowns(scenario)
+        if unknown.owner not in barren or unknown.parameter not in ("rpeak", "speak", "jphi", "phi")
+    ]
+    if settings.free is None:
+        observed = set(zip(targets.rows["group"], targets.rows["area"], strict=True))
+        chosen = [
+            unknown
+            for unknown in possible
+            if (unknown.group, unknown.area) in observed
+            and any(map(unknown.answers_to, (*USUALLY_FREE, "rpeak.fish")))
+        ]
+    else:
+        chosen = named(settings.free, possible, "free")
+    chosen += named(settings.also_free, possible, "free")
+    kept = set(chosen) - set(named(settings.fixed, chosen, "fix"))
+    if not kept:
+        raise InputError("No parameter is left to estimate. Name some under `free`.")
+    return tuple(unknown for unknown in possible if unknown in kept)

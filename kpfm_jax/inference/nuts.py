@@ -1,0 +1,81 @@
+"""One chain of NumPyro's NUTS, in the variables of a `Transport`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.infer import NUTS
+from numpyro.infer.util import ParamInfo
+
+from kpfm_jax.inference.bayes import energy, energy_and_gradient
+from kpfm_jax.inference.priors import Beliefs
+from kpfm_jax.inference.problem import Core
+from kpfm_jax.inference.transport import Transport, forward_all
+from kpfm_jax.model.parameters import Array
+
+MAX_TREE_DEPTH = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ChainJob:
+    """All that decides a chain, but for its number."""
+
+    core: Core
+    beliefs: Beliefs
+    transport: Transport
+    target_accept: float
+
+    def potential(self, normal: Array) -> Array:
+        """Minus the log posterior density of the transport's variables."""
+        coordinates, log_jacobian = self.transport.forward(normal)
+        return energy(coordinates, self.core, self.beliefs) - log_jacobian
+
+
+def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> dict[str, Array]:
+    """The draws and statistics of one chain. `task` is the seed, chain, warm-up and draws."""
+    seed, chain, warmup, draws = task
+    job, generator = jax.device_put(job), np.random.default_rng([seed, chain])
+    # Each chain starts from a dispersed point of its own, drawn closer in if the model fails there.
+    starts = np.outer([2, 1, 0.5, 0], generator.uniform(-1, 1, len(job.core.unknowns)))
+    for start, point in zip(starts, np.asarray(forward_all(job.transport, starts)[0]), strict=True):
+        value, slope = energy_and_gradient(point, job.core, job.beliefs)
+        if np.isfinite(value) and np.isfinite(slope).all():
+            break
+    key = jax.random.fold_in(jax.random.key(seed), chain)
+    return jax.device_get(_chain(job, key, start, value, slope, warmup, draws))
+
+
+@partial(jax.jit, static_argnames=("warmup", "draws"))
+def _chain(
+    job: ChainJob, key: Array, start: Array, value: Array, slope: Array, warmup: int, draws: int
+) -> dict[str, Array]:
+    kernel = NUTS(
+        potential_fn=job.potential,
+        step_size=0.2,
+        # The transport has already set the scales, from more evaluations than a warm-up has.
+        adapt_mass_matrix=False,
+        target_accept_prob=job.target_accept,
+        max_tree_depth=MAX_TREE_DEPTH,
+    )
+    # Given the first gradient, NumPyro need not compile the model a second time.
+    (_, log_jacobian), pull_back = jax.vjp(job.transport.forward, start)
+    first = ParamInfo(start, value - log_jacobian, pull_back((slope, -1.0))[0])
+
+    def transition(state: Any, _: None) -> tuple[Any, dict[str, Array]]:
+        state = kernel.sample(state, (), {})
+        coordinates, log_jacobian = job.transport.forward(state.z)
+        return state, {
+            "coordinates": coordinates,
+            "diverging": state.diverging,
+            "energy": state.energy,
+            "lp": -state.potential_energy - log_jacobian,
+            "n_steps": state.num_steps,
+            "acceptance_rate": state.accept_prob,
+            "step_size": state.adapt_state.step_size,
+        }
+
+    _, kept = jax.lax.scan(transition, kernel.init(key, warmup, first, (), {}), length=warmup + draws)
+    return jax.tree.map(lambda values: values[warmup:], kept)

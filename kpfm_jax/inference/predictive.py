@@ -1,0 +1,85 @@
+"""What draws imply: abundances, log-likelihoods, and simulated observations."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpyro import handlers
+
+from kpfm_jax.inference.bayes import draw_from_priors, limit_penalty, log_likelihoods, target_sd
+from kpfm_jax.inference.fit_tables import log_expected
+from kpfm_jax.inference.likelihood import count_scales
+from kpfm_jax.inference.priors import Beliefs
+from kpfm_jax.inference.problem import Core, Prediction
+from kpfm_jax.model.parameters import Array
+
+MAX_PRIOR_ROUNDS = 20
+
+
+class Implied(NamedTuple):
+    """What each draw implies. Every array starts with the draws."""
+
+    prediction: Prediction
+    log_expected: Array  # [row]
+    spread: Array  # [row], the sd or Student-t scale of the log
+    log_likelihood: dict[str, Array]
+    penalty: Array
+
+
+@jax.jit
+def _implied_by(core: Core, beliefs: Beliefs, values: Array) -> Implied:
+    prediction = core.predictor.predict(values)
+    return Implied(
+        prediction,
+        log_expected(core, prediction, values, beliefs.freedom),
+        jax.numpy.concatenate([target_sd(core, beliefs), count_scales(core, values)]),
+        log_likelihoods(core, beliefs, prediction, values),
+        limit_penalty(beliefs, prediction),
+    )
+
+
+def implied_by(core: Core, beliefs: Beliefs, values: np.ndarray) -> Implied:
+    """What the values [draw, unknown] imply."""
+    core, beliefs = jax.device_put((core, beliefs))
+    each = [jax.device_get(_implied_by(core, beliefs, draw)) for draw in values]
+    return jax.tree.map(lambda *draws: np.stack(draws), *each)
+
+
+def simulated_logs(
+    core: Core, beliefs: Beliefs, implied: Implied, generator: np.random.Generator
+) -> np.ndarray:
+    """The logs of new observations [draw, row], with the errors that the likelihood describes."""
+    draws, direct = len(implied.penalty), len(core.direct.year)
+    if beliefs.likelihood == "laplace":
+        # The likelihood is Laplace in model / target - 1, which cannot fall to -1.
+        relative = generator.laplace(0, beliefs.laplace_scale, (draws, direct))
+        errors = -np.log1p(np.maximum(relative, -0.999))
+    else:
+        errors = implied.spread[:, :direct] * generator.standard_normal((draws, direct))
+    heavy = generator.standard_t(beliefs.freedom, (draws, len(core.indices.year)))
+    return implied.log_expected + np.hstack([errors, implied.spread[:, direct:] * heavy])
+
+
+@jax.jit
+def _unlimited_prior(core: Core, beliefs: Beliefs, keys: Array) -> tuple[Array, Array]:
+    def one(key: Array) -> tuple[Array, Array]:
+        values = handlers.seed(draw_from_priors, key)(core.unknowns, beliefs)
+        # Only the limits are read, so XLA leaves the history out.
+        return values, limit_penalty(beliefs, core.predictor.predict(values))
+
+    return jax.vmap(one)(keys)
+
+
+def prior_draws(core: Core, beliefs: Beliefs, count: int, seed: int) -> np.ndarray:
+    """Up to `count` draws [draw, unknown] from the prior, limits included; none if it is flat."""
+    kept = np.zeros((0, len(core.unknowns)))
+    if "flat" in dict(beliefs.kinds).values():
+        return kept
+    generator = np.random.default_rng([seed, 1])
+    for _ in range(MAX_PRIOR_ROUNDS):
+        keys = jax.random.split(jax.random.key(generator.integers(2**32)), 1024)
+        values, penalty = jax.device_get(_unlimited_prior(core, beliefs, keys))
+        kept = np.vstack([kept, values[generator.exponential(size=len(values)) > penalty]])
+        if len(kept) >= count:
+            break
+    return kept[:count]

@@ -1,0 +1,48 @@
+"""Users' tables of shares or tonnes by SSMU, and optionally by season and by year of a rotation."""
+
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.labels import area_number, season_number
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.tables import TableSource, read_table
+from kpfm_jax.model.parameters import NOT_NEGATIVE
+
+MAX_ROTATION_YEARS = 500
+# Shares that were rounded in a spreadsheet may miss 1 by this much.
+ROUNDING = 0.05
+
+
+def load_allocation(
+    source: TableSource, scenario: Scenario, column: str, by_year: bool
+) -> np.ndarray:
+    """The `column`, `share` or `tonnes`, as [year, ssmu] or [year, season, ssmu].
+
+    A place without a row gets nothing. Each year's shares are rescaled to sum to exactly 1, or
+    are all 0 in a fallow year.
+    """
+    required = ["year"] * by_year + ["area", column]
+    table = read_table(source, required, ["season", "strategy"], name="the allocation table")
+    seasonal = any(not row["season"].blank for row in table)
+    cells: dict[tuple[int, ...], float] = {}
+    for row in table:
+        year = row["year"].whole(1, MAX_ROTATION_YEARS) if by_year else 1
+        season = [season_number(scenario, row["season"])] if seasonal else []
+        place = tuple(number - 1 for number in (year, *season, area_number(scenario, row["area"])))
+        if place in cells:
+            raise row.error("an earlier row is for the same place. Keep one.")
+        cells[place] = row[column].number(NOT_NEGATIVE)
+    if not any(cells.values()):
+        raise InputError(f"{table.name} allocates nothing. Give some area a {column} above 0.")
+    years = 1 + max(place[0] for place in cells)
+    values = np.zeros((years, *[len(scenario.seasons)] * seasonal, scenario.n_ssmus))
+    for place, value in cells.items():
+        values[place] = value
+    for year, shares in enumerate(values if column == "share" else (), start=1):
+        if shares.any() and abs(shares.sum() - 1) > ROUNDING:
+            when = f" of year {year}" if by_year else ""
+            raise InputError(
+                f"{table.name}: the shares{when} sum to {shares.sum():g}. Make that 1."
+            )
+        shares /= shares.sum() or 1
+    return values

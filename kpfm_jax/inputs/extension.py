@@ -1,0 +1,102 @@
+"""Carrying a scenario's history on to later years, with any newer forcing and recorded catches."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.labels import area_columns, area_number, season_number
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.tables import Row, TableSource, read_table
+from kpfm_jax.inputs.validation import validated
+from kpfm_jax.model.parameters import NOT_NEGATIVE
+
+MAX_ADDED_YEARS = 200
+
+Entries = dict[tuple[int, int], float]  # by step and column
+
+
+def extend_history(
+    scenario: Scenario,
+    last_year: int,
+    forcing: TableSource | None = None,
+    catches: TableSource | None = None,
+) -> Scenario:
+    """The scenario up to `last_year`, or to the last year of either table if that is later.
+
+    An added step keeps the forcing of the step before, and is unfished, unless a table has it.
+    """
+    given, seasons = scenario.parameters, len(scenario.seasons)
+    new_forcing = {} if forcing is None else _forcing(forcing, scenario)
+    new_catches = {} if catches is None else _catches(catches, scenario)
+    last_step = max((step for step, _ in [*new_forcing, *new_catches]), default=0)
+    years = max(scenario.n_years, last_year - scenario.first_year + 1, last_step // seasons + 1)
+    added = (years - scenario.n_years) * seasons
+    if not (added or new_forcing or new_catches):
+        return scenario
+
+    series = np.column_stack([given.environment, given.boundary_krill])
+    series = np.pad(series, ((0, added), (0, 0)), constant_values=np.nan)
+    for place, value in new_forcing.items():
+        series[place] = value
+    for step in range(len(given.environment), len(series)):
+        series[step] = np.where(np.isnan(series[step]), series[step - 1], series[step])
+
+    catch_t = scenario.recorded_catch_t
+    if catch_t is not None:
+        catch_t = np.pad(catch_t, ((0, added), (0, 0)))
+    elif new_catches:
+        catch_t = np.zeros((len(series), scenario.n_ssmus))
+    for place, value in new_catches.items():
+        catch_t[place] = value  # type: ignore[index]
+    longer = scenario.with_parameters(environment=series[:, 0], boundary_krill=series[:, 1:])
+    return validated(replace(longer, recorded_catch_t=catch_t))
+
+
+def _steps(row: Row, scenario: Scenario) -> list[int]:
+    """The row's step, or all its year's steps if it names no season."""
+    year, order = row["year"].year(), scenario.structure.season_order
+    if not scenario.first_year <= year <= scenario.last_year + MAX_ADDED_YEARS:
+        raise row["year"].error(
+            f"{year} is outside the model, which starts in {scenario.first_year} and can be "
+            f"extended to {scenario.last_year + MAX_ADDED_YEARS}."
+        )
+    first = (year - scenario.first_year) * len(order)
+    if row["season"].blank:
+        return list(range(first, first + len(order)))
+    return [first + order.index(season_number(scenario, row["season"]) - 1)]
+
+
+def _enter(entries: Entries, place: tuple[int, int], value: float, row: Row) -> None:
+    if place in entries:
+        raise row.error("an earlier row is for the same time and place. Keep one.")
+    entries[place] = value
+
+
+def _forcing(source: TableSource, scenario: Scenario) -> Entries:
+    table = read_table(source, ["year"], ["season", "environment"], others="keep")
+    boundaries = range(scenario.n_ssmus + 1, len(scenario.areas) + 1)
+    columns = ["environment", *(area_columns(table, scenario, boundaries) if table.others else ())]
+    entries: Entries = {}
+    for row in table:
+        for index, cell in enumerate(row[column] for column in columns):
+            for step in () if cell.blank else _steps(row, scenario):
+                _enter(entries, (step, index), cell.number(*[NOT_NEGATIVE] * bool(index)), row)
+    if not entries:
+        raise InputError(f"{table.name} holds no forcing. Give `environment` or boundary krill.")
+    return entries
+
+
+def _catches(source: TableSource, scenario: Scenario) -> Entries:
+    table = read_table(source, ["year", "area", "catch_t"], ["season"])
+    timing = scenario.parameters.catch_timing
+    entries: Entries = {}
+    for row in table:
+        ssmu, steps = area_number(scenario, row["area"]) - 1, _steps(row, scenario)
+        weights = timing[np.array(steps) % len(timing), ssmu]
+        shares = weights / weights.sum() if weights.any() else np.full(len(steps), 1 / len(steps))
+        for step, share in zip(steps, shares, strict=True):
+            _enter(entries, (step, ssmu), share * row["catch_t"].number(NOT_NEGATIVE), row)
+    if not entries:
+        raise InputError(f"{table.name} has no rows under its header.")
+    return entries

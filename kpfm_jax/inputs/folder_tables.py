@@ -1,0 +1,108 @@
+"""Finding the tables of a scenario folder, indexing their rows, and reading its areas."""
+
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs import folder_layout as layout
+from kpfm_jax.inputs.cells import Cell
+from kpfm_jax.inputs.findings import Findings
+from kpfm_jax.inputs.labels import AREA_KINDS
+from kpfm_jax.inputs.limits import MAX_AREAS
+from kpfm_jax.inputs.numerals import readings
+from kpfm_jax.inputs.scenario import Area
+from kpfm_jax.inputs.tables import Row, Table, read_table
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def read_areas(folder: Path) -> tuple[Area, ...]:
+    """Only the areas of a scenario folder."""
+    table, findings = open_table(folder, "areas"), Findings()
+    areas = tuple(area_of(row, findings) for row in table or ())
+    findings.raise_first(folder)
+    return areas
+
+
+def table_files(folder: Path, table: str) -> list[Path]:
+    """The files in a folder that hold this table."""
+    names = [table + suffix for suffix in layout.TABLE_SUFFIXES]
+    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
+
+
+def open_table(folder: Path, table: str) -> Table | None:
+    """One of a folder's tables, or None if it is optional and absent."""
+    files = table_files(folder, table)
+    if len(files) > 1:
+        raise InputError(f"{folder} has both {files[0].name} and {files[1].name}. Keep one.")
+    if not files:
+        if table in layout.OPTIONAL_TABLES:
+            return None
+        raise InputError(f"{folder} has no {table}.csv. `kpfm convert ms FOLDER` shows one.")
+    columns = layout.COLUMNS[table]
+    return read_table(
+        files[0],
+        [column for column in columns if column not in layout.OPTIONAL_COLUMNS],
+        [column for column in columns if column in layout.OPTIONAL_COLUMNS],
+        others="keep" if table in layout.TABLES_WITH_AREA_COLUMNS else "refuse",
+    )
+
+
+def keyed_rows(
+    table: Table | None,
+    key_of: Callable[[Row], Key],
+    findings: Findings,
+    needed: Iterable[tuple[Key, str]] = (),
+) -> dict[Key, Row]:
+    """Rows by what they describe, noting repeats and those `needed` (key, words) but absent."""
+    rows: dict[Key, Row] = {}
+    if table is None:
+        return rows
+    for row in table:
+        with findings.noting():
+            found = key_of(row)
+            if found in rows:
+                earlier = rows[found].where.rpartition(", ")[2]
+                raise row.error(f"this describes the same thing as {earlier}. Keep one of them.")
+            rows[found] = row
+    # A row that could not be read is probably the absent one, and has been reported.
+    if len(rows) == len(table):
+        for found, words in needed:
+            if found not in rows:
+                findings.add(f"{table.name}: there is no row for {words}. Add one.")
+    return rows
+
+
+def ordered_areas(table: Table, findings: Findings) -> list[Row] | None:
+    """The rows of the areas table by number, or None if their numbers or kinds are unreadable."""
+    if not 1 <= len(table) <= MAX_AREAS:
+        raise table.error(f"there are {len(table)} areas. A scenario has 1 to {MAX_AREAS}.")
+    rows = keyed_rows(table, lambda row: row["area"].whole(1, len(table)), findings)
+    if len(rows) < len(table):
+        return None
+    ordered = [rows[number] for number in sorted(rows)]
+    kinds = [findings.attempt("", row["kind"].choice, "kind", AREA_KINDS) for row in ordered]
+    for row, kind, before in zip(ordered[1:], kinds[1:], kinds, strict=False):
+        if before == "boundary" and kind not in ("", "boundary"):
+            raise row.error("this SSMU follows a boundary area. Number the SSMUs first.")
+    return ordered if all(kinds) else None
+
+
+def area_of(row: Row, findings: Findings) -> Area:
+    """The labels in a row of the areas table."""
+
+    def position(cell: Cell) -> float | None:
+        return None if cell.blank else findings.attempt(None, cell.number)
+
+    # Where decimal commas are the custom, Excel takes Subarea 48.1 for a number and writes 48,1.
+    subarea = "" if row["subarea"].blank else findings.attempt("", row["subarea"].text)
+    if readings(subarea) and set(subarea) & set(",eE"):
+        subarea = f"{min(readings(subarea).values()):g}"
+    return Area(
+        name=findings.attempt(row["area"].raw, row["name"].text),
+        kind=row["kind"].choice("kind", AREA_KINDS),
+        subarea=subarea or None,
+        longitude=position(row["longitude"]),
+        latitude=position(row["latitude"]),
+    )

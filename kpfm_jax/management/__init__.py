@@ -1,0 +1,1 @@
+"""How the catch is allocated: options, feedback strategies, caps and closures."""

@@ -1,0 +1,94 @@
+"""The catch limit and the five static options for sharing it out (Eqs A.8-A.9)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.model.arithmetic import shares_of
+from kpfm_jax.model.parameters import Array
+
+HARVEST_RATE = 0.093
+SUBAREA_48_1_SHARE = 0.25  # of the trigger level
+
+
+class Level(NamedTuple):
+    """A catch limit, as a multiple of the precautionary harvest rate or in tonnes a year."""
+
+    scale: float | None = None
+    tonnes: float | None = None
+
+    @property
+    def share_of_trigger(self) -> float:
+        """The limit as a multiple of CCAMLR's trigger level."""
+        if self.scale is None:
+            return (self.tonnes or 0) / TRIGGER_TONNES
+        return self.scale / TRIGGER_SCALE
+
+
+class Option(NamedTuple):
+    """A static option at one level. All five are mixtures, so that one compilation serves all."""
+
+    scale: Array
+    tonnes: Array
+    past_catch: Array  # [ssmu], weights
+    uses_demand: Array  # 0 or 1, as are the next two
+    uses_stock: Array
+    uses_surplus: Array
+
+    def limit_t(self, total_biomass_t: Array) -> Array:
+        """Eq. A.8: the yearly catch limit, from an estimate of B0."""
+        return self.tonnes + self.scale * HARVEST_RATE * total_biomass_t
+
+    def shares(self, biomass_t: Array, demand_t: Array, errors: Array = 1.0) -> Array:
+        """Eq. A.9: each SSMU's share of the limit [ssmu], with survey errors on the weights."""
+        weights = (
+            self.past_catch
+            + self.uses_demand * demand_t
+            + self.uses_stock * biomass_t
+            + self.uses_surplus * jnp.maximum(biomass_t - demand_t, 0)
+        )
+        return shares_of(weights * errors)
+
+
+def option_at(name: str, level: Level, scenario: Scenario) -> Option:
+    """The named option at this level."""
+    past = scenario.parameters.historical_catch * (name in ("catch", "current"))
+    if name in ("catch", "current") and not past.any():
+        raise InputError(f"The option {name!r} needs some historical catch; {scenario.name} has none.")
+    past = past / max(past.sum(), 1e-300)
+    placed = 1.0
+    if name == "current":
+        past = _with_subarea_cap(past, level, scenario)
+        # Where no other SSMU has a share, the excess has nowhere to go, and lowers the limit.
+        placed = 1.0 if np.isclose(past.sum(), 1) else past.sum()
+    uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
+    return Option(placed * (level.scale or 0.0), placed * (level.tonnes or 0.0), past, *uses)
+
+
+def allows(name: str, level: Level) -> bool:
+    """Whether the option is defined at this level: `current` stops at the trigger level."""
+    return name != "current" or level.share_of_trigger <= 1 + 1e-12
+
+
+def _with_subarea_cap(shares: np.ndarray, level: Level, scenario: Scenario) -> np.ndarray:
+    if not allows("current", level):
+        raise InputError(
+            f"The option 'current' is defined only up to the trigger level: scale {TRIGGER_SCALE} "
+            f"or {TRIGGER_TONNES:,.0f} t. Use 'catch' above it."
+        )
+    subareas = [area.subarea for area in scenario.areas[: scenario.n_ssmus]]
+    if not any(subareas):
+        raise InputError(
+            f"The option 'current' must know which SSMUs of {scenario.name} are in Subarea 48.1. "
+            "List them with --subarea-48-1, fill in the subarea column of areas.csv, or choose "
+            "other options."
+        )
+    inside = np.array([subarea == "48.1" for subarea in subareas])
+    held = shares[inside].sum()
+    allowed = min(held, SUBAREA_48_1_SHARE / max(level.share_of_trigger, 1e-300))
+    factor = np.where(inside, allowed / max(held, 1e-300), (1 - allowed) / max(1 - held, 1e-300))
+    return shares * factor

@@ -1,0 +1,99 @@
+"""Strategies: pure functions from what managers observe to each SSMU's catch.
+
+The built-in strategies below use the same interface as a user's own rule.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.tree_util import Partial
+
+from kpfm_jax.model.arithmetic import ratio, shares_of
+from kpfm_jax.model.parameters import Array
+
+MAX_MONITORED_INCREASE = 10.0
+
+
+class Observation(NamedTuple):
+    """All that a rule may know at the start of a fishing year, in one trial.
+
+    Every estimate carries its survey error, and none is newer than last year.
+    """
+
+    year: Array  # years since fishing began, from 0
+    limit_t: Array  # the catch limit, from this year's estimate of B0
+    shares: Array  # [ssmu], the plan's option, from this year's survey
+    first_limit_t: Array  # the limit in year 0
+    first_allocation_t: Array  # [ssmu], the option's allocation in year 0
+    krill_t: Array  # [ssmu], biomass at the end of last year's first season
+    predators: dict[str, Array]  # by group [ssmu], counted at the same time; 0 where absent
+    success: Array  # [ssmu], the monitored stock's foraging success last year; 0 where none
+    success_slope: Array  # [ssmu], its slope on log krill density, fitted beforehand; 0 where none
+    last_catch_t: Array  # [ssmu], caught last year
+
+
+Rule = Callable[[Observation, Any], tuple[Array, Any]]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Strategy:
+    """A rule, the memory that it starts with, and how often it is consulted.
+
+    `rule(seen, memory)` returns the year's catch in tonnes, [ssmu] or [season, ssmu], and its new
+    memory. It is called in year 0 and then `every` so many years, or never again if that is None;
+    in between, the allocation stands.
+    """
+
+    rule: Rule
+    memory: Any = None
+    every: int | None = field(default=1, metadata={"static": True})
+
+
+def reassessment(every: int | None, bias: float = 1.0) -> Strategy:
+    """The plan's option, from a fresh survey each time. If never repeated, a static option."""
+    return Strategy(Partial(_follow_survey, bias), every=every)
+
+
+def _follow_survey(bias: Array, seen: Observation, memory: None) -> tuple[Array, None]:
+    return bias * seen.limit_t * seen.shares, memory
+
+
+def rotation(shares: Array) -> Strategy:
+    """The first limit times rows of shares [year, ...] that repeat. One row gives fixed shares."""
+    return Strategy(Partial(_follow_table, shares), every=1 if len(shares) > 1 else None)
+
+
+def _follow_table(shares: Array, seen: Observation, memory: None) -> tuple[Array, None]:
+    return seen.first_limit_t * shares[seen.year % len(shares)], memory
+
+
+def monitoring() -> Strategy:
+    """The first allocation, times the krill density inferred now over that inferred at first."""
+    return Strategy(Partial(_follow_monitored_success), memory=0.0)
+
+
+def _follow_monitored_success(seen: Observation, first: Array) -> tuple[Array, Array]:
+    first = jnp.where(seen.year == 0, seen.success, first)
+    # Inverting success = a + slope log(density) at both dates leaves only their difference.
+    log_change = ratio(seen.success - first, seen.success_slope)
+    factor = jnp.minimum(jnp.exp(log_change), MAX_MONITORED_INCREASE)
+    return seen.first_allocation_t * factor, first
+
+
+def penguin_trend(every: int) -> Strategy:
+    """Shares that follow the change in penguin numbers, offset by the size of the largest fall."""
+    return Strategy(Partial(_follow_penguins), memory=(0.0, 0.0), every=every)
+
+
+def _follow_penguins(seen: Observation, memory: tuple[Array, Array]) -> tuple[Array, Any]:
+    last_count, standing = memory
+    count = seen.predators["penguins"]
+    change = jnp.where(seen.year == 0, 0, count - last_count)
+    standing = jnp.where(seen.year == 0, seen.first_allocation_t, standing)
+    weights = change + jnp.maximum(-change.min(), 0)
+    catch = jnp.where(weights.sum() > 0, seen.first_limit_t * shares_of(weights), standing)
+    return catch, (count, catch)

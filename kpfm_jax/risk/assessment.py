@@ -1,0 +1,136 @@
+"""The risk assessment: every scenario, plan and catch level, on common random numbers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.errors import InputError, NumericalError
+from kpfm_jax.inputs.settings import checked_seed, refuse_idle
+from kpfm_jax.inputs.settings_risk import PAPER_SCALES, RiskSettings, TrialSettings
+from kpfm_jax.management.options import Level, allows
+from kpfm_jax.risk import tables
+from kpfm_jax.risk.ensembles import Ensemble, load_ensembles
+from kpfm_jax.risk.jobs import Cell, Job, make_job
+from kpfm_jax.risk.trials import merge, run_members, run_trials
+from kpfm_jax.runtime import computation
+
+# A chunk is about this many projections, so that a second or so of work is at stake in each.
+PROJECTIONS_PER_CHUNK = 16_384
+MAX_PROJECTIONS = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What `assess_risk` returns. Each table is saved as a CSV file of the same name."""
+
+    risk: pd.DataFrame
+    tonnage: pd.DataFrame
+    measures: pd.DataFrame | None
+    areas: pd.DataFrame
+    warnings: list[str]
+
+
+@computation
+def assess_risk(
+    scenarios: Any = None,
+    *,
+    parameters: Any = None,
+    posterior: Any = None,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    **settings: Any,
+) -> Assessment:
+    """The four risks of Watters et al. (2013), by default on the paper's whole grid.
+
+    `parameters` is a parameters.csv or its table; `posterior` is a posterior or its file.
+    `settings` are those of a study file's [risk] table, such as `options`, `scales` and `trials`.
+    Finished chunks are kept in the folder `checkpoints`, if given, and a repeated call resumes.
+    """
+    options, seed = RiskSettings.of(settings), checked_seed(seed)
+    ensembles = load_ensembles(scenarios, parameters, posterior, options)
+    if posterior is None:
+        refuse_idle(options, ("spread_draws", "spread_trials"), "without a posterior")
+    cells = grid_cells(options)
+    if len(cells) * len(ensembles) * options.trials > MAX_PROJECTIONS:
+        raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
+    managed = any(plan.model_fields_set != {"name", "option"} for plan in options.options)
+    measures = managed if options.measures is None else options.measures
+    members = max(options.trials, options.spread_draws)
+    job = make_job(ensembles, cells, options, seed, members, measures)
+    engine = engine_for(job, options, checkpoints)
+
+    sums = run_grid(job, range(options.trials), options, engine, "Projecting")
+    risk = tables.risk_table(ensembles, cells, sums, average=posterior is None)
+    if posterior is not None:
+        risk = tables.with_spread(risk, _spread(job, ensembles[0], options, engine))
+    tonnage = tables.tonnage_table(ensembles, cells, job, sums, options.trials)
+    return Assessment(
+        risk,
+        tonnage,
+        tables.measure_table(ensembles, cells, job, sums) if measures else None,
+        pd.concat([e.scenario.area_table().assign(scenario=e.name) for e in ensembles]),
+        [*ensembles[0].caveats, *_failures(tonnage)],
+    )
+
+
+def grid_cells(options: RiskSettings) -> list[Cell]:
+    """Each plan at each level that it is defined for."""
+    cells = []
+    for plan in options.options:
+        scales = options.scales
+        if scales is None:
+            scales = () if options.tonnes else (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES
+        levels = [Level(scale=x) for x in scales] + [Level(tonnes=x) for x in options.tonnes]
+        if not levels:
+            raise InputError("Give at least one scale or tonnage.")
+        allowed = [level for level in dict.fromkeys(levels) if allows(plan.option or "", level)]
+        if not allowed and "options" in options.model_fields_set:
+            allowed = levels[:1]  # which the option then refuses, saying why
+        cells += [Cell(plan, level) for level in allowed]
+    return cells
+
+
+def engine_for(job: Job, options: TrialSettings, checkpoints: Path | str | None) -> Engine:
+    """The engine that these settings ask for."""
+    threads = None if options.scheduler else job.devices.threads
+    return Engine(checkpoints, options.scheduler, threads)
+
+
+def run_grid(
+    job: Job, trials: range, options: TrialSettings, engine: Engine, description: str
+) -> Arrays:
+    """Run these trials in chunks, and merge them."""
+    size = options.chunk_size
+    if size is None:
+        block = 128 if engine.scheduler else job.devices.block
+        per_trial = sum(len(case.plans) + 1 for case in job.cases)
+        size = block * max(1, min(PROJECTIONS_PER_CHUNK // per_trial, len(trials) // 8) // block)
+    chunks = [trials[first : first + size] for first in range(0, len(trials), size)]
+    return merge(run_chunks(run_trials, job, chunks, engine, description))
+
+
+def _spread(job: Job, ensemble: Ensemble, options: RiskSettings, engine: Engine) -> np.ndarray:
+    """The risks under each of some draws [draw, row of the risk table]."""
+    draws, trials = range(min(options.spread_draws, ensemble.size)), range(options.spread_trials)
+    tasks = [(draws[first : first + 4], trials) for first in range(0, len(draws), 4)]
+    chunks = run_chunks(run_members, job, tasks, engine, "Risk under each draw")
+    return np.concatenate([chunk["risks"] for chunk in chunks]).reshape(len(draws), -1)
+
+
+def _failures(tonnage: pd.DataFrame) -> list[str]:
+    failed = tonnage[tonnage["failed"] > 0]
+    if failed.empty:
+        return []
+    first = failed.iloc[0]
+    where = f"{first['scenario']} under {first['option']!r}"
+    cause = "gave a number that is not finite, or a rule asked for a negative catch"
+    if (tonnage["failed"] == tonnage["trials"]).all():
+        raise NumericalError(f"Every trial failed, starting with {where}: the model {cause}.")
+    return [
+        f"{failed['failed'].sum():,} trials failed, starting with {where}: the model {cause}. "
+        "They are counted in tonnage.csv and left out of the risks, which may be too low."
+    ]

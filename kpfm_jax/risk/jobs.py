@@ -1,0 +1,142 @@
+"""A grid of projections, prepared once and then run on any trials, anywhere."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from kpfm_jax.engine.devices import Devices
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.growth import load_growth
+from kpfm_jax.inputs.settings_risk import PlanSettings, ProjectionSettings
+from kpfm_jax.management.options import Level
+from kpfm_jax.management.plans import Management, example_observation, prepare_plan
+from kpfm_jax.management.splitting import Partition
+from kpfm_jax.model.parameters import Array
+from kpfm_jax.risk.ensembles import Ensemble
+from kpfm_jax.risk.launch import Launch
+from kpfm_jax.risk.measures import regions_of
+from kpfm_jax.risk.noise import Chance, chance_of
+from kpfm_jax.risk.projection import Design
+from kpfm_jax.runtime import in_threads
+
+UNFISHED = PlanSettings(name="unfished", option="stock")
+
+
+class Cell(NamedTuple):
+    """One plan at one catch level."""
+
+    plan: PlanSettings
+    level: Level
+
+
+@dataclass(frozen=True)
+class Case:
+    """One ensemble's share of a job."""
+
+    design: Design
+    launches: dict[Partition, Launch]
+    unfished: dict[Partition, Management]
+    plans: tuple[Management, ...]  # one for each cell
+    growth: Array | None
+    unfished_growth: Array | None
+    shared_events: np.ndarray  # its rows of `bad_events` that every case has
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that decides the outcome of a trial, given its number."""
+
+    cases: tuple[Case, ...]
+    chance: Chance
+    devices: Devices
+    rules: tuple[Any, ...]  # what users' own rules compute, since a function's name does not say
+
+
+def shared_stocks(ensembles: list[Ensemble]) -> tuple[tuple[str, int], ...]:
+    """The stocks that every ensemble has: those that an average can be given for."""
+    return tuple(s for s in ensembles[0].stocks if all(s in e.stocks for e in ensembles))
+
+
+def make_job(
+    ensembles: list[Ensemble],
+    cells: list[Cell],
+    settings: ProjectionSettings,
+    seed: int,
+    members: int,
+    measures: bool = False,
+) -> Job:
+    """Check the plans against each scenario, and run the histories of its first `members`."""
+    devices = Devices(getattr(settings, "device", "auto"), settings.precision)
+    if getattr(settings, "scheduler", None) is None:
+        devices.block  # noqa: B018  (refuses a missing GPU before any work is done)
+    checked = [_case(e, ensembles, cells, settings, measures) for e in ensembles]
+
+    def launched(pair: tuple[Ensemble, Case]) -> Case:
+        ensemble, case = pair
+        return replace(case, launches={p: ensemble.launches(p, members) for p in case.unfished})
+
+    cases = tuple(in_threads(launched, zip(ensembles, checked, strict=True)))
+    own = {
+        cell.plan.name: plan
+        for cell, plan in zip(cells, cases[0].plans, strict=True)
+        if not isinstance(cell.plan.strategy, str)
+    }
+    chance = chance_of(seed, settings.noise, settings.deterministic)
+    return Job(cases, chance, devices, tuple(map(_what_it_computes, own.values())))
+
+
+def with_cells(job: Job, ensembles: list[Ensemble], cells: list[Cell]) -> Job:
+    """The job for other cells, whose plans split no SSMU in a way that the job's did not."""
+    cases = zip(job.cases, ensembles, strict=True)
+    return replace(job, cases=tuple(replace(c, plans=_plans(e, cells)) for c, e in cases))
+
+
+def _plans(ensemble: Ensemble, cells: list[Cell]) -> tuple[Management, ...]:
+    """Cells of one plan stand together, and its tables are read once for them all."""
+    plans = {cell.plan.name: cell.plan for cell in cells}
+    if any(plans[cell.plan.name] is not cell.plan for cell in cells):
+        raise InputError("Two options or plans have the same name. Give each its own.")
+    return tuple(
+        prepared
+        for name, plan in plans.items()
+        for prepared in prepare_plan(
+            plan, ensemble.scenario, [cell.level for cell in cells if cell.plan.name == name]
+        )
+    )
+
+
+def _case(
+    ensemble: Ensemble,
+    ensembles: list[Ensemble],
+    cells: list[Cell],
+    settings: ProjectionSettings,
+    measures: bool,
+) -> Case:
+    scenario, plans = ensemble.scenario, _plans(ensemble, cells)
+    regions = tuple(map(tuple, np.array(list(regions_of(scenario).values())).tolist()))
+    design = Design(
+        ensemble.structure, settings.fishing_years, settings.recovery_years, regions * measures
+    )
+    (idle,) = prepare_plan(UNFISHED, scenario, [Level(scale=0.0)])
+    growth = None
+    if settings.growth is not None:
+        steps = design.years * len(scenario.seasons)
+        growth = load_growth(settings.growth, scenario, steps)[..., None]
+    shared = np.array([ensemble.stocks.index(stock) for stock in shared_stocks(ensembles)], int)
+    return Case(
+        design,
+        launches={},
+        unfished={plan.partition: replace(idle, partition=plan.partition) for plan in plans},
+        plans=plans,
+        growth=growth,
+        unfished_growth=None if getattr(settings, "baseline", "") == "without-growth" else growth,
+        shared_events=np.concatenate([[0], 1 + shared, 1 + len(ensemble.stocks) + shared]),
+    )
+
+
+def _what_it_computes(plan: Management) -> tuple[str, Any]:
+    seen = example_observation(plan.partition.n_ssmus)
+    traced = jax.make_jaxpr(plan.strategy.rule)(seen, plan.strategy.memory)
+    return str(traced), [np.asarray(constant) for constant in traced.consts]

@@ -1,0 +1,174 @@
+"""Step-by-step runs: the history, and the projection that follows it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.errors import InputError, NumericalError, unknown
+from kpfm_jax.inputs.growth import load_growth
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings import checked_seed, refuse_idle
+from kpfm_jax.inputs.settings_risk import OPTIONS, ProjectionSettings, RunSettings
+from kpfm_jax.management.options import Level, Option, option_at
+from kpfm_jax.model.feeding import predator_demand
+from kpfm_jax.model.history import run_history, starting_levels, starting_state
+from kpfm_jax.model.parameters import GRAMS_PER_TONNE, Array, Parameters
+from kpfm_jax.model.rates import seasonal_rates
+from kpfm_jax.model.structure import Structure
+from kpfm_jax.risk.ensembles import load_ensembles, members_of
+from kpfm_jax.risk.jobs import UNFISHED, Cell, make_job
+from kpfm_jax.risk.noise import Dice
+from kpfm_jax.risk.projection import project_block
+from kpfm_jax.risk.tables import INTERVAL
+from kpfm_jax.risk.trials import blocks_of
+from kpfm_jax.runtime import computation, in_threads
+
+MAX_TRAJECTORY_VALUES = 2e8
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What `simulate` and `project` return. Each table is saved as a CSV file of the same name."""
+
+    trajectory: pd.DataFrame
+    catch: pd.DataFrame
+    areas: pd.DataFrame
+    warnings: list[str]
+
+
+@computation
+def simulate(
+    scenario: Any,
+    option: str | None = None,
+    scale: float | None = None,
+    *,
+    tonnes: float | None = None,
+    parameters: Any = None,
+    growth: Any = None,
+    fishing_threshold: float | None = None,
+    subarea_48_1: Any = None,
+) -> Run:
+    """The history, without noise: unfished, or fished throughout under a static `option`."""
+    run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
+    settings = ProjectionSettings.of(
+        {"growth": growth, "fishing_threshold": fishing_threshold, "subarea_48_1": subarea_48_1}
+    )
+    scenario = load_ensembles([scenario], parameters, None, settings)[0].scenario
+    structure, given, n = scenario.structure, scenario.parameters, scenario.n_ssmus
+    steps, catch_t = len(given.environment), scenario.recorded_catch_t
+    if run.option is None:
+        refuse_idle(settings, ("subarea_48_1",), "without an option")
+    else:
+        if run.option.name not in OPTIONS:
+            raise unknown("option for a history", run.option.name, OPTIONS)
+        chosen = option_at(run.option.name, Level(run.scale, run.tonnes), scenario)
+        timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
+        catch_t = timing * np.asarray(_allocation_at_start(structure, given, chosen))
+    if catch_t is None:
+        refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
+    gain = None if growth is None else load_growth(settings.growth, scenario, steps)
+
+    _, record = jax.jit(run_history, static_argnums=0)(structure, given, catch_t, gain)
+    record = jax.tree.map(lambda x: np.asarray(x).reshape(steps, *x.shape[2:]), record)
+    weight = record.flows.weight[:, :n]
+    allocated = np.zeros_like(weight) if catch_t is None else catch_t * weight / given.krill_weight[:n]
+    caught = record.flows.caught * weight / GRAMS_PER_TONNE
+    series = (record.krill[:, :n], record.predators, allocated, caught)
+    return _as_run(scenario, scenario.first_year, [values[..., None] for values in series], [])
+
+
+@jax.jit(static_argnums=0)
+def _allocation_at_start(structure: Structure, given: Parameters, option: Option) -> Array:
+    """Tonnes a year [ssmu], from the starting values and the first season's demand."""
+    year, first, n = seasonal_rates(structure, given, True), structure.first_season, structure.n_ssmus
+    krill, levels = starting_levels(structure, given, year)
+    adults = starting_state(structure, given, year).predators
+    biomass_t, demand_t = (
+        (numbers * given.krill_weight)[:n] / GRAMS_PER_TONNE
+        for numbers in (krill, predator_demand(year[first], adults, levels[first]))
+    )
+    return option.limit_t(biomass_t.sum()) * option.shares(biomass_t, demand_t)
+
+
+@computation
+def project(
+    scenario: Any = None,
+    option: Any = None,
+    scale: float | None = None,
+    *,
+    tonnes: float | None = None,
+    parameters: Any = None,
+    posterior: Any = None,
+    seed: int = 0,
+    **settings: Any,
+) -> Run:
+    """The projection under one option or `Plan`: medians over trials, with 90% intervals.
+
+    With `deterministic=True` there is one trial and no noise. Other `settings` include `trials`,
+    `fishing_years`, `recovery_years`, `noise` and `growth`.
+    """
+    run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
+    options, seed = ProjectionSettings.of(settings), checked_seed(seed)
+    if scenario is None and posterior is None:
+        raise InputError("Give a scenario or a posterior to project.")
+    sources = None if scenario is None else [scenario]
+    (ensemble,) = load_ensembles(sources, parameters, posterior, options)
+    trials = options.trials
+    if options.deterministic and posterior is None:
+        refuse_idle(options, ("trials",), "on a deterministic run")
+        trials = 1
+    cell = Cell(run.option, Level(run.scale, run.tonnes)) if run.option else Cell(UNFISHED, Level(0))
+    job = make_job([ensemble], [cell], options, seed, trials)
+    (case,) = job.cases
+    (plan,), design = case.plans, replace(case.design, keep_steps=True)
+    per_trial = design.years * len(ensemble.scenario.seasons) * len(ensemble.stocks)
+    if trials * per_trial > MAX_TRAJECTORY_VALUES:
+        raise InputError(
+            f"A projection keeps every step, so it takes at most "
+            f"{MAX_TRAJECTORY_VALUES // per_trial:,.0f} trials. `kpfm risk` takes more."
+        )
+
+    def run_block(block: tuple[np.ndarray, int]) -> list[np.ndarray]:
+        numbers, wanted = block
+        start = members_of(case.launches[plan.partition], numbers)
+        arrays = job.devices.put((start, plan, Dice(job.chance, numbers), case.growth))
+        kept = job.devices.compiled(project_block)(design, *arrays).steps
+        return [np.asarray(values, float)[..., :wanted] for values in kept]
+
+    blocks = in_threads(run_block, blocks_of(job, range(trials)), job.devices.threads)
+    krill, predators, allocated, caught = (np.concatenate(b, -1) for b in zip(*blocks, strict=True))
+    krill, allocated, caught = (plan.partition.membership @ x for x in (krill, allocated, caught))
+    series = [krill, predators, allocated, caught]
+    first_year = ensemble.scenario.last_year + 1
+    return _as_run(ensemble.scenario, first_year, series, list(ensemble.caveats))
+
+
+def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes: list[str]) -> Run:
+    """Tables from krill, predators, allocated and caught tonnes, each [step, place, trial]."""
+    ok = np.all([np.isfinite(values).all(axis=(0, 1)) for values in series], axis=0)
+    if not ok.any():
+        raise NumericalError(f"{scenario.name}: the run gave numbers that are not finite.")
+    if not ok.all():
+        notes.append(f"{(~ok).sum()} of {len(ok)} trials failed, and are left out of the medians.")
+    krill, predators, allocated, caught = (values[..., ok] for values in series)
+
+    index, seasons = np.arange(len(krill)), len(scenario.seasons)
+    season = np.array(scenario.structure.season_order)[index % seasons] + 1
+    steps = pd.DataFrame({"step": index + 1, "year": first_year + index // seasons, "season": season})
+    ssmus = pd.DataFrame({"area": range(1, scenario.n_ssmus + 1)})
+    stocks = [("krill", area) for area in ssmus["area"]] + [(s.group, s.area) for s in scenario.stocks]
+    trajectory = steps.merge(pd.DataFrame(stocks, columns=["group", "area"]), how="cross")
+    abundance = np.concatenate([krill, predators], axis=1)
+    catch = steps.merge(ssmus, how="cross").assign(
+        allocated_t=np.median(allocated, axis=-1).ravel(), caught_t=np.median(caught, axis=-1).ravel()
+    )
+    trajectory["abundance"] = np.median(abundance, axis=-1).ravel()
+    if len(ok) > 1:
+        for end, level in zip(("low", "high"), INTERVAL, strict=True):
+            trajectory[f"abundance_{end}"] = np.quantile(abundance, level, axis=-1).ravel()
+            catch[f"allocated_t_{end}"] = np.quantile(allocated, level, axis=-1).ravel()
+            catch[f"caught_t_{end}"] = np.quantile(caught, level, axis=-1).ravel()
+    return Run(trajectory, catch, scenario.area_table(), notes)

@@ -1,0 +1,104 @@
+"""How the package uses the machine: precision, cores, devices and the compilation cache.
+
+Nothing happens on import. Public functions are wrapped in `computation`, which sets up on first
+use whatever the user has not set already.
+"""
+
+import functools
+import hashlib
+import os
+import platform
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import platformdirs
+from threadpoolctl import ThreadpoolController
+
+from kpfm_jax.errors import InputError, unknown
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+Item = TypeVar("Item")
+
+# Lets XLA compile a scan over small arrays as one loop. It is the default from jaxlib 0.12.
+_LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _prepare_process() -> ThreadpoolController:
+    flags = os.environ.get("XLA_FLAGS", "")
+    if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {_LOOP_FLAG}".strip()
+    cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
+    if cache.lower() not in ("off", "") and jax.config.jax_compilation_cache_dir is None:
+        folder = Path(cache) / _machine_name()
+        # Without a writable folder we only compile more often.
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
+
+    return ThreadpoolController()
+
+
+def _machine_name() -> str:
+    """Differs between CPUs that cannot run each other's compiled code."""
+    features = platform.processor()
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"jaxlib-{version('jaxlib')}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
+
+
+def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run `function` in float64, and leave the caller's precision as it was."""
+
+    @functools.wraps(function)
+    def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        # Our matrices are small: BLAS threads would only spin on cores that have other work.
+        with _prepare_process().limit(limits=1, user_api="blas"), jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return wrapped
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Generator[Result, None, None]:
+    """`map` on every core, in order. Compiled code releases Python's lock, so threads suffice."""
+
+    def in_float64(item: Item) -> Result:
+        with jax.enable_x64(True):
+            return function(item)
+
+    pool = ThreadPoolExecutor(threads or usable_cores())
+    try:
+        yield from pool.map(in_float64, items)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def devices_of(kind: str) -> list[Any]:
+    """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
+    if kind not in ("auto", "cpu", "gpu"):
+        raise unknown("device", kind, ("auto", "cpu", "gpu"))
+    try:
+        return jax.local_devices(backend=None if kind == "auto" else kind)
+    except RuntimeError:
+        raise InputError(
+            "JAX finds no GPU here. Install the `cuda` extra on a machine that has one, "
+            "or use --device cpu."
+        ) from None
