@@ -21,7 +21,9 @@ def on_cluster(
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError("--scheduler needs the `cluster` extra; see docs/performance.md.") from None
+        raise InputError(
+            "--scheduler needs the `cluster` extra; see docs/performance.md."
+        ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

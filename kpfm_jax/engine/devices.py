@@ -58,7 +58,9 @@ class Devices:
         if len(devices) == 1:
             return jax.device_put(tree, devices[0])
         mesh = self._mesh()
-        return jax.device_put(tree, jax.tree.map(lambda x: NamedSharding(mesh, self._layout(x)), tree))
+        return jax.device_put(
+            tree, jax.tree.map(lambda x: NamedSharding(mesh, self._layout(x)), tree)
+        )
 
     @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:

@@ -90,9 +90,7 @@ def log_likelihoods(
 
 def energy(coordinates: Array, core: Core, beliefs: Beliefs) -> Array:
     """Minus the log posterior density of the coordinates, up to a constant."""
-    sites = {
-        name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()
-    }
+    sites = {name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()}
     with numpyro.validation_enabled(False):
         return potential_energy(model, (core, beliefs), {}, sites)
 
@@ -107,7 +105,9 @@ class PublicModel:
         self._core, self._beliefs = core, beliefs
         values, positions = to_values(core.unknowns, start), by_parameter(core.unknowns)
         self.start = {name: values[own] for name, own in positions.items()}
-        self.labels = {name: [core.unknowns[i].owner for i in own] for name, own in positions.items()}
+        self.labels = {
+            name: [core.unknowns[i].owner for i in own] for name, own in positions.items()
+        }
 
     def __call__(self) -> None:
         if not jax.config.jax_enable_x64:

@@ -66,7 +66,9 @@ def _chosen_unknowns(
 ) -> tuple[Unknown, ...]:
     """By default the paper's choice, for the stocks that breed and have targets."""
     breeds = (scenario.parameters.alpha > 0).any(axis=0)
-    barren = {f"{s.group}.{s.area}" for s, on in zip(scenario.stocks, breeds, strict=True) if not on}
+    barren = {
+        f"{s.group}.{s.area}" for s, on in zip(scenario.stocks, breeds, strict=True) if not on
+    }
     possible = [
         unknown
         for unknown in possible_unknowns(scenario)

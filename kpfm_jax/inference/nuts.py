@@ -77,5 +77,7 @@ def _chain(
             "step_size": state.adapt_state.step_size,
         }
 
-    _, kept = jax.lax.scan(transition, kernel.init(key, warmup, first, (), {}), length=warmup + draws)
+    _, kept = jax.lax.scan(
+        transition, kernel.init(key, warmup, first, (), {}), length=warmup + draws
+    )
     return jax.tree.map(lambda values: values[warmup:], kept)

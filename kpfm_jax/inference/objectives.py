@@ -183,7 +183,9 @@ def _by_source(problem: Problem, terms: Array, per: str) -> dict[str, float]:
         sources = sources[n_direct:][np.unique(problem.core.indices.series, return_index=True)[1]]
     else:
         sources = sources[:n_direct]
-    return {name: float(np.asarray(terms)[sources == name].sum()) for name in dict.fromkeys(sources)}
+    return {
+        name: float(np.asarray(terms)[sources == name].sum()) for name in dict.fromkeys(sources)
+    }
 
 
 Objective = B2Objective | PosteriorObjective

@@ -90,7 +90,9 @@ def load_posterior(source: Posterior | Path | str) -> Posterior:
     if isinstance(source, Posterior):
         return source
     if not Path(source).is_file():
-        raise InputError(f"{source}: there is no such file. `kpfm sample` writes posterior_NAME.nc.")
+        raise InputError(
+            f"{source}: there is no such file. `kpfm sample` writes posterior_NAME.nc."
+        )
     try:
         with xr.open_datatree(source, engine="h5netcdf") as stored:
             posterior = Posterior(stored.load())

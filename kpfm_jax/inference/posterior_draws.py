@@ -48,7 +48,9 @@ def spread_evenly(values: np.ndarray, most: int) -> np.ndarray:
     return flat[np.argsort(np.argsort(golden))[:most]]
 
 
-def parameter_draws(posterior: Posterior, most: int) -> tuple[Scenario, Structure, dict[str, Array]]:
+def parameter_draws(
+    posterior: Posterior, most: int
+) -> tuple[Scenario, Structure, dict[str, Array]]:
     """The scenario, a structure for all draws, and the parameters that vary [draw, ...]."""
     if "scenarios" not in posterior.facts:
         raise InputError(f"The posterior {posterior.name} is of another model than KPFM.")

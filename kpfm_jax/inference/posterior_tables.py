@@ -56,7 +56,9 @@ def _labels(problem: Problem) -> dict[str, list[str]]:
     counts = problem.rows.iloc[direct:]
     names = {
         "target": _row_names(problem.rows.iloc[:direct], "year"),
-        "count": [f"{a}.{b}" for a, b in zip(_row_names(counts, "series"), counts["year"], strict=True)],
+        "count": [
+            f"{a}.{b}" for a, b in zip(_row_names(counts, "series"), counts["year"], strict=True)
+        ],
         "series": _row_names(counts.drop_duplicates(["source", "stock", "series"]), "series"),
     }
     for kind, labels in names.items():

@@ -34,7 +34,9 @@ def possible_unknowns(scenario: Scenario) -> list[Unknown]:
             owners = [("krill", area) for area in range(1, count + 1)]
         else:
             continue
-        found += [Unknown(name, *owner, declared.range.low, declared.range.high) for owner in owners]
+        found += [
+            Unknown(name, *owner, declared.range.low, declared.range.high) for owner in owners
+        ]
     return found
 
 

@@ -87,7 +87,9 @@ def with_beliefs(
 
     def scattered(generator: np.random.Generator, count: int) -> np.ndarray:
         old = to_values(problem.unknowns, problem.scattered_starts(generator, count))
-        return to_coordinates(unknowns, np.hstack([old, np.tile(values[old.shape[1] :], (count, 1))]))
+        return to_coordinates(
+            unknowns, np.hstack([old, np.tile(values[old.shape[1] :], (count, 1))])
+        )
 
     return replace(
         problem,
@@ -101,7 +103,9 @@ def with_beliefs(
 def _prior_of(unknown: Unknown, defaults: dict[str, Prior], stated: dict[str, Prior]) -> Prior:
     """The default, changed by each setting that names the unknown, the most specific last."""
     bounded_and_shared = unknown.area is None and np.isfinite(unknown.high)
-    prior = defaults.get(unknown.parameter, Prior(kind="uniform" if bounded_and_shared else "normal"))
+    prior = defaults.get(
+        unknown.parameter, Prior(kind="uniform" if bounded_and_shared else "normal")
+    )
     for name in sorted(filter(unknown.answers_to, stated), key=len):
         changes = stated[name].stated()
         prior = prior.model_copy(update=changes)

@@ -72,13 +72,17 @@ def sample(
     options, seed = SampleSettings.of(settings), checked_seed(seed)
     return joined(
         [
-            sample_objective(objective, options, seed, checkpoints, scenarios=scenarios_as_text(used))
+            sample_objective(
+                objective, options, seed, checkpoints, scenarios=scenarios_as_text(used)
+            )
             for objective, used in prepare_sampling(scenarios, targets, options)
         ]
     )
 
 
-def prepare_sampling(scenarios: Any, targets: Any, options: SampleSettings) -> list[tuple[Any, Any]]:
+def prepare_sampling(
+    scenarios: Any, targets: Any, options: SampleSettings
+) -> list[tuple[Any, Any]]:
     """Read and check every input. Returns each posterior's objective and its scenarios."""
     sources = scenarios if isinstance(scenarios, list | tuple) or not scenarios else [scenarios]
     prepared = []
@@ -91,7 +95,9 @@ def prepare_sampling(scenarios: Any, targets: Any, options: SampleSettings) -> l
 
 
 @computation
-def numpyro_model(scenario: Any = "joint", targets: Any = None, **settings: Any) -> Callable[[], None]:
+def numpyro_model(
+    scenario: Any = "joint", targets: Any = None, **settings: Any
+) -> Callable[[], None]:
     """The NumPyro model behind `sample`, for a sampler of your own. It takes no arguments.
 
     Run it in float64, after `numpyro.enable_x64()`. Its `labels` attribute names the stock of each
@@ -109,11 +115,15 @@ def draw_coordinates(
     with progress_bar(f"Shaping the posterior of {name}", 2) as advance:
         gaussian = gaussian_approximation(objective, MODE_STARTS, seed)
         advance(1)
-        transport = None if options.method == "laplace" else fitted_transport(objective, gaussian, seed)
+        transport = (
+            None if options.method == "laplace" else fitted_transport(objective, gaussian, seed)
+        )
         advance(1)
     if transport is None:
         size = (options.chains, options.draws)
-        draws = np.random.default_rng(seed).multivariate_normal(*gaussian[:2], size, method="cholesky")
+        draws = np.random.default_rng(seed).multivariate_normal(
+            *gaussian[:2], size, method="cholesky"
+        )
         return gaussian, {"coordinates": draws}
     job = ChainJob(objective.problem.core, objective.beliefs, transport, options.target_accept)
     tasks = [(seed, chain, options.warmup, options.draws) for chain in range(options.chains)]
@@ -122,7 +132,11 @@ def draw_coordinates(
 
 
 def sample_objective(
-    objective: PosteriorObjective, options: SampleSettings, seed: int, checkpoints: Any, **facts: str
+    objective: PosteriorObjective,
+    options: SampleSettings,
+    seed: int,
+    checkpoints: Any,
+    **facts: str,
 ) -> Sampling:
     """Sample any operating model's posterior, check it, and work out what it predicts."""
     problem, beliefs = objective.problem, objective.beliefs

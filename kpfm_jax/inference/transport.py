@@ -51,7 +51,9 @@ class Transport(NamedTuple):
         # This is ReLU with its corner rounded, so that ridges run on straight in the tails.
         hidden = (inputs + jnp.sqrt(1 + inputs**2)) / 2
         centre, *shape = ((hidden[..., None] * weights.outward).sum(axis=1) + weights.level).T
-        log_width, skew, bend = (x / jnp.sqrt(1 + (x / top) ** 2) for x, top in zip(shape, (3, 0.9, 2), strict=True))
+        log_width, skew, bend = (
+            x / jnp.sqrt(1 + (x / top) ** 2) for x, top in zip(shape, (3, 0.9, 2), strict=True)
+        )
         # One side is stretched and the other squeezed, with a smooth change of slope at `bend`.
         rounded = jnp.sqrt(1 + (normal - bend) ** 2)
         skewed = normal + skew * (rounded - jnp.sqrt(1 + bend**2))

@@ -70,7 +70,9 @@ class Settings(BaseModel):
 
 def _in_plain_words(error: pydantic.ValidationError, file: Path | None) -> str:
     first = error.errors()[0]
-    where = " ".join(f"entry {part + 1}" if isinstance(part, int) else part for part in first["loc"])
+    where = " ".join(
+        f"entry {part + 1}" if isinstance(part, int) else part for part in first["loc"]
+    )
     if first["type"] == "value_error":
         problem = str(first["ctx"]["error"])
     elif first["type"] == "missing":

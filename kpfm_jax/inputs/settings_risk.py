@@ -49,7 +49,9 @@ def _file_or_table(given: Any, info: ValidationInfo) -> Any:
 Table = Annotated[Any, BeforeValidator(_file_or_table)]
 Places = Annotated[tuple[int | float | str, ...], Listed]
 Scales = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Listed, Field(max_length=500)]
-Tonnes = Annotated[tuple[Annotated[float, Field(ge=0, le=1e10)], ...], Listed, Field(max_length=500)]
+Tonnes = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=1e10)], ...], Listed, Field(max_length=500)
+]
 Years = Annotated[int, Field(ge=1, le=500)]
 Spread = Annotated[float, Field(ge=0, le=5)]
 

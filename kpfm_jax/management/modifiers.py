@@ -49,7 +49,11 @@ def apply_caps(caps: Caps, allocation: Array) -> Array:
         total = (covers * allocation).sum(axis=0)
         over = jnp.maximum(total - tonnes, 0)
         allocation *= 1 - covers * ratio(over, total)
-        return (allocation, has_room * (1 - covers * (total >= tonnes)), excess + moves_excess * over), None
+        return (
+            allocation,
+            has_room * (1 - covers * (total >= tonnes)),
+            excess + moves_excess * over,
+        ), None
 
     def one_round(carried: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         allocation, has_room, excess = carried

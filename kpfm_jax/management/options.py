@@ -58,7 +58,9 @@ def option_at(name: str, level: Level, scenario: Scenario) -> Option:
     """The named option at this level."""
     past = scenario.parameters.historical_catch * (name in ("catch", "current"))
     if name in ("catch", "current") and not past.any():
-        raise InputError(f"The option {name!r} needs some historical catch; {scenario.name} has none.")
+        raise InputError(
+            f"The option {name!r} needs some historical catch; {scenario.name} has none."
+        )
     past = past / max(past.sum(), 1e-300)
     placed = 1.0
     if name == "current":

@@ -126,7 +126,9 @@ def _subareas_in_turn(scenario: Scenario) -> np.ndarray:
 def example_observation(n_ssmus: int) -> Observation:
     """An observation of the right shapes, for tracing a rule."""
     each, one = np.ones(n_ssmus), np.float64(1)
-    return Observation(np.int32(0), one, each, one, each, each, dict.fromkeys(GROUPS, each), each, each, each)
+    return Observation(
+        np.int32(0), one, each, one, each, each, dict.fromkeys(GROUPS, each), each, each, each
+    )
 
 
 def _check_rule(strategy: Strategy, scenario: Scenario) -> None:

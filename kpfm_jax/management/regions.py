@@ -102,7 +102,9 @@ def _zones(closure: Closure, scenario: Scenario) -> list[np.ndarray]:
         return [np.ones(n, bool)]
     zones = list(subareas_of(scenario).values())
     if not zones or (ssmus_in(closure, scenario) & ~np.any(zones, axis=0)).any():
-        raise InputError(f"Catch cannot stay in its subarea: {scenario.name} does not name them all.")
+        raise InputError(
+            f"Catch cannot stay in its subarea: {scenario.name} does not name them all."
+        )
     return zones
 
 

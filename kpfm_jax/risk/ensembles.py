@@ -65,7 +65,9 @@ class Ensemble:
 
 def members_of(launches: Launch, members: np.ndarray) -> Launch:
     """The launches of these members, who take turns if there are too few."""
-    return jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., members % x.shape[-1]], launches)
+    return jax.tree.map(
+        lambda x: x if x.shape[-1] == 1 else x[..., members % x.shape[-1]], launches
+    )
 
 
 def load_ensembles(

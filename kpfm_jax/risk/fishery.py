@@ -35,7 +35,12 @@ def by_ssmu(partition: Partition, parts: Array) -> Array:
 
 
 def observe(
-    plan: Management, truth: Truth, dice: Dice, year: Array, last_catch_t: Array, old: Decision | None
+    plan: Management,
+    truth: Truth,
+    dice: Dice,
+    year: Array,
+    last_catch_t: Array,
+    old: Decision | None,
 ) -> Observation:
     """What managers see in this year. XLA drops whatever the rule does not look at."""
     n, chance, programme = plan.partition.n_ssmus, dice.chance, plan.programme
@@ -78,14 +83,21 @@ def decide(plan: Management, seen: Observation, weight: Array, old: Decision | N
     tonnes = jnp.where(tonnes < 0, jnp.nan, tonnes).astype(weight.dtype)
     partition = plan.partition
     if partition.splits:
-        tonnes = tonnes[..., partition.parents, :] * partition.portions()[:, None].astype(weight.dtype)
+        tonnes = tonnes[..., partition.parents, :] * partition.portions()[:, None].astype(
+            weight.dtype
+        )
     return Decision(
         tonnes, GRAMS_PER_TONNE / weight, memory, seen.first_limit_t, seen.first_allocation_t
     )
 
 
 def yearly_catch(
-    structure: Structure, plan: Management, decision: Decision, timing: Array, dice: Dice, year: Array
+    structure: Structure,
+    plan: Management,
+    decision: Decision,
+    timing: Array,
+    dice: Dice,
+    year: Array,
 ) -> tuple[Array, Array]:
     """Tonnes [step, part, trial] that the strategy allocates, and that the fleet then attempts."""
     if decision.tonnes.ndim == 2:

@@ -162,7 +162,9 @@ def _with_year(
         measures = jax.tree.map(lambda a, b: jnp.where(fishing, a, b), updated, measures)
     return totals._replace(
         after_fishing=jnp.where(fishing, state.predators, totals.after_fishing),
-        lowest_krill=jnp.where(fishing, jnp.minimum(totals.lowest_krill, krill), totals.lowest_krill),
+        lowest_krill=jnp.where(
+            fishing, jnp.minimum(totals.lowest_krill, krill), totals.lowest_krill
+        ),
         allocated_t=totals.allocated_t + sum(this.allocated_t),
         caught_t=totals.caught_t + sum(this.caught_t),
         measures=measures,

@@ -74,7 +74,9 @@ def simulate(
     _, record = jax.jit(run_history, static_argnums=0)(structure, given, catch_t, gain)
     record = jax.tree.map(lambda x: np.asarray(x).reshape(steps, *x.shape[2:]), record)
     weight = record.flows.weight[:, :n]
-    allocated = np.zeros_like(weight) if catch_t is None else catch_t * weight / given.krill_weight[:n]
+    allocated = (
+        np.zeros_like(weight) if catch_t is None else catch_t * weight / given.krill_weight[:n]
+    )
     caught = record.flows.caught * weight / GRAMS_PER_TONNE
     series = (record.krill[:, :n], record.predators, allocated, caught)
     return _as_run(scenario, scenario.first_year, [values[..., None] for values in series], [])
@@ -83,7 +85,11 @@ def simulate(
 @jax.jit(static_argnums=0)
 def _allocation_at_start(structure: Structure, given: Parameters, option: Option) -> Array:
     """Tonnes a year [ssmu], from the starting values and the first season's demand."""
-    year, first, n = seasonal_rates(structure, given, True), structure.first_season, structure.n_ssmus
+    year, first, n = (
+        seasonal_rates(structure, given, True),
+        structure.first_season,
+        structure.n_ssmus,
+    )
     krill, levels = starting_levels(structure, given, year)
     adults = starting_state(structure, given, year).predators
     biomass_t, demand_t = (
@@ -120,7 +126,9 @@ def project(
     if options.deterministic and posterior is None:
         refuse_idle(options, ("trials",), "on a deterministic run")
         trials = 1
-    cell = Cell(run.option, Level(run.scale, run.tonnes)) if run.option else Cell(UNFISHED, Level(0))
+    cell = (
+        Cell(run.option, Level(run.scale, run.tonnes)) if run.option else Cell(UNFISHED, Level(0))
+    )
     job = make_job([ensemble], [cell], options, seed, trials)
     (case,) = job.cases
     (plan,), design = case.plans, replace(case.design, keep_steps=True)
@@ -157,13 +165,18 @@ def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes
 
     index, seasons = np.arange(len(krill)), len(scenario.seasons)
     season = np.array(scenario.structure.season_order)[index % seasons] + 1
-    steps = pd.DataFrame({"step": index + 1, "year": first_year + index // seasons, "season": season})
+    steps = pd.DataFrame(
+        {"step": index + 1, "year": first_year + index // seasons, "season": season}
+    )
     ssmus = pd.DataFrame({"area": range(1, scenario.n_ssmus + 1)})
-    stocks = [("krill", area) for area in ssmus["area"]] + [(s.group, s.area) for s in scenario.stocks]
+    stocks = [("krill", area) for area in ssmus["area"]] + [
+        (s.group, s.area) for s in scenario.stocks
+    ]
     trajectory = steps.merge(pd.DataFrame(stocks, columns=["group", "area"]), how="cross")
     abundance = np.concatenate([krill, predators], axis=1)
     catch = steps.merge(ssmus, how="cross").assign(
-        allocated_t=np.median(allocated, axis=-1).ravel(), caught_t=np.median(caught, axis=-1).ravel()
+        allocated_t=np.median(allocated, axis=-1).ravel(),
+        caught_t=np.median(caught, axis=-1).ravel(),
     )
     trajectory["abundance"] = np.median(abundance, axis=-1).ravel()
     if len(ok) > 1:

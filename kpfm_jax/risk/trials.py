@@ -73,7 +73,13 @@ class _Runner:
         self.put_once = put_once
         self.chance, self.plans, self.unfished, self.growth, self.unfished_growth = jax.tree.map(
             put_once,
-            (job.chance, case.plans, list(case.unfished.values()), case.growth, case.unfished_growth),
+            (
+                job.chance,
+                case.plans,
+                list(case.unfished.values()),
+                case.growth,
+                case.unfished_growth,
+            ),
         )
 
     def verdicts(self, numbers: np.ndarray, wanted: int, members: np.ndarray) -> list[Verdict]:
@@ -87,7 +93,9 @@ class _Runner:
                 launches,
                 members_of(launches, members),
             )
-            regions = np.array(design.regions) @ idle.partition.membership if design.regions else None
+            regions = (
+                np.array(design.regions) @ idle.partition.membership if design.regions else None
+            )
             before = None if regions is None else self.put(regions) @ start.krill_before
             unfished = self.project(design, start, idle, dice, self.unfished_growth)
             baselines[idle.partition] = start, unfished, before
