@@ -1,0 +1,75 @@
+"""What a section of the report is made of. All text is plain: the page escapes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A heading within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """Running text, after an optional `lead` of a few words in bold."""
+
+    text: str
+    lead: str = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of short statements."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Note:
+    """A warning box: a reason not to take the results beside it at face value."""
+
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table, without its index. Name the columns as the reader should see them.
+
+    `formats` gives a column's format, such as `{"Risk": ".0%", "Catch (t)": ",.0f"}`. Other
+    decimals get three significant figures, and a missing value is a dash. A `folded` table opens
+    on a click. The page cuts a very long table short, and says so.
+    """
+
+    frame: pd.DataFrame
+    caption: str
+    formats: Mapping[str, str] = field(default_factory=dict)
+    folded: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A figure, shown on the page and saved as figures/NAME.pdf and figures/NAME.png.
+
+    The page makes `name` safe as a file name, and unique.
+    """
+
+    name: str
+    figure: Figure
+    caption: str
+
+
+Block = Heading | Paragraph | Bullets | Note | Table | Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """One part of the page. `id` is its anchor, and `title` its entry in the contents."""
+
+    id: str
+    title: str
+    blocks: Sequence[Block]

@@ -1,0 +1,199 @@
+"""The look that all figures share. A figure is written like this:
+
+    @styled
+    def plot_something(results):
+        figure, panels = new_panels(3, columns=3)
+        panels[0].plot(x, y, color=GROUP_COLOURS["seals"])
+        legend(figure, group_handles(["seals"]))
+        return figure
+
+Nothing here uses pyplot or leaves a Matplotlib setting changed.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ParamSpec
+
+import matplotlib
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
+WIDTH = 7.1  # inches: 180 mm, a journal's full page width
+INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"
+
+# Groups take the palette of Okabe and Ito, and options Paul Tol's muted one. Both are designed
+# for colour-blind readers. Options differ in line and marker too, for printing in grey.
+GROUP_COLOURS = {
+    "krill": "#D55E00",
+    "whales": "#0072B2",
+    "seals": "#E69F00",
+    "penguins": "#222222",
+    "fish": "#009E73",
+    "fishery": "#CC79A7",
+}
+_KNOWN_OPTIONS = ("catch", "demand", "stock", "stock-minus-demand", "current")
+_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#6FB7DD", "#CC6677", "#117733", "#AA4499")
+_LINES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)))
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "h")
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a name with dollar signs is only a name
+    "text.usetex": False,
+    "text.color": INK,
+    "font.size": 8,
+    "figure.labelsize": 8.5,
+    "figure.titlesize": 9.5,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.titley": 1.0,  # fixed, since placing titles automatically measures every tick label
+    "axes.labelsize": 8,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "grid.color": PALE,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Decorate every `plot_*` function: it sets the fonts and lines, and turns mathtext off."""
+
+    @functools.wraps(plot)
+    def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with matplotlib.rc_context(_SETTINGS):
+            figure = plot(*args, **kwargs)
+            for panel in figure.axes:
+                _settle_ticks(panel)
+        return figure
+
+    return in_style
+
+
+def _settle_ticks(panel: Axes) -> None:
+    for axis in (panel.xaxis, panel.yaxis):
+        # Matplotlib labels a log axis in mathtext, which is off.
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        if isinstance(axis.get_minor_formatter(), LogFormatter):
+            axis.set_minor_formatter(NullFormatter())
+        # Ticks are made on first use, with the settings of that moment.
+        axis.get_major_ticks()
+
+
+def new_figure(height: float = 3.2, width: float = WIDTH) -> Figure:
+    """An empty figure, in inches, that lays itself out."""
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def new_panels(
+    count: int = 1, columns: int = 3, height: float = 2.2, width: float = WIDTH, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, row by row, each row `height` inches tall.
+
+    `options` go to `Figure.subplots`, such as `sharey=True` or `width_ratios`.
+    """
+    columns = max(1, min(columns, count))
+    rows = math.ceil(count / columns)
+    figure = new_figure(rows * height + 0.5, width)
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in range(count, len(panels)):
+        panels[spare].remove()
+        panels[spare - columns].tick_params(labelbottom=True)
+    for panel in panels[:count]:
+        style_ticks(panel)
+    return figure, panels[:count]
+
+
+def style_ticks(panel: Axes) -> None:
+    """Small grey ticks. `new_panels` does this for its own panels."""
+    panel.tick_params(labelsize=7, length=2.5, width=0.6, pad=2, color=GREY, labelcolor=INK)
+
+
+def option_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The `color`, `linestyle` and `marker` of each option or plan, as keywords for `plot`.
+
+    The five static options always look the same. Other plans follow, in the order given.
+    """
+    wanted = list(dict.fromkeys(names))
+    order = [*_KNOWN_OPTIONS, *(name for name in wanted if name not in _KNOWN_OPTIONS)]
+    return {
+        name: {
+            "color": _COLOURS[order.index(name) % len(_COLOURS)],
+            "linestyle": _LINES[order.index(name) % len(_LINES)],
+            "marker": _MARKERS[order.index(name) % len(_MARKERS)],
+        }
+        for name in wanted
+    }
+
+
+def group_handles(groups: Iterable[str]) -> list[Artist]:
+    """Legend entries for these groups, in the usual order."""
+    present = set(groups)
+    return [
+        Line2D([], [], color=colour, linewidth=2.5, label=group.capitalize())
+        for group, colour in GROUP_COLOURS.items()
+        if group in present
+    ]
+
+
+def option_handles(names: Iterable[str]) -> list[Artist]:
+    """Legend entries for these options."""
+    return [Line2D([], [], label=short(name), **s) for name, s in option_styles(names).items()]
+
+
+def legend(figure: Figure, handles: Sequence[Artist], columns: int = 6) -> None:
+    """One legend for the whole figure, above its panels."""
+    labels = [str(handle.get_label()) for handle in handles]
+    fitting = int(figure.get_figwidth() / (0.55 + 0.062 * max(map(len, labels), default=0)))
+    place = "outside upper center" if figure.get_layout_engine() else "upper center"
+    columns = max(1, min(columns, fitting))
+    figure.legend(handles, labels, loc=place, ncols=columns, columnspacing=1.4)
+
+
+def short(text: object, length: int = 28) -> str:
+    """A user's name for something, on one line and cut to fit a figure."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
+def area_names(areas: pd.DataFrame | None) -> Callable[[Any], str]:
+    """A function from an SSMU's number to its name in the `areas` table, or else to "SSMU 7"."""
+    names = {}
+    if areas is not None:
+        named = areas.dropna(subset="name").drop_duplicates("area")
+        names = dict(zip(named["area"].astype(int), named["name"].astype(str), strict=True))
+
+    def name(area: Any) -> str:
+        if pd.isna(area):
+            return "all SSMUs"
+        found = names.get(int(area), "")
+        return found if found and not found.isdigit() else f"SSMU {found or int(area)}"
+
+    return name
+
+
+def stock_names(areas: pd.DataFrame | None) -> Callable[[str, Any], str]:
+    """A function from a group and an SSMU's number to a label such as "Penguins, APW"."""
+    area_name = area_names(areas)
+
+    def name(group: str, area: Any) -> str:
+        return group.capitalize() + ("" if pd.isna(area) else f", {short(area_name(area))}")
+
+    return name
