@@ -1,4 +1,4 @@
-"""The likelihood of targets and of survey counts."""
+"""The likelihood of survey counts, each series of which has an unknown scale."""
 
 import jax
 import jax.numpy as jnp
@@ -6,14 +6,16 @@ import numpy as np
 from jax.scipy.special import gammaln, logsumexp
 
 from kpfm_jax.inference.problem import Core, Prediction
-from kpfm_jax.model.arithmetic import log
+from kpfm_jax.model.arithmetic import log, ratio
 from kpfm_jax.model.parameters import Array
 
 # Nodes for the integral over a series' log scale, in standard errors from its centre. They are
-# evenly spaced in asinh: close where the peak is, and wide where only heavy tails remain.
-_EVEN = np.linspace(-3.0, 3.0, 21)
-_NODES = 2 * np.sinh(_EVEN)
-_LOG_WEIGHTS = np.log(2 * np.cosh(_EVEN) * (_EVEN[1] - _EVEN[0]))
+# evenly spaced in asinh: close where the peak is, and wide where only heavy tails remain. A series
+# that the model fits badly has several peaks, so the close part is ten standard errors wide.
+_EVEN = np.linspace(-2.5, 2.5, 41)
+_NODES = 5 * np.sinh(_EVEN)
+_LOG_WEIGHTS = np.log(5 * np.cosh(_EVEN) * (_EVEN[1] - _EVEN[0]))
+_REWEIGHTINGS = 12
 
 
 def _per_series(core: Core, terms: Array) -> Array:
@@ -29,13 +31,18 @@ def series_centres(core: Core, errors: Array, scales: Array, freedom: float) -> 
     """The most likely log(model / count) of each series, and about its standard error."""
     rows = core.indices
     precision = rows.weight / scales**2
-    weights = precision
-    for _ in range(6):
-        centre = _per_series(core, weights * errors) / (_per_series(core, weights) + 1e-30)
-        distance = (errors - centre[rows.series]) / scales
-        weights = precision * (freedom + 1) / (freedom + distance**2)
+
+    def mean_by(weights: Array) -> Array:
+        return ratio(_per_series(core, weights * errors), _per_series(core, weights))
+
+    def reweighted(_: int, weights: Array) -> Array:
+        distance = (errors - mean_by(weights)[rows.series]) / scales
+        return precision * (freedom + 1) / (freedom + distance**2)
+
+    # From the plain mean, so that one precise outlier cannot capture the centre.
+    weights = jax.lax.fori_loop(0, _REWEIGHTINGS, reweighted, jnp.asarray(rows.weight))
     information = _per_series(core, weights) * (freedom + 1) / (freedom + 3)
-    return centre, jnp.where(information > 0, information + 1e-30, 1) ** -0.5
+    return mean_by(weights), jnp.where(information > 0, information, 1) ** -0.5
 
 
 def series_log_likelihood(
@@ -54,4 +61,5 @@ def series_log_likelihood(
     constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * np.pi) / 2
     integral = logsumexp(_LOG_WEIGHTS - (freedom + 1) / 2 * kernel, axis=1) + jnp.log(width)
     total = integral + _per_series(core, rows.weight * (constant - log(scales)))
-    return jnp.where(_per_series(core, rows.weight) > 0, total, 0)
+    # With one count left, or none, a series says nothing: its integral is 1.
+    return jnp.where(_per_series(core, rows.weight) > 1, total, 0)

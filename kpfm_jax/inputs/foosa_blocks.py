@@ -160,8 +160,9 @@ def read_blocks(path: Path, findings: Findings) -> dict[str, Block]:
     current = None
     for line in lines:
         title = _TITLES.get(key(line.cells[0]))
-        # A row of values may start with an area that is named like a block.
-        if title and not any(readings(cell) for cell in line.cells[1:2]):
+        # A header may start with Seals, and a row of values with an area named like a block.
+        is_header = current is not None and not current.lines and any(line.cells[1:])
+        if title and not is_header and not any(readings(cell) for cell in line.cells[1:2]):
             if title in blocks:
                 raise InputError(f"{grid.place(line)}: this is a second {title} block. Keep one.")
             current = blocks[title] = Block(grid, title, line, [], notation)

@@ -82,10 +82,9 @@ def _best_delimiter(text: str, name: str, score: HeaderScore) -> Grid:
     def merit(delimiter: str) -> tuple[int, int]:
         start: list[Line] = []
         try:
-            for line in islice(
-                _kept(_split(text, delimiter, name), name), MAX_LINES_ABOVE_HEADER + 1
-            ):
-                start.append(line)
+            lines = filter(_holds_data, _split(text, delimiter, name))
+            for line in islice(lines, MAX_LINES_ABOVE_HEADER + 1):
+                start.append(Line(line.number, line.cells[:MAX_COLUMNS]))
         except InputError:
             pass  # Reported below, if this turns out to be the file's delimiter.
         return find_header(start, score)[0], sum(len(line.cells) for line in start)
@@ -121,16 +120,17 @@ def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
     )
 
 
+def _holds_data(line: Line) -> bool:
+    """Whether a line is neither blank nor a comment."""
+    if not any(line.cells):
+        return False
+    first = line.cells[0]
+    return not (first.startswith("# ") or (first.startswith("#") and not any(line.cells[1:])))
+
+
 def _kept(lines: Iterable[Line], name: str) -> Iterator[Line]:
-    """The lines that are neither blank nor comments."""
-    count = 0
-    for line in lines:
-        if not any(line.cells):
-            continue
-        first = line.cells[0]
-        if first.startswith("# ") or (first.startswith("#") and not any(line.cells[1:])):
-            continue
-        count += 1
+    """The lines that hold data, which must be within the limits."""
+    for count, line in enumerate(filter(_holds_data, lines), start=1):
         if count > MAX_ROWS or any(line.cells[MAX_COLUMNS:]):
             raise _too_large(name)
         yield Line(line.number, line.cells[:MAX_COLUMNS])
