@@ -5,7 +5,7 @@ import numpy as np
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.labels import area_number, season_number
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.tables import TableSource, read_table
+from kpfm_jax.inputs.tables import Row, Table, TableSource, read_table
 from kpfm_jax.model.parameters import NOT_NEGATIVE
 
 MAX_ROTATION_YEARS = 500
@@ -14,18 +14,20 @@ ROUNDING = 0.05
 
 
 def load_allocation(
-    source: TableSource, scenario: Scenario, column: str, by_year: bool
+    source: TableSource, scenario: Scenario, column: str, by_year: bool, plan: str = ""
 ) -> np.ndarray:
     """The `column`, `share` or `tonnes`, as [year, ssmu] or [year, season, ssmu].
 
     A place without a row gets nothing. Each year's shares are rescaled to sum to exactly 1, or
-    are all 0 in a fallow year.
+    are all 0 in a fallow year. Of a table with several strategies, such as the shares.csv that
+    `advise` writes, only the rows named after the `plan` are read.
     """
     required = ["year"] * by_year + ["area", column]
     table = read_table(source, required, ["season", "strategy"], name="the allocation table")
-    seasonal = any(not row["season"].blank for row in table)
+    rows = _rows_of(table, plan)
+    seasonal = any(not row["season"].blank for row in rows)
     cells: dict[tuple[int, ...], float] = {}
-    for row in table:
+    for row in rows:
         year = row["year"].whole(1, MAX_ROTATION_YEARS) if by_year else 1
         season = [season_number(scenario, row["season"])] if seasonal else []
         place = tuple(number - 1 for number in (year, *season, area_number(scenario, row["area"])))
@@ -46,3 +48,19 @@ def load_allocation(
             )
         shares /= shares.sum() or 1
     return values
+
+
+def _rows_of(table: Table, plan: str) -> list[Row]:
+    if all(row["strategy"].blank for row in table):
+        return list(table)
+    by_strategy: dict[str, list[Row]] = {}
+    for row in table:
+        by_strategy.setdefault(row["strategy"].text().casefold(), []).append(row)
+    if len(by_strategy) == 1:
+        return list(table)
+    if plan.casefold() not in by_strategy:
+        raise InputError(
+            f"{table.name} holds several strategies: {', '.join(list(by_strategy)[:20])}. "
+            "Name the plan after one of them."
+        )
+    return by_strategy[plan.casefold()]

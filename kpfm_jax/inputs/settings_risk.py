@@ -20,6 +20,8 @@ from kpfm_jax.inputs.settings import (
 
 OPTIONS = ("catch", "demand", "stock", "stock-minus-demand", "current")
 PAPER_OPTIONS = ("catch", "demand", "stock", "current")
+METRICS = ("health", "resilience", "productivity", "services")
+OPTIMISED = "optimised"
 TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0
 PAPER_SCALES = (
@@ -37,7 +39,7 @@ STRATEGIES = {
     "monitoring": ("option", "monitors"),
     "penguin-trend": ("option", "every", "count_cv"),
 }
-_OWN_RULE = ("option", "monitors", "count_cv")
+_OWN_RULE = ("option", "every", "monitors", "count_cv")
 
 
 def _file_or_table(given: Any, info: ValidationInfo) -> Any:
@@ -81,7 +83,9 @@ class Closure(Region):
     )
 
     @model_validator(mode="after")
-    def _foraging_can_be_split(self) -> Self:
+    def _closes_something(self) -> Self:
+        if not (self.areas or self.subareas or self.seasons or self.share < 1):
+            raise InputError("Say what is closed, with `areas`, `subareas`, `seasons` or `share`.")
         if self.share == 1:
             refuse_idle(self, ("foraging_share",), "when the whole SSMU is closed")
         return self
@@ -126,6 +130,8 @@ class PlanSettings(Settings):
         idle = {name for names in STRATEGIES.values() for name in names} - set(read)
         kind = self.strategy if built_in else "your own rule"
         refuse_idle(self, tuple(sorted(idle)), f"under the strategy {kind!r}")
+        if hasattr(self.strategy, "rule"):
+            refuse_idle(self, ("every",), "beside a Strategy, which has its own")
         if self.option is not None and self.option not in OPTIONS:
             raise unknown("option", self.option, OPTIONS)
         if self.strategy in ("shares", "tonnes") and self.table is None:
@@ -233,11 +239,33 @@ class AdviceSettings(TrialSettings):
     """The search for the largest catch within limits on risk."""
 
     options: Plans = Field(default=OPTIONS, validate_default=True)  # type: ignore[assignment]
-    trials: Annotated[int, Field(ge=10, le=1_000_000)] = 4096
+    trials: Annotated[int, Field(ge=10, le=250_000)] = 4096
     max_health_risk: Share | None = None
     max_resilience_risk: Share | None = None
     max_productivity_risk: Share | None = None
     max_services_risk: Share | None = None
+    each_scenario: bool = False  # the limits hold in each scenario, not only for their average
+    margin: Annotated[float, Field(ge=0, le=10)] = 2.5  # standard errors kept below each limit
     max_scale: Annotated[float, Field(ge=0.01, le=100)] = 3.0
     optimise: bool = True
+    optimise_under: str | None = None  # the plan whose caps, closures and error the shares obey
     steps: Annotated[int, Field(ge=3, le=100_000)] = 300
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that were given, by metric."""
+        given = {metric: getattr(self, f"max_{metric}_risk") for metric in METRICS}
+        return {metric: limit for metric, limit in given.items() if limit is not None}
+
+    @model_validator(mode="after")
+    def _can_be_searched(self) -> Self:
+        names = [plan.name for plan in self.options]
+        if self.deterministic:
+            raise InputError("Advice rests on risks, which need noise. Leave `deterministic` out.")
+        if not self.optimise:
+            refuse_idle(self, ("steps", "optimise_under"), "when the shares are not optimised")
+        elif OPTIMISED in names:
+            raise InputError(f"The name {OPTIMISED!r} is kept for the result. Rename that plan.")
+        if self.optimise_under not in (None, *names):
+            raise unknown("plan to optimise under", self.optimise_under, names)
+        return self

@@ -71,6 +71,11 @@ def option_at(name: str, level: Level, scenario: Scenario) -> Option:
     return Option(placed * (level.scale or 0.0), placed * (level.tonnes or 0.0), past, *uses)
 
 
+def weights_at(weights: np.ndarray, level: Level) -> Option:
+    """An option with fixed weights [ssmu], as `catch` is."""
+    return Option(float(level.scale or 0), float(level.tonnes or 0), weights, 0.0, 0.0, 0.0)
+
+
 def allows(name: str, level: Level) -> bool:
     """Whether the option is defined at this level: `current` stops at the trigger level."""
     return name != "current" or level.share_of_trigger <= 1 + 1e-12

@@ -1,7 +1,7 @@
 """A plan's settings, turned into the arrays and functions that a projection runs."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,13 +9,12 @@ from jax.tree_util import Partial
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.allocations import load_allocation
-from kpfm_jax.inputs.labels import area_number, season_number
-from kpfm_jax.inputs.monitoring import density_points
-from kpfm_jax.inputs.scenario import Monitor, Scenario
-from kpfm_jax.inputs.settings_risk import OPTIONS, MonitorSettings, PlanSettings
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings_risk import OPTIONS, PlanSettings
 from kpfm_jax.management import strategies
 from kpfm_jax.management.modifiers import Caps, Closures
-from kpfm_jax.management.options import Level, Option, option_at
+from kpfm_jax.management.options import Level, Option, option_at, weights_at
+from kpfm_jax.management.programme import Programme, programme_of
 from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
 from kpfm_jax.management.splitting import Partition
 from kpfm_jax.management.strategies import Observation, Strategy
@@ -29,18 +28,6 @@ def Plan(name: str, strategy: Any = None, **settings: Any) -> PlanSettings:
     study file's [[plans]] table, such as `option`, `caps` and `closures`.
     """
     return PlanSettings.of({"name": name, "strategy": strategy, **settings})
-
-
-class Programme(NamedTuple):
-    """What managers monitor, and how well. Arrays end in an axis of length 1, for the trials."""
-
-    counted: dict[str, Array]  # by group [ssmu, stock], 1 at a stock's home
-    count_cv: Array
-    watched: Array  # [step of the year, ssmu, stock], 1 for the stock whose success is read
-    multiplier: Array  # [ssmu]
-    reading_sd: Array  # [ssmu]
-    slope: Array  # [ssmu], of success on log density over the calibration points
-    slope_se: Array  # [ssmu]
 
 
 @jax.tree_util.register_dataclass
@@ -65,20 +52,19 @@ def option_of(plan: PlanSettings, scenario: Scenario) -> str:
 def prepare_plan(plan: PlanSettings, scenario: Scenario, levels: list[Level]) -> list[Management]:
     """The plan at each level. For a table of tonnes, a scale multiplies the table."""
     try:
-        strategy, table_total_t = _strategy(plan, scenario)
+        table = _table(plan, scenario)
+        strategy = _strategy(plan, scenario, table)
         partition = partition_for(plan.closures, scenario)
         closures = closure_masks(plan.closures, scenario, partition)
         caps = cap_masks(plan.caps, scenario, partition, closures)
-        programme = _programme(plan, scenario)
+        programme = programme_of(plan, scenario)
     except InputError as error:
         raise InputError(f"Plan {plan.name!r}: {error}") from None
     error_free = (plan.implementation_bias, plan.implementation_cv) == (1, 0)
     implementation = None if error_free else (plan.implementation_bias, plan.implementation_cv)
     prepared = []
     for level in levels:
-        if table_total_t is not None and level.scale is not None:
-            level = Level(tonnes=level.scale * table_total_t)
-        option = option_at(option_of(plan, scenario), level, scenario)
+        option = _option(plan, scenario, table, level)
         option = option._replace(past_catch=option.past_catch[:, None])
         prepared.append(
             Management(option, strategy, programme, closures, caps, implementation, partition)
@@ -86,33 +72,53 @@ def prepare_plan(plan: PlanSettings, scenario: Scenario, levels: list[Level]) ->
     return prepared
 
 
-def _strategy(plan: PlanSettings, scenario: Scenario) -> tuple[Strategy, float | None]:
-    """The plan's strategy, and the yearly total of its table if that is in tonnes."""
+def _table(plan: PlanSettings, scenario: Scenario) -> np.ndarray | None:
+    """The plan's shares or tonnes, [year, ssmu] or [year, season, ssmu], if it has any."""
+    if plan.table is None:
+        return _subareas_in_turn(scenario) if plan.strategy == "pulse" else None
+    column = "tonnes" if plan.strategy == "tonnes" else "share"
+    return load_allocation(plan.table, scenario, column, plan.strategy == "pulse", plan.name)
+
+
+def _is_one_row(table: np.ndarray) -> bool:
+    """Whether the shares are the same in every year and name no season, as an option's are."""
+    return table.shape[:-1] == (1,)
+
+
+def _option(
+    plan: PlanSettings, scenario: Scenario, table: np.ndarray | None, level: Level
+) -> Option:
+    if table is None:
+        return option_at(option_of(plan, scenario), level, scenario)
+    if plan.strategy == "tonnes" and level.scale is not None:
+        level = Level(tonnes=level.scale * table.sum())
+    return weights_at(table[0] if _is_one_row(table) else np.ones(scenario.n_ssmus), level)
+
+
+def _strategy(plan: PlanSettings, scenario: Scenario, table: np.ndarray | None) -> Strategy:
+    if table is not None:
+        if plan.strategy == "tonnes":
+            return strategies.fixed_tonnes(table[0] / table.sum())
+        return strategies.reassessment(None) if _is_one_row(table) else strategies.rotation(table)
     match plan.strategy:
         case "static":
-            return strategies.reassessment(every=None), None
+            return strategies.reassessment(every=None)
         case "reassessment":
-            return strategies.reassessment(plan.every, plan.bias), None
+            return strategies.reassessment(plan.every, plan.bias)
         case "monitoring":
-            return strategies.monitoring(), None
+            return strategies.monitoring()
         case "penguin-trend":
             if not any(stock.group == "penguins" for stock in scenario.stocks):
                 raise InputError(f"{scenario.name} has no penguins to follow.")
-            return strategies.penguin_trend(plan.every), None
-        case "pulse" if plan.table is None:
-            return strategies.rotation(_subareas_in_turn(scenario)), None
-        case "pulse" | "shares":
-            table = load_allocation(plan.table, scenario, "share", plan.strategy == "pulse")
-            return strategies.rotation(table), None
-        case "tonnes":
-            table = load_allocation(plan.table, scenario, "tonnes", by_year=False)
-            return strategies.rotation(table / table.sum()), float(table.sum())
-    own = plan.strategy if isinstance(plan.strategy, Strategy) else Strategy(plan.strategy)
+            return strategies.penguin_trend(plan.every)
+    own = plan.strategy
+    if not isinstance(own, Strategy):
+        own = Strategy(own, every=plan.every if "every" in plan.model_fields_set else 1)
     if own.every is not None and not (isinstance(own.every, int) and own.every >= 1):
         raise InputError(f"`every` must be a whole number of years or None, not {own.every!r}.")
     own = replace(own, rule=Partial(own.rule))
     _check_rule(own, scenario)
-    return own, None
+    return own
 
 
 def _subareas_in_turn(scenario: Scenario) -> np.ndarray:
@@ -132,61 +138,28 @@ def example_observation(n_ssmus: int) -> Observation:
 
 
 def _check_rule(strategy: Strategy, scenario: Scenario) -> None:
+    """Trace the rule twice, the second time with the memory that it left the first."""
     n, seasons = scenario.n_ssmus, len(scenario.seasons)
-    try:
-        result = jax.eval_shape(strategy.rule, example_observation(n), strategy.memory)
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        raise InputError(
-            "the rule must use jax.numpy, and jnp.where in place of `if`, on what it observes."
-        ) from error
-    pair = isinstance(result, tuple) and len(result) == 2
-    if not pair or getattr(result[0], "shape", None) not in ((n,), (seasons, n)):
-        raise InputError(
-            f"the rule must return (tonnes, memory), with tonnes of shape ({n},) or ({seasons}, {n})."
-        )
-
-
-def _programme(plan: PlanSettings, scenario: Scenario) -> Programme:
-    n, stocks, given = scenario.n_ssmus, scenario.stocks, scenario.parameters
-    at_home = np.arange(1, n + 1)[:, None] == np.array([stock.area for stock in stocks])
-    groups = np.array([stock.group for stock in stocks])
-    counted = {group: 1.0 * at_home * (groups == group) for group in GROUPS}
-    watched = np.zeros((len(scenario.seasons), n, len(stocks)))
-    multiplier, reading_sd, slope, slope_se = np.zeros((4, n))
-    for monitor in _monitors(plan, scenario):
-        ssmu, season = monitor.area - 1, monitor.season - 1
-        if ssmu >= n or monitor.group not in GROUPS or not counted[monitor.group][ssmu].any():
-            raise InputError(f"area {monitor.area} has no {monitor.group} to monitor.")
-        if watched[:, ssmu].any():
-            raise InputError(f"SSMU {monitor.area} is monitored twice.")
-        stock = counted[monitor.group][ssmu].argmax()
-        watched[scenario.structure.season_order.index(season), ssmu, stock] = 1
-        density = density_points(monitor.density_distribution, monitor.points)
-        # Eq. A.5 at each calibration density, and the least-squares line through the points.
-        scarcity = given.half_saturation[season, stock] / density
-        success = 1 / (1 + scarcity ** (given.response_shape[season, stock] + 1))
-        spread = np.log(density) - np.log(density).mean()
-        slope[ssmu] = spread @ success / (spread @ spread)
-        slope_se[ssmu] = monitor.sd / np.sqrt(spread @ spread)
-        multiplier[ssmu], reading_sd[ssmu] = monitor.multiplier, monitor.sd
-    programme = Programme(counted, plan.count_cv, watched, multiplier, reading_sd, slope, slope_se)
-    return jax.tree.map(lambda values: np.asarray(values)[..., None], programme)
-
-
-def _monitors(plan: PlanSettings, scenario: Scenario) -> tuple[Monitor, ...]:
-    """The plan's own, or else the scenario's, or else every penguin stock."""
-    if isinstance(plan.strategy, str) and plan.strategy != "monitoring":
-        return ()
-    if plan.monitors is None and scenario.monitors:
-        return scenario.monitors
-    penguins = (MonitorSettings(area=s.area) for s in scenario.stocks if s.group == "penguins")
-    return tuple(
-        Monitor(
-            **vars(monitor)
-            | {
-                "area": area_number(scenario, monitor.area),
-                "season": season_number(scenario, monitor.season),
-            }
-        )
-        for monitor in (penguins if plan.monitors is None else plan.monitors)
-    )
+    memory, forms = strategy.memory, []
+    for _ in range(2):
+        try:
+            result = jax.eval_shape(strategy.rule, example_observation(n), memory)
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise InputError(
+                "the rule must use jax.numpy, and jnp.where in place of `if`, on what it observes."
+            ) from error
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"calling rule(seen, memory) gave {type(error).__name__}: {error}. "
+                f"`seen` holds {', '.join(Observation._fields)}."
+            ) from error
+        pair = isinstance(result, tuple) and len(result) == 2
+        if not pair or getattr(result[0], "shape", None) not in ((n,), (seasons, n)):
+            raise InputError(
+                f"the rule must return (tonnes, memory), with tonnes of shape ({n},) or "
+                f"({seasons}, {n})."
+            )
+        memory = result[1]
+        forms.append(jax.tree.map(lambda x: (x.shape, x.dtype.kind), result))
+    if forms[0] != forms[1]:
+        raise InputError("the rule's memory must keep the same shape and type from year to year.")

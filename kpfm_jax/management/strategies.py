@@ -63,12 +63,26 @@ def _follow_survey(bias: Array, seen: Observation, memory: None) -> tuple[Array,
 
 
 def rotation(shares: Array) -> Strategy:
-    """The first limit times rows of shares [year, ...] that repeat. One row gives fixed shares."""
+    """The first limit times rows of shares [year, ...] that repeat. One row gives fixed shares.
+
+    Each row is weighted by the plan's first allocation. A plan gives every SSMU the same weight
+    there, so the table takes on the error that Eq. A.9 puts on any option's weights.
+    """
     return Strategy(Partial(_follow_table, shares), every=1 if len(shares) > 1 else None)
 
 
 def _follow_table(shares: Array, seen: Observation, memory: None) -> tuple[Array, None]:
-    return seen.first_limit_t * shares[seen.year % len(shares)], memory
+    weights = shares[seen.year % len(shares)] * seen.first_allocation_t
+    return seen.first_limit_t * ratio(weights, weights.sum()), memory
+
+
+def fixed_tonnes(shares: Array) -> Strategy:
+    """Exactly these shares, [ssmu] or [season, ssmu], of a limit in tonnes."""
+    return Strategy(Partial(_follow_tonnes, shares), every=None)
+
+
+def _follow_tonnes(shares: Array, seen: Observation, memory: None) -> tuple[Array, None]:
+    return seen.first_limit_t * shares, memory
 
 
 def monitoring() -> Strategy:

@@ -99,7 +99,7 @@ def yearly_catch(
     dice: Dice,
     year: Array,
 ) -> tuple[Array, Array]:
-    """Tonnes [step, part, trial] that the strategy allocates, and that the fleet then attempts."""
+    """Tonnes [step, part, trial] allocated after closures and caps, and those then attempted."""
     if decision.tonnes.ndim == 2:
         allocated = timing * decision.tonnes
     else:
@@ -109,9 +109,9 @@ def yearly_catch(
         cells = apply_closures(plan.closures, cells)
     if plan.caps is not None:
         cells = apply_caps(plan.caps, cells)
-    attempted = cells.reshape(allocated.shape)
+    allocated = attempted = cells.reshape(allocated.shape)
     if plan.implementation is not None:
         bias, cv = plan.implementation
         draws = dice.normal(Stream.IMPLEMENTATION, year, plan.partition.n_ssmus)
-        attempted *= bias * dice.errors(draws, cv)[plan.partition.parents]
+        attempted = allocated * bias * dice.errors(draws, cv)[plan.partition.parents]
     return allocated, attempted

@@ -92,7 +92,7 @@ def measure_columns(
         "catch_cv": over(np.sqrt(variance), mean),
         "catch_over_allocation": over(caught, allocated),
         "share_closed": over(closed, fished),
-        "yearly_change": over(change / (trials * max(years - 1, 1)), mean),
+        "yearly_change": over(change, mean * trials * (years - 1)),
         "krill_depletion_risk": depleted / trials,
         "krill_escapement": np.median(escapement, axis=1),
     }
