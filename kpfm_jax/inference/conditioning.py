@@ -1,6 +1,9 @@
 """Conditioning: the point fit of each scenario to its targets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -18,7 +21,7 @@ from kpfm_jax.inputs.estimates import parameter_table
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_inference import FitSettings, target_sources
-from kpfm_jax.inputs.sources import load_scenario, load_scenarios
+from kpfm_jax.inputs.sources import load_scenario, load_scenarios, save_scenario
 from kpfm_jax.inputs.targets import load_targets
 from kpfm_jax.progress import tracked
 from kpfm_jax.runtime import computation, in_threads
@@ -65,7 +68,16 @@ class Conditioning(Fits):
     """What `condition` returns: the fits, and the scenarios with their fitted values."""
 
     parameters: pd.DataFrame
+    areas: pd.DataFrame
     scenarios: tuple[Scenario, ...]
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save each scenario whose fit converged, as an ordinary scenario folder."""
+        return {
+            f"scenarios/{scenario.name}": partial(save_scenario, scenario)
+            for scenario, sound in zip(self.scenarios, self.fit_summary["converged"], strict=True)
+            if sound
+        }
 
 
 @computation
@@ -96,6 +108,7 @@ def condition(
     return Conditioning(
         **vars(tabulate([job.objective for job in prepared], searches)),
         parameters=pd.concat(parameters, ignore_index=True),
+        areas=pd.concat([scenario.area_table() for scenario in fitted], ignore_index=True),
         scenarios=tuple(fitted),
     )
 

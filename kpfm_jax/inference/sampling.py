@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,12 @@ class Sampling:
     posterior_summary: pd.DataFrame
     posterior_fit: pd.DataFrame
     posterior_history: pd.DataFrame
+    posterior_rows: pd.DataFrame
+    areas: pd.DataFrame | None = None
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save each posterior."""
+        return {f"posterior_{name}.nc": one.save for name, one in self.posteriors.items()}
 
     @property
     def warnings(self) -> list[str]:
@@ -70,14 +76,12 @@ def sample(
     and `method`. Finished chains are kept in the folder `checkpoints`, and a repeated call resumes.
     """
     options, seed = SampleSettings.of(settings), checked_seed(seed)
-    return joined(
-        [
-            sample_objective(
-                objective, options, seed, checkpoints, scenarios=scenarios_as_text(used)
-            )
-            for objective, used in prepare_sampling(scenarios, targets, options)
-        ]
-    )
+    each = []
+    for objective, used in prepare_sampling(scenarios, targets, options):
+        text, name = scenarios_as_text(used), objective.problem.name
+        sampling = sample_objective(objective, options, seed, checkpoints, scenarios=text)
+        each.append(replace(sampling, areas=used[0].area_table().assign(scenario=name)))
+    return joined(each)
 
 
 def prepare_sampling(
@@ -184,6 +188,7 @@ def sample_objective(
         summary,
         posterior_tables.predictive_table(problem, implied, predicted),
         posterior_tables.band_table(problem, implied),
+        problem.usage.assign(scenario=problem.name),
     )
     posterior = Posterior(xr.DataTree.from_dict(groups))
     return Sampling({problem.name: posterior}, *(t.assign(method=options.method) for t in tables))
@@ -194,5 +199,5 @@ def joined(each: list[Sampling]) -> Sampling:
     posteriors, *tables = zip(*(vars(one).values() for one in each), strict=True)
     return Sampling(
         {name: posterior for some in posteriors for name, posterior in some.items()},
-        *(pd.concat(same, ignore_index=True) for same in tables),
+        *(None if same[0] is None else pd.concat(same, ignore_index=True) for same in tables),
     )

@@ -1,0 +1,94 @@
+"""The posterior density as an objective, and the local search for its mode."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import optax
+
+from kpfm_jax.inference.b2 import Fence
+from kpfm_jax.inference.descent import Descent, by_source, jaxopt
+from kpfm_jax.inference.priors import Beliefs
+from kpfm_jax.inference.problem import Core, Problem, predict
+from kpfm_jax.inference.unknowns import to_values
+from kpfm_jax.model.parameters import Array
+
+
+@dataclass(frozen=True)
+class PosteriorObjective:
+    """Minus the log posterior density, by Adam and then BFGS."""
+
+    problem: Problem
+    beliefs: Beliefs
+    name = "posterior"
+    same_within = 0.05
+    worth_trying_within = 3.0
+
+    def value_and_gradient(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and its gradient; infinite where the model gives no number."""
+        from kpfm_jax.inference.bayes import energy_and_gradient
+
+        value, gradient = energy_and_gradient(np.asarray(coordinates), *self._on_device)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return np.inf, np.zeros(len(coordinates))
+        return float(value), np.asarray(gradient)
+
+    @functools.cached_property
+    def _on_device(self) -> tuple[Core, Beliefs]:
+        return jax.device_put((self.problem.core, self.beliefs))
+
+    def value(self, coordinates: np.ndarray) -> float:
+        """The objective."""
+        return self.value_and_gradient(coordinates)[0]
+
+    def parts(self, coordinates: np.ndarray) -> dict[str, float]:
+        """The objective by table of observations, and what the priors and limits add."""
+        from kpfm_jax.inference.bayes import log_likelihoods
+
+        core = self.problem.core
+        values = to_values(core.unknowns, coordinates)
+        terms = jax.jit(log_likelihoods)(core, self.beliefs, predict(core, coordinates), values)
+        parts = by_source(self.problem, -terms.get("targets", np.zeros(0)), "")
+        for source, part in by_source(self.problem, -terms.get("counts", 0.0), "series").items():
+            parts[source] = parts.get(source, 0.0) + part
+        return parts | {"priors and limits": self.value(coordinates) - sum(parts.values())}
+
+    def descend(self, start: np.ndarray, fence: Fence, near: bool = False) -> Descent:
+        """Search downhill. It has converged once a fresh search from the result gains nothing."""
+        free = fence.low < fence.high
+        coordinates = np.where(free, start, fence.low)
+
+        def fenced(point: Array) -> tuple[np.ndarray, np.ndarray]:
+            point = np.where(free, point, fence.low)
+            value, gradient = self.value_and_gradient(point)
+            beyond = point - np.clip(point, *fence)
+            return np.asarray(value + 50 * beyond @ beyond), free * (gradient + 100 * beyond)
+
+        if not near:
+            # Adam's steps have a bounded size, so it is safe where the misfit is still enormous.
+            state = _ADAM.init(coordinates)
+            for _ in range(60):
+                coordinates, state = _adam_step(coordinates, state, fenced(coordinates)[1])
+        solver = jaxopt.ScipyMinimize(
+            fun=fenced, value_and_grad=True, jit=False, method="BFGS", tol=1e-4, maxiter=1000
+        )
+        value, converged = float(fenced(coordinates)[0]), False
+        for _ in range(8 if np.isfinite(value) else 0):
+            with np.errstate(all="ignore"):
+                coordinates, report = solver.run(coordinates)
+            gain, value = value - float(report.fun_val), float(report.fun_val)
+            if converged := gain < 1e-3:
+                break
+        coordinates = np.clip(np.asarray(coordinates), *fence)
+        return Descent(coordinates, self.value(coordinates), converged)
+
+
+_ADAM = optax.chain(optax.clip_by_global_norm(100.0), optax.adam(0.03))
+
+
+@jax.jit
+def _adam_step(coordinates: Array, state: Any, gradient: Array) -> tuple[Array, Any]:
+    change, state = _ADAM.update(gradient, state)
+    return coordinates + change, state

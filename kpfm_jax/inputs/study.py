@@ -1,0 +1,118 @@
+"""Study files: the settings of a whole piece of work, in one TOML file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.bundled import BUNDLED
+from kpfm_jax.inputs.settings import Listed, Seed, Settings, beside_study
+from kpfm_jax.inputs.settings_inference import (
+    FitSettings,
+    ProblemSettings,
+    SampleSettings,
+    TargetSources,
+)
+from kpfm_jax.inputs.settings_risk import (
+    AdviceSettings,
+    PlanSettings,
+    RiskSettings,
+    TrialSettings,
+)
+from kpfm_jax.inputs.text import read_toml
+
+try:  # PENDING
+    from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
+except ImportError:
+    DiagnoseSettings = FitSettings
+try:
+    from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
+except ImportError:
+    SensitivitySettings = Settings
+try:
+    from kpfm_jax.inputs.settings_smom import SmomSettings
+except ImportError:
+    SmomSettings = Settings
+
+FORMAT_VERSION = 1
+NAMED_SCENARIOS = (*BUNDLED, "average", "joint")
+
+# A table takes these settings from another, unless it states its own.
+_INHERITED = {
+    "posterior": ("fit", set(ProblemSettings.model_fields)),
+    "diagnose": ("fit", set(FitSettings.model_fields)),
+    "advice": ("risk", set(TrialSettings.model_fields) - {"trials"}),
+}
+
+
+def _scenario(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, str | Path):
+        raise InputError(f"should be the name of a scenario, file or folder, not {given!r}.")
+    name = str(given).strip().lower()
+    return name if name in NAMED_SCENARIOS else beside_study(Path(given), info)
+
+
+class Study(Settings):
+    """A study file. Each command reads the top lines, and the table that is named after its job."""
+
+    format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    scenarios: Annotated[tuple[Annotated[Any, BeforeValidator(_scenario)], ...], Listed] = ()
+    targets: TargetSources | None = None
+    seed: Seed = 0
+    plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
+    fit: FitSettings | None = None
+    posterior: SampleSettings | None = None
+    risk: RiskSettings | None = None
+    advice: AdviceSettings | None = None
+    diagnose: DiagnoseSettings | None = None
+    sensitivity: SensitivitySettings | None = None
+    smom: SmomSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_plans_spelled_out(cls, given: Any) -> Any:
+        version = given.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"it has format version {version}. Upgrade kpfm-jax to read it.")
+        plans = given.get("plans")
+        plans = (
+            [plan for plan in plans if isinstance(plan, dict)] if isinstance(plans, list) else []
+        )
+        by_name = {str(plan.get("name")).strip().lower(): plan for plan in plans}
+        if len(by_name) < len(plans) and "none" not in by_name:
+            raise InputError("two [[plans]] have the same name. Give each its own.")
+        return given | {
+            name: table | {"options": _looked_up(table["options"], by_name)}
+            for name, table in given.items()
+            if name in ("risk", "advice") and isinstance(table, dict) and "options" in table
+        }
+
+    def options(self, names: Any) -> list[Any]:
+        """Options by name, with this study's plans among them."""
+        return _looked_up(names, {plan.name.strip().lower(): plan for plan in self.plans})
+
+    def settings(self, table: str, **flags: Any) -> dict[str, Any]:
+        """One table's settings as keywords, with `flags` (None aside) on top."""
+        stated = {} if (own := getattr(self, table)) is None else own.stated()
+        if table in _INHERITED:
+            parent, names = _INHERITED[table]
+            stated = {k: v for k, v in self.settings(parent).items() if k in names} | stated
+        stated |= {name: value for name, value in flags.items() if value is not None}
+        if table in ("risk", "advice") and self.plans:
+            stated["options"] = self.options(stated.get("options", self.plans))
+        return stated
+
+    @classmethod
+    def load(cls, source: Any) -> Self:
+        """The study in a file or a dictionary; for None, one that sets nothing."""
+        if isinstance(source, cls):
+            return source
+        if source is None or isinstance(source, dict):
+            return cls.of(source or {})
+        return cls.of(read_toml(source), Path(source))
+
+
+def _looked_up(options: Any, plans: dict[str, Any]) -> list[Any]:
+    listed = options if isinstance(options, list | tuple) else [options]
+    return [plans.get(one.strip().lower(), one) if isinstance(one, str) else one for one in listed]

@@ -1,0 +1,101 @@
+"""manifest.json: which command made a folder's files, from what, and with which versions."""
+
+import dataclasses
+import hashlib
+import json
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from kpfm_jax import __version__
+from kpfm_jax.errors import InputError
+from kpfm_jax.storage.files import write_text
+
+NAME = "manifest.json"
+FORMAT_VERSION = 1
+LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "pandas", "numpyro", "optax", "jaxopt", "arviz")
+MAX_FILES_HASHED = 200  # in one input folder; a scenario has about a dozen
+
+Manifest = dict[str, Any]
+
+
+def new_manifest(
+    command: str, settings: Mapping[str, Any], bundled: Path | None = None
+) -> Manifest:
+    """The record of one analysis, with a hash of every file or folder that its settings name."""
+    inputs = {} if bundled is None else {"bundled data": _digest(bundled, "**/*")}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            value = dict(value)
+        elif dataclasses.is_dataclass(value):
+            value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, Mapping):
+            return {str(name): plain(item) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, Path) and value.exists():
+            inputs[str(value)] = _digest(value)
+        return value if value is None or isinstance(value, int | float) else str(value)
+
+    versions = {"kpfm-jax": __version__, "python": platform.python_version()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "settings": plain(settings),
+        "inputs": inputs,
+        "versions": versions | {name: version(name) for name in LIBRARIES},
+    }
+
+
+def _digest(path: Path, pattern: str = "*") -> str:
+    """The SHA-256 of a file, or of a folder's files one after another in order of name."""
+    found = sorted(path.glob(pattern)) if path.is_dir() else [path]
+    digest = hashlib.sha256()
+    for file in [file for file in found if file.is_file()][:MAX_FILES_HASHED]:
+        with file.open("rb") as content:
+            hashlib.file_digest(content, lambda: digest)  # type: ignore[arg-type,return-value]
+    return digest.hexdigest()
+
+
+def read_manifests(folder: Path) -> list[Manifest]:
+    """The records of the analyses in a folder, the newest first; none if it has no manifest."""
+    path = folder / NAME
+    if not path.is_file():
+        return []
+    try:
+        newest = json.loads(path.read_text(encoding="utf-8-sig"))
+        if newest["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} is from a newer kpfm-jax. Upgrade to open it.")
+        records = [newest, *newest.pop("earlier")]
+        needed = {"command", "settings", "inputs", "versions", "files", "tables", "warnings"}
+        if all(needed <= record.keys() for record in records):
+            return records
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(f"{path} is damaged, or is another program's. Choose another folder.")
+
+
+def write_manifests(folder: Path, records: list[Manifest]) -> None:
+    """Write the records, the newest first."""
+    whole = records[0] | {"earlier": records[1:]}
+    write_text(folder / NAME, json.dumps(whole, indent=1, ensure_ascii=False) + "\n")
+
+
+def same_analysis(one: Manifest, other: Manifest) -> bool:
+    """Whether two records would give the same results, wherever their work ran."""
+
+    def essence(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        engine = ("device", "scheduler", "chunk_size")
+        return {name: essence(item) for name, item in value.items() if name not in engine}
+
+    parts = ("command", "settings", "inputs", "versions")
+    return all(essence(one[part]) == essence(other[part]) for part in parts)

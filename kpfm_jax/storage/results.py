@@ -1,0 +1,108 @@
+"""Results as named tables, whether they are in a folder or still in memory."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.storage import saving
+from kpfm_jax.storage.files import unguard_text
+from kpfm_jax.storage.manifest import Manifest, new_manifest, read_manifests
+
+_TYPES = {"text": "str", "integer": "Int64", "number": "float64", "flag": "boolean"}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The tables of one or more analyses, what their readers should be told, and their records."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)
+    manifests: list[Manifest] = field(default_factory=list, repr=False)
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """The table that is saved as `name`.csv, if there is one."""
+        return self.tables.get(name)
+
+
+def save_results(result: Any, folder: str | Path, force: bool = False) -> None:
+    """Save what an analysis returned, as the commands do. `force` allows a folder in use."""
+    record = new_manifest(f"Python ({type(result).__name__})", {})
+    saving.check_free(Path(folder), None, (), force)
+    saving.save(result, Path(folder), record, force)
+
+
+def open_results(source: Any) -> Results:
+    """The results in a folder and those directly inside it; or of result objects, one or a list."""
+    if isinstance(source, Results):
+        return source
+    if isinstance(source, list | tuple):
+        return _together({f"Result {n}": open_results(one) for n, one in enumerate(source, 1)})
+    if not isinstance(source, str | Path):
+        tables = {name: t for name, t in saving.tables_of(source).items() if t is not None}
+        return Results(tables, list(source.warnings))
+    folder = Path(source)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Name one that --out wrote.")
+    inner = sorted(path for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
+    found = {f"The folder {place.name}": _read_folder(place) for place in (folder, *inner)}
+    if not any(results.manifests for results in found.values()):
+        raise InputError(f"{folder} holds no results: it has no manifest.json.")
+    return _together(found)
+
+
+def _together(named: dict[str, Results]) -> Results:
+    """All the results as one. Two analyses of one kind are never mixed: the first stands."""
+    whole = Results()
+    for name, results in named.items():
+        if clashes := sorted(whole.tables.keys() & results.tables.keys() - {saving.SHARED_TABLE}):
+            whole.warnings.append(f"{name} is left out, since it holds a second {clashes[0]}.csv.")
+            continue
+        for table_name, table in results.tables.items():
+            if table_name in whole.tables:
+                table = pd.concat([whole.tables[table_name], table], ignore_index=True)
+                table = table.drop_duplicates(["scenario", "area"])
+            whole.tables[table_name] = table
+        whole.warnings.extend(note for note in results.warnings if note not in whole.warnings)
+        whole.manifests.extend(results.manifests)
+    return whole
+
+
+def _read_folder(folder: Path) -> Results:
+    records = read_manifests(folder)
+    tables = {
+        name: _read_table(folder / f"{name}.csv", kinds)
+        for record in records
+        for name, kinds in record["tables"].items()
+    }
+    return Results(tables, [note for record in records for note in record["warnings"]], records)
+
+
+def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    if not kinds:
+        return pd.DataFrame()
+    try:
+        table = pd.read_csv(
+            path,
+            usecols=list(kinds),
+            dtype={name: _TYPES[kind] for name, kind in kinds.items()},
+            keep_default_na=False,
+            na_values={name: [""] for name, kind in kinds.items() if kind != "text"},
+            float_precision="round_trip",
+        )
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing. Run the command that made it again.") from None
+    except (ValueError, TypeError, KeyError):
+        raise InputError(
+            f"{path} is no longer as it was written; a spreadsheet may have saved it. Run the "
+            "command that made it again."
+        ) from None
+    for name, kind in kinds.items():
+        column = table[name]
+        if kind == "text":
+            table[name] = column.map({text: unguard_text(text) for text in column.unique()})
+        elif kind != "number" and not column.hasnans:
+            table[name] = column.astype(int if kind == "integer" else bool)
+    return table
