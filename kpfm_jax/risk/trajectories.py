@@ -9,6 +9,7 @@ import pandas as pd
 
 from kpfm_jax.errors import InputError, NumericalError, unknown
 from kpfm_jax.inputs.growth import load_growth
+from kpfm_jax.inputs.labels import step_labels
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings import checked_seed, refuse_idle
 from kpfm_jax.inputs.settings_risk import OPTIONS, ProjectionSettings, RunSettings
@@ -163,11 +164,9 @@ def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes
         notes.append(f"{(~ok).sum()} of {len(ok)} trials failed, and are left out of the medians.")
     krill, predators, allocated, caught = (values[..., ok] for values in series)
 
-    index, seasons = np.arange(len(krill)), len(scenario.seasons)
-    season = np.array(scenario.structure.season_order)[index % seasons] + 1
-    steps = pd.DataFrame(
-        {"step": index + 1, "year": first_year + index // seasons, "season": season}
-    )
+    labels = step_labels(first_year, scenario.first_season, len(scenario.seasons), len(krill))
+    steps = pd.DataFrame(labels, columns=["year", "season"])
+    steps.insert(0, "step", steps.index + 1)
     ssmus = pd.DataFrame({"area": range(1, scenario.n_ssmus + 1)})
     stocks = [("krill", area) for area in ssmus["area"]] + [
         (s.group, s.area) for s in scenario.stocks
