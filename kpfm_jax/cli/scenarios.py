@@ -7,8 +7,15 @@ import typer
 
 Source = Annotated[
     str,
-    typer.Argument(metavar="SOURCE", help="ms, ml, ns, nl, a Foosa file or a scenario folder."),
+    typer.Argument(metavar="SOURCE", help="ms, ml, ns, nl, average, a Foosa file or a folder."),
 ]
+
+
+def ssmu_list(text: str | None) -> list[str] | None:
+    """The SSMUs in a comma-separated flag, in which `none` means no SSMU."""
+    if text is None:
+        return None
+    return [] if text.strip().lower() == "none" else [part.strip() for part in text.split(",")]
 
 
 def convert(
@@ -19,12 +26,43 @@ def convert(
     parameters: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A parameters.csv to apply first.")
     ] = None,
+    balance: Annotated[
+        bool,
+        typer.Option("--balance", help="Set krill recruitment so that the first year is steady."),
+    ] = False,
+    no_recruitment: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SSMUS",
+            help="With --balance: SSMUs to leave without recruits, or `none`. By default 13,14,15 "
+            "if the SSMUs are the usual ones and krill move.",
+        ),
+    ] = None,
+    max_recruitment: Annotated[
+        float | None,
+        typer.Option(help="With --balance: the most recruits for each starting krill (3)."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a scenario at DEST.")] = False,
 ) -> None:
     """Save a scenario as a Foosa file or a scenario folder."""
-    from kpfm_jax.inputs.sources import convert_scenario
+    from kpfm_jax.errors import InputError
+    from kpfm_jax.inputs.balancing import balance_krill
+    from kpfm_jax.inputs.estimates import apply_parameters
+    from kpfm_jax.inputs.sources import convert_scenario, load_scenario, save_scenario
 
-    convert_scenario(source, destination, parameters, force)
+    if balance:
+        scenario = load_scenario(source)
+        if parameters is not None:
+            scenario = apply_parameters(scenario, parameters)
+        held = ssmu_list(no_recruitment)
+        result = balance_krill(scenario, no_recruitment=held, max_recruitment=max_recruitment)
+        save_scenario(result.scenario, destination, force)
+        for warning in result.warnings:
+            typer.echo(f"Warning: {warning}", err=True)
+    elif no_recruitment is not None or max_recruitment is not None:
+        raise InputError("--no-recruitment and --max-recruitment have no effect without --balance.")
+    else:
+        convert_scenario(source, destination, parameters, force)
     typer.echo(f"Wrote {destination}", err=True)
 
 

@@ -9,6 +9,7 @@ from kpfm_jax.inputs.folder_tables import read_areas
 from kpfm_jax.inputs.scenario import Area
 
 BUNDLED = ("ms", "ml", "ns", "nl")
+AVERAGE = "average"  # worked out from `ml` when it is loaded
 USUAL_FIRST_YEAR = 1970
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.bundled import BUNDLED, data_folder
+from kpfm_jax.inputs.bundled import AVERAGE, BUNDLED, data_folder
 from kpfm_jax.inputs.draft import Places
 from kpfm_jax.inputs.estimates import apply_parameters
 from kpfm_jax.inputs.findings import Findings
@@ -122,6 +122,11 @@ def _examine(source: ScenarioSource, findings: Findings, places: Places) -> Scen
 def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | None:
     try:
         path = _locate(source)
+        if path is None:
+            # Imported here, since only this scenario needs the model run before it can be read.
+            from kpfm_jax.inputs.steady_start import average_of
+
+            return average_of(load_scenario(data_folder() / "scenarios" / "ml"))
         places["", ()] = str(path)
         if not path.is_dir():
             return read_foosa(path, path.stem, findings, places)
@@ -137,19 +142,20 @@ def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | 
         raise InputError(f"{source} cannot be read: {error.strerror}.") from None
 
 
-def _locate(source: str | Path) -> Path:
+def _locate(source: str | Path) -> Path | None:
+    """The file or folder to read; None for the average scenario, which has neither."""
     path, name = Path(source), str(source).strip().lower()
-    if name in BUNDLED and (isinstance(source, str) or not path.exists()):
+    if name in (*BUNDLED, AVERAGE) and (isinstance(source, str) or not path.exists()):
         bundled = data_folder() / "scenarios" / name
-        if (path / SETTINGS_FILE).exists() and not path.samefile(bundled):
+        if (path / SETTINGS_FILE).exists() and (name == AVERAGE or not path.samefile(bundled)):
             raise InputError(
                 f"{source!r} is both a bundled scenario and a scenario folder here. Write "
                 f"./{source} for the folder, or rename it to use the bundled scenario."
             )
-        return bundled
+        return None if name == AVERAGE else bundled
     if not name or not path.exists():
         raise InputError(
-            f"There is no scenario {str(source)!r}. Name one of {', '.join(BUNDLED)}, a Foosa "
-            "file or a scenario folder."
+            f"There is no scenario {str(source)!r}. Name one of {', '.join(BUNDLED)}, "
+            f"{AVERAGE}, a Foosa file or a scenario folder."
         )
     return path.parent if path.name == SETTINGS_FILE else path

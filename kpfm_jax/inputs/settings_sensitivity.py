@@ -1,0 +1,137 @@
+"""Settings for balancing and sensitivity analysis: the [sensitivity] table of a study file."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.settings import Listed, NotNegative, Settings, Word, refuse_idle
+from kpfm_jax.inputs.settings_inference import FitSettings
+from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, Plans, Scales, TrialSettings
+from kpfm_jax.model.parameters import DECLARED, GROUPS
+
+# The parameters of Hill & Matthews (2013, Table 3), and the input that each one moves.
+PARAMETERS = {
+    "phi": "phi",
+    "Rpeak": "rpeak",
+    "Speak": "speak",
+    "Jphi": "jphi",
+    "M": "mortality",
+    "theta": "krill_theta",
+    "b": "krill_beta",
+    "a": "krill_alpha",
+    "w": "krill_weight",
+    "d": "boundary_krill",
+    "mu": "movement",
+    "k": "half_saturation",
+    "Qmax": "max_intake",
+}
+# Each method, and the settings that only some methods read.
+METHODS = {
+    "local": ("parameters", "step", "by_group", "sweeps", "sweep_points"),
+    "gradient": ("softness", "checks", "uncertainty"),
+    "morris": ("parameters", "ranges", "samples"),
+    "sobol": ("parameters", "ranges", "samples"),
+}
+
+
+def _parameter(given: Any) -> str:
+    """The usual spelling of `Jphi` or `Jphi.seals`."""
+    name, dot, group = str(given).strip().lower().partition(".")
+    spellings = {symbol.lower(): symbol for symbol in PARAMETERS}
+    if name not in spellings:
+        raise unknown("parameter", given, PARAMETERS)
+    if dot and "stock" not in DECLARED[PARAMETERS[spellings[name]]].axes:
+        raise InputError(f"{spellings[name]} belongs to krill, so it cannot be given a group.")
+    if dot and group not in GROUPS:
+        raise unknown("group", group, GROUPS)
+    return spellings[name] + dot + group
+
+
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise InputError(f"a range is [low, high], with low below high, not {list(ends)}.")
+    return ends
+
+
+def _flattened(given: Any) -> Any:
+    """TOML reads the key `Jphi.seals` as a table inside a table."""
+    if not isinstance(given, dict):
+        return given
+    flat = {}
+    for name, value in given.items():
+        inner = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{name}.{group}".rstrip("."): ends for group, ends in inner.items()}
+    return flat
+
+
+def _once_each(names: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(names))
+
+
+Parameter = Annotated[str, BeforeValidator(_parameter)]
+Names = Annotated[tuple[Parameter, ...], Listed, AfterValidator(_once_each)]
+Ends = Annotated[tuple[NotNegative, NotNegative], AfterValidator(_rising)]
+Ranges = Annotated[dict[Parameter, Ends], BeforeValidator(_flattened)]
+
+
+class BalanceSettings(Settings):
+    """Krill balancing."""
+
+    no_recruitment: Annotated[tuple[int | str, ...], Listed] | None = None
+    # Where nearly all recruits drift out within the year, an exact balance floods the SSMUs
+    # downstream, so recruitment is capped at this multiple of the starting krill.
+    max_recruitment: Annotated[float, Field(gt=0, le=1e9)] = 3.0
+
+
+class SensitivitySettings(TrialSettings, BalanceSettings):
+    """The pipeline that is analysed, and how each method moves its inputs."""
+
+    options: Plans = Field(default=("catch", "demand", "stock"), validate_default=True)  # type: ignore[assignment]
+    scales: Annotated[Scales, Field(min_length=1)] = (TRIGGER_SCALE, 1.0)
+    trials: Annotated[int, Field(ge=2, le=100_000)] = 1001
+    balance: bool = True
+    condition: bool = True
+    fit: FitSettings = FitSettings()
+
+    parameters: Annotated[Names, Field(min_length=1)] = tuple(PARAMETERS)
+    step: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.01
+    by_group: Names | None = None
+    sweeps: Ranges | None = None
+    sweep_points: Annotated[int, Field(ge=2, le=200)] = 11
+
+    softness: Annotated[float, Field(ge=0.001, le=1)] = 0.05
+    checks: Annotated[int, Field(ge=0, le=500)] = 8
+    uncertainty: dict[Word, NotNegative] = Field(default={})
+
+    ranges: Ranges = Field(default={})
+    samples: Annotated[int, Field(ge=2, le=65_536)] | None = None
+
+    @model_validator(mode="after")
+    def _all_take_effect(self) -> Self:
+        if not self.balance:
+            refuse_idle(self, tuple(BalanceSettings.model_fields), "without balancing")
+        if not self.condition:
+            refuse_idle(self, ("fit",), "without conditioning")
+        for name in self.by_group or ():
+            if "." in name or "stock" not in DECLARED[PARAMETERS[name]].axes:
+                raise InputError(
+                    f"`by_group` takes parameters of predators, such as M; not {name}."
+                )
+        for name in set(self.ranges) - set(self.parameters):
+            raise InputError(f"{name} has a range but is not among `parameters`. Add it there.")
+        for name in set(self.uncertainty) - {*DECLARED, "target"}:
+            raise unknown("input in uncertainty", name, [*DECLARED, "target"])
+        return self
+
+    def check_suits(self, method: str) -> None:
+        """Refuse a method that does not exist, and settings that only other methods read."""
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+        others = {name for names in METHODS.values() for name in names} - set(METHODS[method])
+        refuse_idle(self, tuple(sorted(others)), f"on the method {method!r}")
+        if method == "sobol" and self.samples and self.samples & (self.samples - 1):
+            raise InputError(
+                f"Sobol indices need `samples` to be a power of two, such as "
+                f"{2 ** self.samples.bit_length()}; not {self.samples}."
+            )

@@ -1,0 +1,93 @@
+"""Sensitivity analysis of the whole pipeline, by any of four methods."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.engine.chunks import Engine, run_chunks
+from kpfm_jax.errors import NumericalError
+from kpfm_jax.inputs.estimates import parameter_table
+from kpfm_jax.inputs.settings import checked_seed
+from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
+from kpfm_jax.runtime import computation
+from kpfm_jax.sensitivity.global_design import ranges_of, run_global
+from kpfm_jax.sensitivity.local import local_design, run_local
+from kpfm_jax.sensitivity.outputs import over_trials, standard_error
+from kpfm_jax.sensitivity.pipeline import (
+    Pipeline,
+    Run,
+    conditioned,
+    prepare_pipeline,
+    run_pipeline,
+)
+from kpfm_jax.sensitivity.result import Sensitivity
+
+
+@computation
+def analyse_sensitivity(
+    method: str,
+    scenario: Any = "average",
+    targets: Any = None,
+    *,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    **settings: Any,
+) -> Sensitivity:
+    """How the risks respond to the inputs, through balancing, conditioning and projection.
+
+    `method` is `local` (the design of Hill & Matthews 2013), `gradient` (every input, by
+    differentiation), `morris` or `sobol`. `targets` are what conditioning fits. `settings` are
+    those of a study file's [sensitivity] table, such as `options`, `scales` and `trials`.
+    Finished runs are kept in the folder `checkpoints`, if given, and a repeated call resumes.
+    """
+    method, seed = str(method).strip().lower(), checked_seed(seed)
+    options = SensitivitySettings.of(settings)
+    options.check_suits(method)
+    pipeline, engine, balance = prepare_pipeline(scenario, targets, options, seed, checkpoints)
+
+    # Each design is checked before anything is fitted, so that a mistake shows at once.
+    if method == "local":
+        design = local_design(pipeline.scenario, options)
+    elif method != "gradient":
+        ranges = ranges_of(pipeline.scenario, options)
+    pipeline = conditioned(pipeline, options.fit.starts, engine)
+    base = _base_tables(pipeline, engine)
+    if method == "local":
+        tables, notes = run_local(pipeline, design, engine)
+    elif method == "gradient":
+        from kpfm_jax.sensitivity.gradient import run_gradient
+
+        tables, notes = run_gradient(pipeline, options, engine)
+    else:
+        tables, notes = run_global(method, pipeline, ranges, options, engine)
+    return Sensitivity(
+        warnings=[*(balance.warnings if balance else []), *notes],
+        areas=pipeline.scenario.area_table(),
+        balance=balance.balance if balance else None,
+        **base,
+        **tables,
+    )
+
+
+def _base_tables(pipeline: Pipeline, engine: Engine) -> dict[str, pd.DataFrame]:
+    """The estimates and the outputs before anything is moved."""
+    (result,) = run_chunks(run_pipeline, pipeline, [Run()], engine, "Projecting")
+    scenario, each = pipeline.scenario, result["each"]
+    if not np.isfinite(each).all():
+        raise NumericalError(f"{scenario.name} gives numbers that are not finite, even unmoved.")
+    fitted = jax.device_get(pipeline.fitted(scenario.parameters, result["coordinates"]))
+    unknowns = pipeline.fit.objective.problem.unknowns if pipeline.fit else ()
+    freed = [unknown.parameter for unknown in unknowns if unknown.area]
+    return {
+        "base_parameters": parameter_table(scenario.with_parameters(**fitted._asdict()), freed),
+        "base_outputs": pipeline.labels.assign(
+            risk=over_trials(each).ravel(),
+            se=standard_error(each).ravel(),
+            scenario=scenario.name,
+            trials=pipeline.trials,
+            misfit=float(result["misfit"]),
+        ),
+    }
