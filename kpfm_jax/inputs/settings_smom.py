@@ -1,0 +1,243 @@
+"""Settings for the second operating model: the [smom] table of a study file.
+
+A value that is left out comes from the preset; `smom/presets.py` holds those.
+"""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, WrapValidator, model_validator
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.limits import MAX_AGE, MAX_AREAS, MAX_CALENDAR_YEAR
+from kpfm_jax.inputs.settings import Listed, Lower, Settings, Share, Word, Words, refuse_idle
+from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings
+from kpfm_jax.inputs.settings_risk import TRIGGER_TONNES, Places, Spread, Table
+
+STATIC_OPTIONS = ("catch", "demand", "stock", "stock-minus-demand")
+UNFISHED = "none"
+VARIANTS = ("feedback", "proportion")
+PAPER_TONNES = 3_168_000.0  # the 4 Mt limit, less Subarea 48.4's part
+
+
+def _or_word(word: str) -> WrapValidator:
+    def validate(given: Any, as_numbers: Callable[[Any], Any]) -> Any:
+        if isinstance(given, str) and given.strip().lower() != word:
+            raise InputError(f"should be {word!r}, a number or a list of numbers, not {given!r}.")
+        return word if isinstance(given, str) else as_numbers(given)
+
+    return WrapValidator(validate)
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    for value in values:
+        if values.count(value) > 1:
+            raise InputError(f"{value!r} is listed twice. Keep one.")
+    return values
+
+
+# One value for all SSMUs or one for each; and one value for each level of the reference set.
+_BY_AREA = Field(min_length=1, max_length=MAX_AREAS)
+_LEVELS = Field(min_length=1, max_length=10)
+_Distinct = AfterValidator(_distinct)
+Trends = Annotated[tuple[Annotated[float, Field(ge=-0.9, le=1)], ...], Listed, _BY_AREA]
+GrowthRates = Annotated[tuple[Annotated[float, Field(ge=1e-3, le=3)], ...], Listed, _BY_AREA]
+Amounts = Annotated[tuple[Annotated[float, Field(ge=0, le=1e9)], ...], Listed, _BY_AREA]
+Proportions = Annotated[tuple[Share, ...], Listed, _BY_AREA]
+Survivals = Annotated[tuple[Annotated[float, Field(ge=1e-3, lt=1)], ...], Listed, _LEVELS]
+Alphas = Annotated[tuple[Annotated[float, Field(ge=1.001, le=1000)], ...], Listed, _LEVELS]
+Options = Annotated[Words, Field(min_length=1, max_length=50), _Distinct]
+Tonnage = Annotated[float, Field(gt=0, le=1e10)]
+Years = Annotated[int, Field(ge=2, le=200)]
+
+
+class PredatorSettings(Settings):
+    """One predator's life history."""
+
+    survival: Survivals | None = None
+    juvenile_survival: Survivals | None = None
+    max_offspring: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
+    female_share: Annotated[float, Field(ge=1e-3, le=1)] | None = None
+    breeding_age: Annotated[int, Field(ge=1, le=MAX_AGE)] | None = None
+    males_multiplier: Annotated[float, Field(gt=0, le=1000)] | None = None
+    trend: Trends | None = None
+    max_intake_kg: Amounts | None = None
+
+
+class FeedbackSettings(Settings):
+    """The feedback rule."""
+
+    closed_below: Annotated[float, Field(ge=0, le=100)] = 0.5
+    full_above: Annotated[float, Field(gt=0, le=100)] = 0.9
+    monitoring_sd: Spread = 0.1
+    receivers: Places | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.closed_below >= self.full_above:
+            raise InputError("`closed_below` must be less than `full_above`.")
+        return self
+
+
+class SmomModelSettings(Settings):
+    """The model and its inputs, which every task shares."""
+
+    inputs: Table = None
+    parameters: Table = None
+    first_year: Annotated[int, Field(ge=0, le=MAX_CALENDAR_YEAR)] | None = None
+    catches: Table = None
+    preset: Annotated[Literal["table5_right", "table5_left", "text"], Lower] = "table5_right"
+    member: Annotated[int, Field(ge=1)] | None = None
+    groups: Annotated[Words, Field(min_length=1, max_length=20), _Distinct] | None = None
+    predators: Annotated[dict[Word, PredatorSettings], Field(max_length=20)] = Field(default={})
+    growth_rate: GrowthRates | None = None
+    krill_trend: Trends | None = None
+    past_fishing: Annotated[Proportions, _or_word("historical")] | None = None
+    gamma: Annotated[Amounts, _or_word("tabulated")] | None = None
+    alpha: Alphas = (1.1, 1.4)
+    response_exponent: Annotated[float, Field(ge=0.1, le=10)] = 1.0
+    movement: Share = 0.0
+
+    @model_validator(mode="after")
+    def _all_take_effect_on_the_model(self) -> Self:
+        for group in set(self.predators) - set(self.groups or self.predators):
+            raise InputError(f"`predators.{group}` has no effect unless `groups` lists it.")
+        for group in {*self.predators, *(self.groups or ())} & {"krill", "fishery", "area", ""}:
+            raise InputError(f"A predator cannot be called {group!r}. Give it another name.")
+        return self
+
+
+class SmomProjectionSettings(SmomModelSettings):
+    """What every projection of SMOM needs."""
+
+    fitted: Table = None
+    allocations: Annotated[dict[Word, Table], Field(max_length=20)] = Field(default={})
+    years: Years = 20
+    breeding_sd: Spread = 0.2
+
+    @model_validator(mode="after")
+    def _names_are_free(self) -> Self:
+        for name in self.allocations:
+            if name in (*STATIC_OPTIONS, UNFISHED) or "+" in name or not name:
+                raise InputError(f"An allocation cannot be called {name!r}. Give it another name.")
+        return self
+
+    def _check_options(self, options: tuple[str, ...]) -> None:
+        known = (*STATIC_OPTIONS, *self.allocations)
+        for option in options:
+            base, plus, variant = option.partition("+")
+            if option != UNFISHED and base not in known:
+                raise unknown("option", option, (*known, UNFISHED))
+            if plus and variant not in VARIANTS:
+                raise unknown("option", option, [f"{base}+{variant}" for variant in VARIANTS])
+        for name in set(self.allocations) - {option.partition("+")[0] for option in options}:
+            raise InputError(f"The allocation {name!r} has no effect unless `options` lists it.")
+
+
+class SmomRunSettings(SmomProjectionSettings):
+    """The reference set."""
+
+    options: Options | None = None
+    tonnes: Tonnage | None = None
+    replicates: Annotated[int, Field(ge=1, le=1000)] = 10
+    deterministic: bool = False
+    feedback: FeedbackSettings = FeedbackSettings()
+    movement_levels: Annotated[tuple[Share, ...], Listed, Field(max_length=6), _Distinct] = (
+        0.0,
+        0.1,
+        0.3,
+    )
+
+    @property
+    def chosen_options(self) -> tuple[str, ...]:
+        """Those asked for; or else no fishing, and each allocation without and with feedback."""
+        bases = (*STATIC_OPTIONS, *self.allocations)
+        return self.options or (UNFISHED, *bases, *(f"{base}+feedback" for base in bases))
+
+    @model_validator(mode="after")
+    def _all_take_effect_on_the_run(self) -> Self:
+        self._check_options(self.chosen_options)
+        if self.deterministic:
+            refuse_idle(self, ("replicates", "breeding_sd"), "on a deterministic run")
+            refuse_idle(self.feedback, ("monitoring_sd",), "on a deterministic run")
+        if not any(option.endswith("+feedback") for option in self.chosen_options):
+            refuse_idle(self, ("feedback",), "without an option such as demand+feedback")
+        if self.chosen_options == (UNFISHED,):
+            refuse_idle(self, ("tonnes",), "without fishing")
+        return self
+
+
+class ComparisonSettings(Settings):
+    """What the two models are compared on."""
+
+    options: Options | None = None
+    tonnes: Annotated[
+        tuple[Tonnage, ...], Listed, Field(min_length=1, max_length=20), _Distinct
+    ] = (TRIGGER_TONNES, PAPER_TONNES)
+    trials: Annotated[int, Field(ge=10, le=100_000)] = 1008
+    recovery_years: Annotated[int, Field(ge=0, le=200)] = 20
+    material_gap: Share = 0.1
+
+
+class SmomCompareSettings(SmomProjectionSettings, ComparisonSettings):
+    """The comparison with KPFM."""
+
+    @property
+    def chosen_options(self) -> tuple[str, ...]:
+        """Those asked for, or else every allocation."""
+        return self.options or (*STATIC_OPTIONS, *self.allocations)
+
+    @model_validator(mode="after")
+    def _both_models_can_run_it(self) -> Self:
+        self._check_options(self.chosen_options)
+        for option in self.chosen_options:
+            if option == UNFISHED or "+" in option:
+                raise InputError(
+                    f"The models are compared on fixed catches, so {option!r} cannot be used. "
+                    f"Choose from: {', '.join((*STATIC_OPTIONS, *self.allocations))}."
+                )
+        return self
+
+
+_KPFM_ONLY = ("limits", "forcing", "first_stages")
+
+
+class SmomFitSettings(SmomModelSettings, FitSettings):
+    """A point fit of SMOM."""
+
+    starts: Annotated[int, Field(ge=1, le=1000)] = 4
+
+    @model_validator(mode="after")
+    def _suits_smom(self) -> Self:
+        refuse_idle(self, _KPFM_ONLY, "on SMOM")
+        return self
+
+
+class SmomSampleSettings(SmomModelSettings, SampleSettings):
+    """SMOM's posterior."""
+
+    @model_validator(mode="after")
+    def _suits_smom(self) -> Self:
+        refuse_idle(self, _KPFM_ONLY, "on SMOM")
+        return self
+
+
+class SmomSettings(SmomRunSettings):
+    """The whole [smom] table: the model, the reference set, and a table for each other task."""
+
+    comparison: ComparisonSettings = ComparisonSettings()
+    fit: FitSettings = FitSettings()
+    posterior: SampleSettings = SampleSettings()
+
+    def for_task(self, task: str, **overrides: Any) -> dict[str, Any]:
+        """The keywords for `run`, `compare`, `fit` or `sample`, with `overrides` on top."""
+        shared, own = {
+            "run": (SmomRunSettings, Settings()),
+            "compare": (SmomProjectionSettings, self.comparison),
+            "fit": (SmomModelSettings, self.fit),
+            "sample": (SmomModelSettings, self.posterior),
+        }[task]
+        given = {name: v for name, v in self.stated().items() if name in shared.model_fields}
+        if task in ("run", "compare") and (overrides.get("fitted") or self.fitted) is None:
+            given.pop("catches", None)
+        return given | own.stated(**overrides)

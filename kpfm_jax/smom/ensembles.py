@@ -1,0 +1,138 @@
+"""What SMOM is projected under: the reference set, or the values that a fit gave."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.limits import MAX_CALENDAR_YEAR, MAX_YEARS
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings import refuse_idle
+from kpfm_jax.inputs.settings_smom import SmomProjectionSettings
+from kpfm_jax.inputs.smom_table import SmomInputs
+from kpfm_jax.inputs.tables import read_table
+from kpfm_jax.smom.initialisation import Start, initialise
+from kpfm_jax.smom.model import Form, Parameters
+from kpfm_jax.smom.presets import reference_set
+from kpfm_jax.smom.runs import stacked
+from kpfm_jax.smom.sources import load_inputs
+
+PAPER_MEMBERS = 12
+MAX_DRAWS = 1200
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Members and their starts [member, ...], with the inputs that label them."""
+
+    inputs: SmomInputs
+    form: Form
+    members: Parameters
+    starts: Start
+    chosen: int | None = None  # the one member that was asked for, from 1
+    fitted: bool = False
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of members."""
+        return len(self.members.alpha)
+
+    def runs(self, replicates: int) -> np.ndarray:
+        """The runs' numbers. A member that is run alone has the luck that it has in the whole set."""
+        if self.chosen is not None:
+            return self.chosen - 1 + self.size * np.arange(replicates)
+        return np.arange(replicates * (PAPER_MEMBERS if self.fitted else self.size))
+
+    def at_least(self, count: int) -> np.ndarray:
+        """The numbers of `count` runs, or of a few more if the members need it to weigh equally."""
+        return self.runs(-(-count // len(self.runs(1))))
+
+
+@partial(jax.jit, static_argnums=0)
+def _initialise_all(form: Form, members: Parameters) -> Start:
+    return jax.vmap(partial(initialise, form))(members)
+
+
+def load_ensemble(scenario: Scenario | None, settings: SmomProjectionSettings) -> Ensemble:
+    """The reference set, unless the settings name a `fitted` result."""
+    if settings.fitted is not None:
+        return _from_fit(scenario, settings)
+    refuse_idle(settings, ("catches",), "except on a fit, or on a projection from one")
+    inputs = load_inputs(scenario, settings, settings.first_year)
+    form, members = reference_set(inputs, settings)
+    every = stacked(members)
+    starts = jax.device_get(_initialise_all(form, every))
+    return Ensemble(inputs, form, every, starts, settings.member)
+
+
+def _from_fit(scenario: Scenario | None, settings: SmomProjectionSettings) -> Ensemble:
+    """Each set of values is run through the fitted years, and projected from where it ends."""
+    from kpfm_jax.smom.predictor import SmomPredictor, fit_setup
+
+    setup = fit_setup(scenario, settings)
+    names, values, last_year, digest, caveats = _read_fitted(settings.fitted)
+    if not 0 <= last_year - setup.inputs.first_year < MAX_YEARS or digest != setup.digest(
+        last_year
+    ):
+        raise InputError(
+            "The `fitted` values come from other inputs or settings. Give the scenario or table, "
+            "the preset, the member, the catches and any other model settings that the fit had."
+        )
+    possible = {unknown.name: unknown for unknown in setup.possible_unknowns()}
+    # The sd of counts, and the like, belong to the likelihood and not to the model.
+    used = [i for i, name in enumerate(names) if not name.startswith("extra_sd")]
+    for i in used:
+        if names[i] not in possible or names.count(names[i]) > 1:
+            raise InputError(f"`fitted` has {names[i]!r}, which is repeated or is not of SMOM.")
+        low, high = possible[names[i]].low, possible[names[i]].high
+        if not ((low <= values[:, i]) & (values[:, i] <= high)).all():
+            raise InputError(f"In `fitted`, {names[i]} must be from {low:g} to {high:g}.")
+    predictor = setup.predictor(tuple(possible[names[i]] for i in used), last_year)
+    history = jax.jit(jax.vmap(SmomPredictor.history, (None, 0)))
+    members, starts, _ = jax.device_get(history(predictor, values[:, used]))
+
+    # The options share the catch as they do without a fit.
+    inputs = setup.inputs if settings.inputs is not None else load_inputs(scenario, settings, None)
+    inputs = replace(inputs, first_year=last_year + 1)
+    return Ensemble(inputs, setup.form, members, starts, fitted=True, caveats=tuple(caveats))
+
+
+def _read_fitted(source: Any) -> tuple[list[str], np.ndarray, int, str, list[str]]:
+    """Names, values [draw, name], the last fitted year, the set-up's digest, and any warnings."""
+    from kpfm_jax.inference.posterior import Posterior, load_posterior
+    from kpfm_jax.inference.posterior_draws import spread_evenly
+
+    if hasattr(source, "posteriors"):
+        source = next(iter(source.posteriors.values()))
+    if isinstance(source, Posterior) or (
+        isinstance(source, Path) and source.suffix.lower() == ".nc"
+    ):
+        posterior = load_posterior(source)
+        if "setup" not in posterior.facts:
+            raise InputError(f"The posterior {posterior.name} is not of SMOM.")
+        unknowns, values = posterior.draws()
+        names, facts = [unknown.name for unknown in unknowns], posterior.facts
+        draws = spread_evenly(values, MAX_DRAWS)
+        return names, draws, int(facts["last_year"]), facts["setup"], posterior.warnings
+
+    columns = ["name", "estimate", "converged", "last_year", "setup"]
+    estimates = getattr(source, "estimates", source)
+    table = read_table(estimates, columns, others="ignore", name="the estimates")
+    rows = list(table)
+    if not rows:
+        raise InputError(f"{table.name} has no rows under its header.")
+    for row in rows:
+        if not row["converged"].flag():
+            raise row["converged"].error("this fit did not converge. Fit again, with more starts.")
+    return (
+        [row["name"].text() for row in rows],
+        np.array([[row["estimate"].number() for row in rows]]),
+        rows[0]["last_year"].whole(0, MAX_CALENDAR_YEAR),
+        rows[0]["setup"].text(),
+        [],
+    )

@@ -1,0 +1,117 @@
+"""Fitting and sampling SMOM's uncertain parameters, with the same code as KPFM's."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inference.conditioning import Fits, tabulate
+from kpfm_jax.inference.objectives import PosteriorObjective, objective_for
+from kpfm_jax.inference.priors import with_beliefs
+from kpfm_jax.inference.problem import Problem, make_problem
+from kpfm_jax.inference.sampling import Sampling, sample_objective
+from kpfm_jax.inference.search import search
+from kpfm_jax.inference.unknowns import Unknown, named, to_coordinates
+from kpfm_jax.inputs.settings import checked_seed
+from kpfm_jax.inputs.settings_inference import target_sources
+from kpfm_jax.inputs.settings_smom import SmomFitSettings, SmomSampleSettings
+from kpfm_jax.inputs.targets import Targets, load_targets
+from kpfm_jax.runtime import computation
+from kpfm_jax.smom.predictor import ABUNDANCE, DEPLETION, FitSetup, fit_setup
+from kpfm_jax.smom.sources import as_labels, scenario_for
+
+USUALLY_FREE = ("survival", "juvenile_survival", "alpha", DEPLETION)
+REACH = 9.0  # how far a fit searches from its start, in logs or logits
+
+
+@computation
+def fit_smom(scenario: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any) -> Fits:
+    """Fit SMOM to counts or other targets, from the state at the start of a scenario's history.
+
+    `targets` are as for `condition`. `settings` are those of a study file's [smom] and [smom.fit]
+    tables, such as `inputs`, `preset`, `free` and `starts`.
+    """
+    options, seed = SmomFitSettings.of(settings), checked_seed(seed)
+    problem, facts = smom_problem(scenario, targets, options)
+    objective = objective_for(problem, options)
+    found = search(objective, options.starts, seed)
+    fits = tabulate([objective], [found])
+    return replace(fits, estimates=fits.estimates.assign(converged=found.best.converged, **facts))
+
+
+@computation
+def sample_smom(
+    scenario: Any = None,
+    targets: Any = None,
+    *,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    **settings: Any,
+) -> Sampling:
+    """Sample SMOM's posterior. `settings` are those of the [smom] and [smom.posterior] tables."""
+    options, seed = SmomSampleSettings.of(settings), checked_seed(seed)
+    problem, facts = smom_problem(scenario, targets, options)
+    objective = PosteriorObjective(*with_beliefs(problem, options, True))
+    return sample_objective(objective, options, seed, checkpoints, **facts)
+
+
+def smom_problem(
+    scenario: Any, targets: Any, settings: SmomFitSettings | SmomSampleSettings
+) -> tuple[Problem, dict[str, str]]:
+    """The problem, and the facts by which a projection can take up its result."""
+    scenario = scenario_for(scenario, settings)
+    setup = fit_setup(scenario, settings)
+    inputs = setup.inputs
+    if not inputs.stocks:
+        raise InputError("The inputs have no predators, so there is nothing to fit.")
+    loaded = load_targets(target_sources(targets), as_labels(inputs))
+    last_year = int(loaded.rows["year"].max())
+    if scenario is not None:
+        # A projection from the fit then starts no earlier than KPFM's own.
+        last_year = max(last_year, scenario.last_year)
+    unknowns = _chosen_unknowns(setup, loaded, settings)
+    start = to_coordinates(unknowns, np.array([_starting_value(setup, u) for u in unknowns]))
+
+    def scattered(generator: np.random.Generator, count: int) -> np.ndarray:
+        return np.vstack([start, start + generator.normal(0, 1, (count - 1, len(start)))])
+
+    problem = make_problem(
+        setup.name,
+        setup.predictor(unknowns, last_year),
+        unknowns,
+        loaded,
+        inputs.first_year,
+        inputs.stocks,
+        start,
+        np.full(len(start), REACH),
+        scattered,
+    )
+    return problem, {"last_year": str(last_year), "setup": setup.digest(last_year)}
+
+
+def _chosen_unknowns(
+    setup: FitSetup, targets: Targets, settings: SmomFitSettings | SmomSampleSettings
+) -> tuple[Unknown, ...]:
+    """By default the reference set's three uncertain values, and each counted stock's depletion."""
+    possible = setup.possible_unknowns()
+    if settings.free is None:
+        rows = targets.rows
+        seen = {"", *rows["group"], *(rows["group"] + "." + rows["area"].astype(str))}
+        chosen = [u for u in possible if u.parameter in USUALLY_FREE and u.owner in seen]
+    else:
+        chosen = named(settings.free, possible, "free")
+    chosen += named(settings.also_free, possible, "free")
+    kept = set(chosen) - set(named(settings.fixed, chosen, "fix"))
+    if not kept:
+        raise InputError("No parameter is left to estimate. Name some under `free`.")
+    return tuple(unknown for unknown in possible if unknown in kept)
+
+
+def _starting_value(setup: FitSetup, unknown: Unknown) -> float:
+    """The middle of a bounded range, or else the member's own value."""
+    if np.isfinite(unknown.high) and (unknown.low, unknown.high) != (0, 1):
+        return (unknown.low + unknown.high) / 2
+    name = "predators" if unknown.parameter == ABUNDANCE else unknown.parameter
+    return float(np.mean(np.asarray(getattr(setup.base, name))[setup.place_of(unknown)]))

@@ -1,0 +1,183 @@
+"""SMOM as a `Predictor`, which is all that the optimisers and the sampler know of a model."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.inference.problem import Prediction
+from kpfm_jax.inference.unknowns import Unknown
+from kpfm_jax.inputs.labels import area_number
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings_smom import SmomModelSettings
+from kpfm_jax.inputs.smom_table import SmomInputs
+from kpfm_jax.inputs.tables import read_table
+from kpfm_jax.model.parameters import NOT_NEGATIVE, Array
+from kpfm_jax.smom.fishing import Fishing
+from kpfm_jax.smom.initialisation import LOWEST_DEPLETION, Start, initialise, trend_at
+from kpfm_jax.smom.model import Form, Parameters, Trajectory, no_luck, run
+from kpfm_jax.smom.presets import reference_set
+from kpfm_jax.smom.sources import KG_PER_TONNE, load_inputs
+
+# Unknowns that take the place of a stock's trend, and of its N0.
+DEPLETION, ABUNDANCE = "depletion", "abundance"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class SmomPredictor:
+    """One member, with some of its values left open."""
+
+    base: Parameters
+    positions: dict[str, Array]  # for each element of a parameter, its unknown; -1 if it is fixed
+    catch: Array  # [year, ssmu], kg
+    stocks: tuple[Array, Array]  # each stock's predator and SSMU, from 0
+    form: Form = field(metadata={"static": True})
+
+    def parameters(self, values: Array) -> Parameters:
+        """The full parameters, given the unknowns' values."""
+
+        def filled(name: str, fixed: Array) -> Array:
+            position = self.positions.get(name)
+            return fixed if position is None else jnp.where(position >= 0, values[position], fixed)
+
+        given = Parameters(*map(filled, Parameters._fields, self.base))
+        given = given._replace(predators=filled(ABUNDANCE, given.predators))
+        if DEPLETION not in self.positions:
+            return given
+        # Many trends are out of a member's reach, and all give the same floored start. Every
+        # depletion has a trend of its own, so the fit meets no plateau.
+        trend = trend_at(self.form, given, filled(DEPLETION, 0.5))
+        return given._replace(trend=jnp.where(self.positions[DEPLETION] >= 0, trend, given.trend))
+
+    def history(self, values: Array) -> tuple[Parameters, Start, Trajectory]:
+        """The run over the fitted years without noise, and the start of a projection after it."""
+        given = self.parameters(values)
+        start = initialise(self.form, given)
+        luck = no_luck(len(self.catch), *given.predators.shape)
+        end, path = run(self.form, given, start.capacity, start.state, Fishing(self.catch), luck)
+        return given, start._replace(state=end), path
+
+    def predict(self, values: Array) -> Prediction:
+        """Each stock's abundance at the start of each year."""
+        adults = self.history(values)[2].predators[:-1, *self.stocks]
+        logs = jnp.log(jnp.maximum(adults, 1e-130))
+        return Prediction(logs, logs[0], jnp.zeros_like(logs[0]))
+
+
+@dataclass(frozen=True)
+class FitSetup:
+    """All that a fit holds fixed."""
+
+    inputs: SmomInputs
+    form: Form
+    members: list[Parameters]  # the reference set, whose levels bound the unknowns
+    base: Parameters
+    recorded_kg: dict[tuple[int, int], float] | None  # by year and SSMU, both from 0
+
+    @property
+    def name(self) -> str:
+        """What the fit is called in results."""
+        return f"smom_{self.inputs.name}"
+
+    def catch(self, last_year: int) -> np.ndarray:
+        """The catch [year, ssmu], kg: as recorded, or else F0 B0 in every year."""
+        years = last_year - self.inputs.first_year + 1
+        catch = np.tile(self.base.past_fishing * self.base.krill, (years, 1))
+        if self.recorded_kg is not None:
+            catch[:] = 0
+            for place, kg in self.recorded_kg.items():
+                if place[0] < years:
+                    catch[place] = kg
+        return catch
+
+    def digest(self, last_year: int) -> str:
+        """A short code that differs between set-ups, but not by a machine's rounding."""
+        numbers = np.concatenate([np.ravel(x) for x in (*self.base, self.catch(last_year))])
+        text = f"{self.form}{self.inputs.first_year}{self.inputs.groups}"
+        text += " ".join(f"{number:.5e}" for number in numbers)
+        # The letter stops a spreadsheet from taking it for a number.
+        return "s" + hashlib.sha256(text.encode()).hexdigest()[:12]
+
+    def possible_unknowns(self) -> list[Unknown]:
+        """What can be estimated. The reference set's uncertain values keep within its levels."""
+
+        def within_levels(name: str, group: str, widest: tuple[float, float]) -> Unknown:
+            place = (self.inputs.groups.index(group), 0) if group else ()
+            levels = [float(getattr(member, name)[place]) for member in self.members]
+            return Unknown(
+                name, group, None, *((min(levels), max(levels)) if len(set(levels)) > 1 else widest)
+            )
+
+        groups, stocks = self.inputs.groups, self.inputs.stocks
+        return [
+            *(within_levels("survival", group, (0.0, 1.0)) for group in groups),
+            *(within_levels("juvenile_survival", group, (0.0, 1.0)) for group in groups),
+            within_levels("alpha", "", (1.0, np.inf)),
+            *(Unknown("max_offspring", group) for group in groups),
+            Unknown("growth_rate", "", None, 0.05, 1.0),
+            Unknown("krill_trend", "", None, -0.2, 0.2),
+            *(Unknown(DEPLETION, *stock, LOWEST_DEPLETION, 1.0) for stock in stocks),
+            *(Unknown(ABUNDANCE, *stock) for stock in stocks),
+        ]
+
+    def place_of(self, unknown: Unknown) -> Any:
+        """The elements of its parameter that an unknown sets."""
+        if not unknown.group:
+            return ...
+        return self.inputs.groups.index(unknown.group), (unknown.area or 1) - 1
+
+    def predictor(self, unknowns: tuple[Unknown, ...], last_year: int) -> SmomPredictor:
+        """The predictor for these unknowns, up to `last_year`."""
+        positions: dict[str, np.ndarray] = {}
+        for position, unknown in enumerate(unknowns):
+            shape = np.shape(getattr(self.base, unknown.parameter, self.base.predators))
+            own = positions.setdefault(unknown.parameter, np.full(shape, -1))
+            own[self.place_of(unknown)] = position
+        predator, ssmu = np.nonzero(self.inputs.predators > 0)
+        return SmomPredictor(
+            self.base, positions, self.catch(last_year), (predator, ssmu), self.form
+        )
+
+
+def fit_setup(scenario: Scenario | None, settings: SmomModelSettings) -> FitSetup:
+    """A fit starts where its scenario does, and by default takes fixed values from the last member."""
+    year = settings.first_year
+    if year is None and settings.inputs is None and scenario is not None:
+        year = scenario.first_year
+    inputs = load_inputs(scenario, settings, year)
+    form, members = reference_set(inputs, settings)
+    base = members[(settings.member or len(members)) - 1]
+    return FitSetup(inputs, form, members, base, _recorded_kg(scenario, inputs, settings))
+
+
+def _recorded_kg(
+    scenario: Scenario | None, inputs: SmomInputs, settings: SmomModelSettings
+) -> dict[tuple[int, int], float] | None:
+    """The scenario's recorded catches, with the user's table on top."""
+    recorded = {}
+    if settings.inputs is None and scenario is not None and scenario.recorded_catch_t is not None:
+        by_year = scenario.recorded_catch_t.reshape(scenario.n_years, -1, scenario.n_ssmus)
+        tonnes = by_year.sum(axis=1)[inputs.first_year - scenario.first_year :]
+        recorded = {(y, a): KG_PER_TONNE * t for (y, a), t in np.ndenumerate(tonnes)}
+    if settings.catches is None:
+        return recorded or None
+    table = read_table(settings.catches, ["year", "area", "catch_t"], ["season"])
+    stated: dict[tuple[int, int], dict[str, float]] = {}
+    for row in table:
+        place = row["year"].year() - inputs.first_year, area_number(inputs.areas, row["area"]) - 1
+        seasons = stated.setdefault(place, {})
+        season = "" if row["season"].blank else row["season"].text().casefold()
+        if season in seasons or (seasons and "" in (season, *seasons)):
+            raise row.error("an earlier row is for the same time and place. Keep one.")
+        seasons[season] = KG_PER_TONNE * row["catch_t"].number(NOT_NEGATIVE)
+    within = {place: sum(kg.values()) for place, kg in stated.items() if place[0] >= 0}
+    if not within:
+        raise InputError(
+            f"{table.name} has no catch from {inputs.first_year} on, when SMOM starts."
+        )
+    return recorded | within

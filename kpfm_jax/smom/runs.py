@@ -1,0 +1,104 @@
+"""Many runs at once, on common random numbers: run k has the same luck under every option."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+
+from kpfm_jax.errors import InputError, NumericalError
+from kpfm_jax.model.parameters import Array
+from kpfm_jax.risk.noise import lognormal, normals
+from kpfm_jax.smom.fishing import Fishing
+from kpfm_jax.smom.initialisation import Start
+from kpfm_jax.smom.model import Form, Luck, Parameters, Trajectory, run
+
+# Apart from KPFM's streams, so that the two models' trials are independent.
+BREEDING_STREAM, MOVEMENT_STREAM, MONITORING_STREAM = 101, 102, 103
+RUNS_PER_BLOCK = 120
+MAX_VALUES_HELD = 5e7
+
+
+class Chance(NamedTuple):
+    """The seed, and the size of each source of noise."""
+
+    seed: Array
+    breeding_sd: Array  # sigma
+    monitoring_sd: Array
+    switch: Array  # 1, or 0 to turn every source off
+
+
+@dataclass(frozen=True)
+class Job:
+    """Members [member, ...] and the runs to make. Run k is of member k modulo their number."""
+
+    form: Form
+    members: Parameters
+    starts: Start
+    runs: np.ndarray
+    chance: Chance
+
+    def check_size(self, years: int) -> None:
+        """Refuse a job whose trajectories would not fit in memory."""
+        predators, ssmus = self.members.predators.shape[1:]
+        if len(self.runs) * years * (predators + 3) * ssmus > MAX_VALUES_HELD:
+            raise InputError(
+                f"{len(self.runs):,} runs of {years} years are too many to hold at once. "
+                "Ask for fewer runs or years."
+            )
+
+
+def luck_of(chance: Chance, runs: Array, years: int, predators: int, ssmus: int) -> Luck:
+    """The multipliers of these runs [year, ..., run]."""
+
+    def draws(stream: int, *shape: int) -> Array:
+        of_year = partial(normals, chance.seed, runs, stream, count=int(np.prod(shape)))
+        flat = jax.vmap(of_year)(jnp.arange(years)).astype(float)
+        return chance.switch * flat.reshape(years, *shape, len(runs))
+
+    return Luck(
+        lognormal(draws(BREEDING_STREAM, ssmus), chance.switch * chance.breeding_sd),
+        ndtr(draws(MOVEMENT_STREAM, ssmus)),  # uniform on (0, 1)
+        lognormal(
+            draws(MONITORING_STREAM, 1 + predators, ssmus), chance.switch * chance.monitoring_sd
+        ),
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def _run_block(
+    form: Form, members: Parameters, starts: Start, fishing: Fishing, chance: Chance, runs: Array
+) -> Trajectory:
+    def one(given: Parameters, start: Start, luck: Luck) -> Trajectory:
+        return run(form, given, start.capacity, start.state, fishing, luck)[1]
+
+    luck = luck_of(chance, runs, len(fishing.planned), *members.predators.shape[1:])
+    return jax.vmap(one, (0, 0, -1))(members, starts, luck)
+
+
+def project(job: Job, fishing: Fishing) -> Trajectory:
+    """Every run's trajectory [run, year, ...]. Blocks have one size, and so one compilation."""
+    count = len(job.runs)
+    blocks = []
+    for runs in np.resize(job.runs, (-(-count // RUNS_PER_BLOCK), RUNS_PER_BLOCK)):
+        own = taken((job.members, job.starts), runs % len(job.members.alpha))
+        blocks.append(jax.device_get(_run_block(job.form, *own, fishing, job.chance, runs)))
+    paths = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks)
+    if not all(np.isfinite(values).all() for values in paths):
+        raise NumericalError(
+            "SMOM gave a number that is not finite. Check the values that you set."
+        )
+    return paths
+
+
+def taken(tree: Any, index: Any) -> Any:
+    """The same rows of every array."""
+    return jax.tree.map(lambda values: values[index], tree)
+
+
+def stacked(trees: list[Any]) -> Any:
+    """Arrays joined on a new first axis."""
+    return jax.tree.map(lambda *values: np.stack(values), *trees)
