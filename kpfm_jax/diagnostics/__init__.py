@@ -1,0 +1,1 @@
+"""Checks on a point fit: jitter, profiles, retrospective peels, a self-test, identifiability."""

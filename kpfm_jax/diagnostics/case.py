@@ -1,0 +1,107 @@
+"""The fit under examination, and how to fit it again to other observations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.errors import NumericalError
+from kpfm_jax.inference.descent import Descent
+from kpfm_jax.inference.objectives import Objective, objective_for
+from kpfm_jax.inference.predictive import Implied, implied_by
+from kpfm_jax.inference.priors import Beliefs, with_beliefs
+from kpfm_jax.inference.problem import Problem, make_problem, predict
+from kpfm_jax.inference.search import Search, search
+from kpfm_jax.inference.starts import starting_rule
+from kpfm_jax.inference.unknowns import Unknown, to_values
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
+from kpfm_jax.inputs.targets import Targets
+
+Tables = dict[str, pd.DataFrame]
+
+
+class Refit(NamedTuple):
+    """A fit to changed observations."""
+
+    objective: Objective
+    best: Descent
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One scenario's best fit, with what it was made from."""
+
+    scenario: Scenario
+    plain: Problem  # before priors have narrowed any unknown's range
+    objective: Objective
+    found: Search
+    options: DiagnoseSettings
+    seed: int
+
+    @property
+    def problem(self) -> Problem:
+        """What was fitted."""
+        return self.objective.problem
+
+    @property
+    def best(self) -> np.ndarray:
+        """The coordinates of the best fit."""
+        return self.found.best.coordinates
+
+    @cached_property
+    def beliefs(self) -> Beliefs:
+        """The observations' errors. Eq. B.2 states none, so it borrows the default likelihood."""
+        return with_beliefs(self.plain, self.options, hierarchy=False)[1]
+
+    @cached_property
+    def implied(self) -> Implied:
+        """The expected value and the spread of each observation at the best fit, as one draw."""
+        values = to_values(self.problem.unknowns, self.best)
+        return implied_by(self.problem.core, self.beliefs, values[None])
+
+    def log_abundance(self, coordinates: np.ndarray) -> np.ndarray:
+        """The log of each stock's abundance [year, stock]."""
+        return jax.device_get(predict(self.problem.core, coordinates).log_abundance)
+
+    def stock_table(self, **columns: np.ndarray) -> pd.DataFrame:
+        """A row for each stock."""
+        return pd.DataFrame(self.problem.stocks, columns=["group", "area"]).assign(**columns)
+
+    def in_words(self, unknown: Unknown) -> str:
+        """Such as `speak of seals in SGW`."""
+        if unknown.area is None:
+            return f"{unknown.parameter} of {unknown.group}"
+        area = self.scenario.areas[unknown.area - 1].name
+        return f"{unknown.parameter} of {unknown.group} in {area}"
+
+    def refit(self, kept: np.ndarray, values: np.ndarray | None = None) -> Refit:
+        """Fit again to the rows marked `kept`, with other observed `values` if they are given.
+
+        Starts and priors are worked out afresh from those rows. A search from the full fit would
+        stay there wherever the rows say little, and so report no change.
+        """
+        plain = self.plain
+        rows = plain.rows if values is None else plain.rows.assign(value=values)
+        unknowns = tuple(unknown for unknown in plain.unknowns if unknown.parameter != "extra_sd")
+        rule = starting_rule(self.scenario, unknowns, plain.core.predictor, rows[kept])
+        # Rows that are left out stay in the arrays with no weight, so nothing is compiled again.
+        problem = make_problem(
+            plain.name,
+            plain.core.predictor,
+            unknowns,
+            Targets(rows, plain.usage),
+            plain.first_year,
+            plain.stocks,
+            rule.coordinates(),
+            rule.reach(),
+            rule.scattered,
+        ).with_rows(weight=kept)
+        objective = objective_for(problem, self.options)
+        try:
+            return Refit(objective, search(objective, self.options.refit_starts, self.seed).best)
+        except NumericalError:
+            return Refit(objective, Descent(np.full(len(self.best), np.nan), np.nan, False))

@@ -1,0 +1,105 @@
+"""`diagnose`: can this fit be trusted?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax.diagnostics.case import Case, Tables
+from kpfm_jax.diagnostics.identifiability import identifiability
+from kpfm_jax.diagnostics.jitter import jitter
+from kpfm_jax.diagnostics.profiles import Subject, profiles, subjects
+from kpfm_jax.diagnostics.retrospective import retrospective
+from kpfm_jax.diagnostics.self_test import self_test
+from kpfm_jax.diagnostics.verdicts import verdicts
+from kpfm_jax.errors import NumericalError
+from kpfm_jax.inference.conditioning import prepare_fit
+from kpfm_jax.inference.kpfm_problem import kpfm_problem
+from kpfm_jax.inputs.settings import checked_seed
+from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
+from kpfm_jax.inputs.settings_inference import target_sources
+from kpfm_jax.inputs.sources import load_scenarios
+from kpfm_jax.runtime import computation
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What `diagnose` returns. A table is None if its check was not run."""
+
+    diagnosis: pd.DataFrame  # each check's finding, in a sentence
+    areas: pd.DataFrame
+    jitter: pd.DataFrame | None = None
+    jitter_modes: pd.DataFrame | None = None
+    jitter_estimates: pd.DataFrame | None = None
+    identifiability: pd.DataFrame | None = None
+    loose_directions: pd.DataFrame | None = None
+    profiles: pd.DataFrame | None = None
+    retrospective: pd.DataFrame | None = None
+    mohn_rho: pd.DataFrame | None = None
+    hindcast: pd.DataFrame | None = None
+    hindcast_skill: pd.DataFrame | None = None
+    self_test: pd.DataFrame | None = None
+    self_test_bias: pd.DataFrame | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """The refits that did not converge. What the checks found is in `diagnosis`."""
+        failed = self.diagnosis[self.diagnosis["converged"] < self.diagnosis["fits"]]
+        return [
+            f"{row.scenario}, {row.check}: {row.fits - row.converged} of {row.fits} fits did not "
+            "converge. They are marked in the tables and left out of the summaries."
+            for row in failed.itertuples()
+        ]
+
+
+@computation
+def diagnose(
+    scenarios: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any
+) -> Diagnosis:
+    """Fit each scenario as `condition` does, then examine the fit.
+
+    `checks` chooses among jitter, identifiability, profiles, retrospective and self-test; the
+    default is all. The other `settings` are those of `condition`, and `profiles`,
+    `profile_points`, `profile_factor`, `peels`, `replicates` and `refit_starts`.
+    """
+    sources, seed = target_sources(targets), checked_seed(seed)
+    options = DiagnoseSettings.of(settings)
+    # Every input is read before anything is fitted, so that a mistake shows at once.
+    prepared = [prepare_fit(scenario, sources, options) for scenario in load_scenarios(scenarios)]
+    to_profile = [subjects(job.scenario, sources, job.objective, options) for job in prepared]
+
+    gathered: dict[str, list[pd.DataFrame]] = {}
+    for job, chosen in zip(prepared, to_profile, strict=True):
+        name, found = job.scenario.name, job.search(options.starts, seed)
+        if not found.best.converged:
+            raise NumericalError(
+                f"The fit of {name} did not converge, so there is nothing to diagnose. "
+                "Try more starts, or fewer free parameters."
+            )
+        plain = kpfm_problem(job.scenario, sources, options)[0]
+        case = Case(job.scenario, plain, job.objective, found, options, seed)
+        tables = _run_checks(case, chosen)
+        for title, table in (tables | {"diagnosis": verdicts(case, tables)}).items():
+            table.insert(0, "scenario", name)
+            gathered.setdefault(title, []).append(table)
+    gathered["areas"] = [job.scenario.area_table() for job in prepared]
+    return Diagnosis(**{title: _stacked(each) for title, each in gathered.items()})
+
+
+def _run_checks(case: Case, chosen: list[Subject]) -> Tables:
+    tables: Tables = {}
+    for name, check in (
+        ("jitter", jitter),
+        ("identifiability", identifiability),
+        ("profiles", lambda case: profiles(case, chosen)),
+        ("retrospective", retrospective),
+        ("self-test", self_test),
+    ):
+        if name in case.options.checks:
+            tables |= check(case)
+    return tables
+
+
+def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    # An empty table's columns have no type, and would turn the others' numbers into objects.
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
