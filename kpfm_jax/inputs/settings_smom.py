@@ -222,6 +222,14 @@ class SmomSampleSettings(SmomModelSettings, SampleSettings):
         return self
 
 
+TASKS: dict[str, type[SmomModelSettings]] = {
+    "run": SmomRunSettings,
+    "compare": SmomCompareSettings,
+    "fit": SmomFitSettings,
+    "sample": SmomSampleSettings,
+}
+
+
 class SmomSettings(SmomRunSettings):
     """The whole [smom] table: the model, the reference set, and a table for each other task."""
 

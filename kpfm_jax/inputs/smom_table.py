@@ -82,7 +82,7 @@ def read_smom_table(
         by_area[number] = row
     if missing := set(range(1, max(by_area))) - set(by_area):
         raise InputError(
-            f"{table.name} has no row for SSMU {min(missing)}. Number the SSMUs from 1, with no gap."
+            f"{table.name} has no row for SSMU {min(missing)}. Number them from 1, with no gap."
         )
     rows = [by_area[number] for number in sorted(by_area)]
 

@@ -67,7 +67,7 @@ def compare_models(
     # Every input is read before anything is projected, so that a mistake shows at once.
     prepared = [_prepare(scenario, options, seed) for scenario in loaded]
 
-    risks, catches, warnings = [], [], []
+    risks, catches, starts, warnings = [], [], [], []
     for scenario, (ensemble, job, planned) in zip(loaded, prepared, strict=True):
         kpfm, notes = _kpfm_risks(scenario, planned, options, seed, checkpoints)
         smom = _smom_risks(ensemble, job, planned, options, checkpoints)
@@ -78,8 +78,9 @@ def compare_models(
             for cell, by_area in planned.items()
             for area, kg in enumerate(by_area, start=1)
         ]
-        depletion = tables.depletion_table(ensemble, np.unique(job.runs % ensemble.size))
-        warnings += [*notes, *tables.start_warnings(ensemble, depletion)]
+        starts.append(tables.depletion_table(ensemble, np.unique(job.runs % ensemble.size)))
+        warnings += notes
+    warnings += tables.start_warnings([ensemble for ensemble, *_ in prepared], pd.concat(starts))
 
     risk = agreement.risk_table(pd.concat(risks, ignore_index=True), options.material_gap)
     ranking = agreement.ranking_table(risk)

@@ -43,7 +43,7 @@ class Ensemble:
         return len(self.members.alpha)
 
     def runs(self, replicates: int) -> np.ndarray:
-        """The runs' numbers. A member that is run alone has the luck that it has in the whole set."""
+        """The runs' numbers. A member run alone has the luck that it has in the whole set."""
         if self.chosen is not None:
             return self.chosen - 1 + self.size * np.arange(replicates)
         return np.arange(replicates * (PAPER_MEMBERS if self.fitted else self.size))

@@ -106,7 +106,7 @@ def net_movement(given: Parameters, krill: Array, arrivals: Array) -> Array:
 
 
 def recruits_per_breeder(form: Form, given: Parameters) -> Array:
-    """Eq. 4: A, daughters that reach breeding age, with krill at K and no crowding [predator, 1]."""
+    """Eq. 4: A, daughters that live to breed, with krill at K and no crowding [predator, 1]."""
     years_immature = np.array(form.breeding_ages)[:, None] - 1.0
     born = given.female_share * given.max_offspring
     return born * given.juvenile_survival * given.survival**years_immature

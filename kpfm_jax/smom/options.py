@@ -55,7 +55,7 @@ def fishing_for(
 
 
 def _receivers(inputs: SmomInputs, rule: FeedbackSettings) -> np.ndarray:
-    """The SSMUs named; or else the oceanic ones; or, if none is known to be, those with no stock."""
+    """The SSMUs named; or the oceanic ones; or, if none is known to be, those with no stock."""
     if rule.receivers is not None:
         try:
             named = [area_number(inputs.areas, place) for place in rule.receivers]

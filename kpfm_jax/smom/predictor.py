@@ -145,7 +145,7 @@ class FitSetup:
 
 
 def fit_setup(scenario: Scenario | None, settings: SmomModelSettings) -> FitSetup:
-    """A fit starts where its scenario does, and by default takes fixed values from the last member."""
+    """By default a fit starts where its scenario does, with the last member's fixed values."""
     year = settings.first_year
     if year is None and settings.inputs is None and scenario is not None:
         year = scenario.first_year

@@ -104,7 +104,7 @@ def run_smom(
         None if ensemble.fitted else inputs.table(),
         only_run if single else None,
         tables.area_table(inputs),
-        tables.start_warnings(ensemble, depletion),
+        tables.start_warnings([ensemble], depletion),
     )
 
 

@@ -89,7 +89,7 @@ def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> 
 
 
 def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> SmomInputs:
-    """SMOM has no seasons and no foraging away from home, so a stock eats its year's krill there."""
+    """SMOM has no seasons and no foraging trips, so a stock eats its year's krill at home."""
     given, n = scenario.parameters, scenario.n_ssmus
     krill, demand, adults = jax.device_get(
         _history(scenario.structure, given, scenario.recorded_catch_t)

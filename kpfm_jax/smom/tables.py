@@ -109,21 +109,22 @@ def area_table(inputs: SmomInputs) -> pd.DataFrame:
     )
 
 
-def start_warnings(ensemble: Ensemble, depletion: pd.DataFrame) -> list[str]:
+def start_warnings(ensembles: list[Ensemble], depletion: pd.DataFrame) -> list[str]:
     """What a reader should know of how the members start, from their `depletion_table`."""
-    notes, name = list(ensemble.caveats), ensemble.inputs.name
+    notes = list(ensembles[0].caveats)
+    name = ", ".join(dict.fromkeys(ensemble.inputs.name for ensemble in ensembles))
     floored = depletion.groupby("group", sort=False)["floored"].agg(["sum", "size"])
     if floored["sum"].any():
         counts = ", ".join(f"{group} {n} of {of}" for group, (n, of) in floored.iterrows() if n)
         notes.append(
-            f"With the inputs from {name}, some of SMOM's populations cannot have had the past "
+            f"With these inputs ({name}), some of SMOM's populations cannot have had the past "
             f"trend asked for, and start at 1% of their capacity (over members and SSMUs: "
             f"{counts})." + " Such krill may grow many times over." * bool(floored["sum"]["krill"])
         )
     crowded = (depletion["group"] != "krill") & (depletion["depletion"] > 1)
-    if crowded.any() and not ensemble.fitted:
+    if crowded.any() and not ensembles[0].fitted:
         notes.append(
-            f"With the inputs from {name}, the past trend of {depletion['group'][crowded].iloc[0]} "
+            f"With these inputs ({name}), the past trend of {depletion['group'][crowded].iloc[0]} "
             "is a faster decline than adult deaths alone can give, so SMOM cannot meet it."
         )
     return notes

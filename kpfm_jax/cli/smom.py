@@ -1,0 +1,178 @@
+"""The `smom` command."""
+
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kpfm_jax.cli import flags
+from kpfm_jax.cli.common import deliver, open_study, show_table
+from kpfm_jax.cli.flags import flag, numbers, words
+from kpfm_jax.errors import InputError
+
+if TYPE_CHECKING:
+    from kpfm_jax.smom.comparison import Comparison
+
+
+def smom(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SCENARIO]...",
+            help="The KPFM scenario that gives the inputs. Default: ms; with --compare, all four.",
+        ),
+    ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Compare risks with KPFM's.")] = False,
+    fit: Annotated[bool, typer.Option("--fit", help="Fit SMOM to --targets.")] = False,
+    sample: Annotated[bool, typer.Option("--sample", help="Sample SMOM's posterior.")] = False,
+    inputs: Annotated[Path | None, flag("FILE", "A table of inputs by SSMU.")] = None,
+    parameters: flags.ParametersFile = None,
+    preset: Annotated[
+        str | None, flag("NAME", "table5_right (default), table5_left or text.")
+    ] = None,
+    member: Annotated[int | None, flag("N", "One member of the reference set, 1 to 12.")] = None,
+    options: Annotated[
+        list[str] | None,
+        flag(
+            "LIST",
+            "catch, demand, stock, stock-minus-demand or none. Add +feedback or +proportion to "
+            "one, as in demand+feedback.",
+            "--option",
+            "--options",
+        ),
+    ] = None,
+    tonnes: Annotated[
+        str | None, flag("X", "The yearly catch. Default: 3168000. --compare takes a list.")
+    ] = None,
+    movement: Annotated[
+        float | None, flag("X", "Share of krill moving a year. Default: 0.")
+    ] = None,
+    replicates: Annotated[int | None, flag("N", "Runs of each member. Default: 10.")] = None,
+    deterministic: Annotated[bool, typer.Option("--deterministic", help="No noise.")] = False,
+    fitted: Annotated[
+        Path | None, flag("FILE", "Project from --fit's estimates.csv or --sample's .nc file.")
+    ] = None,
+    trials: Annotated[int | None, flag("N", "Trials for --compare. Default: 1008.")] = None,
+    targets: flags.Targets = None,
+    catches: flags.Catches = None,
+    free: Annotated[str | None, flag("LIST", "Estimate only these, such as depletion.")] = None,
+    also_free: Annotated[
+        str | None, flag("LIST", "Estimate these too, such as krill_trend.")
+    ] = None,
+    fixed: Annotated[str | None, flag("LIST", "Do not estimate these, such as alpha.")] = None,
+    starts: Annotated[int | None, flag("N", "Places to start --fit from. Default: 4.")] = None,
+    chains: Annotated[int | None, flag("N", "Chains for --sample.")] = None,
+    draws: Annotated[int | None, flag("N", "Draws kept in each chain.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        flag("NAME=VALUE", "Any setting, such as predators.seals.trend=0.1. Repeatable.", "--set"),
+    ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
+    study_file: flags.StudyFile = None,
+    seed: flags.Seed = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+) -> None:
+    """Run SMOM, a second operating model; fit it; or compare its risks with KPFM's."""
+    import kpfm_jax
+    from kpfm_jax.cli.inference import show_fits, show_rows_used
+    from kpfm_jax.inputs import settings_smom
+
+    asked = [name for name, on in (("compare", compare), ("fit", fit), ("sample", sample)) if on]
+    if len(asked) > 1:
+        raise InputError("Give only one of --compare, --fit and --sample.")
+    task = asked[0] if asked else "run"
+    if targets and not (fit or sample):
+        raise InputError("--targets has no effect without --fit or --sample. Leave it out.")
+    limits: Any = numbers(tonnes, "--tonnes")
+    if limits and not compare:
+        if len(limits) > 1:
+            raise InputError("--tonnes takes one number, except with --compare.")
+        limits = limits[0]
+    given = {
+        "inputs": inputs,
+        "parameters": parameters,
+        "preset": preset,
+        "member": member,
+        "options": words(",".join(options)) if options else None,
+        "tonnes": limits,
+        "movement": movement,
+        "replicates": replicates,
+        "deterministic": deterministic or None,
+        "fitted": fitted,
+        "trials": trials,
+        "catches": catches,
+        "free": words(free),
+        "also_free": words(also_free),
+        "fixed": words(fixed),
+        "starts": starts,
+        "chains": chains,
+        "draws": draws,
+    }
+    checker = settings_smom.TASKS[task]
+    for name, value in given.items():
+        if value is not None and name not in checker.model_fields:
+            when = f"with --{task}" if asked else "on the reference set"
+            raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")
+
+    study = open_study(study_file, scenarios, seed, targets)
+    settings = (study.smom or settings_smom.SmomSettings()).for_task(task, **given)
+    for change in changes or ():
+        settings = _changed(settings, *_name_and_value(change))
+    settings = checker.of(settings).stated()
+    if compare:
+        settings["scenarios"] = study.scenarios
+    elif scenarios or "inputs" not in settings:
+        if len(study.scenarios) > 1:
+            raise InputError("SMOM takes its inputs from one scenario. Name one, or use --compare.")
+        settings["scenario"] = study.scenarios[0] if study.scenarios else None
+    if fit or sample:
+        settings["targets"] = study.targets
+
+    analysis = getattr(kpfm_jax, "compare_models" if compare else f"{task}_smom")
+    command = f"smom --{task}" if asked else "smom"
+    result = deliver(command, analysis, checker, out, force, report, seed=study.seed, **settings)
+    if compare:
+        show_comparison(result)
+    elif fit:
+        show_fits(result)
+    elif sample:
+        show_rows_used(result.posterior_rows)
+        show_table("Posteriors", result.posterior_checks)
+    else:
+        summary = result.smom_summary.drop(columns="movement").round(3)
+        show_table("SMOM (a ratio is the end over the start, averaged over stocks)", summary)
+
+
+def _name_and_value(change: str) -> tuple[list[str], Any]:
+    """A value is written as in a study file, but a word needs no quotes nor a list brackets."""
+    name, _, text = (part.strip() for part in change.partition("="))
+    if not (name and text):
+        raise InputError(f"--set takes NAME=VALUE, such as growth_rate=0.45, not {change!r}.")
+    for written in (text, f"[{text}]"):
+        try:
+            return name.split("."), tomllib.loads(f"value = {written}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return name.split("."), words(text) if "," in text else text
+
+
+def _changed(table: Any, path: list[str], value: Any) -> Any:
+    """The settings, with the one at the end of `path` replaced."""
+    if not path:
+        return value
+    stated = table.stated() if hasattr(table, "stated") else table
+    stated = stated if isinstance(stated, dict) else {}
+    return stated | {path[0]: _changed(stated.get(path[0]), path[1:], value)}
+
+
+def show_comparison(result: "Comparison") -> None:
+    """Print each option's mean health risk and rank under each model."""
+    ranking = result.comparison_ranking
+    last = ranking["scenario"].iloc[-1]
+    own = ranking[(ranking["scenario"] == last) & (ranking["metric"] == "health")]
+    columns = ["tonnes", "option", "kpfm", "smom", "kpfm_rank", "smom_rank"]
+    table = own.sort_values("tonnes", kind="stable")[columns].round(3)
+    which = "averaged over scenarios" if ranking["scenario"].nunique() > 1 else f"in {last}"
+    show_table(f"Mean health risk of the shared stocks, {which} (rank 1 is safest)", table)
