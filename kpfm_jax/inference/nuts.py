@@ -40,7 +40,8 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> dict[str, Array
     job, generator = jax.device_put(job), np.random.default_rng([seed, chain])
     # Each chain starts from a dispersed point of its own, drawn closer in if the model fails there.
     starts = np.outer([2, 1, 0.5, 0], generator.uniform(-1, 1, len(job.core.unknowns)))
-    for start, point in zip(starts, np.asarray(forward_all(job.transport, starts)[0]), strict=True):
+    for start in starts:
+        point = np.asarray(forward_all(job.transport, start[None])[0])[0]
         value, slope = energy_and_gradient(point, job.core, job.beliefs)
         if np.isfinite(value) and np.isfinite(slope).all():
             break

@@ -21,6 +21,11 @@ from kpfm_jax.model.parameters import Array
 __all__ = ["Descent", "PosteriorObjective", "custom_root", "fence_of", "held_at"]  # PENDING
 
 
+# Each stage's smoothing (0 for log errors), and the relative gain at which it stops.
+FROM_AFAR = ((0.0, 1e-2), (1e-2, 1e-4), (1e-4, 1e-5))
+FROM_NEAR = ((1e-2, 1e-6), (1e-4, 1e-7))
+
+
 @dataclass(frozen=True)
 class B2Objective:
     """Eq. B.2 plus its penalty, by trust-region Levenberg-Marquardt."""
@@ -41,13 +46,13 @@ class B2Objective:
         return by_source(self.problem, misfits, "") | {"penalty": float(penalty)}
 
     def descend(self, start: np.ndarray, fence: Fence, near: bool = False) -> Descent:
-        """Search downhill: on log errors unless `near` an optimum, then on ever sharper B.2."""
+        """Search downhill on ever sharper B.2: from afar roughly, or precisely if `near`."""
         core, fence = jax.device_put((self.problem.core, fence))
         coordinates, converged = np.asarray(fence.confine(start)), False
         if not np.isfinite(self.value(coordinates)):
             return Descent(coordinates, np.inf, False)
-        for smoothing in (0.0, 1e-2, 1e-4)[near:]:
-            solver = _least_squares(precise=smoothing > 0)
+        for smoothing, tolerance in FROM_NEAR if near else FROM_AFAR:
+            solver = _least_squares(tolerance)
             with np.errstate(all="ignore"):
                 coordinates, report = solver.run(coordinates, core, fence, np.float64(smoothing))
             converged = bool(report.success)
@@ -65,10 +70,10 @@ _jacobian = jax.jit(jax.jacfwd(b2.residuals))
 
 
 @functools.cache
-def _least_squares(precise: bool) -> Any:
-    options = {"ftol": 1e-7 if precise else 1e-3, "gtol": 1e-10, "max_nfev": 400 if precise else 60}
+def _least_squares(tolerance: float) -> Any:
+    options = {"ftol": tolerance, "gtol": 1e-10, "max_nfev": 400}
     solver = jaxopt.ScipyLeastSquares(fun=_residuals, method="trf", jit=False, options=options)
-    # Both solvers then share one compiled Jacobian, where each would compile its own.
+    # The solvers then share one compiled Jacobian, where each would compile its own.
     solver._jac_fun = _jacobian
     return solver
 

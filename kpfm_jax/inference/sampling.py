@@ -89,9 +89,15 @@ def prepare_sampling(
 ) -> list[tuple[Any, Any]]:
     """Read and check every input. Returns each posterior's objective and its scenarios."""
     sources = scenarios if isinstance(scenarios, list | tuple) or not scenarios else [scenarios]
-    prepared = []
+    targets = target_sources(targets)
+    if "annual" in [source for source in targets if isinstance(source, str)]:
+        raise InputError(
+            "The annual targets are interpolations, not observations, so a posterior from them "
+            "would be far too narrow. Use benchmarks, empirical or your own table."
+        )
+    prepared: list[tuple[Any, Any]] = []
     for source in sources or BUNDLED:
-        problem, used = kpfm_problem(source, target_sources(targets), options)
+        problem, used = kpfm_problem(source, targets, options)
         if problem.name in (objective.problem.name for objective, _ in prepared):
             raise InputError(f"Two scenarios are called {problem.name!r}. Give each its own name.")
         prepared.append((PosteriorObjective(*with_beliefs(problem, options, True)), used))

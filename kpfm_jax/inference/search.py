@@ -50,6 +50,7 @@ def search(
     best = min(descents, key=lambda descent: descent.value)
     if not np.isfinite(best.value):
         raise NumericalError(f"{problem.name}: the model gave no finite misfit from any start.")
+    best = objective.descend(best.coordinates, within, near=True)
 
     # Stocks affect each other only weakly, so a mode that one start found for one stock can be
     # joined to the modes that other starts found for the others.
@@ -62,7 +63,7 @@ def search(
         if len(tied) > 1:
             best = min(tied, key=lambda fit: _distance_from_annual(problem, owner, fit))
             ties += [(owner, fit) for fit in tied if fit is not best]
-    return Search(objective.descend(best.coordinates, within, near=True), descents, ties)
+    return Search(best, descents, ties)
 
 
 def _other_modes(

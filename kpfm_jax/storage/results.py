@@ -62,8 +62,7 @@ def _together(named: dict[str, Results]) -> Results:
             continue
         for table_name, table in results.tables.items():
             if table_name in whole.tables:
-                table = pd.concat([whole.tables[table_name], table], ignore_index=True)
-                table = table.drop_duplicates(["scenario", "area"])
+                table = saving.all_areas(whole.tables[table_name], table)
             whole.tables[table_name] = table
         whole.warnings.extend(note for note in results.warnings if note not in whole.warnings)
         whole.manifests.extend(results.manifests)

@@ -34,7 +34,14 @@ def tables_of(result: Any) -> dict[str, pd.DataFrame | None]:
         for name, value in vars(part).items():
             if tables.get(name) is None and (value is None or isinstance(value, pd.DataFrame)):
                 tables[name] = value
+            elif name == SHARED_TABLE and value is not None:
+                tables[name] = all_areas(tables[name], value)
     return tables
+
+
+def all_areas(one: pd.DataFrame | None, other: pd.DataFrame) -> pd.DataFrame:
+    """Two analyses' tables of SSMUs as one."""
+    return pd.concat([one, other]).drop_duplicates(["scenario", "area"], ignore_index=True)
 
 
 def column_kinds(table: pd.DataFrame) -> dict[str, str]:

@@ -1,0 +1,48 @@
+"""The `run` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from kpfm_jax.cli import flags
+from kpfm_jax.cli.common import deliver, open_study, show_table
+from kpfm_jax.cli.inference import show_fits
+from kpfm_jax.cli.risk import show_risks
+
+
+def run(
+    study_file: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY.toml]", help="Default: the paper's study.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer starts and trials, and a Laplace approximation.")
+    ] = False,
+    precision: flags.Precision = None,
+    device: flags.Device = None,
+    scheduler: flags.Scheduler = None,
+    seed: flags.Seed = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+) -> None:
+    """Do the whole assessment: fits, posterior, risks and a report."""
+    from kpfm_jax import pipeline
+    from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings
+    from kpfm_jax.inputs.settings_risk import RiskSettings
+
+    study = open_study(study_file, seed=seed)
+    risk = study.settings("risk", precision=precision, device=device, scheduler=scheduler)
+    # Every table is spelled out, so that the manifest records its defaults.
+    tables: dict[str, Any] = {
+        "fit": FitSettings.of(study.settings("fit")),
+        "posterior": SampleSettings.of(study.settings("posterior")),
+        "risk": RiskSettings.of(risk),
+    }
+    study = study.model_copy(update=tables)
+    study = pipeline.shortened(study) if quick else study
+    out = out or Path("results") / ("quick" if quick else "run")
+    result = deliver("run", pipeline.run, None, out, force, report=True, study=study, quick=quick)
+    show_fits(result.conditioning)
+    if result.sampling is not None:
+        show_table("Posteriors", result.sampling.posterior_checks)
+    show_risks(result.assessment.risk, result.assessment.tonnage)

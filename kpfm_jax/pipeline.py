@@ -1,0 +1,168 @@
+"""The whole assessment: condition, sample, and work out the risks both ways."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax.errors import NumericalError
+from kpfm_jax.inference.conditioning import Conditioning, condition, prepare_fit
+from kpfm_jax.inference.kpfm_problem import JOINT, is_joint
+from kpfm_jax.inference.sampling import Sampling, prepare_sampling, sample
+from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings, target_sources
+from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, ProjectionSettings, RiskSettings
+from kpfm_jax.inputs.sources import BUNDLED, load_scenarios
+from kpfm_jax.inputs.study import Study
+from kpfm_jax.progress import tracked
+from kpfm_jax.risk.assessment import Assessment, assess_risk, grid_cells
+from kpfm_jax.risk.ensembles import load_ensembles
+from kpfm_jax.risk.jobs import make_job
+from kpfm_jax.risk.trajectories import project
+from kpfm_jax.runtime import computation, in_threads
+
+QUICK_STARTS = 3
+QUICK_TRIALS = 128
+QUICK_SCALES = (0.04, TRIGGER_SCALE, 0.3, 0.6, 1.0, 1.2)
+QUICK_WARNING = (
+    f"This is a quick run, with at most {QUICK_STARTS} starts for each fit and {QUICK_TRIALS} "
+    "trials. Run it in full before you quote it."
+)
+# The example trajectories are for the eye, so they need fewer trials and plans than the risks.
+TRAJECTORY_TRIALS = 256
+TRAJECTORY_PLANS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class WholeAssessment:
+    """What `run` returns. `assessment` holds the point estimates' risks, then the posterior's."""
+
+    conditioning: Conditioning
+    sampling: Sampling | None
+    assessment: Assessment
+    projections: pd.DataFrame
+    warnings: list[str]
+
+
+@computation
+def run(
+    study: Any = None, *, quick: bool = False, checkpoints: Path | str | None = None
+) -> WholeAssessment:
+    """Condition the scenarios, sample the posterior, and assess the risks under each.
+
+    `study` is a study file or a dictionary like one. The four bundled scenarios, which are the
+    default, share the `joint` posterior; any others are each sampled in turn.
+    """
+    study = shortened(Study.load(study)) if quick else Study.load(study)
+    targets, seed = target_sources(study.targets), study.seed
+    fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
+    scenarios = load_scenarios([source for source in study.scenarios if not is_joint(source)])
+    sampled = _to_sample(study, scenarios)
+    _check(scenarios, sampled, targets, study)
+    at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
+
+    def by_point_estimates() -> tuple[Any, ...]:
+        fits = condition(scenarios, targets, seed=seed, **fitting)
+        if not fits.converged:
+            raise NumericalError(f"{fits.warnings[0]} `kpfm condition` shows the fit.")
+        found = assess_risk(fits.scenarios, seed=seed, checkpoints=checkpoints, **at_a_point)
+        return fits, found, _projections(fits, RiskSettings.of(at_a_point), seed)
+
+    def by_posterior() -> tuple[Any, ...]:
+        if not sampled:
+            return None, []
+        drawn = sample(sampled, targets, seed=seed, checkpoints=checkpoints, **sampling)
+        return drawn, [
+            assess_risk(posterior=posterior, seed=seed, checkpoints=checkpoints, **risks)
+            for posterior in drawn.posteriors.values()
+        ]
+
+    halves = (by_point_estimates, by_posterior)
+    if quick:
+        # A quick run mostly compiles, which leaves a core free for the other half.
+        done = tracked(in_threads(lambda half: half(), halves), "Fitting and projecting", 2)
+    else:
+        done = [half() for half in halves]
+    (fits, at_points, projections), (drawn, predictive) = done
+    assessment = _joined([at_points, *predictive])
+    notes = [QUICK_WARNING] * quick + fits.warnings + assessment.warnings + _left_out(study)
+    return WholeAssessment(fits, drawn, assessment, projections, list(dict.fromkeys(notes)))
+
+
+def shortened(study: Study) -> Study:
+    """The study cut down for a quick look."""
+    fit, posterior, risk = (study.settings(name) for name in ("fit", "posterior", "risk"))
+    for name in ("warmup", "target_accept"):
+        posterior.pop(name, None)
+    if not risk.keys() & {"scales", "tonnes"}:
+        risk["scales"] = QUICK_SCALES
+    fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
+    risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)
+    tables = {
+        "fit": FitSettings.of(fit),
+        "posterior": SampleSettings.of(
+            posterior | {"method": "laplace", "chains": 1, "draws": 400}
+        ),
+        "risk": RiskSettings.of({"spread_draws": 20} | risk),
+    }
+    return study.model_copy(update=tables)
+
+
+def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
+    if "annual" in [source for source in study.targets or () if isinstance(source, str)]:
+        return []
+    names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
+    return [JOINT] if JOINT in names or names in (set(), set(BUNDLED)) else scenarios
+
+
+def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study) -> None:
+    """Read every input before the long work, so that a mistake shows at once."""
+    for scenario in scenarios:
+        prepare_fit(scenario, targets, FitSettings.of(study.settings("fit")))
+    risks = RiskSettings.of(study.settings("risk"))
+    make_job(load_ensembles(scenarios, None, None, risks), grid_cells(risks), risks, study.seed, 1)
+    if sampled:
+        prepare_sampling(sampled, targets, SampleSettings.of(study.settings("posterior")))
+
+
+def _left_out(study: Study) -> list[str]:
+    commands = {"advice": "advise", "diagnose": "diagnose", "sensitivity": "sensitivity"}
+    notes = [
+        f"The study's [{table}] table is not part of this run. Use `kpfm {command} --study FILE`."
+        for table, command in (commands | {"smom": "smom"}).items()
+        if getattr(study, table) is not None
+    ]
+    if not _to_sample(study, [None]):
+        notes.append("No posterior was sampled: the annual targets are not observations.")
+    return notes
+
+
+def _projections(fits: Conditioning, risks: RiskSettings, seed: int) -> pd.DataFrame:
+    """Each scenario unfished, and under the first plans at the level nearest the regional limit."""
+    cells = sorted(
+        grid_cells(risks), key=lambda cell: abs(cell.level.share_of_trigger * TRIGGER_SCALE - 1)
+    )
+    nearest = [cell for cell in cells if cell.level == cells[0].level][:TRAJECTORY_PLANS]
+    settings = {k: v for k, v in risks.stated().items() if k in ProjectionSettings.model_fields}
+    settings["trials"] = None if risks.deterministic else min(risks.trials, TRAJECTORY_TRIALS)
+
+    def of(scenario: Any) -> pd.DataFrame:
+        unfished = project(scenario, seed=seed, **settings).trajectory
+        tables = [unfished.assign(scenario=scenario.name, option="unfished", scale=0.0)]
+        for plan, level in nearest:
+            fished = project(scenario, plan, **level._asdict(), seed=seed, **settings).trajectory
+            labels = {name: x for name, x in level._asdict().items() if x is not None}
+            tables.append(fished.assign(scenario=scenario.name, option=plan.name, **labels))
+        return pd.concat(tables)
+
+    each = tracked(in_threads(of, fits.scenarios), "Example trajectories", len(fits.scenarios))
+    return pd.concat(each, ignore_index=True)
+
+
+def _joined(each: list[Assessment]) -> Assessment:
+    def stacked(name: str) -> Any:
+        tables = [getattr(one, name) for one in each if getattr(one, name) is not None]
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+    notes = [note for one in each for note in one.warnings]
+    return Assessment(**{n: stacked(n) for n in vars(each[0]) if n != "warnings"}, warnings=notes)
