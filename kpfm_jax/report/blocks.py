@@ -49,6 +49,7 @@ class Table:
     caption: str
     formats: Mapping[str, str] = field(default_factory=dict)
     folded: bool = False
+    grouped_by: str | None = None  # a column to show as headings across the table
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,24 @@ class Picture:
     caption: str
 
 
-Block = Heading | Paragraph | Bullets | Note | Table | Picture
+@dataclass(frozen=True)
+class Finding:
+    """A headline result in a box: what it is about, the result, and the sentences behind it."""
+
+    topic: str
+    context: str
+    headline: str
+    details: Sequence[Paragraph]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Findings side by side."""
+
+    items: Sequence[Finding]
+
+
+Block = Heading | Paragraph | Bullets | Note | Table | Picture | Findings
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ Nothing here uses pyplot or leaves a Matplotlib setting changed.
 import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate
 from typing import Any, ParamSpec
 
 import matplotlib
@@ -126,6 +127,17 @@ def style_ticks(panel: Axes) -> None:
     panel.tick_params(labelsize=7, length=2.5, width=0.6, pad=2, color=GREY, labelcolor=INK)
 
 
+def group_colour(group: str) -> str:
+    """A group's colour, or grey for one that is not among `GROUP_COLOURS`."""
+    return GROUP_COLOURS.get(group, GREY)
+
+
+def in_group_order(groups: Iterable[str]) -> list[str]:
+    """Each of these groups once, in the usual order."""
+    present = dict.fromkeys(groups)
+    return [group for group in dict.fromkeys([*GROUP_COLOURS, *present]) if group in present]
+
+
 def option_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """The `color`, `linestyle` and `marker` of each option or plan, as keywords for `plot`.
 
@@ -158,13 +170,24 @@ def option_handles(names: Iterable[str]) -> list[Artist]:
     return [Line2D([], [], label=short(name), **s) for name, s in option_styles(names).items()]
 
 
+def marker_handle(label: str, marker: str) -> Artist:
+    """A legend entry for a shape, whatever its colour."""
+    return Line2D([], [], color=GREY, marker=marker, linestyle="", label=short(label))
+
+
 def legend(figure: Figure, handles: Sequence[Artist], columns: int = 6) -> None:
     """One legend for the whole figure, above its panels."""
     labels = [str(handle.get_label()) for handle in handles]
-    fitting = int(figure.get_figwidth() / (0.55 + 0.062 * max(map(len, labels), default=0)))
     place = "outside upper center" if figure.get_layout_engine() else "upper center"
-    columns = max(1, min(columns, fitting))
-    figure.legend(handles, labels, loc=place, ncols=columns, columnspacing=1.4)
+    columns = legend_columns(labels, columns, figure.get_figwidth())
+    figure.legend(handles, labels, loc=place, ncols=columns, columnspacing=1.4, borderaxespad=0.3)
+
+
+def legend_columns(entries: Sequence[Artist | str], most: int = 6, width: float = WIDTH) -> int:
+    """How many columns of a legend fit across a figure, were its longest entries side by side."""
+    lengths = [len(each if isinstance(each, str) else str(each.get_label())) for each in entries]
+    across = accumulate(0.47 + 0.062 * length for length in sorted(lengths, reverse=True))
+    return max(1, min(most, sum(inches <= width for inches in across)))
 
 
 def short(text: object, length: int = 28) -> str:

@@ -1,0 +1,114 @@
+"""Why a scenario's results may not be trusted, to be said wherever they appear."""
+
+from collections.abc import Iterable
+
+from kpfm_jax.report.blocks import Note
+from kpfm_jax.report.style import short, stock_names
+from kpfm_jax.report.tables import optional
+from kpfm_jax.report.words import capitalised, listed, percent
+from kpfm_jax.storage.results import Results
+
+LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
+
+
+class Caveats:
+    """The flaws of each fit and posterior in some results."""
+
+    def __init__(self, results: Results) -> None:
+        self._warnings = list(results.warnings)
+        self._checks = optional(results, "posterior_checks")
+        self._fits = optional(results, "fit_summary")
+        self._misfit = optional(results, "misfit")
+        self._stock_name = stock_names(optional(results, "areas"))
+
+    def of_fit(self, name: str) -> str:
+        """The flaw of a point fit in a word or two, or nothing."""
+        if self._fits is None:
+            return ""
+        failed = self._fits["scenario"][~self._fits["converged"]]
+        return UNCONVERGED if name in set(failed) else ""
+
+    def of_posterior(self, label: str) -> str:
+        """The flaw of a posterior, given its name or its label in risk.csv; or nothing."""
+        name = sampled_name(label)
+        if label.endswith("_laplace"):
+            return LAPLACE
+        if self._checks is not None:
+            own = self._checks[self._checks["scenario"] == name]
+            if label.endswith("_posterior"):
+                own = own[own["method"] != "laplace"]
+            if len(own) and (own["method"] == "laplace").all():
+                return LAPLACE
+            if not own["passed"][own["method"] != "laplace"].all():
+                return POOR_SAMPLE
+        # A folder of risks alone knows its posterior's checks only by their warnings.
+        unreliable = f"The posterior of {name} is unreliable"
+        return POOR_SAMPLE if any(unreliable in warning for warning in self._warnings) else ""
+
+    def fit_notes(self, names: Iterable[str]) -> list[Note]:
+        """Warnings for results that rest on these point fits."""
+        names = list(names)
+        notes = []
+        if failed := [name for name in names if self.of_fit(name)]:
+            notes.append(
+                f"The fit of {listed(failed)} did not converge. Its values are not estimates, and "
+                "results that rest on them should not be quoted."
+            )
+        if self._misfit is not None:
+            poor = self._misfit[self._misfit["poor"] & self._misfit["scenario"].isin(names)]
+            if len(poor):
+                worst = poor.sort_values("typical_error").iloc[-1]
+                stocks = len(poor.drop_duplicates(["group", "area"]))
+                notes.append(
+                    f"The model fits the data poorly for {stocks} of its stocks under "
+                    f"{listed(poor['scenario'].unique())}, so results for those stocks are "
+                    f"doubtful. The worst is {self._stock_name(worst['group'], worst['area'])} "
+                    f"under {worst['scenario']}, typically out by "
+                    f"{percent(worst['typical_error'])}."
+                )
+        return [Note(text) for text in notes]
+
+    def posterior_notes(self, label: str) -> list[Note]:
+        """Warnings for results that rest on this posterior."""
+        reasons = {
+            LAPLACE: "is a Laplace approximation, for a quick look only. It misses skew and "
+            "limits: sample with NUTS before you quote it.",
+            POOR_SAMPLE: "failed its sampling checks, so its results are unreliable. The "
+            "warnings say what to try.",
+        }
+        flaw = self.of_posterior(label)
+        return [Note(f"{capitalised(posterior_words(label))} {reasons[flaw]}")] if flaw else []
+
+
+def sampled_name(label: str) -> str:
+    """The scenario behind a posterior's label in risk.csv."""
+    return label.removesuffix("_laplace").removesuffix("_posterior")
+
+
+def posterior_words(label: str) -> str:
+    """What a sentence calls a posterior."""
+    name = sampled_name(label)
+    return "the joint posterior" if name == "joint" else f"the posterior of {short(name)}"
+
+
+def flagged(title: str, flaw: str) -> str:
+    """A title with its flaw, so that the warning stays with a figure that leaves the page."""
+    return f"{title} ({flaw})" if flaw else title
+
+
+def posterior_title(results: Results, name: str) -> str:
+    """The title of a figure of this posterior."""
+    words = capitalised(posterior_words(name).removeprefix("the "))
+    return flagged(words, Caveats(results).of_posterior(name))
+
+
+def is_posterior(label: str) -> bool:
+    """Whether a name in a table's `scenario` column is that of a posterior."""
+    return label == "joint" or sampled_name(label) != label
+
+
+def run_title(results: Results, label: str) -> str:
+    """The title of a figure of projections under this scenario or posterior."""
+    if is_posterior(label):
+        return posterior_title(results, label)
+    return flagged(f"Scenario {short(label)}", Caveats(results).of_fit(label))

@@ -1,0 +1,117 @@
+"""Risk stock by stock, and under point estimates against a posterior."""
+
+import math
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from kpfm_jax.errors import InputError
+from kpfm_jax.report import style
+from kpfm_jax.report.layout import grid, wrapped
+from kpfm_jax.report.ranking import compared
+from kpfm_jax.report.risks import CatchLevel, Risks, rows_at
+from kpfm_jax.report.words import capitalised
+
+MOST_STOCKS = 15
+
+
+@style.styled
+def plot_stocks_at_risk(results: Any, scenario: str | None = None) -> Figure:
+    """The stocks most at risk of depletion, at the trigger level and the regional limit.
+
+    Bars are two standard errors, or a posterior's 90% interval.
+    """
+    risks = Risks(results)
+    basis = risks.chosen(scenario)[0]
+    each = {level: basis.at(level).query("metric == 'health'") for level in risks.key_levels}
+    each = {level: rows for level, rows in each.items() if len(rows)}
+    if not each:
+        raise InputError("risk.csv holds no health risks to draw.")
+    shown = pd.concat(each.values())
+    stocks = shown.groupby(["group", "area"])["risk"].max().nlargest(MOST_STOCKS).index
+    drawn = set(shown["option"])
+    looks = {o: look for o, look in style.option_styles(risks.options).items() if o in drawn}
+    names = [risks.stock_name(*stock) for stock in stocks]
+    counts = wrapped(len(each), 2)
+    labels = [style.short(option) for option in looks]
+    figure, rows = grid(
+        counts,
+        0.2 + len(stocks) * max(0.17, 0.045 * min(len(looks), 8)),
+        "Risk of depletion (%)",
+        row_titles=[basis.title] + [""] * (len(counts) - 1),
+        left=0.25 + 0.062 * max(map(len, names)),
+        gap=0.25,
+        legend_lines=math.ceil(len(labels) / style.legend_columns(labels)),
+    )
+    handles = {}
+    for panel, (level, own) in zip(chain(*rows), each.items(), strict=True):
+        for index, (option, look) in enumerate(looks.items()):
+            dots = own[own["option"] == option].set_index(["group", "area"]).reindex(stocks)
+            place = np.arange(len(stocks)) + 0.7 * ((index + 0.5) / len(looks) - 0.5)
+            low, high = (100 * end for end in basis.interval(dots))
+            panel.hlines(place, low, high, color=look["color"], linewidth=0.7)
+            (handles[option],) = panel.plot(
+                100 * dots["risk"], place, **(look | {"linestyle": ""}), ms=3.4, label=labels[index]
+            )
+        for row in range(0, len(stocks), 2):
+            panel.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
+        panel.set(xlim=(-2, 102), ylim=(len(stocks) - 0.5, -0.5), title=_title(level))
+        first = any(panel is row[0] for row in rows)
+        panel.set_yticks(range(len(stocks)) if first else [], names if first else [])
+        panel.grid(axis="x")
+    style.legend(figure, list(handles.values()))
+    return figure
+
+
+def _title(level: CatchLevel) -> str:
+    return capitalised(level.words.removeprefix("the "))
+
+
+@style.styled
+def plot_risk_comparison(results: Any, posterior: str | None = None) -> Figure:
+    """Each stock's risk of depletion under a posterior, against that under the point estimates.
+
+    `posterior` is a name in risk.csv, by default the first. Bars are its 90% intervals.
+    """
+    risks = Risks(results)
+    sampled = [basis for basis in risks.posteriors if posterior in (None, basis.name)]
+    if not sampled or not risks.points:
+        wanted = posterior or "a posterior"
+        raise InputError(
+            f"risk.csv should hold risks under point estimates and {wanted}, as `kpfm run` writes."
+        )
+    basis, point = sampled[0], risks.counterpart(sampled[0])
+    both = compared(point, basis).query("metric == 'health'")
+    each = {level: rows for level in risks.key_levels if len(rows := rows_at(both, level))}
+    if not each:
+        raise InputError("The point estimates and the posterior share no option and catch level.")
+    looks = style.option_styles(risks.options)
+    handles = style.group_handles(both["group"].unique()) + [
+        style.marker_handle(option, looks[option]["marker"]) for option in both["option"].unique()
+    ]
+    counts = wrapped(len(each), 2)
+    figure, rows = grid(
+        counts,
+        2.7,
+        f"Risk of depletion (%): {point.title}",
+        "Risk of depletion (%): posterior",
+        row_titles=[basis.title] + [""] * (len(counts) - 1),
+        gap=0.45,
+        legend_lines=math.ceil(len(handles) / style.legend_columns(handles, 8)),
+    )
+    for panel, (level, own) in zip(chain(*rows), each.items(), strict=True):
+        top = min(100, max(5, 110 * own[["risk", "risk_posterior", "high"]].max(axis=None)))
+        panel.plot([0, top], [0, top], color=style.GREY, linewidth=0.7)
+        for option, dots in own.groupby("option", sort=False):
+            colours = [style.group_colour(group) for group in dots["group"]]
+            x, y, low, high = (100 * dots[c] for c in ("risk", "risk_posterior", "low", "high"))
+            panel.vlines(x, low, high, colors=colours, linewidth=0.6, alpha=0.5)
+            marker = looks[str(option)]["marker"]
+            panel.scatter(x, y, s=15, c=colours, marker=marker, lw=0.3, ec="white", zorder=3)
+        limits = (-0.02 * top, 1.02 * top)
+        panel.set(xlim=limits, ylim=limits, title=_title(level))
+    style.legend(figure, handles, 8)
+    return figure

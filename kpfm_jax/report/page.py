@@ -1,0 +1,99 @@
+"""The report: one page with a section for each analysis in a folder, and its figures as files."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+
+from kpfm_jax.progress import tracked
+from kpfm_jax.report import images
+from kpfm_jax.report.blocks import Picture, Section
+from kpfm_jax.report.markup import page_html
+from kpfm_jax.report.sections import (
+    answer,
+    comparison,
+    fits,
+    maps,
+    measures,
+    posterior,
+    records,
+    risk,
+    trajectories,
+)
+from kpfm_jax.storage.files import atomic_path
+from kpfm_jax.storage.results import Results, open_results
+
+PAGE, FIGURES = "report.html", "figures"
+MOST_IMAGE_BYTES = 8_500_000  # which leaves room for the text within 10 MB
+
+
+def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
+    """Write report.html and figures/ from the results saved in `folder`. Returns the page's path.
+
+    `map` is a GeoJSON file with the SSMUs' outlines. Without one, the map is schematic.
+    """
+    folder = Path(folder)
+    sections = sections_of(open_results(folder), map)
+    stems: dict[Picture, str] = {}
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Picture):
+                stems[block] = images.file_stem(block.name, stems.values())
+    drawn = (images.render(picture.figure) for picture in stems)
+    rendered = dict(zip(stems.values(), tracked(drawn, "Drawing", len(stems)), strict=True))
+    shown = images.embedded({stem: each.png for stem, each in rendered.items()}, MOST_IMAGE_BYTES)
+    text = page_html(folder.resolve().name, sections, stems, shown)
+
+    files = {
+        folder / FIGURES / f"{stem}.{kind}": content
+        for stem, each in rendered.items()
+        for kind, content in each._asdict().items()
+    }
+    outdated = _earlier_figures(folder) - files.keys()
+    # Every file is written aside before any is moved into place, and the page moves last.
+    with ExitStack() as moves:
+        for path, content in ({folder / PAGE: text.encode(errors="replace")} | files).items():
+            moves.enter_context(atomic_path(path)).write_bytes(content)
+    for path in outdated:
+        path.unlink(missing_ok=True)
+    return folder / PAGE
+
+
+def sections_of(results: Results, map: Path | str | None = None) -> list[Section]:
+    """The page's sections, with what a decision needs first and how it was reached after."""
+    # The map comes first here, so that a mistake in its file shows at once.
+    the_map = maps.section(results, map)
+    sections = [
+        answer.section(results),
+        records.warnings_section(results),
+        *_pending("advice", results),
+        the_map,
+        risk.section(results),
+        comparison.section(results),
+        measures.section(results),
+        trajectories.section(results),
+        fits.section(results),
+        posterior.section(results),
+        *_pending("diagnostics", results),
+        *_pending("sensitivity", results),
+        *_pending("smom", results),
+        records.terms_section(results),
+        records.provenance_section(results),
+    ]
+    return [section for section in sections if section is not None]
+
+
+def _pending(name: str, results: Results) -> list[Section | None]:
+    from importlib import import_module
+    from importlib.util import find_spec
+
+    module = f"kpfm_jax.report.sections.{name}"
+    return [import_module(module).section(results)] if find_spec(module) else []
+
+
+def _earlier_figures(folder: Path) -> set[Path]:
+    """The files that the last page lists as its own. Any others in figures/ are the user's."""
+    if not (folder / PAGE).is_file():
+        return set()
+    text = (folder / PAGE).read_text(encoding="utf-8", errors="replace")
+    stems = re.findall(r'<figure id="figure-([a-z0-9_-]+)">', text)
+    return {folder / FIGURES / f"{s}.{kind}" for s in stems for kind in images.Rendered._fields}

@@ -1,0 +1,87 @@
+"""Which option is least risky at a catch level, and whether the trials can tell.
+
+Options are ranked by the number of predator stocks expected to be depleted, which is the sum of
+their health risks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.report.risks import Basis, CatchLevel, Risks
+
+STANDARD_ERRORS = 2  # a smaller difference is put down to chance
+# Between point estimates and a posterior, a smaller difference in risk changes no decision.
+MATERIAL_DIFFERENCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The options at one level. `table` has a row for each, from the least risky."""
+
+    table: pd.DataFrame
+    stocks: pd.DataFrame  # the health rows, from the highest risk
+
+    @property
+    def best(self) -> list[str]:
+        """The least risky option, and those that sampling error cannot separate from it."""
+        depleted, error = self.table["depleted"], self.table["error"]
+        margin = STANDARD_ERRORS * np.hypot(error, error.iloc[0])
+        return list(self.table.index[depleted - depleted.iloc[0] <= margin])
+
+    def stocks_under(self, option: str) -> pd.DataFrame:
+        """One option's health rows, from the highest risk."""
+        return self.stocks[self.stocks["option"] == option]
+
+
+def rank(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
+    """The ranking, or None if no predator's risk was estimated there."""
+    rows = basis.at(level)
+    health = rows[rows["metric"] == "health"]
+    if health.empty:
+        return None
+    by_option = health.groupby("option", sort=False)
+    table = pd.DataFrame(
+        {
+            "depleted": by_option["risk"].sum(),
+            # Stocks rise and fall together. The sum of their errors is the most that the
+            # error of their sum can be, however they are correlated.
+            "error": by_option["se"].sum(),
+            "stocks": by_option.size(),
+            "above_half": (health["risk"] > 0.5).groupby(health["option"]).sum(),
+        },
+        index=health["option"].unique(),
+    ).join(risks.catches(basis, level))
+    # A risk of 0 has a standard error of 0, yet the next trial might have gone wrong.
+    table["error"] = np.fmax(table["error"], 1 / table["trials"])
+    for metric in ("productivity", "services"):
+        own = rows[rows["metric"] == metric].drop_duplicates("option").set_index("option")
+        table[metric], table[f"{metric}_error"] = own["risk"], own["se"]
+    return Ranking(
+        table.sort_values("depleted", kind="stable"),
+        health.sort_values("risk", ascending=False, kind="stable"),
+    )
+
+
+def clearly_better(ranking: Ranking, option: str, metric: str) -> str | None:
+    """The best option on `productivity` or `services`, if it beats `option` beyond doubt."""
+    values, errors = ranking.table[metric].dropna(), ranking.table[f"{metric}_error"]
+    if option not in values:
+        return None
+    other = values.idxmin()
+    margin = STANDARD_ERRORS * np.hypot(errors[option], errors[other])
+    return str(other) if values[option] - values[other] > max(margin, 0.01) else None
+
+
+def compared(point: Basis, posterior: Basis) -> pd.DataFrame:
+    """Each risk under both, and whether they `disagree`: materially, and beyond sampling error."""
+    keys = ["option", "scale", "tonnes", "metric", "group", "area"]
+    both = point.rows[[*keys, "risk", "se"]].merge(
+        posterior.rows[[*keys, "risk", "se", "low", "high"]], on=keys, suffixes=("", "_posterior")
+    )
+    difference = both["risk_posterior"] - both["risk"]
+    margin = STANDARD_ERRORS * np.hypot(both["se"], both["se_posterior"])
+    return both.assign(
+        difference=difference, disagree=difference.abs() > np.fmax(margin, MATERIAL_DIFFERENCE)
+    )

@@ -1,0 +1,225 @@
+"""The risk table, sorted by what each risk rests on and by catch level."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.report.blocks import Note
+from kpfm_jax.report.caveats import UNCONVERGED, Caveats, flagged, posterior_words, sampled_name
+from kpfm_jax.report.style import area_names, short, stock_names
+from kpfm_jax.report.tables import optional, record_behind, recorded_setting, required, within
+from kpfm_jax.report.words import capitalised, counted
+from kpfm_jax.storage.results import Results, open_results
+
+AVERAGE = "all"
+REGIONAL_TONNES = 5_610_000.0
+BENCHMARKS = {
+    "scale": {"trigger level": TRIGGER_SCALE, "regional limit": 1.0},
+    "tonnes": {"trigger level": TRIGGER_TONNES, "regional limit": REGIONAL_TONNES},
+}
+
+
+class CatchLevel(NamedTuple):
+    """A catch limit, whose `unit` is `scale` or `tonnes`."""
+
+    unit: str
+    value: float
+
+    @property
+    def benchmark(self) -> str | None:
+        """Which of CCAMLR's two limits this is, if either."""
+        marks = BENCHMARKS[self.unit].items()
+        return next((name for name, at in marks if math.isclose(at, self.value)), None)
+
+    @property
+    def amount(self) -> str:
+        """Such as "scale 0.5" or "620,000 t a year"."""
+        return f"scale {self.value:g}" if self.unit == "scale" else f"{self.value:,.0f} t a year"
+
+    @property
+    def words(self) -> str:
+        """What a sentence calls it."""
+        return f"the {self.benchmark} ({self.amount})" if self.benchmark else self.amount
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What a set of risks rests on: one scenario, the average of several, or a posterior."""
+
+    name: str  # as in risk.csv
+    words: str  # in a sentence
+    flaw: str
+    is_posterior: bool
+    members: tuple[str, ...]  # the scenarios that were run
+    rows: pd.DataFrame
+
+    @property
+    def title(self) -> str:
+        """Its name in a figure or a table, with any flaw."""
+        return flagged(capitalised(self.words.removeprefix("the ")), self.flaw)
+
+    def at(self, level: CatchLevel) -> pd.DataFrame:
+        """Its risks at one level."""
+        return rows_at(self.rows, level)
+
+    def interval(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+        """Around some of its risks: a posterior's 90% interval, or else two standard errors."""
+        if self.is_posterior:
+            return rows["low"], rows["high"]
+        return (rows["risk"] - 2 * rows["se"]).clip(0), (rows["risk"] + 2 * rows["se"]).clip(0, 1)
+
+
+def rows_at(table: pd.DataFrame, level: CatchLevel) -> pd.DataFrame:
+    """The rows of a table with `scale` and `tonnes` columns at one level."""
+    return table[table[level.unit] == level.value]
+
+
+def has_risks(results: Results) -> bool:
+    """Whether the results hold any risk."""
+    table = optional(results, "risk")
+    return table is not None and bool(table["risk"].notna().any())
+
+
+class Risks:
+    """The risks in some results. Those of cells in which every trial failed are left out."""
+
+    def __init__(self, source: Any) -> None:
+        self.results = results = open_results(source)
+        self.caveats = Caveats(results)
+        self._record = record = record_behind(results, "risk")
+        # `risk` without --parameters ignores any fits that share its folder.
+        self.rests_on_fits = record["command"] != "kpfm risk" or "parameters" in record["settings"]
+        self.areas = optional(results, "areas")
+        self.area_name, self.stock_name = area_names(self.areas), stock_names(self.areas)
+        self._saved_tonnage = optional(results, "tonnage")
+        self.tonnage = None if self._saved_tonnage is None else self.levelled(self._saved_tonnage)
+        self.table = self.levelled(required(results, "risk")).dropna(subset="risk")
+        if self.table.empty:
+            raise InputError("risk.csv holds no risks. Run `kpfm risk` again.")
+        self.options = list(self.table["option"].unique())
+
+        each = {str(name): rows for name, rows in self.table.groupby("scenario", sort=False)}
+        self.posteriors = [
+            Basis(name, posterior_words(name), self.caveats.of_posterior(name), True, (name,), rows)
+            for name, rows in each.items()
+            if "low" in rows and rows["low"].notna().any()
+        ]
+        others = {AVERAGE, *(basis.name for basis in self.posteriors)}
+        flaws = {name: self.caveats.of_fit(name) if self.rests_on_fits else "" for name in each}
+        self.scenarios = [
+            Basis(name, f"scenario {short(name)}", flaws[name], False, (name,), rows)
+            for name, rows in each.items()
+            if name not in others
+        ]
+        self.points = self.scenarios
+        # Scenarios with no stock in common have no average worth showing.
+        if AVERAGE in each and len(self.scenarios) != 1 and "health" in set(each[AVERAGE].metric):
+            members = tuple(basis.name for basis in self.scenarios)
+            flaw = UNCONVERGED if any(basis.flaw for basis in self.scenarios) else ""
+            words = f"the average of {len(members) or 'the'} scenarios"
+            self.points = [Basis(AVERAGE, words, flaw, False, members, each[AVERAGE])]
+        # The first of these gives the headline, and the others stand beside it.
+        self.bases = [*self.points, *self.posteriors] or [
+            Basis(AVERAGE, "the average of the scenarios", "", False, (), self.table)
+        ]
+
+    def levelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with both `scale` and `tonnes`, of which each row has one.
+
+        A plan that is a table of tonnes is scaled by that table, not by the regional limit, so
+        its level is given in tonnes.
+        """
+        table = table.assign(tonnes=table.get("tonnes", math.nan)).reset_index(drop=True)
+        tabled = [
+            str(settings.get("name"))
+            for settings in within(self._record["settings"])
+            if settings.get("strategy") == "tonnes"
+        ]
+        moved = table["option"].isin(tabled) & table["scale"].notna()
+        if moved.any() and self._saved_tonnage is not None:
+            cell = ["option", "scale"]
+            limits = self._saved_tonnage.groupby(cell)["limit_t"].mean().round()
+            table.loc[moved, "tonnes"] = table[moved].join(limits, on=cell)["limit_t"]
+            table.loc[moved, "scale"] = math.nan
+        return table
+
+    def chosen(self, scenario: str | None) -> list[Basis]:
+        """The basis with this name in risk.csv, or by default the main ones."""
+        if scenario is None:
+            return self.bases
+        known = {basis.name: basis for basis in (*self.scenarios, *self.bases)}
+        if len(self.points) == 1:
+            known[AVERAGE] = self.points[0]
+        if scenario not in known:
+            raise unknown("scenario", scenario, known)
+        return [known[scenario]]
+
+    def counterpart(self, posterior: Basis) -> Basis:
+        """The point estimates that a posterior replaces: its own scenario's, or else the main."""
+        own = [basis for basis in self.scenarios if basis.name == sampled_name(posterior.name)]
+        return (own or self.points)[0]
+
+    def levels(self, unit: str) -> list[float]:
+        """The limits that were run in this unit, from the lowest."""
+        return sorted(self.table[unit].dropna().unique())
+
+    @property
+    def units(self) -> list[str]:
+        """The units that limits were given in, starting with the one that has most levels."""
+        present = [unit for unit in BENCHMARKS if self.levels(unit)]
+        return sorted(present, key=lambda unit: -len(self.levels(unit)))
+
+    @property
+    def key_levels(self) -> list[CatchLevel]:
+        """The trigger level and the regional limit, or else the nearest levels that were run."""
+        found = []
+        for unit in self.units:
+            fished = [value for value in self.levels(unit) if value > 0] or self.levels(unit)
+            for mark in BENCHMARKS[unit].values():
+                distances = [abs(math.log(value / mark)) if value else 0 for value in fished]
+                found.append(CatchLevel(unit, fished[distances.index(min(distances))]))
+        return list(dict.fromkeys(found))
+
+    def level(self, scale: float | None, tonnes: float | None) -> CatchLevel:
+        """The level that a caller asks for, or by default the highest key level."""
+        if scale is not None and tonnes is not None:
+            raise InputError("Give a scale or tonnes, not both.")
+        unit, wanted = ("tonnes", tonnes) if scale is None else ("scale", scale)
+        if wanted is None:
+            return max(level for level in self.key_levels if level.unit == self.units[0])
+        for value in self.levels(unit):
+            if math.isclose(value, wanted):
+                return CatchLevel(unit, value)
+        run = ", ".join(f"{value:g}" for value in self.levels(unit)) or "none"
+        raise InputError(f"There are no risks at {CatchLevel(unit, wanted).amount}. Run: {run}.")
+
+    def catches(self, basis: Basis, level: CatchLevel) -> pd.DataFrame:
+        """Each option's limit and catch in tonnes a year, and the fewest trials behind a risk."""
+        if self.tonnage is None:
+            return pd.DataFrame(columns=["limit_t", "catch_t", "trials"], dtype=float)
+        rows = rows_at(self.tonnage, level)
+        rows = rows[rows["scenario"].isin(basis.members)].eval("trials = trials - failed")
+        return rows.groupby("option").agg({"limit_t": "mean", "catch_t": "mean", "trials": "min"})
+
+    def period(self, name: str) -> str:
+        """Such as "20 years of fishing", or only "fishing" if the results do not say how long."""
+        years = recorded_setting(self.results, "risk", f"{name}_years")
+        return name if years is None else f"{counted(years, 'year')} of {name}"
+
+    def notes(self, bases: list[Basis]) -> list[Note]:
+        """The warnings that belong beside these risks."""
+        points = [name for basis in bases if not basis.is_posterior for name in basis.members]
+        notes = self.caveats.fit_notes(points if self.rests_on_fits else [])
+        for basis in bases:
+            notes += self.caveats.posterior_notes(basis.name) if basis.is_posterior else []
+        if self.tonnage is not None:
+            run = self.tonnage["scenario"].isin([name for b in bases for name in b.members])
+            if failed := int(self.tonnage["failed"][run].sum()):
+                notes.append(
+                    Note(f"{failed:,} of the trials failed and are left out: risks may be too low.")
+                )
+        return notes

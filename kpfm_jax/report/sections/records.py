@@ -1,0 +1,98 @@
+"""What a reader needs around the results: warnings, terms, and how the results were made."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax import __version__
+from kpfm_jax.report.blocks import Block, Heading, Note, Paragraph, Section, Table
+from kpfm_jax.report.tables import optional
+from kpfm_jax.storage.results import Results
+
+TERMS = {
+    "SSMU": "A small-scale management unit: one of the areas among which the catch is shared.",
+    "Stock": "One group of predators that breeds in one SSMU.",
+}
+RISK_TERMS = {
+    "Trial": "One simulated future. A risk is the share of trials that go wrong.",
+    "Scale": "The catch limit as a proportion of the regional limit.",
+    "Regional limit": "CCAMLR's precautionary limit of 5.61 million t a year. As scale 1, it is "
+    "9.3% of the model's own krill biomass, and so a different tonnage in each scenario.",
+    "Trigger level": "CCAMLR's interim limit of 620,000 t a year: scale 0.11.",
+}
+OPTIONS = {
+    "catch": "Shares the limit among SSMUs as past catches were.",
+    "demand": "Shares the limit by the predators' demand for krill.",
+    "stock": "Shares the limit by krill biomass.",
+    "stock-minus-demand": "Shares the limit by the krill biomass left after that demand.",
+    "current": "As “catch”, with Subarea 48.1 capped at a quarter of the trigger level.",
+}
+SCENARIOS = {
+    "ms": "Krill move between SSMUs; breeding is stable when food is short.",
+    "ml": "Krill move between SSMUs; breeding falls in line with food.",
+    "ns": "Krill do not move; breeding is stable when food is short.",
+    "nl": "Krill do not move; breeding falls in line with food.",
+}
+POSTERIOR = (
+    "The parameter values that fit the data, each as often as it is plausible. The joint "
+    "posterior also treats krill movement and breeding sensitivity as unknown."
+)
+
+
+def warnings_section(results: Results) -> Section | None:
+    """Every warning that the analyses gave."""
+    notes = [Note(text) for text in dict.fromkeys(results.warnings)]
+    return Section("warnings", "Warnings", notes) if notes else None
+
+
+def terms_section(results: Results) -> Section:
+    """The words and names that these results use."""
+    terms, risk, areas = dict(TERMS), optional(results, "risk"), optional(results, "areas")
+    if risk is not None:
+        terms |= RISK_TERMS
+        terms |= {f"Option “{o}”": text for o, text in OPTIONS.items() if o in risk["option"].array}
+    if areas is not None and "scenario" in areas:
+        used = set(areas["scenario"])
+        terms |= {f"Scenario {name}": text for name, text in SCENARIOS.items() if name in used}
+    if optional(results, "posterior_checks") is not None or (risk is not None and "low" in risk):
+        terms["Posterior"] = POSTERIOR
+    blocks = [Table(pd.DataFrame(terms.items(), columns=["Term", "Meaning"]), "Terms.")]
+    if areas is not None:
+        frame = areas.filter(["area", "name", "kind", "subarea"]).drop_duplicates(["area", "name"])
+        frame = frame.rename(columns={"area": "number"}).rename(columns=str.capitalize)
+        blocks.append(Table(frame, "The SSMUs, with their numbers in the CSV files.", folded=True))
+    return Section("terms", "Terms", blocks)
+
+
+def provenance_section(results: Results) -> Section:
+    """The settings, inputs and versions behind each analysis."""
+    blocks: list[Block] = [
+        Paragraph(f"kpfm-jax {__version__} made this page from the results saved beside it.")
+    ]
+    for record in results.manifests:
+        versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
+        settings = pd.DataFrame(flattened(record["settings"]), columns=["Setting", "Value"])
+        inputs = pd.DataFrame(record["inputs"].items(), columns=["Input", "SHA-256"])
+        blocks += [
+            Heading(record["command"]),
+            Paragraph(f"{versions}.", "Versions."),
+            Paragraph(f"{', '.join(record['files'])}.", "Files."),
+        ]
+        for frame, caption in ((settings, "Settings, with every default."), (inputs, "Inputs.")):
+            blocks += [Table(frame, caption, folded=True)] if len(frame) else []
+    return Section("provenance", "Settings and versions", blocks)
+
+
+def flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings as pairs such as ("noise.boundary_sd", "0.85"). Unset ones are left out."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from flattened(item, f"{name}.{key}" if name else key)
+    elif isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+        for position, item in enumerate(value, start=1):
+            yield from flattened(item, f"{name}[{position}]")
+    elif isinstance(value, list):
+        yield from [(name, ", ".join(map(str, value)))] if value else []
+    elif value is not None:
+        yield name, str(value).lower() if isinstance(value, bool) else str(value)

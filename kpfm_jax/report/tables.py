@@ -1,0 +1,82 @@
+"""Saved tables, checked for what the report needs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.storage.results import Results
+
+_STOCK_YEAR = "scenario group area year"
+_PREDICTED = "predicted_low predicted_median predicted_high"
+# For each table: the command that writes it, and the columns that the report reads.
+_NEEDED = {
+    "risk": ("risk", "scenario option scale metric group area risk se"),
+    "tonnage": ("risk", "scenario option scale limit_t catch_t trials failed"),
+    "measures": ("risk", "scenario option scale level region mean_catch_t"),
+    "areas": ("risk", "area name longitude latitude"),
+    "trajectory": ("simulate", "step year group area abundance"),
+    "catch": ("simulate", "step year area allocated_t caught_t"),
+    "projections": ("run", f"{_STOCK_YEAR} step option scale abundance"),
+    "fit": ("condition", f"{_STOCK_YEAR} target model low high kind"),
+    "fitted_history": ("condition", f"{_STOCK_YEAR} abundance ratio"),
+    "fit_summary": ("condition", "scenario objective value converged starts starts_agreeing"),
+    "misfit": ("condition", "scenario source group area typical_error poor"),
+    "parameters": ("condition", "scenario group area"),
+    "posterior_checks": ("sample", "scenario method chains draws passed"),
+    "posterior_summary": ("sample", "scenario name low median high prior_low prior_high"),
+    "posterior_fit": ("sample", f"{_STOCK_YEAR} target kind {_PREDICTED}"),
+    "posterior_history": ("sample", f"{_STOCK_YEAR} low median high start"),
+}
+
+
+def optional(results: Results, name: str) -> pd.DataFrame | None:
+    """The table, or None if the results have no such rows."""
+    table = results.table(name)
+    if table is None or table.empty:
+        return None
+    command, columns = _NEEDED[name]
+    for column in columns.split():
+        if column not in table:
+            raise InputError(f"{name}.csv has no column {column!r}. Run `kpfm {command}` again.")
+    return table
+
+
+def required(results: Results, name: str) -> pd.DataFrame:
+    """The table, which a figure cannot do without."""
+    table = optional(results, name)
+    if table is None:
+        raise InputError(f"These results have no {name}.csv. `kpfm {_NEEDED[name][0]}` writes it.")
+    return table
+
+
+def of_scenario(table: pd.DataFrame, scenario: str | None) -> tuple[str, pd.DataFrame]:
+    """A scenario's name and its rows: by default the table's first."""
+    names = list(table["scenario"].unique())
+    if scenario is not None and scenario not in names:
+        raise unknown("scenario", scenario, names)
+    name = names[0] if scenario is None else scenario
+    return name, table[table["scenario"] == name]
+
+
+def record_behind(results: Results, name: str) -> dict[str, Any]:
+    """The manifest of the analysis that wrote this table. Results in memory have a blank one."""
+    blank = {"command": "", "settings": {}, "warnings": []}
+    return next((record for record in results.manifests if name in record["tables"]), blank)
+
+
+def recorded_setting(results: Results, name: str, setting: str) -> Any:
+    """A setting of the analysis that wrote this table, or None if it was not recorded."""
+    tables = within(record_behind(results, name)["settings"])
+    return next((table[setting] for table in tables if setting in table), None)
+
+
+def within(settings: Any) -> Iterator[dict[str, Any]]:
+    """Every table of settings in these, however deeply it lies."""
+    if isinstance(settings, dict):
+        yield settings
+        settings = list(settings.values())
+    if isinstance(settings, list):
+        for item in settings:
+            yield from within(item)
