@@ -28,11 +28,18 @@ PARAMETERS = {
 }
 # Each method, and the settings that only some methods read.
 METHODS = {
-    "local": ("parameters", "step", "by_group", "sweeps", "sweep_points"),
+    "local": ("parameters", "step", "by_group", "sweeps", "sweep_points", "precision", "device"),
     "gradient": ("softness", "checks", "uncertainty"),
-    "morris": ("parameters", "ranges", "samples"),
-    "sobol": ("parameters", "ranges", "samples"),
+    "morris": ("parameters", "ranges", "samples", "precision", "device", "chunk_size"),
+    "sobol": ("parameters", "ranges", "samples", "precision", "device", "chunk_size"),
 }
+
+
+def _of_others(method: str) -> tuple[str, ...]:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    every = dict.fromkeys(name for names in METHODS.values() for name in names)
+    return tuple(name for name in every if name not in METHODS[method])
 
 
 def _parameter(given: Any) -> str:
@@ -124,12 +131,14 @@ class SensitivitySettings(TrialSettings, BalanceSettings):
             raise unknown("input in uncertainty", name, [*DECLARED, "target"])
         return self
 
+    @staticmethod
+    def for_method(method: str, stated: dict[str, Any]) -> dict[str, Any]:
+        """A study file's settings, without those that only other methods read."""
+        return {name: value for name, value in stated.items() if name not in _of_others(method)}
+
     def check_suits(self, method: str) -> None:
         """Refuse a method that does not exist, and settings that only other methods read."""
-        if method not in METHODS:
-            raise unknown("method", method, METHODS)
-        others = {name for names in METHODS.values() for name in names} - set(METHODS[method])
-        refuse_idle(self, tuple(sorted(others)), f"on the method {method!r}")
+        refuse_idle(self, _of_others(method), f"on the method {method!r}")
         if method == "sobol" and self.samples and self.samples & (self.samples - 1):
             raise InputError(
                 f"Sobol indices need `samples` to be a power of two, such as "

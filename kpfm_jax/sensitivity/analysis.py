@@ -14,6 +14,7 @@ from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
 from kpfm_jax.runtime import computation
 from kpfm_jax.sensitivity.global_design import ranges_of, run_global
+from kpfm_jax.sensitivity.gradient import check_differentiable, run_gradient
 from kpfm_jax.sensitivity.local import local_design, run_local
 from kpfm_jax.sensitivity.outputs import over_trials, standard_error
 from kpfm_jax.sensitivity.pipeline import (
@@ -51,43 +52,44 @@ def analyse_sensitivity(
     # Each design is checked before anything is fitted, so that a mistake shows at once.
     if method == "local":
         design = local_design(pipeline.scenario, options)
-    elif method != "gradient":
+    elif method == "gradient":
+        check_differentiable(options)
+    else:
         ranges = ranges_of(pipeline.scenario, options)
     pipeline = conditioned(pipeline, options.fit.starts, engine)
-    base = _base_tables(pipeline, engine)
+    base = _unmoved_outputs(pipeline, engine)
     if method == "local":
         tables, notes = run_local(pipeline, design, engine)
+        tables |= {"balance": balance and balance.balance, "local_parameters": _estimates(pipeline)}
     elif method == "gradient":
-        from kpfm_jax.sensitivity.gradient import run_gradient
-
         tables, notes = run_gradient(pipeline, options, engine)
     else:
         tables, notes = run_global(method, pipeline, ranges, options, engine)
     return Sensitivity(
         warnings=[*(balance.warnings if balance else []), *notes],
         areas=pipeline.scenario.area_table(),
-        balance=balance.balance if balance else None,
-        **base,
+        **{f"{method}_base": base},
         **tables,
     )
 
 
-def _base_tables(pipeline: Pipeline, engine: Engine) -> dict[str, pd.DataFrame]:
-    """The estimates and the outputs before anything is moved."""
+def _unmoved_outputs(pipeline: Pipeline, engine: Engine) -> pd.DataFrame:
     (result,) = run_chunks(run_pipeline, pipeline, [Run()], engine, "Projecting")
-    scenario, each = pipeline.scenario, result["each"]
+    name, each = pipeline.scenario.name, result["each"]
     if not np.isfinite(each).all():
-        raise NumericalError(f"{scenario.name} gives numbers that are not finite, even unmoved.")
-    fitted = jax.device_get(pipeline.fitted(scenario.parameters, result["coordinates"]))
+        raise NumericalError(f"{name} gives numbers that are not finite, even unmoved.")
+    return pipeline.labels.assign(
+        risk=over_trials(each).ravel(),
+        se=standard_error(each).ravel(),
+        scenario=name,
+        trials=pipeline.trials,
+        misfit=float(result["misfit"]),
+    )
+
+
+def _estimates(pipeline: Pipeline) -> pd.DataFrame:
+    scenario = pipeline.scenario
+    fitted = jax.device_get(pipeline.fitted(scenario.parameters, pipeline.optimum))
     unknowns = pipeline.fit.objective.problem.unknowns if pipeline.fit else ()
     freed = [unknown.parameter for unknown in unknowns if unknown.area]
-    return {
-        "base_parameters": parameter_table(scenario.with_parameters(**fitted._asdict()), freed),
-        "base_outputs": pipeline.labels.assign(
-            risk=over_trials(each).ravel(),
-            se=standard_error(each).ravel(),
-            scenario=scenario.name,
-            trials=pipeline.trials,
-            misfit=float(result["misfit"]),
-        ),
-    }
+    return parameter_table(scenario.with_parameters(**fitted._asdict()), freed)

@@ -1,0 +1,254 @@
+"""The pipeline with its thresholds smoothed: the outputs, and their derivatives by every input."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.errors import NumericalError
+from kpfm_jax.inference.descent import fence_of
+from kpfm_jax.inference.problem import Core
+from kpfm_jax.inference.unknowns import to_values
+from kpfm_jax.inputs.settings_risk import NoiseSettings
+from kpfm_jax.inputs.steady_start import Balancer
+from kpfm_jax.management.plans import Management
+from kpfm_jax.model.arithmetic import ratio
+from kpfm_jax.model.balance import balance
+from kpfm_jax.model.parameters import Array, Parameters
+from kpfm_jax.risk.launch import for_all_trials, launch
+from kpfm_jax.risk.noise import Dice
+from kpfm_jax.risk.projection import Design, Outcome, project_block
+from kpfm_jax.sensitivity.optimum import Optimum, smooth_optimum, with_inputs
+from kpfm_jax.sensitivity.outputs import in_each_trial, smooth_weights
+from kpfm_jax.sensitivity.pipeline import Pipeline
+
+BLOCK = 64  # trials
+MOST_BATCHES = 16  # of blocks; their spread gives the standard errors
+
+
+class Inputs(NamedTuple):
+    """Every number that an output can be differentiated by."""
+
+    given: Parameters
+    targets: Array  # [row], the ratios and abundances that conditioning fits
+    noise: dict[str, Array]
+
+
+class Point(NamedTuple):
+    """Inputs after balancing, and the estimates that go with them."""
+
+    inputs: Inputs
+    coordinates: Array
+
+
+class Slopes(NamedTuple):
+    """Derivatives [batch of trials, cell, output, input], by the route that the input takes."""
+
+    direct: np.ndarray
+    through_balance: np.ndarray
+    through_fit: np.ndarray
+
+
+def flat(tree: Any, leading: int = 0) -> np.ndarray:
+    """All the arrays as one, with their `leading` axes kept."""
+    leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(tree)]
+    rows = [x.reshape(*x.shape[:leading], np.prod(x.shape[leading:], dtype=int)) for x in leaves]
+    return np.concatenate(rows, axis=-1)
+
+
+def shaped_like(tree: Any, values: np.ndarray) -> Any:
+    """The inverse of `flat`."""
+    leaves, layout = jax.tree.flatten(tree)
+    parts = np.split(values, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
+    return layout.unflatten(map(np.reshape, parts, map(np.shape, leaves)))
+
+
+def with_a_leader(given: Parameters) -> Parameters:
+    """The parameters with one more competitor, who never eats and is never moved.
+
+    Strengths count relative to the largest. Where groups tie for it, raising one is not the
+    opposite of lowering it, and there is no derivative. With this competitor just ahead of them,
+    the derivative is that for lowering it.
+    """
+    groups = given.competition[:, :-1]
+    largest = groups.max(axis=1)
+    tied = (groups == largest[:, None]).sum(axis=1) > 1
+    leader = tied * largest * (1 + 1e-12)
+    return given._replace(competition=np.insert(given.competition, -1, leader, axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """A pipeline, with the design and the fit that its smooth version uses."""
+
+    pipeline: Pipeline
+    design: Design
+    core: Core | None
+    inputs: Inputs
+
+    def only(self, cell: int) -> "Smoothed":
+        """The same for one of the pipeline's cells."""
+        return replace(self, pipeline=self.pipeline.only(cell))
+
+    def settle(self, inputs: Inputs, start: np.ndarray) -> tuple[Point, Optimum | None]:
+        """Balance and condition. A change in `krill_alpha` is applied after balancing."""
+        given, pipeline = inputs.given, self.pipeline
+        if pipeline.balancer is not None:
+            change = ratio(given.krill_alpha, self.inputs.given.krill_alpha, 1.0)
+            alpha, _ = pipeline.balancer.solve(given)
+            inputs = inputs._replace(given=given._replace(krill_alpha=np.asarray(alpha * change)))
+        if pipeline.fit is None or self.core is None:
+            return Point(inputs, start), None
+        objective = pipeline.fit.objective
+        core = with_inputs(self.core, inputs.given, np.log(inputs.targets))
+        beliefs, fence = getattr(objective, "beliefs", None), fence_of(objective.problem)
+        optimum = smooth_optimum(core, beliefs, start, fence)
+        return Point(inputs, optimum.coordinates), optimum
+
+    def in_each_trial(self, point: Point) -> np.ndarray:
+        """The smoothed outputs in each trial [cell, output, trial]."""
+        (case,), blocks = self.pipeline.job.cases, []
+        for first in range(0, self.pipeline.trials, BLOCK):
+            unfished = _outcome(self.design, point, *self.arguments(None, first))
+            fished = [
+                _outcome(self.design, point, *self.arguments(cell, first))
+                for cell in range(len(case.plans))
+            ]
+            averaging, softness = self.pipeline.outputs.averaging, self.design.softness
+            blocks.append([_judged(averaging, one, unfished, softness)[0] for one in fished])
+        return np.concatenate(blocks, axis=-1)[..., : self.pipeline.trials]
+
+    def outputs(self, point: Point) -> np.ndarray:
+        """The smoothed outputs [cell, output]."""
+        each = self.in_each_trial(point)
+        return (smooth_weights(each) * each).sum(axis=-1)
+
+    def arguments(self, cell: int | None, first: int) -> tuple[Any, ...]:
+        """What a block's projection takes besides the point. No `cell` means no fishing."""
+        job, scenario = self.pipeline.job, self.pipeline.scenario
+        (case,), dice = (
+            job.cases,
+            Dice(job.chance, np.arange(first, first + BLOCK, dtype=np.uint32)),
+        )
+        plan = next(iter(case.unfished.values())) if cell is None else case.plans[cell]
+        growth = case.unfished_growth if cell is None else case.growth
+        return self.core, plan, dice, growth, scenario.recorded_catch_t
+
+
+def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
+    """The pipeline with each threshold replaced by a logistic in the log ratio."""
+    job, core, targets = pipeline.job, None, np.zeros(0)
+    design = job.cases[0].design
+    structure = replace(design.structure, unequal_competitors=True)
+    if pipeline.fit is not None:
+        core = pipeline.fit.objective.problem.core
+        core = replace(core, predictor=replace(core.predictor, structure=structure))  # type: ignore[type-var]
+        targets = np.exp(core.direct.log_value)
+    noise = {
+        name: np.array(getattr(job.chance, name), float) for name in NoiseSettings.model_fields
+    }
+    inputs = Inputs(with_a_leader(pipeline.scenario.parameters), targets, noise)
+    return Smoothed(pipeline, replace(design, structure=structure, softness=softness), core, inputs)
+
+
+@partial(jax.jit, static_argnums=0)
+def _outcome(
+    design: Design,
+    point: Point,
+    core: Core | None,
+    plan: Management,
+    dice: Dice,
+    growth: Array | None,
+    catch_t: Array | None,
+) -> Outcome:
+    """The history and a block of trials."""
+    given = point.inputs.given
+    if core is not None:
+        predictor: Any = with_inputs(core, given, None).predictor
+        given = predictor.parameters(to_values(core.unknowns, point.coordinates))
+    # The plan holds a copy of the past catch, where its option uses it.
+    past = given.historical_catch[:, None] * plan.option.past_catch.any()
+    plan = replace(plan, option=plan.option._replace(past_catch=past))
+    start = for_all_trials(launch(design.structure, plan.partition, given, catch_t))
+    dice = dice._replace(chance=dice.chance._replace(**point.inputs.noise))
+    return project_block(design, start, plan, dice, growth)
+
+
+@partial(jax.jit, static_argnums=3)
+def _judged(
+    averaging: Array, fished: Outcome, unfished: Outcome, softness: float
+) -> tuple[Array, tuple[Outcome, Outcome]]:
+    """Each output in each trial, and its derivatives [output, ..., trial] by the two outcomes."""
+
+    def summed(*outcomes: Outcome) -> tuple[Array, Array]:
+        each = in_each_trial(averaging, *outcomes, softness=softness)
+        return each.sum(axis=1), each
+
+    slopes, each = jax.jacrev(summed, (0, 1), has_aux=True)(fished, unfished)
+    return each, slopes
+
+
+@partial(jax.jit, static_argnums=0)
+def _pulled_back(design: Design, point: Point, slopes: Outcome, *others: Any) -> Point:
+    """One reverse pass for each output, from the outcome back to the point."""
+    _, reverse = jax.vjp(lambda at: _outcome(design, at, *others), point)
+    return jax.lax.map(lambda row: reverse(row)[0], slopes)
+
+
+def run_batch(job: tuple[Smoothed, Point, np.ndarray], task: tuple[int, range]) -> Arrays:
+    """Some blocks' part in the derivatives of one cell's outputs [output, element of the point]."""
+    (model, point, weights), (cell, firsts) = job, task
+    design, averaging, total = model.design, model.pipeline.outputs.averaging, 0.0
+    for first in firsts:
+        both = [model.arguments(which, first) for which in (cell, None)]
+        outcomes = [_outcome(design, point, *arguments) for arguments in both]
+        slopes = jax.device_get(_judged(averaging, *outcomes, design.softness)[1])
+        own = weights[cell, :, first : first + BLOCK]
+        own = np.pad(own, ((0, 0), (0, BLOCK - own.shape[1])))
+        for rows, arguments in zip(slopes, both, strict=True):
+            rows = jax.tree.map(partial(np.einsum, "ot,o...t->o...t", own), rows)
+            total = total + flat(_pulled_back(design, point, rows, *arguments), 1)
+    return {"slopes": np.asarray(total)}
+
+
+def _balanced_alpha(
+    structure: Any, pattern: Array, ceiling: float, catch: Array, given: Any
+) -> Array:
+    return balance(structure, given, pattern, ceiling, catch)[0]
+
+
+_balance_slopes = jax.jit(jax.jacrev(_balanced_alpha, 4), static_argnums=0)
+
+
+def slopes_at(
+    model: Smoothed, point: Point, optimum: Optimum | None, engine: Engine
+) -> tuple[np.ndarray, Slopes, np.ndarray]:
+    """The outputs, each batch's part in their derivatives, and each batch's share of the trials."""
+    each = model.in_each_trial(point)
+    weights, (cells, outputs, trials) = smooth_weights(each), each.shape
+    firsts = range(0, trials, BLOCK)
+    batches = [firsts[n::MOST_BATCHES] for n in range(min(MOST_BATCHES, len(firsts)))]
+    tasks = [(cell, batch) for batch in batches for cell in range(cells)]
+    chunks = run_chunks(run_batch, (model, point, weights), tasks, engine, "Differentiating")
+    found = np.reshape([chunk["slopes"] for chunk in chunks], (len(batches), cells, outputs, -1))
+    direct, by_estimate = np.split(found, [len(flat(point.inputs))], axis=-1)
+
+    through_fit, through_balance = np.zeros((2, *direct.shape))
+    if optimum is not None:
+        by_parameter, by_log_target = optimum.slopes()
+        moves = flat((by_parameter, by_log_target / point.inputs.targets), 1)
+        through_fit[..., : moves.shape[1]] = by_estimate @ moves
+    balancer: Balancer | None = model.pipeline.balancer
+    if balancer is not None:
+        given = model.inputs.given
+        moves = flat(_balance_slopes(*balancer, given), 2).reshape(given.krill_alpha.size, -1)
+        places = shaped_like(model.inputs, np.arange(direct.shape[-1])).given.krill_alpha.ravel()
+        through_balance[..., : moves.shape[1]] = (direct + through_fit)[..., places] @ moves
+    slopes = Slopes(direct, through_balance, through_fit)
+    if not (np.isfinite(each).all() and np.isfinite(slopes).all()):
+        raise NumericalError(f"{model.pipeline.scenario.name} has derivatives that are not finite.")
+    shares = np.array([sum(min(BLOCK, trials - first) for first in batch) for batch in batches])
+    return (weights * each).sum(axis=-1), slopes, shares / trials
