@@ -48,7 +48,7 @@ def run_gradient(
     labels = pipeline.labels.assign(risk=risks.ravel())
     table = elements[real].reset_index(names="element").merge(labels, how="cross")
     table["response"] = response[real].ravel()
-    table["se"] = _batch_error(batches, shares)[real].ravel()
+    table["se"] = batch_error(batches, shares)[real].ravel()
     table["elasticity"] = (
         table["response"] / PER_CENT / table["risk"].where(table["risk"] >= SMALLEST_RISK)
     )
@@ -83,7 +83,7 @@ def run_gradient(
     return tables, notes
 
 
-def _batch_error(parts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def batch_error(parts: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The standard error of a sum, from its parts [batch, ...] and their shares of the trials."""
     if len(parts) < 2:
         return np.full(parts.shape[1:], np.nan)
