@@ -32,6 +32,7 @@ class SmomRuns:
     smom_movement: pd.DataFrame | None
     smom_depletion: pd.DataFrame
     smom_members: pd.DataFrame
+    smom_breeding: pd.DataFrame
     smom_inputs: pd.DataFrame | None
     trajectory: pd.DataFrame | None  # only if there is a single run of a single option
     areas: pd.DataFrame
@@ -101,6 +102,7 @@ def run_smom(
         table(tables.band_table, wanted[1]) if levels else None,
         depletion,
         tables.member_table(ensemble, members),
+        tables.breeding_table(ensemble.members.alpha[members]),
         None if ensemble.fitted else inputs.table(),
         only_run if single else None,
         tables.area_table(inputs),

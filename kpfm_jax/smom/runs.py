@@ -16,8 +16,7 @@ from kpfm_jax.smom.fishing import Fishing
 from kpfm_jax.smom.initialisation import Start
 from kpfm_jax.smom.model import Form, Luck, Parameters, Trajectory, run
 
-# Apart from KPFM's streams, so that the two models' trials are independent.
-BREEDING_STREAM, MOVEMENT_STREAM, MONITORING_STREAM = 101, 102, 103
+STREAM = 100  # apart from KPFM's, so that the two models' trials are independent
 RUNS_PER_BLOCK = 120
 MAX_VALUES_HELD = 5e7
 
@@ -53,18 +52,14 @@ class Job:
 
 def luck_of(chance: Chance, runs: Array, years: int, predators: int, ssmus: int) -> Luck:
     """The multipliers of these runs [year, ..., run]."""
-
-    def draws(stream: int, *shape: int) -> Array:
-        of_year = partial(normals, chance.seed, runs, stream, count=int(np.prod(shape)))
-        flat = jax.vmap(of_year)(jnp.arange(years)).astype(float)
-        return chance.switch * flat.reshape(years, *shape, len(runs))
-
+    # One call draws them all, since each call adds to the time that compiling takes.
+    of_year = partial(normals, chance.seed, runs, STREAM, count=(3 + predators) * ssmus)
+    flat = jax.vmap(of_year)(jnp.arange(years)).astype(float)
+    draws = chance.switch * flat.reshape(years, 3 + predators, ssmus, len(runs))
     return Luck(
-        lognormal(draws(BREEDING_STREAM, ssmus), chance.switch * chance.breeding_sd),
-        ndtr(draws(MOVEMENT_STREAM, ssmus)),  # uniform on (0, 1)
-        lognormal(
-            draws(MONITORING_STREAM, 1 + predators, ssmus), chance.switch * chance.monitoring_sd
-        ),
+        lognormal(draws[:, 0], chance.switch * chance.breeding_sd),
+        ndtr(draws[:, 1]),  # uniform on (0, 1)
+        lognormal(draws[:, 2:], chance.switch * chance.monitoring_sd),
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from kpfm_jax.engine.chunks import Arrays
 from kpfm_jax.inputs.smom_table import SmomInputs
 from kpfm_jax.smom.ensembles import Ensemble
+from kpfm_jax.smom.model import breeding_success, half_saturation
 from kpfm_jax.smom.sources import KG_PER_TONNE
 from kpfm_jax.smom.statistics import PERCENTILES
 
@@ -98,6 +99,16 @@ def member_table(ensemble: Ensemble, members: np.ndarray) -> pd.DataFrame:
         | {"breeding_age": ensemble.form.breeding_ages[index]}
         for member in members
         for index, group in enumerate(ensemble.inputs.groups)
+    )
+
+
+def breeding_table(alphas: np.ndarray) -> pd.DataFrame:
+    """The paper's Fig. 2: Eq. 7 at each alpha, or at the 5%, 50% and 95% points of many."""
+    levels = np.unique(alphas)
+    levels = levels if len(levels) <= 3 else np.unique(np.percentile(alphas, [5, 50, 95]))
+    alpha, depletion = (x.ravel() for x in np.meshgrid(levels, np.arange(101) / 100, indexing="ij"))
+    return pd.DataFrame({"alpha": alpha, "halved_at": half_saturation(alpha)}).assign(
+        depletion=depletion, success=breeding_success(depletion, alpha)
     )
 
 

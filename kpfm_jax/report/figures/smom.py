@@ -14,7 +14,6 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, short, styled
-from kpfm_jax.smom.model import breeding_success, half_saturation
 from kpfm_jax.storage.results import Results, open_results
 
 PAPER_AREAS = (3, 14)  # those of the paper's Fig. 8
@@ -52,14 +51,11 @@ def _featured(results: Results, areas: Sequence[int] | None) -> list[int]:
 @styled
 def plot_smom_breeding(results: Any) -> Figure:
     """Fig. 2: breeding success against krill, for each alpha of the reference set."""
-    alphas = np.unique(_table(open_results(results), "smom_members")["alpha"])
-    alphas = alphas if len(alphas) <= 4 else np.quantile(alphas, [0.05, 0.5, 0.95])
+    curves = _table(open_results(results), "smom_breeding").groupby(["alpha", "halved_at"])
     figure, (panel,) = new_panels(1, width=4.2)
-    krill = np.linspace(0, 1, 201)
-    for alpha, line in zip(alphas, ("-", "--", "-.", ":"), strict=False):
-        half = half_saturation(alpha)
+    for ((alpha, half), curve), line in zip(curves, ("-", "--", "-."), strict=False):
         label = f"alpha = {alpha:.3g}: halved at {half:.0%} of K"
-        panel.plot(krill, breeding_success(krill, alpha), color=INK, linestyle=line, label=label)
+        panel.plot(curve["depletion"], curve["success"], color=INK, linestyle=line, label=label)
         panel.plot(half, 0.5, "o", color=GROUP_COLOURS["krill"])
     panel.set(xlim=(0, 1), ylim=(0, 1.03), ylabel="Breeding success (share of that at K)")
     panel.set_xlabel("Krill biomass (share of its carrying capacity, K)")
@@ -165,7 +161,7 @@ def plot_smom_statistics(results: Any, areas: Sequence[int] | None = None) -> Fi
                 panel.set_xlabel(labels.get(statistic, ratio))
             top = max(panel.get_xlim()[1], 0.1)
             panel.set_xlim(-0.07 * top, 1.03 * top)
-            panel.xaxis.set_major_locator(MaxNLocator(3))
+            panel.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 2.5, 5, 10]))
     panels[0].set_yticks(range(len(options)), [short(option) for option in options])
     panels[0].set_ylim(len(options) - 0.4, -0.6)
     return figure
