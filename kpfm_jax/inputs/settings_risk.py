@@ -1,5 +1,6 @@
 """Settings for projections: the [risk], [[plans]] and [advice] tables of a study file."""
 
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -48,8 +49,15 @@ def _file_or_table(given: Any, info: ValidationInfo) -> Any:
     return beside_study(Path(given), info) if isinstance(given, str | Path) else given
 
 
+def _place(given: Any) -> Any:
+    if isinstance(given, bool) or not isinstance(given, Real | str):
+        raise InputError(f"should be a number or a name, not {given!r}.")
+    return given
+
+
 Table = Annotated[Any, BeforeValidator(_file_or_table)]
-Places = Annotated[tuple[int | float | str, ...], Listed]
+Place = Annotated[int | float | str, BeforeValidator(_place)]
+Places = Annotated[tuple[Place, ...], Listed]
 Scales = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Listed, Field(max_length=500)]
 Tonnes = Annotated[
     tuple[Annotated[float, Field(ge=0, le=1e10)], ...], Listed, Field(max_length=500)
@@ -64,6 +72,13 @@ class Region(Settings):
     areas: Places = ()
     subareas: Places = ()
     seasons: Places = ()
+
+    @model_validator(mode="after")
+    def _lists_something(self) -> Self:
+        for name in ("areas", "subareas", "seasons"):
+            if name in self.model_fields_set and not getattr(self, name):
+                raise InputError(f"`{name}` is empty. List some, or leave it out to mean all.")
+        return self
 
 
 class Cap(Region):
@@ -113,9 +128,9 @@ class PlanSettings(Settings):
     every: Years = 5
     bias: Positive = 1.0
     count_cv: Spread = 0.1
-    monitors: tuple[MonitorSettings, ...] | None = None
-    caps: Annotated[tuple[Cap, ...], Field(max_length=100)] = ()
-    closures: Annotated[tuple[Closure, ...], Field(max_length=100)] = ()
+    monitors: Annotated[tuple[MonitorSettings, ...], Listed] | None = None
+    caps: Annotated[tuple[Cap, ...], Listed, Field(max_length=100)] = ()
+    closures: Annotated[tuple[Closure, ...], Listed, Field(max_length=100)] = ()
     implementation_cv: Spread = 0.0
     implementation_bias: Positive = 1.0
 
@@ -136,6 +151,8 @@ class PlanSettings(Settings):
             raise unknown("option", self.option, OPTIONS)
         if self.strategy in ("shares", "tonnes") and self.table is None:
             raise InputError(f"The strategy {self.strategy!r} needs a `table`.")
+        if not (self.table is None or isinstance(self.table, Path) or hasattr(self.table, "iloc")):
+            raise InputError("`table` must be a file or a data frame.")
         if self.strategy == "static" and self.option is None:
             raise InputError(f"Give the plan {self.name!r} an `option` or a `strategy`.")
         return self
@@ -249,7 +266,7 @@ class AdviceSettings(TrialSettings):
     max_scale: Annotated[float, Field(ge=0.01, le=100)] = 3.0
     optimise: bool = True
     optimise_under: str | None = None  # the plan whose caps, closures and error the shares obey
-    steps: Annotated[int, Field(ge=3, le=100_000)] = 300
+    steps: Annotated[int, Field(ge=3, le=10_000)] = 50
 
     @property
     def limits(self) -> dict[str, float]:
