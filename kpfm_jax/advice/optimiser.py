@@ -1,9 +1,9 @@
 """Shares by gradient: the most catch, subject to the limits on risk.
 
-The unknowns are the logs of each SSMU's part of the scale. Each step draws new trials, and Adam
-climbs log(catch) - sum(price * risk). An exact risk is a count and has no gradient, so the
-gradient is that of a smoothed risk. Each price then rises while its exact risk is over its limit
-and falls while it is under, so the smoothing shifts no limit.
+A risk is a count, and has no gradient. But a risk is at most p exactly when the trial ranked p
+from the bottom still has headroom over its reference point, and that headroom does have one, which
+we smooth over the neighbouring ranks. Each step differentiates new trials, and takes the best move
+that the gradients allow within a reach that shrinks (sequential linear programming).
 """
 
 from dataclasses import replace
@@ -13,39 +13,44 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
+from scipy.optimize import linprog
 
 from kpfm_jax.advice.judging import Judge
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inputs.settings_risk import PlanSettings
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import Management
+from kpfm_jax.model.arithmetic import ratio
 from kpfm_jax.model.parameters import Array
 from kpfm_jax.progress import progress_bar
 from kpfm_jax.risk.ensembles import members_of
-from kpfm_jax.risk.jobs import Case, Cell, with_cells
+from kpfm_jax.risk.jobs import Case, Cell, Job, with_cells
 from kpfm_jax.risk.launch import Launch
-from kpfm_jax.risk.metrics import SERVICES, bad_events, event_labels, share_uncaught
+from kpfm_jax.risk.metrics import (
+    KRILL_FLOOR,
+    PREDATOR_FLOOR,
+    SERVICES,
+    event_labels,
+    share_uncaught,
+)
 from kpfm_jax.risk.noise import Dice
 from kpfm_jax.risk.projection import Design, Outcome, project_block
 from kpfm_jax.runtime import in_threads
 
 BLOCK = 128  # trials
 BLOCKS_PER_STEP = 4  # at least, over all scenarios
-SOFTNESS = 0.02  # the width of each smoothed threshold, in the log of what it applies to
-LEARNING_RATE = 0.1
-PRICE_RATE = 0.5  # how fast a price follows the excess of its risk
-PRICE_RESPONSE = 5.0  # the same, for an extra that is not remembered, and which damps swings
-LOWEST_PRICE, HIGHEST_PRICE = 1e-3, 1e3
-NEGLIGIBLE_SHARE = 1e-3
+SOFTNESS = 0.1  # rounds off the fishing threshold, in log density
+FIRST_REACH, LAST_REACH = 0.5, 0.03  # how far an SSMU's catch may move in a step, as a share of it
+MEMORY = 0.6  # the weight of earlier steps in each estimate
+SHORTFALL_COST = 50.0  # of missing a limit, when no move can keep them all
+NEGLIGIBLE_SHARE = 1e-4
 
 
-class Slope(NamedTuple):
-    """What one block of trials says about an allocation."""
+class Tangent(NamedTuple):
+    """The catch, and then the headroom under each limit, near one allocation."""
 
-    catch_t: Array  # the mean over trials
-    risks: Array  # [event], exact
-    gradient: Array  # [ssmu], of the catch less the price of the smoothed risks
+    values: np.ndarray  # [1 + limit]
+    slopes: np.ndarray  # [1 + limit, ssmu]
 
 
 def optimise_shares(
@@ -54,109 +59,130 @@ def optimise_shares(
     """Improve the `shares` [ssmu] of a plan with fixed shares, starting at this `scale`."""
     settings = judge.settings
     job = with_cells(judge.job, judge.ensembles, [Cell(plan, Level(scale=scale))])
-    cases, repeats = len(job.cases), -(-BLOCKS_PER_STEP // len(job.cases))
-    limits = _event_limits(judge)
-    # Excesses count in standard deviations of one trial, so that one rate suits any limit.
-    spread = np.sqrt(limits * (1 - limits)).clip(0.05)
-    rows = cases if settings.each_scenario else 1
-
-    def slope_of(task: tuple[Case, np.ndarray, np.ndarray, np.ndarray, float]) -> Slope:
-        case, numbers, *point = task
-        (managed,) = case.plans
-        start = members_of(case.launches[managed.partition], numbers)
-        start, dice, managed, idle, growth, idle_growth, point, services = job.devices.put(
-            (
-                *(start, Dice(job.chance, numbers), managed, case.unfished[managed.partition]),
-                *(case.growth, case.unfished_growth, point, judge.limits.get("services", 1.0)),
-            )
-        )
-        unfished = job.devices.compiled(project_block)(case.design, start, idle, dice, idle_growth)
-        design = replace(case.design, softness=SOFTNESS)
-        return jax.device_get(
-            _slope(design, start, managed, dice, growth, unfished, services, *point)
-        )
-
-    # An SSMU that starts with nothing needs a little, or its log could never move.
-    logs = np.log(scale * (0.97 * shares + 0.03 / len(shares)))
-    adam = optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, settings.steps, 0.1), b2=0.95)
-    state, path = adam.init(logs), []
-    prices, excess, catch_t = np.full((rows, len(limits)), 0.1), 0.0, np.nan
+    cases = job.cases * -(-BLOCKS_PER_STEP // len(job.cases))
+    parts, path, known = scale * shares, [], None  # each SSMU's part of the scale
     with progress_bar("Optimising the shares", settings.steps) as advance:
-        for step in range(settings.steps):
-            charged = np.nan_to_num(prices * np.exp(PRICE_RESPONSE * excess) / spread)
-            charged = np.broadcast_to(charged, (cases, len(limits)))
-            first = first_trial + step * repeats * BLOCK
-            blocks = np.arange(first, first + repeats * BLOCK, dtype=np.uint32).reshape(-1, BLOCK)
-            # The first step only measures the catch, which the later ones divide by.
-            worth = 1 / catch_t if catch_t > 0 else 0.0
-            tasks = [
-                (case, numbers, logs, price, worth)
-                for case, price in zip(job.cases, charged, strict=True)
-                for numbers in blocks
-            ]
-            found = Slope(*map(np.array, zip(*in_threads(slope_of, tasks), strict=True)))
-            usable = np.isfinite(found.gradient).all(axis=1) & np.isfinite(found.catch_t)
+        for step, reach in enumerate(np.geomspace(FIRST_REACH, LAST_REACH, settings.steps)):
+            trials = first_trial + step * len(cases) * BLOCK + np.arange(len(cases) * BLOCK)
+            blocks = zip(cases, trials.astype(np.uint32).reshape(-1, BLOCK), strict=True)
+            found = in_threads(partial(_differentiate, job, parts), blocks, job.devices.threads)
+            new = _tangent(judge, *map(np.array, zip(*found, strict=True)))
+            if known is not None:
+                new = jax.tree.map(lambda a, b: MEMORY * a + (1 - MEMORY) * b, known, new)
+            move = _best_move(new, parts, reach, settings.max_scale)
+            known, parts = new._replace(values=new.values + new.slopes @ move), parts + move
+            path.append(parts)
             advance(1)
-            if not usable.any():
-                continue
-            catch_t = found.catch_t[usable].mean()
-            risks = found.risks.reshape(rows, -1, len(limits)).mean(axis=1)
-            excess = 0.7 * excess + 0.3 * ((risks - limits) / spread).clip(-1, 1)
-            prices = (prices * np.exp(PRICE_RATE * excess)).clip(LOWEST_PRICE, HIGHEST_PRICE)
-            if worth:
-                change, state = adam.update(-found.gradient[usable].mean(axis=0), state)
-                logs = logs + np.asarray(change)
-                logs -= max(0, np.log(np.exp(logs).sum() / settings.max_scale))
-            path.append(np.exp(logs))
-    if len(path) < settings.steps / 2:
-        raise NumericalError(
-            "The gradient was not finite in most steps, so the shares cannot be optimised. "
-            "Use float64, or turn the optimisation off."
-        )
     # Every step is noisy, and the mean of the last ones is closer to the optimum than any.
     best = np.mean(path[-len(path) // 3 :], axis=0)
-    best = np.where(best < min(NEGLIGIBLE_SHARE * best.sum(), best.max()), 0, best)
-    return best / best.sum()
+    best = np.where(best < NEGLIGIBLE_SHARE * best.sum(), 0, best)
+    return best / best.sum() if best.any() else shares
 
 
-def _event_limits(judge: Judge) -> np.ndarray:
-    """The limit on each row of `_events`, or NaN."""
-    limits = dict(judge.limits)
-    if "services" in limits:
-        limits["services"] = 0.5  # a median is within its limit if half the trials are
-    labels = [*event_labels(judge.ensembles[0].stocks), SERVICES]
-    return np.array([limits.get(metric, np.nan) for metric, _, _ in labels])
-
-
-def _events(fished: Outcome, unfished: Outcome, services_limit: Array, softness: float) -> Array:
-    """The share of trials with each bad event, and then with too much left uncaught [event]."""
-    over = share_uncaught(fished) - services_limit
-    uncaught = jax.nn.sigmoid(over / (softness / 4)) if softness else over > 0
-    return jnp.concatenate([bad_events(fished, unfished, softness), uncaught[None]]).mean(axis=1)
+def _differentiate(
+    job: Job, parts: np.ndarray, block: tuple[Case, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    case, numbers = block
+    (plan,) = case.plans
+    start = members_of(case.launches[plan.partition], numbers)
+    start, dice, plan, idle, growth, idle_growth, parts = job.devices.put(
+        (
+            *(start, Dice(job.chance, numbers), plan, case.unfished[plan.partition]),
+            *(case.growth, case.unfished_growth, parts),
+        )
+    )
+    unfished = job.devices.compiled(project_block)(case.design, start, idle, dice, idle_growth)
+    design = replace(case.design, softness=SOFTNESS)
+    return jax.device_get(outcomes_and_slopes(design, start, plan, dice, growth, unfished, parts))
 
 
 @partial(jax.jit, static_argnames="design")
-def _slope(
+def outcomes_and_slopes(
     design: Design,
     start: Launch,
     plan: Management,
     dice: Dice,
     growth: Array | None,
     unfished: Outcome,
-    services_limit: Array,
-    logs: Array,
-    prices: Array,
-    worth: Array,
-) -> Slope:
-    """`worth` is that of a tonne a year, and `prices` [event] are those of the risks."""
+    parts: Array,
+) -> tuple[Array, Array]:
+    """Each trial's outcomes [row, trial], and their slopes on `parts` [row, trial, ssmu].
 
-    def profit(logs: Array) -> tuple[Array, tuple[Array, Array]]:
-        parts = jnp.exp(logs)
+    The rows are the catch; each of `bad_events` as a multiple of its reference point; and the
+    share of the allocation that was caught.
+    """
+
+    def outcomes(parts: Array) -> tuple[Array, Array]:
         option = plan.option._replace(scale=parts.sum(), past_catch=parts[:, None])
         fished = project_block(design, start, replace(plan, option=option), dice, growth)
-        catch_t = fished.caught_t.mean() / design.fishing_years
-        smooth, exact = (_events(fished, unfished, services_limit, s) for s in (SOFTNESS, 0))
-        return worth * catch_t - prices @ smooth, (catch_t, exact)
+        rows = jnp.vstack(
+            [
+                fished.caught_t,
+                fished.lowest_krill / KRILL_FLOOR,
+                ratio(fished.after_fishing, PREDATOR_FLOOR * unfished.after_fishing, 1e3),
+                ratio(fished.after_recovery, PREDATOR_FLOOR * unfished.after_recovery, 1e3),
+                1 - share_uncaught(fished),
+            ]
+        )
+        return rows, rows
 
-    gradient, (catch_t, risks) = jax.grad(profit, has_aux=True)(logs)
-    return Slope(catch_t, risks, gradient)
+    slopes, values = jax.jacfwd(outcomes, has_aux=True)(parts)
+    return values, slopes
+
+
+def _tangent(judge: Judge, values: np.ndarray, slopes: np.ndarray) -> Tangent:
+    """Reduce blocks of outcomes [block, row, trial] and of their slopes."""
+    groups = len(judge.ensembles) if judge.settings.each_scenario else 1
+    usable = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 3))
+    if (usable.mean(axis=1) < 0.5).any():
+        raise NumericalError(
+            "The gradient is not finite in most trials, so the shares cannot be optimised. "
+            "Use float64, or turn the optimisation off."
+        )
+    rows = [(values[:, 0][usable].mean(), _tamed(slopes[:, 0][usable]).mean(axis=0))]
+    labels = [*event_labels(judge.ensembles[0].stocks), SERVICES]
+    for group in range(groups):
+        own = usable & (np.arange(len(usable)) % groups == group)[:, None]
+        for row, (metric, _, _) in enumerate(labels, start=1):
+            if metric in judge.limits and judge.limits[metric] < 1:
+                rank, floor = _rank_and_floor(judge, metric)
+                value, slope = smoothed_quantile(values[:, row][own], slopes[:, row][own], rank)
+                rows.append((value - floor, slope))
+    return Tangent(*(np.array(column, float) for column in zip(*rows, strict=True)))
+
+
+def _rank_and_floor(judge: Judge, metric: str) -> tuple[float, float]:
+    """Which quantile of an outcome must stay above what, for the search to accept it."""
+    limit = judge.limits[metric]
+    if metric == "services":
+        return 0.5, 1 - limit
+    margin = judge.settings.margin * np.sqrt(limit * (1 - limit) / len(judge.trials))
+    return max(limit - margin, limit / 2), 1.0
+
+
+def smoothed_quantile(values: np.ndarray, slopes: np.ndarray, rank: float) -> tuple[float, Array]:
+    """A quantile of `values` [trial], and the mean of `slopes` [trial, ssmu] in trials near it."""
+    order, width = np.argsort(values), np.sqrt(rank * (1 - rank) / 100) + 2 / len(values)
+    weights = np.exp(-0.5 * ((np.linspace(0, 1, len(values)) - rank) / width) ** 2)
+    return float(np.quantile(values, rank)), weights @ _tamed(slopes[order]) / weights.sum()
+
+
+def _tamed(slopes: np.ndarray) -> np.ndarray:
+    """Slopes [trial, ssmu] without the spikes of trials that are poised on a threshold."""
+    return slopes.clip(*np.quantile(slopes, [0.01, 0.99], axis=0))
+
+
+def _best_move(near: Tangent, parts: np.ndarray, reach: float, max_scale: float) -> np.ndarray:
+    """The move [ssmu] that gains most catch and leaves no headroom below 0, were all linear."""
+    n, limits = len(parts), len(near.values) - 1
+    # The addition lets an SSMU that has nothing gain some.
+    furthest = reach * (parts + 0.05 * parts.mean())
+    gain = near.slopes[0] / max(near.values[0], 1e-300)
+    solved = linprog(
+        c=np.append(-gain, np.full(limits, SHORTFALL_COST)),
+        A_ub=np.block([[-near.slopes[1:], -np.eye(limits)], [np.ones(n), np.zeros(limits)]]),
+        b_ub=np.append(near.values[1:], max(max_scale - parts.sum(), 0)),
+        bounds=[*zip(-np.minimum(furthest, 0.9 * parts), furthest, strict=True)]
+        + [(0, None)] * limits,
+    )
+    return solved.x[:n] if solved.success else np.zeros(n)

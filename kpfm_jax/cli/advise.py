@@ -43,7 +43,7 @@ def advise(
     optimise_under: Annotated[
         str | None, flag("PLAN", "Optimise under this plan's caps, closures and error.")
     ] = None,
-    steps: Annotated[int | None, flag("N", "Steps of the optimiser. Default: 300.")] = None,
+    steps: Annotated[int | None, flag("N", "Steps of the optimiser. Default: 50.")] = None,
     growth: flags.Growth = None,
     baseline: flags.Baseline = None,
     fishing_threshold: flags.FishingThreshold = None,
