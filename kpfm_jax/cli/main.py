@@ -4,13 +4,22 @@ import errno
 import os
 import sys
 from contextlib import suppress
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from kpfm_jax import __version__
+from kpfm_jax.cli.advise import advise
 from kpfm_jax.cli.common import Interrupted, say
+from kpfm_jax.cli.diagnose import diagnose
+from kpfm_jax.cli.inference import condition, sample
+from kpfm_jax.cli.report import report
+from kpfm_jax.cli.risk import risk
+from kpfm_jax.cli.run import run
+from kpfm_jax.cli.scenarios import check, convert
+from kpfm_jax.cli.sensitivity import sensitivity
+from kpfm_jax.cli.smom import smom
+from kpfm_jax.cli.trajectories import project, simulate
 from kpfm_jax.errors import InputError, NumericalError
 
 app = typer.Typer(
@@ -21,24 +30,22 @@ app = typer.Typer(
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
 
-for home, name in (  # PENDING
-    ("run", "run"),
-    ("trajectories", "simulate"),
-    ("trajectories", "project"),
-    ("inference", "condition"),
-    ("inference", "sample"),
-    ("risk", "risk"),
-    ("diagnose", "diagnose"),
-    ("advise", "advise"),
-    ("sensitivity", "sensitivity"),
-    ("smom", "smom"),
-    ("report", "report"),
-    ("scenarios", "convert"),
-    ("scenarios", "check"),
+for command in (
+    run,
+    simulate,
+    project,
+    condition,
+    sample,
+    risk,
+    diagnose,
+    advise,
+    sensitivity,
+    smom,
+    report,
+    convert,
+    check,
 ):
-    with suppress(ModuleNotFoundError):
-        command = getattr(import_module(f"kpfm_jax.cli.{home}"), name)
-        app.command(short_help=command.__doc__.splitlines()[0])(command)
+    app.command(short_help=str(command.__doc__).splitlines()[0])(command)
 
 
 def _show_version(asked: bool) -> None:

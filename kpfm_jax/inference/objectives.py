@@ -65,8 +65,13 @@ def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
     return b2.misfits(core, prediction), b2.penalties(prediction).sum()
 
 
-_residuals = jax.jit(b2.residuals)
-_jacobian = jax.jit(jax.jacfwd(b2.residuals))
+@jax.jit
+def _residuals(*arguments: Any) -> Array:
+    # The solver stops at a small relative gain, which a perfect fit would never show without this.
+    return jax.numpy.append(b2.residuals(*arguments), 0.3)
+
+
+_jacobian = jax.jit(jax.jacfwd(_residuals))
 
 
 @functools.cache

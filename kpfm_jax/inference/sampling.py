@@ -32,6 +32,7 @@ from kpfm_jax.progress import progress_bar
 from kpfm_jax.runtime import computation
 
 MODE_STARTS = 2
+MOST_TRAINING_STEPS = 2500
 PRIOR_DRAWS = 1000
 LAPLACE_WARNING = (
     "The posterior of {} is a Laplace approximation, for a quick look only: it misses skew, "
@@ -122,11 +123,15 @@ def draw_coordinates(
 ) -> tuple[Gaussian, dict[str, np.ndarray]]:
     """The Gaussian approximation, and the chains [chain, draw, ...] with their statistics."""
     name = objective.problem.name
+    # A short run would not repay a long training.
+    steps = min(MOST_TRAINING_STEPS, 100 + options.chains * options.draws)
     with progress_bar(f"Shaping the posterior of {name}", 2) as advance:
         gaussian = gaussian_approximation(objective, MODE_STARTS, seed)
         advance(1)
         transport = (
-            None if options.method == "laplace" else fitted_transport(objective, gaussian, seed)
+            None
+            if options.method == "laplace"
+            else fitted_transport(objective, gaussian, steps, seed)
         )
         advance(1)
     if transport is None:

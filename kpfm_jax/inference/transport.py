@@ -1,10 +1,10 @@
 """A reparameterisation that straightens the posterior's ridges before NUTS sees them.
 
 Rpeak must follow Speak or Jphi along a narrow, curved ridge, which bends again with movement and
-ends at the limit on Rpeak / Speak. So each coordinate is written as a skewed standard normal whose
-centre and width are small neural networks of the few coordinates that it depends on, and these are
-fitted to the posterior (neural transport; Hoffman et al. 2019). The map is invertible and its
-Jacobian is exact, so a poor fit costs time but does not change what is sampled.
+ends at the limit on Rpeak / Speak. So each coordinate is written as a stretched standard normal
+whose centre and width are small neural networks of the few coordinates that it depends on, and
+these are fitted to the posterior (neural transport; Hoffman et al. 2019). The map is invertible and
+its Jacobian is exact, so a poor fit costs time but does not change what is sampled.
 """
 
 from typing import Any, NamedTuple
@@ -20,8 +20,9 @@ from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.model.parameters import Array
 
 HIDDEN = 8
-TRAINING_STEPS = 1500
 DRAWS_PER_STEP = 4
+KNOTS = np.array([-2.0, -1.2, -0.4, 0.4, 1.2, 2.0])
+RIDGE_TILT = 1.5
 
 
 class Weights(NamedTuple):
@@ -29,8 +30,9 @@ class Weights(NamedTuple):
 
     inward: Array  # [unknown, parent, hidden]
     bias: Array  # [unknown, hidden]
-    outward: Array  # [unknown, hidden, 4]
-    level: Array  # [unknown, 4]: centre, log width, skew and tail weight
+    outward: Array  # [unknown, hidden, 3]
+    level: Array  # [unknown, 3]: centre, log width and skew
+    stretch: Array  # [unknown, knot + 1], the log slope between knots
     mixing: Array  # [unknown, unknown]; the part below the diagonal
 
 
@@ -39,7 +41,7 @@ class Transport(NamedTuple):
 
     weights: Weights
     mode: Array
-    root: Array  # the Cholesky factor of the covariance at the mode
+    root: Array  # a square root of the covariance at the mode
     parents: Array  # [unknown, parent], positions; the position after the last is always 0
     order: Array  # where each coordinate stands in the order used here
 
@@ -51,16 +53,17 @@ class Transport(NamedTuple):
         # This is ReLU with its corner rounded, so that ridges run on straight in the tails.
         hidden = (inputs + jnp.sqrt(1 + inputs**2)) / 2
         centre, *shape = ((hidden[..., None] * weights.outward).sum(axis=1) + weights.level).T
-        log_width, skew, bend = (
-            x / jnp.sqrt(1 + (x / top) ** 2) for x, top in zip(shape, (3, 0.9, 2), strict=True)
-        )
-        # One side is stretched and the other squeezed, with a smooth change of slope at `bend`.
-        rounded = jnp.sqrt(1 + (normal - bend) ** 2)
-        skewed = normal + skew * (rounded - jnp.sqrt(1 + bend**2))
-        slope = 1 + skew * (normal - bend) / rounded
-        shaped = centre + jnp.exp(log_width) * skewed
+        log_width, skew = (x / jnp.sqrt(1 + (x / 3) ** 2) for x in shape)
+        # Each stretch between knots has its own slope, and the corners between them are rounded.
+        sides = np.linspace(-1, 1, len(KNOTS) + 1)
+        slopes = jnp.exp(log_width[:, None] + skew[:, None] * sides + weights.stretch)
+        past, bends = normal[:, None] - KNOTS, jnp.diff(slopes)
+        rounded = jnp.sqrt(0.25 + past**2)
+        ramps = (past + rounded + KNOTS - np.sqrt(0.25 + KNOTS**2)) / 2
+        shaped = centre + slopes[:, 0] * normal + (bends * ramps).sum(axis=1)
+        slope = slopes[:, 0] + (bends * (1 + past / rounded)).sum(axis=1) / 2
         mixed = shaped + jnp.tril(weights.mixing, -1) @ shaped
-        return self.mode + (self.root @ mixed)[self.order], (log_width + jnp.log(slope)).sum()
+        return self.mode + (self.root @ mixed)[self.order], jnp.log(slope).sum()
 
 
 def initial_transport(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> Transport:
@@ -82,22 +85,32 @@ def initial_transport(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> Tran
     weights = Weights(
         spread.normal(0, 0.5, (n, width, HIDDEN)),
         spread.normal(0, 0.5, (n, HIDDEN)),
-        np.zeros((n, HIDDEN, 4)),
-        np.zeros((n, 4)),
+        np.zeros((n, HIDDEN, 3)),
+        np.zeros((n, 3)),
+        np.zeros((n, len(KNOTS) + 1)),
         np.zeros((n, n)),
     )
-    root = np.linalg.cholesky(gaussian.covariance[np.ix_(ranked, ranked)])
+    # A seal's ridge is L-shaped: Rpeak / Speak shoots up where Speak is small. Along
+    # log Speak - tilt log(Rpeak / Speak) it advances steadily on both arms.
+    turn, names = np.eye(n), [unknown.name for unknown in ordered]
+    for i, unknown in enumerate(ordered):
+        if unknown.parameter == "speak" and f"rpeak.{unknown.owner}" in names:
+            turn[i, [i, names.index(f"rpeak.{unknown.owner}")]] = 1 + RIDGE_TILT, -RIDGE_TILT
+    turned = turn @ gaussian.covariance[np.ix_(ranked, ranked)] @ turn.T
+    root = np.linalg.solve(turn, np.linalg.cholesky(turned))
     padded = np.array([own + [n] * (width - len(own)) for own in parents])
     return Transport(weights, gaussian.mode, root, padded, np.argsort(ranked))
 
 
-_OPTIMISER = optax.adam(optax.warmup_cosine_decay_schedule(0, 0.01, 50, TRAINING_STEPS, 0.0003))
+_OPTIMISER = optax.adam(0.01)
 
 forward_all = jax.jit(jax.vmap(Transport.forward, (None, 0)))
 
 
 @jax.jit
-def _improve(transport: Transport, state: Any, normal: Array, slopes: Array) -> tuple[Any, Any]:
+def _improve(
+    transport: Transport, state: Any, normal: Array, slopes: Array, pace: float
+) -> tuple[Any, Any]:
     def loss(weights: Weights, draw: Array, slope: Array) -> Array:
         coordinates, log_jacobian = transport._replace(weights=weights).forward(draw)
         return slope @ coordinates - log_jacobian
@@ -105,20 +118,23 @@ def _improve(transport: Transport, state: Any, normal: Array, slopes: Array) -> 
     each = jax.vmap(jax.grad(loss), (None, 0, 0))(transport.weights, normal, slopes)
     gradient = jax.tree.map(lambda values: values.mean(axis=0), each)
     change, state = _OPTIMISER.update(gradient, state)
-    return transport._replace(weights=optax.apply_updates(transport.weights, change)), state
+    weights = jax.tree.map(lambda old, step: old + pace * step, transport.weights, change)
+    return transport._replace(weights=weights), state
 
 
-def fitted_transport(objective: PosteriorObjective, gaussian: Gaussian, seed: int) -> Transport:
+def fitted_transport(
+    objective: PosteriorObjective, gaussian: Gaussian, steps: int, seed: int
+) -> Transport:
     """The map that brings a standard normal closest to the posterior, by variational inference."""
     transport = jax.device_put(initial_transport(objective.problem.unknowns, gaussian))
     state, generator = _OPTIMISER.init(transport.weights), np.random.default_rng(seed)
     whiten = np.asarray(transport.root)[np.asarray(transport.order)]
-    for _ in range(TRAINING_STEPS):
+    for pace in np.interp(range(steps), [0, 50, steps], [0, 1, 0.02]):
         normal = generator.standard_normal((DRAWS_PER_STEP, len(gaussian.mode)))
         points = np.asarray(forward_all(transport, normal)[0])
         slopes = np.array([objective.value_and_gradient(point)[1] for point in points])
         # A draw beyond a limit has an enormous slope, which must not swamp the others.
         size = np.linalg.norm(slopes @ whiten, axis=1, keepdims=True)
         slopes *= np.minimum(1, 10 * np.sqrt(len(whiten)) / np.maximum(size, 1e-300))
-        transport, state = _improve(transport, state, normal, slopes)
+        transport, state = _improve(transport, state, normal, slopes, pace)
     return jax.device_get(transport)

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.bundled import BUNDLED
 from kpfm_jax.inputs.settings import Listed, Seed, Settings, beside_study
+from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
 from kpfm_jax.inputs.settings_inference import (
     FitSettings,
     ProblemSettings,
@@ -20,20 +21,9 @@ from kpfm_jax.inputs.settings_risk import (
     RiskSettings,
     TrialSettings,
 )
+from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
+from kpfm_jax.inputs.settings_smom import SmomSettings
 from kpfm_jax.inputs.text import read_toml
-
-try:  # PENDING
-    from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
-except ImportError:
-    DiagnoseSettings = FitSettings
-try:
-    from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
-except ImportError:
-    SensitivitySettings = Settings
-try:
-    from kpfm_jax.inputs.settings_smom import SmomSettings
-except ImportError:
-    SmomSettings = Settings
 
 FORMAT_VERSION = 1
 NAMED_SCENARIOS = (*BUNDLED, "average", "joint")
@@ -85,7 +75,9 @@ class Study(Settings):
         return given | {
             name: table | {"options": _looked_up(table["options"], by_name)}
             for name, table in given.items()
-            if name in ("risk", "advice") and isinstance(table, dict) and "options" in table
+            if name in ("risk", "advice", "sensitivity")
+            and isinstance(table, dict)
+            and "options" in table
         }
 
     def options(self, names: Any) -> list[Any]:

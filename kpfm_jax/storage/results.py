@@ -11,7 +11,13 @@ from kpfm_jax.storage import saving
 from kpfm_jax.storage.files import unguard_text
 from kpfm_jax.storage.manifest import Manifest, new_manifest, read_manifests
 
-_TYPES = {"text": "str", "integer": "Int64", "number": "float64", "flag": "boolean"}
+# How to read each kind of cell, and its column's type without and with blanks.
+_KINDS: dict[str, tuple[Any, str, str]] = {
+    "text": (unguard_text, "str", "str"),
+    "integer": (int, "int64", "Int64"),
+    "number": (float, "float64", "float64"),
+    "flag": ({"True": True, "False": False}.__getitem__, "bool", "boolean"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +92,10 @@ def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
         table = pd.read_csv(
             path,
             usecols=list(kinds),
-            dtype={name: _TYPES[kind] for name, kind in kinds.items()},
+            dtype=object,
             keep_default_na=False,
-            na_values={name: [""] for name, kind in kinds.items() if kind != "text"},
-            float_precision="round_trip",
         )
+        return pd.DataFrame({name: _typed(table[name], kind) for name, kind in kinds.items()})
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Run the command that made it again.") from None
     except (ValueError, TypeError, KeyError):
@@ -98,10 +103,11 @@ def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
             f"{path} is no longer as it was written; a spreadsheet may have saved it. Run the "
             "command that made it again."
         ) from None
-    for name, kind in kinds.items():
-        column = table[name]
-        if kind == "text":
-            table[name] = column.map({text: unguard_text(text) for text in column.unique()})
-        elif kind != "number" and not column.hasnans:
-            table[name] = column.astype(int if kind == "integer" else bool)
-    return table
+
+
+def _typed(cells: pd.Series, kind: str) -> pd.Series:
+    """Python's own `float` reads back exactly the number that was written."""
+    reader, plain, with_blanks = _KINDS[kind]
+    blank = "" if kind == "text" else None
+    values = cells.map({cell: reader(cell) if cell else blank for cell in cells.unique()})
+    return values.astype(with_blanks if values.hasnans else plain)

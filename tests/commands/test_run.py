@@ -1,0 +1,79 @@
+import json
+
+import pandas as pd
+import pytest
+from support import EXAMPLES, kpfm
+
+import kpfm_jax as model
+
+POINTS = ["ms", "ml", "ns", "nl", "all"]
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("quick")
+    done = kpfm("run", "--quick", "--out", folder)
+    assert done.status == 0, done.err
+    return folder, done
+
+
+def test_a_quick_run_gives_risks_both_ways_and_says_what_it_is(quick):
+    folder, done = quick
+    risk = pd.read_csv(folder / "risk.csv")
+    assert list(risk["scenario"].unique()) == [*POINTS, "joint_laplace"]
+    assert risk["risk"].between(0, 1).all()
+    assert (risk["low"].notna() == ~risk["scenario"].isin(POINTS)).all()
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for words in ("quick run", "Laplace approximation"):
+        assert words in done.err
+        assert words in page
+    assert {"mu", "phi"} < set(
+        model.load_posterior(folder / "posterior_joint.nc").data["posterior"]
+    )
+    assert (
+        json.loads((folder / "manifest.json").read_text())["settings"]["study"]["risk"]["trials"]
+        == 128
+    )
+    assert not (folder / "unfinished").exists()
+
+
+def test_its_risks_are_those_of_its_saved_fits_and_posterior(quick, tmp_path):
+    folder, _ = quick
+    grid = ("--options", "stock", "--scales", 1, "--trials", 128)
+    whole = pd.read_csv(folder / "risk.csv").query("option == 'stock' and scale == 1")
+    kpfm("risk", "ml", "--parameters", folder / "parameters.csv", *grid, "--out", tmp_path)
+    alone = pd.read_csv(tmp_path / "risk.csv").query("scenario == 'ml'")
+    assert list(alone["risk"]) == pytest.approx(list(whole.query("scenario == 'ml'")["risk"]))
+    predictive = model.assess_risk(
+        posterior=folder / "posterior_joint.nc",
+        options="stock",
+        scales=1,
+        trials=128,
+        spread_draws=2,
+    )
+    assert list(predictive.risk["risk"]) == pytest.approx(
+        list(whole.query("scenario == 'joint_laplace'")["risk"])
+    )
+
+
+def test_a_mistake_in_the_last_stage_shows_before_the_first(tmp_path):
+    (tmp_path / "study.toml").write_text('[risk]\ngrowth = "missing.csv"')
+    done = kpfm("run", tmp_path / "study.toml", "--out", tmp_path / "out")
+    assert (done.status, len(done.err.splitlines())) == (2, 1)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_users_own_scenario_and_counts_go_all_the_way(tmp_path):
+    found = model.run(
+        {
+            "scenarios": EXAMPLES / "nine_units",
+            "targets": EXAMPLES / "nine_units_counts.csv",
+            "posterior": {"chains": 2, "draws": 200},
+            "risk": {"options": ["stock", "pulse"], "tonnes": [155_000, 620_000], "trials": 128},
+        }
+    )
+    model.save_results(found, tmp_path)
+    labels = set(found.assessment.risk["scenario"])
+    assert labels == {"nine_units", "all", "nine_units_posterior"}
+    assert "nine_units_posterior" in model.write_report(tmp_path).read_text(encoding="utf-8")

@@ -1,0 +1,75 @@
+"""Long studies of the posterior. `-m slow -s` shows the figures that the manual quotes."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from inference.small_problem import small_targets
+from scipy import stats
+from support import small_scenario
+
+import kpfm_jax as model
+from kpfm_jax.inference.predictive import implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sampling import draw_coordinates, prepare_sampling
+from kpfm_jax.inference.unknowns import to_values
+from kpfm_jax.inputs.settings_inference import SampleSettings
+from kpfm_jax.runtime import in_threads
+
+pytestmark = pytest.mark.slow
+
+
+@cache
+def by_default(name):
+    return model.sample(name)
+
+
+@pytest.mark.parametrize("name", ["ms", "ml", "ns", "nl", "joint"])
+def test_default_settings_pass_every_check(name):
+    (checks,) = by_default(name).posterior_checks.to_dict("records")
+    print(checks)
+    assert checks["max_r_hat"] <= 1.01
+    assert checks["min_ess_bulk"] >= 400
+    assert checks["divergent_share"] < 0.005
+
+
+def draws_of(objective, settings, seed):
+    coordinates = draw_coordinates(objective, settings, seed)[1]["coordinates"]
+    return to_values(objective.problem.unknowns, coordinates.reshape(-1, coordinates.shape[-1]))
+
+
+def refitted(objective, settings, truths):
+    """For each truth, draws [truth, draw, unknown] given observations simulated from it."""
+    problem, beliefs = objective.problem, objective.beliefs
+    implied = implied_by(problem.core, beliefs, truths)
+    logs = simulated_logs(problem.core, beliefs, implied, np.random.default_rng(0))
+
+    def one(index):
+        own = replace(objective, problem=problem.with_rows(log_value=logs[index]))
+        return draws_of(own, settings, index)
+
+    return np.array(list(in_threads(one, range(len(truths)))))
+
+
+def test_simulation_based_calibration_gives_uniform_ranks():
+    settings = SampleSettings(chains=1, draws=297, warmup=100)
+    ((objective, _),) = prepare_sampling(small_scenario(), small_targets(), settings)
+    truths = prior_draws(objective.problem.core, objective.beliefs, 100, seed=0)
+    ranks = (refitted(objective, settings, truths)[:, ::3] < truths[:, None]).sum(axis=1)
+    chances = [stats.chisquare(np.bincount(own // 10, minlength=10)).pvalue for own in ranks.T]
+    inside = ((ranks >= 5) & (ranks < 95)).mean()
+    print([u.name for u in objective.problem.unknowns], np.round(chances, 3), inside)
+    assert min(chances) > 0.01 / len(chances)
+
+
+def test_ninety_percent_intervals_cover_the_truth():
+    settings = SampleSettings(chains=1, draws=500, warmup=100)
+    ((objective, _),) = prepare_sampling("ns", None, settings)
+    truths = draws_of(objective, settings, 0)[::25]
+    low, high = np.quantile(refitted(objective, settings, truths), [0.05, 0.95], axis=1)
+    covered = (low <= truths) & (truths <= high)
+    kinds = np.array([unknown.parameter for unknown in objective.problem.unknowns])
+    print(covered.shape, covered.mean(), {k: covered[:, kinds == k].mean() for k in set(kinds)})
+    error = covered.mean(axis=1).std(ddof=1) / len(covered) ** 0.5
+    assert len(covered) == 20
+    assert 0.9 - 3 * error < covered.mean() < 0.97

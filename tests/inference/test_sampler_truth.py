@@ -1,0 +1,105 @@
+"""The sampler against closed forms, on a model whose log abundance is linear in its unknowns."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from inference.small_problem import small_targets
+from support import small_scenario
+
+import kpfm_jax as model
+from kpfm_jax.inference.gaussian import Gaussian
+from kpfm_jax.inference.posterior_objective import PosteriorObjective
+from kpfm_jax.inference.priors import with_beliefs
+from kpfm_jax.inference.problem import Prediction, make_problem
+from kpfm_jax.inference.sampling import draw_coordinates
+from kpfm_jax.inference.transport import initial_transport
+from kpfm_jax.inference.unknowns import Unknown
+from kpfm_jax.inputs.settings_inference import SampleSettings
+from kpfm_jax.inputs.targets import Targets
+
+UNKNOWNS = (Unknown("speak", "seals", 1), Unknown("rpeak", "seals", 1))
+DESIGN = np.array([[1.0, 1.0], [1.0, 1.2], [0.9, 1.0]])
+OBSERVED = np.array([0.5, 0.7, 0.4])
+
+
+class Linear(NamedTuple):
+    design: np.ndarray
+
+    def predict(self, values):
+        return Prediction((self.design @ jnp.log(values))[:, None], jnp.zeros(1), jnp.zeros(1))
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    blanks = dict.fromkeys(["cv", "low", "high"], np.nan)
+    rows = pd.DataFrame({"year": [0, 1, 2], "value": np.exp(OBSERVED), **blanks}).assign(
+        source="t", group="seals", area=1, stock=0, kind="abundance", series=""
+    )
+    problem = make_problem(
+        "linear",
+        Linear(DESIGN),
+        UNKNOWNS,
+        Targets(rows, pd.DataFrame()),
+        0,
+        (("seals", 1),),
+        np.zeros(2),
+        np.full(2, 10.0),
+        lambda generator, count: generator.normal(size=(count, 2)),
+    )
+    settings = SampleSettings(chains=2, draws=1000)
+    return draw_coordinates(PosteriorObjective(*with_beliefs(problem, settings, True)), settings, 0)
+
+
+def exact():
+    covariance = np.linalg.inv(np.eye(2) + DESIGN.T @ DESIGN / 0.08**2)
+    return covariance @ DESIGN.T @ OBSERVED / 0.08**2, covariance
+
+
+def test_the_laplace_approximation_is_exact_for_a_gaussian(drawn):
+    mean, covariance = exact()
+    np.testing.assert_allclose(drawn[0].mode, mean, atol=1e-3)
+    np.testing.assert_allclose(drawn[0].covariance, covariance, rtol=1e-6)
+
+
+def test_nuts_draws_have_the_exact_mean_and_covariance(drawn):
+    mean, covariance = exact()
+    white = (drawn[1]["coordinates"].reshape(-1, 2) - mean) @ np.linalg.cholesky(
+        np.linalg.inv(covariance)
+    )
+    # Four standard errors, for 800 effective draws of the 2000.
+    np.testing.assert_allclose(white.mean(axis=0), 0, atol=4 / 800**0.5)
+    np.testing.assert_allclose(np.cov(white.T), np.eye(2), atol=4 * (2 / 800) ** 0.5)
+
+
+def test_the_transports_jacobian_is_exact_for_any_weights():
+    generator = np.random.default_rng(0)
+    unknowns = (Unknown("mu", high=1.0), *UNKNOWNS, Unknown("jphi", "penguins", 1))
+    root = generator.normal(size=(4, 4))
+    plain = initial_transport(unknowns, Gaussian(np.zeros(4), root @ root.T, True))
+    constant = np.linalg.slogdet(root)[1]
+
+    @jax.jit
+    def both(transport, point):
+        slopes, stated = jax.jacfwd(transport.forward, has_aux=True)(point)
+        return jnp.linalg.slogdet(slopes)[1], stated
+
+    for _ in range(20):
+        weights = jax.tree.map(lambda w: generator.normal(0, 0.3, w.shape), plain.weights)
+        found, stated = both(plain._replace(weights=weights), generator.normal(0, 2, 4))
+        assert found == pytest.approx(stated + constant, abs=1e-8)
+
+
+def test_the_laplace_likelihood_with_flat_priors_has_the_b2_fit_as_its_mode():
+    targets = small_targets()
+    targets["value"] *= np.exp(np.random.default_rng(0).normal(0, 0.1, len(targets)))
+    shared = {"free": ["rpeak.seals.4", "rpeak.penguins.1", "rpeak.penguins.2"], "starts": 1}
+    by_b2 = model.condition(small_scenario(), targets, **shared)
+    flat = {"likelihood": "laplace", "priors": {"rpeak": {"kind": "flat"}}}
+    by_mode = model.condition(small_scenario(), targets, objective="posterior", **flat, **shared)
+    np.testing.assert_allclose(
+        by_mode.estimates["estimate"], by_b2.estimates["estimate"], rtol=1e-3
+    )
