@@ -12,7 +12,7 @@ import pandas as pd
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.limits import MAX_CALENDAR_YEAR
-from kpfm_jax.inputs.numerals import Exact, Notation, shortest
+from kpfm_jax.inputs.numerals import FULL_WIDTH, Exact, Notation, shortest
 from kpfm_jax.model.parameters import ANY, Range
 from kpfm_jax.storage.files import unguard_text
 
@@ -38,7 +38,7 @@ def tidy(text: str) -> str:
 
 def key(name: object) -> str:
     """A name without its letter case, spaces and punctuation, for matching."""
-    return _PUNCTUATION.sub("", tidy(str(name)).casefold())
+    return _PUNCTUATION.sub("", tidy(str(name)).translate(FULL_WIDTH).casefold())
 
 
 def as_text(value: Any) -> str:

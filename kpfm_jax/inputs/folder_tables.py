@@ -97,7 +97,7 @@ def area_of(row: Row, findings: Findings) -> Area:
 
     # Where decimal commas are the custom, Excel takes Subarea 48.1 for a number and writes 48,1.
     subarea = "" if row["subarea"].blank else findings.attempt("", row["subarea"].text)
-    if readings(subarea) and set(subarea) & set(",eE"):
+    if readings(subarea) and not set(subarea) <= set("0123456789."):
         subarea = f"{min(readings(subarea).values()):g}"
     return Area(
         name=findings.attempt(row["area"].raw, row["name"].text),

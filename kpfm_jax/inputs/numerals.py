@@ -18,7 +18,9 @@ def _written_with(decimal: str, separator: str) -> re.Pattern[str]:
 
 _OTHER_MARK = {".": ",", ",": "."}
 _FORMS = {decimal: _written_with(decimal, other) for decimal, other in _OTHER_MARK.items()}
-_LOOK_ALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+# East Asian keyboards type full-width forms of the ASCII characters.
+FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_LOOK_ALIKES = FULL_WIDTH | str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
 class Exact(str):

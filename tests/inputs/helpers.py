@@ -8,15 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
-import pytest
 from hypothesis import HealthCheck, settings
+from support import EXAMPLES, small_scenario
 
-from kpfm_jax.inputs.bundled import data_folder
 from kpfm_jax.inputs.foosa_writer import foosa_text
 from kpfm_jax.inputs.sources import load_scenario
 
-EXAMPLE = data_folder() / "examples" / "nine_units"
-SHARED = Path(__file__).parents[3] / "shared"
+EXAMPLE = EXAMPLES / "nine_units"
 
 
 def examples(count):
@@ -28,17 +26,6 @@ def examples(count):
         deadline=None,
         suppress_health_check=list(HealthCheck),
     )
-
-
-def shared(path):
-    if not (SHARED / path).exists():
-        pytest.skip(f"the reference file {path} is not beside this checkout")
-    return SHARED / path
-
-
-@cache
-def example():
-    return load_scenario(EXAMPLE)
 
 
 @cache
@@ -67,7 +54,7 @@ def joined(rows, delimiter=",", **options):
 
 
 def foosa_rows():
-    return split(foosa_text(example()), "\t")
+    return split(foosa_text(small_scenario()), "\t")
 
 
 def row_of(rows, title):

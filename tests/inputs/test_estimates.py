@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from inputs.helpers import assert_same, bundled, example, write
+from inputs.helpers import assert_same, bundled, write
+from support import small_scenario
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.estimates import (
@@ -31,16 +32,18 @@ def test_a_table_carries_one_scenarios_values_to_another(tmp_path):
 
 @pytest.mark.parametrize("name", ELEMENT_AXIS)
 def test_value_times_pattern_is_the_parameter(name):
-    value, pattern = seasonal_pattern(example().parameters, name)
-    np.testing.assert_allclose(value * pattern, getattr(example().parameters, name), strict=True)
+    value, pattern = seasonal_pattern(small_scenario().parameters, name)
+    np.testing.assert_allclose(
+        value * pattern, getattr(small_scenario().parameters, name), strict=True
+    )
 
 
 def test_seasons_scale_together_and_blanks_change_nothing(tmp_path):
     text = (
         "group,area,max_intake,response_shape,rpeak,krill_weight\nseals,EI,7e6,1,,\nkrill,10,,,,2"
     )
-    before = example().parameters
-    after = apply_parameters(example(), write(tmp_path / "a.csv", text)).parameters
+    before = small_scenario().parameters
+    after = apply_parameters(small_scenario(), write(tmp_path / "a.csv", text)).parameters
     np.testing.assert_allclose(after.max_intake[:, 2], 2 * before.max_intake[:, 2])
     assert np.argwhere(after.response_shape).tolist() == [[0, 2], [1, 2]]
     assert after.krill_weight[8:].tolist() == [0.5, 2, 0.5]
@@ -72,7 +75,7 @@ def test_a_table_of_one_scenario_applies_to_a_renamed_copy_only():
 )
 def test_parameter_mistakes_are_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        apply_parameters(example(), write(tmp_path / "a.csv", f"group,area,{text}\n"))
+        apply_parameters(small_scenario(), write(tmp_path / "a.csv", f"group,area,{text}\n"))
 
 
 FACTORS = 1 + np.arange(44).reshape(4, 11) / 100
@@ -86,7 +89,7 @@ def growth_frame():
 def test_growth_from_a_file_frame_or_array(tmp_path):
     growth_frame().to_csv(tmp_path / "a.csv", index=False, sep=";", decimal=",")
     for source in (tmp_path / "a.csv", growth_frame(), FACTORS):
-        np.testing.assert_array_equal(load_growth(source, example(), 3), FACTORS[:3])
+        np.testing.assert_array_equal(load_growth(source, small_scenario(), 3), FACTORS[:3])
 
 
 @pytest.mark.parametrize(
@@ -102,4 +105,4 @@ def test_growth_from_a_file_frame_or_array(tmp_path):
 )
 def test_growth_mistakes_are_named(source, message):
     with pytest.raises(InputError, match=message):
-        load_growth(source, example(), 4)
+        load_growth(source, small_scenario(), 4)

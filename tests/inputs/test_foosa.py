@@ -9,16 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from inputs.helpers import (
     assert_same,
-    example,
     examples,
     foosa_rows,
     joined,
     row_of,
-    shared,
     split,
     write,
     write_workbook,
 )
+from support import shared, small_scenario
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.foosa_writer import foosa_text
@@ -94,11 +93,11 @@ SAVED = {
 
 @pytest.mark.parametrize("how", SAVED)
 def test_files_as_people_save_them(tmp_path, how):
-    assert_same(load_scenario(write(tmp_path / "a.txt", SAVED[how])), example())
+    assert_same(load_scenario(write(tmp_path / "a.txt", SAVED[how])), small_scenario())
 
 
 def test_a_workbook(tmp_path):
-    assert_same(load_scenario(write_workbook(tmp_path / "a.xlsx", Model=ROWS)), example())
+    assert_same(load_scenario(write_workbook(tmp_path / "a.xlsx", Model=ROWS)), small_scenario())
 
 
 def test_labels_are_inferred_without_notes(tmp_path):
@@ -162,7 +161,7 @@ def test_damage_is_never_read_as_other_numbers(tmp_path, line, column, damage, f
     except InputError as error:
         assert re.search(r"a\.txt.*line \d+", str(error))
     else:
-        assert_same(scenario, example())
+        assert_same(scenario, small_scenario())
 
 
 @examples(60)

@@ -13,7 +13,6 @@ from inputs.helpers import (
     EXAMPLE,
     assert_same,
     bundled,
-    example,
     example_copy,
     examples,
     joined,
@@ -22,6 +21,7 @@ from inputs.helpers import (
     write,
     write_workbook,
 )
+from support import small_scenario
 from typer.testing import CliRunner
 
 from kpfm_jax.cli.scenarios import check, convert
@@ -107,8 +107,8 @@ def test_usual_ssmus_with_other_labels_survive_a_foosa_file(tmp_path):
 
 
 def test_what_foosa_cannot_hold_goes_only_into_a_folder(tmp_path):
-    fished = replace(example(), recorded_catch_t=np.arange(540.0).reshape(60, 9))
-    extinct = example().with_parameters(start_value=np.arange(12))
+    fished = replace(small_scenario(), recorded_catch_t=np.arange(540.0).reshape(60, 9))
+    extinct = small_scenario().with_parameters(start_value=np.arange(12))
     for scenario in (fished, extinct):
         save_scenario(scenario, tmp_path / "a", force=True)
         assert_same(load_scenario(tmp_path / "a"), scenario)
@@ -126,8 +126,8 @@ def test_names(tmp_path, monkeypatch):
     assert [scenario.name for scenario in load_scenarios(None)] == list(BUNDLED)
     assert [scenario.name for scenario in load_scenarios("NS")] == ["ns"]
     for sources, message in (
-        ([example(), EXAMPLE], "Two scenarios"),
-        (replace(example(), name="All"), "'all'"),
+        ([small_scenario(), EXAMPLE], "Two scenarios"),
+        (replace(small_scenario(), name="All"), "'all'"),
         ("mss", "no scenario 'mss'"),
         (tmp_path, "no scenario.toml"),
         (EXAMPLE / "areas.csv", "not a Foosa file"),
@@ -135,7 +135,7 @@ def test_names(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=message):
             load_scenarios(sources)
     monkeypatch.chdir(tmp_path)
-    save_scenario(example(), "ms")
+    save_scenario(small_scenario(), "ms")
     assert load_scenario("./ms").n_ssmus == 9
     with pytest.raises(InputError, match="both a bundled scenario and a scenario folder"):
         load_scenario("ms")
@@ -151,7 +151,7 @@ def test_tables_may_be_reordered_european_or_workbooks(tmp_path):
         else:
             rows = [[cell.replace(".", ",") for cell in row] for row in rows[::-1]]
             write(path, joined([["Title"], [cell.upper() for cell in header], *rows], ";"))
-    assert_same(load_scenario(folder), example())
+    assert_same(load_scenario(folder), small_scenario())
 
 
 @pytest.mark.parametrize(
@@ -202,22 +202,22 @@ def test_checking_a_damaged_folder_never_raises(tmp_path, file, where, length, i
 
 @pytest.mark.parametrize("name", DECLARED)
 def test_every_parameter_is_validated(name):
-    values, allowed = getattr(example().parameters, name), DECLARED[name].range
+    values, allowed = getattr(small_scenario().parameters, name), DECLARED[name].range
     for wrong in (np.nan, allowed.low - 0.5, allowed.high + 0.5):
         changed = values.copy()
         changed.flat[-1] = wrong
         with pytest.raises(InputError, match=f"{name} .*must be {allowed.words}"):
-            load_scenario(example().with_parameters(**{name: changed}))
+            load_scenario(small_scenario().with_parameters(**{name: changed}))
     with pytest.raises(InputError, match=r"shape|whole years"):
-        load_scenario(example().with_parameters(**{name: values[..., :-1]}))
+        load_scenario(small_scenario().with_parameters(**{name: values[..., :-1]}))
 
 
 def test_stocks_built_in_python_are_validated():
-    first, *rest = example().stocks
+    first, *rest = small_scenario().stocks
     with pytest.raises(InputError, match="each stock once"):
-        load_scenario(replace(example(), stocks=(rest[0], *rest)))
+        load_scenario(replace(small_scenario(), stocks=(rest[0], *rest)))
     # Whales eat nothing in winter, so no number of them has the demand given.
-    as_demand = replace(example(), stocks=(replace(first, starts_as_demand=True), *rest))
+    as_demand = replace(small_scenario(), stocks=(replace(first, starts_as_demand=True), *rest))
     assert load_scenario(as_demand) is as_demand
     with pytest.raises(InputError, match="eats nothing in the first season"):
         load_scenario(replace(as_demand, first_season=2))
@@ -238,7 +238,7 @@ def test_saving_is_whole_or_not_at_all(tmp_path, monkeypatch):
             with pytest.raises(InputError, match="No space"):
                 save_scenario(bundled(), destination, force=True)
     assert [*tmp_path.iterdir(), *folder.glob(".*")] == [folder]
-    assert_same(load_scenario(folder), example())
+    assert_same(load_scenario(folder), small_scenario())
     save_scenario(bundled(), folder, force=True)
     assert_same(load_scenario(folder), bundled())
     assert (folder / "notes.md").read_text() == "mine"

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from inputs.helpers import bundled, example, examples, shared, write
+from inputs.helpers import bundled, examples, write
+from support import shared, small_scenario
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.bundled import data_folder
@@ -31,7 +32,7 @@ def test_built_in_sets():
 
 
 def test_built_in_sets_need_the_usual_scenario():
-    for scenario in (example(), replace(bundled(), first_year=1980)):
+    for scenario in (small_scenario(), replace(bundled(), first_year=1980)):
         with pytest.raises(InputError, match="--targets"):
             load_targets(["benchmarks"], scenario)
 
@@ -40,7 +41,7 @@ def test_shipped_tables_load():
     for file, scenario in (
         ("targets/calendar.csv", bundled()),
         ("examples/simulated_counts.csv", bundled()),
-        ("examples/nine_units_counts.csv", example()),
+        ("examples/nine_units_counts.csv", small_scenario()),
     ):
         rows = len(pd.read_csv(data_folder() / file, comment="#"))
         assert usage(load_targets([data_folder() / file], scenario)) == {"used": rows}
