@@ -1,6 +1,7 @@
 """The posterior density as an objective, and the local search for its mode."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,12 +78,26 @@ class PosteriorObjective:
         value, converged = float(fenced(coordinates)[0]), False
         for _ in range(8 if np.isfinite(value) else 0):
             with np.errstate(all="ignore"):
-                coordinates, report = solver.run(coordinates)
-            gain, value = value - float(report.fun_val), float(report.fun_val)
+                coordinates = solver.run(coordinates).params
+            coordinates, reached = _down_the_slope(fenced, np.asarray(coordinates))
+            gain, value = value - reached, reached
             if converged := gain < 1e-3:
                 break
         coordinates = np.clip(np.asarray(coordinates), *fence)
         return Descent(coordinates, self.value(coordinates), converged)
+
+
+def _down_the_slope(fenced: Callable[[Array], Any], point: np.ndarray) -> tuple[np.ndarray, float]:
+    """The best of a few steps straight downhill, or the point itself, and the value there.
+
+    BFGS also stops when its line search fails, which must not pass for convergence.
+    """
+    value, gradient = fenced(point)
+    steepness = np.linalg.norm(gradient)
+    lengths = 10.0 ** np.arange(-6, 0) if steepness > 0.01 else ()
+    steps = [point - length * gradient / steepness for length in lengths]
+    tried = [(point, float(value)), *((step, float(fenced(step)[0])) for step in steps)]
+    return min(tried, key=lambda found: found[1])
 
 
 _ADAM = optax.chain(optax.clip_by_global_norm(100.0), optax.adam(0.03))
