@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.errors import NumericalError
-from kpfm_jax.inference.descent import Descent
+from kpfm_jax.inference.descent import Descent, fence_of, held_at
 from kpfm_jax.inference.objectives import Objective, objective_for
 from kpfm_jax.inference.predictive import Implied, implied_by
 from kpfm_jax.inference.priors import Beliefs, with_beliefs
@@ -78,6 +78,10 @@ class Case:
         area = self.scenario.areas[unknown.area - 1].name
         return f"{unknown.parameter} of {unknown.group} in {area}"
 
+    def has_enough(self, kept: np.ndarray) -> bool:
+        """Whether the rows marked `kept` are at least as many as the unknowns."""
+        return int(kept.sum()) >= len(self.best)
+
     def refit(self, kept: np.ndarray, values: np.ndarray | None = None) -> Refit:
         """Fit again to the rows marked `kept`, with other observed `values` if they are given.
 
@@ -101,7 +105,14 @@ class Case:
             rule.scattered,
         ).with_rows(weight=kept)
         objective = objective_for(problem, self.options)
+        # A stock that has lost all its rows would be bent to suit its competitors, so it is held.
+        owners = rows["group"] + "." + rows["area"].astype(str)
+        lost = set(owners) - set(owners[kept])
+        held = np.array([unknown.owner in lost for unknown in problem.unknowns])
+        fence = held_at(fence_of(objective.problem), held, objective.problem.start)
+        # Too few rows are fitted exactly in countless ways, and more starts cannot choose one.
+        starts = self.options.refit_starts if self.has_enough(kept) else 1
         try:
-            return Refit(objective, search(objective, self.options.refit_starts, self.seed).best)
+            return Refit(objective, search(objective, starts, self.seed, fence).best)
         except NumericalError:
             return Refit(objective, Descent(np.full(len(self.best), np.nan), np.nan, False))

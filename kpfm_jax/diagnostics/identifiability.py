@@ -64,10 +64,8 @@ def loose_directions(slopes: np.ndarray) -> list[tuple[str, float, np.ndarray]]:
     """
     errors, axes = _principal_axes(slopes)
     found = []
-    for verdict, chosen in (
-        ("unconstrained", errors >= UNCONSTRAINED_FROM),
-        ("weak", (errors >= WEAK_FROM) & (errors < UNCONSTRAINED_FROM)),
-    ):
+    for verdict in ("unconstrained", "weak"):
+        chosen = np.array([_verdict(error) == verdict for error in errors])
         if not chosen.any():
             continue
         # Axes of like size mix unrelated stocks. Any basis of their span is as loose, so take the
@@ -76,9 +74,16 @@ def loose_directions(slopes: np.ndarray) -> list[tuple[str, float, np.ndarray]]:
         pivots = scipy.linalg.qr(span.T, mode="r", pivoting=True)[1][: chosen.sum()]
         for direction in (span @ np.linalg.inv(span[pivots])).T:
             direction = direction / direction[abs(direction).argmax()]
-            information = ((slopes @ direction) ** 2).sum() + _NO_INFORMATION**-2
-            found.append((verdict, float(information**-0.5), direction))
-    return sorted(found, key=lambda loose: (loose[0], -loose[1]))
+            error = float(((slopes @ direction) ** 2).sum() + _NO_INFORMATION**-2) ** -0.5
+            if error >= WEAK_FROM:
+                found.append((_verdict(error), error, direction))
+    return sorted(found, key=lambda loose: -loose[1])
+
+
+def _verdict(error: float) -> str:
+    if error >= UNCONSTRAINED_FROM:
+        return "unconstrained"
+    return "weak" if error >= WEAK_FROM else "constrained"
 
 
 def identifiability(case: Case) -> Tables:
@@ -88,18 +93,13 @@ def identifiability(case: Case) -> Tables:
     modelled = np.flatnonzero([unknown.parameter != "extra_sd" for unknown in unknowns])
     slopes = sensitivities(case)[:, modelled]
     errors = standard_errors(slopes)
-    verdicts = np.select(
-        [errors >= UNCONSTRAINED_FROM, errors >= WEAK_FROM],
-        ["unconstrained", "weak"],
-        "constrained",
-    )
     parameters = pd.DataFrame(
         {
             "name": [unknowns[i].name for i in modelled],
             "estimate": to_values(unknowns, case.best)[modelled],
             "se": errors,
             "se_alone": ((slopes**2).sum(axis=0) + _NO_INFORMATION**-2) ** -0.5,
-            "verdict": verdicts,
+            "verdict": [_verdict(error) for error in errors],
         }
     )
     rows = []

@@ -10,9 +10,9 @@ from kpfm_jax.inference.unknowns import to_values
 from kpfm_jax.progress import tracked
 from kpfm_jax.runtime import in_threads
 
-# A bias is flagged if it is both large and clear. Dozens of values are tested at once.
+# A bias is flagged if it is both large and clear.
 NOTABLE_BIAS = 0.1
-CONFIDENCE = 0.99
+FALSE_ALARMS = 0.05  # the chance of any, shared among all the quantities (Bonferroni)
 
 
 def self_test(case: Case) -> Tables:
@@ -26,34 +26,35 @@ def self_test(case: Case) -> Tables:
         final = np.exp(case.log_abundance(coordinates)[-1])
         return np.concatenate([to_values(problem.unknowns, coordinates), final])
 
+    truth = quantities(case.best)
+    logged = np.array([u.low >= 0 for u in problem.unknowns] + [True] * len(problem.stocks))
+
     def replicate(number: int) -> pd.DataFrame:
         generator = np.random.default_rng([case.seed, number])
         logs = simulated_logs(problem.core, case.beliefs, implied, generator)[0]
         fit = case.refit(np.ones(len(logs), bool), np.exp(np.clip(logs, -300, 300))).best
+        estimate = quantities(fit.coordinates)
+        error = estimate - truth
+        error[logged] = np.log(estimate[logged] / truth[logged])
         return pd.DataFrame(
             {
                 "replicate": number,
                 "converged": fit.converged,
                 "name": names,
-                "truth": quantities(case.best),
-                "estimate": quantities(fit.coordinates),
+                "truth": truth,
+                "estimate": estimate,
+                "error": error,
+                "scale": np.where(logged, "log", "difference"),
             }
         )
 
     each = in_threads(replicate, range(1, count + 1))
     estimates = pd.concat(tracked(each, f"Self-test of {problem.name}", count))
-    signed = [unknown.name for unknown in problem.unknowns if unknown.low < 0]
-    logged = estimates[~estimates["name"].isin(signed)]
-    estimates["error"] = estimates["estimate"] - estimates["truth"]
-    estimates.loc[~estimates["name"].isin(signed), "error"] = np.log(
-        logged["estimate"].to_numpy() / logged["truth"].to_numpy()
-    )
-    estimates["scale"] = np.where(estimates["name"].isin(signed), "difference", "log")
     return {"self_test": estimates, "self_test_bias": bias_table(estimates)}
 
 
 def bias_table(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Each quantity's bias over the converged replicates, with a confidence interval.
+    """Each quantity's bias over the converged replicates, with simultaneous 95% intervals.
 
     Errors are averaged as logs, then given as shares of the truth: 0.2 is 20% too high. A
     parameter that can be negative keeps its own units.
@@ -64,11 +65,14 @@ def bias_table(estimates: pd.DataFrame) -> pd.DataFrame:
         replicates=("error", "size"),
         mean=("error", "mean"),
         spread=("error", "std"),
+        median=("error", "median"),
     ).reset_index()
     count = table["replicates"]
-    margin = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * table["spread"] / np.sqrt(count)
-    for column, error in (("bias", 0.0), ("low", -margin), ("high", margin)):
-        mean = table["mean"] + error
-        table[column] = np.where(table["scale"] == "log", np.expm1(mean.clip(upper=300)), mean)
+    tail = FALSE_ALARMS / 2 / max(len(table), 1)
+    margin = scipy.stats.t.isf(tail, count - 1) * table["spread"] / np.sqrt(count)
+    mean, logged = table["mean"], table["scale"] == "log"
+    errors = {"median": table["median"], "bias": mean, "low": mean - margin, "high": mean + margin}
+    for column, error in errors.items():
+        table[column] = np.where(logged, np.expm1(error.clip(upper=300)), error)
     table["biased"] = (abs(table["mean"]) > margin) & (abs(table["bias"]) > NOTABLE_BIAS)
     return table.drop(columns="mean")

@@ -135,7 +135,13 @@ def _retrospective(case: Case, tables: Tables) -> Iterator[Verdict]:
         finding += f"Mohn's rho is outside {limits} for {_listed(stocks)}."
     else:
         finding += f"Mohn's rho is within {limits} for all {len(rho)} stocks that they observe."
-    concern = len(outside) > 0 or not len(rho)
+    too_few = not case.has_enough(case.problem.rows["year"].to_numpy() <= years[-1])
+    if too_few:
+        finding += (
+            " Peels with fewer observations than parameters reflect the starting rule as much as "
+            "the data: this check needs yearly counts."
+        )
+    concern = len(outside) > 0 or not len(rho) or too_few
     yield Verdict("retrospective", concern, finding, *_tally(peels, "peel"))
 
     skill = tables["hindcast_skill"].query("horizon == 'all'").dropna()

@@ -23,7 +23,7 @@ class DiagnoseSettings(FitSettings):
     ] = CHECKS
     starts: Annotated[int, Field(ge=1, le=1000)] = 24
     profiles: Annotated[Words, Field(min_length=1)] | None = None
-    profile_points: Annotated[int, Field(ge=2, le=100)] = 4  # on each side of the estimate
+    profile_points: Annotated[int, Field(ge=1, le=100)] = 4  # on each side of the estimate
     profile_factor: Annotated[float, Field(gt=1, le=1000)] | None = None
     peels: Annotated[int, Field(ge=1, le=100)] = 5
     replicates: Annotated[int, Field(ge=2, le=10_000)] = 20

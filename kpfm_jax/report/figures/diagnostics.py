@@ -148,6 +148,7 @@ def plot_profiles(results: Any, scenario: str | None = None) -> Figure:
     }
     looks |= {line: {"color": GREY, "linestyle": ":"} for line in table["line"][~is_data].unique()}
     total: dict[str, Any] = {"color": "#b9c0c9", "linewidth": 4, "marker": "o", "markersize": 5.5}
+    is_likelihood = own.objective == "posterior"
     names = table["name"].unique()[:MOST_PANELS]
     figure, panels = new_panels(len(names), height=1.9)
     for panel, name in zip(panels, names, strict=True):
@@ -159,10 +160,14 @@ def plot_profiles(results: Any, scenario: str | None = None) -> Figure:
         parts = profile[profile["converged"]].groupby(["line", "value"])["change"].sum()
         for line, part in parts.groupby("line"):
             panel.plot(part.index.get_level_values("value"), part, **looks[str(line)])
-        if own.objective == "posterior":
+        if is_likelihood:
             panel.axhline(1.92, color=GREY, linewidth=0.6, linestyle="--")
+        # A flat profile should look flat, and one that meets a limit should not flatten the rest.
+        top = max(10 * abs(sound["total_change"]).median(), 10 if is_likelihood else 1)
         low, high = panel.get_ylim()
-        panel.set_ylim(min(low, -0.002), max(high, 0.02))  # a flat profile should look flat
+        if high > top:
+            low, high = min(0, parts.min()) - 0.05 * top, top
+        panel.set_ylim(min(low, -0.002), max(high, 0.02))
         values = points["value"].to_numpy()
         panel.set(xscale="log" if values.min() > 0 else "linear", xlabel=own.parameter(name))
         panel.set_xticks(values[[0, len(values) // 2, -1]])
@@ -178,7 +183,7 @@ def plot_profiles(results: Any, scenario: str | None = None) -> Figure:
 
 @styled
 def plot_retrospective(results: Any, scenario: str | None = None, stocks: int = 9) -> Figure:
-    """The peels of the `stocks` with the largest Mohn's rho, as departures from the full fit."""
+    """The peels of the `stocks` with the largest Mohn's rho, over the fit to all years."""
     own = _Own(results, scenario)
     table, rho = own.table("retrospective"), own.table("mohn_rho").dropna(subset="area")
     rho = rho.sort_values("rho", key=abs, ascending=False).head(stocks)
