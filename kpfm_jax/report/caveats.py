@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
 from kpfm_jax.report.tables import optional
-from kpfm_jax.report.words import capitalised, listed, percent
+from kpfm_jax.report.words import capitalised, listed
 from kpfm_jax.storage.results import Results
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
@@ -63,8 +63,8 @@ class Caveats:
                     f"The model fits the data poorly for {stocks} of its stocks under "
                     f"{listed(poor['scenario'].unique())}, so results for those stocks are "
                     f"doubtful. The worst is {self._stock_name(worst['group'], worst['area'])} "
-                    f"under {worst['scenario']}, typically out by "
-                    f"{percent(worst['typical_error'])}."
+                    f"under {worst['scenario']}, typically out by a factor of "
+                    f"{1 + worst['typical_error']:.1f}."
                 )
         return [Note(text) for text in notes]
 

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
+import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -14,8 +15,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 DOTS_PER_INCH = 300
-# Journals ask for TrueType fonts. The rest undo what a user's matplotlibrc might say.
-_SAVING: dict[Any, Any] = {"pdf.fonttype": 42, "savefig.bbox": None, "text.usetex": False}
+# Whatever a user's matplotlibrc says, a file is the size of its figure.
+_SAVING: dict[Any, Any] = {"savefig.bbox": None, "text.usetex": False}
 
 
 class Rendered(NamedTuple):
@@ -42,14 +43,10 @@ def render(figure: Figure) -> Rendered:
 
 
 def _as_png(image: Image.Image) -> bytes:
-    """With a palette of 256 colours, which is a third of the size and quicker to compress."""
     content = io.BytesIO()
-    paletted = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    # Averaging with its neighbours leaves the background just off white.
-    levels = paletted.getpalette() or []
-    colours = [levels[first : first + 3] for first in range(0, len(levels), 3)]
-    paletted.putpalette([255 if min(c) >= 252 else level for c in colours for level in c])
-    paletted.save(content, "png", dpi=(DOTS_PER_INCH, DOTS_PER_INCH), compress_level=4)
+    dots = (DOTS_PER_INCH, DOTS_PER_INCH)
+    # Run-length matching suits line drawings: it is the quickest, and their files are smallest.
+    image.convert("RGB").save(content, "png", dpi=dots, compress_type=zlib.Z_RLE)
     return content.getvalue()
 
 
@@ -59,7 +56,7 @@ def embedded(pngs: dict[str, bytes], most_bytes: int) -> dict[str, str]:
     while sum(map(len, shown.values())) * 4 / 3 > most_bytes and reduction < 16:
         reduction += 1
         shown = {
-            name: _as_png(Image.open(io.BytesIO(png)).convert("RGB").reduce(reduction))
+            name: _as_png(Image.open(io.BytesIO(png)).reduce(reduction))
             for name, png in pngs.items()
         }
     prefix = "data:image/png;base64,"

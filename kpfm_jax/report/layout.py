@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from kpfm_jax.report.style import INK, WIDTH, style_ticks
+from kpfm_jax.report.style import PALE, WIDTH, short, style_ticks
 from kpfm_jax.report.words import number
 
 LEGEND_LINE = 0.19  # inches
@@ -30,6 +31,9 @@ def add_panel(figure: Figure, left: float, top: float, width: float, height: flo
         (left / across, 1 - (top + height) / down, width / across, height / down)
     )
     style_ticks(panel)
+    # These panels' labels belong to the figure. Fixing the empty ones saves measuring for them.
+    panel.xaxis.set_label_coords(0.5, -0.15)
+    panel.yaxis.set_label_coords(-0.15, 0.5)
     return panel
 
 
@@ -42,6 +46,7 @@ def grid(
     row_titles: Sequence[str] = (),
     left: float = 0.62,
     gap: float = 0.16,
+    right: float = 0.14,
     legend_lines: int = 1,
 ) -> tuple[Figure, list[list[Axes]]]:
     """Rows with `counts` panels each, `height` inches tall and `gap` inches apart.
@@ -50,7 +55,7 @@ def grid(
     """
     titles = list(row_titles) or [""] * len(counts)
     columns = max(counts)
-    width = (WIDTH - left - 0.14 - gap * (columns - 1)) / columns
+    width = (WIDTH - left - right - gap * (columns - 1)) / columns
     above = np.array([0.42 if title else 0.22 for title in titles])
     tops = 0.08 + LEGEND_LINE * legend_lines + np.cumsum(above + height + 0.26) - height - 0.26
     total = tops[-1] + height + (0.46 if x_label else 0.26)
@@ -71,6 +76,19 @@ def wrapped(count: int, columns: int) -> list[int]:
     """How many panels each row holds, when `count` of them wrap evenly within `columns`."""
     columns = math.ceil(count / math.ceil(count / columns))
     return [min(columns, count - first) for first in range(0, count, columns)]
+
+
+def percent_axis(panel: Axes, top: float, labelled: bool) -> None:
+    """Percentages from 0 to `top` up the side, as faint rules with or without their numbers."""
+    levels = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True).tick_values(0, top)
+    levels = [level for level in levels if 0 <= level <= top]
+    rules = [[(0, level), (1, level)] for level in levels]
+    across = panel.get_yaxis_transform()
+    panel.add_collection(
+        LineCollection(rules, colors=PALE, lw=0.5, zorder=0.5, transform=across), autolim=False
+    )
+    # Ticks are most of what a panel costs to draw, so only labelled panels have them.
+    panel.set(yticks=levels if labelled else [], ylim=(-0.02 * top, 1.02 * top))
 
 
 def year_axis(panel: Axes, first: float, last: float) -> None:
@@ -107,21 +125,12 @@ def compact(value: float) -> str:
 
 
 def name_lines(panel: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
-    """Write each (name, x, y) above and left of its point, moved clear of the others."""
+    """Write each (name, x, y) to the right of a line's end, moved clear of the others."""
     to_panel = panel.transData + panel.transAxes.inverted()
-    line = 0.105 / (panel.get_position().height * panel.figure.bbox.height / panel.figure.dpi)
+    line = 0.1 / (panel.get_position().height * panel.figure.bbox.height / panel.figure.dpi)
     placed = [(name, *to_panel.transform((x, y))) for name, x, y in labels]
-    ceiling = 1.0
+    ceiling = 1 + line
     for name, x, y in sorted(placed, key=lambda label: -label[2]):
-        ceiling = min(y + 0.01, ceiling - line)
-        panel.text(
-            x,
-            ceiling,
-            name,
-            transform=panel.transAxes,
-            size=5.8,
-            color=INK,
-            ha="right",
-            va="bottom",
-            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
-        )
+        ceiling = min(y, ceiling - line)
+        text = short(name, 8)
+        panel.text(x + 0.015, ceiling, text, transform=panel.transAxes, size=5.8, va="center")

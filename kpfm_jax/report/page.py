@@ -1,7 +1,9 @@
 """The report: one page with a section for each analysis in a folder, and its figures as files."""
 
+import gc
 import re
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kpfm_jax.progress import tracked
@@ -9,14 +11,18 @@ from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Picture, Section
 from kpfm_jax.report.markup import page_html
 from kpfm_jax.report.sections import (
+    advice,
     answer,
     comparison,
+    diagnostics,
     fits,
     maps,
     measures,
     posterior,
     records,
     risk,
+    sensitivity,
+    smom,
     trajectories,
 )
 from kpfm_jax.storage.files import atomic_path
@@ -26,6 +32,19 @@ PAGE, FIGURES = "report.html", "figures"
 MOST_IMAGE_BYTES = 8_500_000  # which leaves room for the text within 10 MB
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Figures are many small objects that all stay alive, so looking for garbage is time lost."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     """Write report.html and figures/ from the results saved in `folder`. Returns the page's path.
 
@@ -65,7 +84,7 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
     sections = [
         answer.section(results),
         records.warnings_section(results),
-        *_pending("advice", results),
+        advice.section(results),
         the_map,
         risk.section(results),
         comparison.section(results),
@@ -73,21 +92,13 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
         trajectories.section(results),
         fits.section(results),
         posterior.section(results),
-        *_pending("diagnostics", results),
-        *_pending("sensitivity", results),
-        *_pending("smom", results),
+        diagnostics.section(results),
+        sensitivity.section(results),
+        smom.section(results),
         records.terms_section(results),
         records.provenance_section(results),
     ]
     return [section for section in sections if section is not None]
-
-
-def _pending(name: str, results: Results) -> list[Section | None]:
-    from importlib import import_module
-    from importlib.util import find_spec
-
-    module = f"kpfm_jax.report.sections.{name}"
-    return [import_module(module).section(results)] if find_spec(module) else []
 
 
 def _earlier_figures(folder: Path) -> set[Path]:

@@ -11,9 +11,11 @@ import pandas as pd
 
 from kpfm_jax.report.risks import Basis, CatchLevel, Risks
 
+KRILL_RULE = 0.1  # the risk of depletion that CCAMLR's decision rule accepts
 STANDARD_ERRORS = 2  # a smaller difference is put down to chance
 # Between point estimates and a posterior, a smaller difference in risk changes no decision.
 MATERIAL_DIFFERENCE = 0.05
+UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -143,7 +144,7 @@ class Risks:
         if moved.any() and self._saved_tonnage is not None:
             cell = ["option", "scale"]
             limits = self._saved_tonnage.groupby(cell)["limit_t"].mean().round()
-            table.loc[moved, "tonnes"] = table[moved].join(limits, on=cell)["limit_t"]
+            table.loc[moved, "tonnes"] = table.loc[moved, cell].join(limits, on=cell)["limit_t"]
             table.loc[moved, "scale"] = math.nan
         return table
 
@@ -162,6 +163,13 @@ class Risks:
         """The point estimates that a posterior replaces: its own scenario's, or else the main."""
         own = [basis for basis in self.scenarios if basis.name == sampled_name(posterior.name)]
         return (own or self.points)[0]
+
+    @cached_property
+    def ssmus(self) -> dict[int, str]:
+        """The name of every SSMU that the results know of, by its number."""
+        tables = [self.table] if self.areas is None else [self.table, self.areas]
+        numbers = {int(area) for table in tables for area in table["area"].dropna().unique()}
+        return {area: self.area_name(area) for area in sorted(numbers)}
 
     def levels(self, unit: str) -> list[float]:
         """The limits that were run in this unit, from the lowest."""
@@ -202,7 +210,8 @@ class Risks:
         if self.tonnage is None:
             return pd.DataFrame(columns=["limit_t", "catch_t", "trials"], dtype=float)
         rows = rows_at(self.tonnage, level)
-        rows = rows[rows["scenario"].isin(basis.members)].eval("trials = trials - failed")
+        rows = rows[rows["scenario"].isin(basis.members)]
+        rows = rows.assign(trials=rows["trials"] - rows["failed"])
         return rows.groupby("option").agg({"limit_t": "mean", "catch_t": "mean", "trials": "min"})
 
     def period(self, name: str) -> str:

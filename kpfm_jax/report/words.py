@@ -26,6 +26,13 @@ def tonnes(value: float) -> str:
     return f"{rounded / 1e6:g} million t" if rounded >= 1e6 else f"{rounded:,.0f} t"
 
 
+def stock_count(mean: float) -> str:
+    """A mean number of stocks."""
+    if mean == 0:
+        return "none"
+    return "under 0.01" if mean < 0.005 else f"{mean:.{2 if mean < 1 else 1}f}"
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 stock" or "1,001 trials"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -4,6 +4,7 @@ import math
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -13,10 +14,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.report import style
-from kpfm_jax.report.layout import grid, name_lines, wrapped
+from kpfm_jax.report.layout import grid, name_lines, percent_axis, wrapped
+from kpfm_jax.report.ranking import KRILL_RULE
 from kpfm_jax.report.risks import BENCHMARKS, Basis, Risks
 
-KRILL_RULE = 0.1  # the risk of depletion that CCAMLR's decision rule accepts
 _X_LABELS = {
     "scale": "Catch limit (proportion of the regional limit)",
     "tonnes": "Catch limit (million t a year)",
@@ -94,8 +95,8 @@ def _by_option(risks: Risks, metric: str, scenario: str | None, unit: str | None
     figure, rows = grid(
         wrapped(len(bases), 2), 2.0, _X_LABELS[unit], _Y_LABELS[metric], legend_lines=lines
     )
-    highest = shown.filter(["risk", "high"]).max(axis=None) if len(shown) else 0
-    top = min(100, max(15, 115 * highest))
+    highs = [b.interval(own)[1].max() for b, own in zip(bases, each, strict=True) if len(own)]
+    top = min(100, max([15, *(105 * high for high in highs)]))
     for index, (panel, basis, own) in enumerate(zip(chain(*rows), bases, each, strict=True)):
         for option, line in own.groupby("option", sort=False):
             look = styles[str(option)]
@@ -123,33 +124,31 @@ def _by_stock(
         own = dict(list(_rows(basis, metric, unit).groupby("option")))
         options = [option for option in risks.options if option in own]
         if options:
-            counts += (lengths := wrapped(len(options), 5))
+            counts += (lengths := wrapped(len(options), 4))
             titles += [basis.title] + [""] * (len(lengths) - 1)
             contents += [(option, own[option]) for option in options]
     if not contents:
         raise InputError(f"risk.csv holds no {metric} risks to draw.")
-    figure, rows = grid(counts, height, _X_LABELS[unit], _Y_LABELS[metric], row_titles=titles)
+    labels = _X_LABELS[unit], _Y_LABELS[metric]
+    figure, rows = grid(counts, height, *labels, row_titles=titles, left=0.55, gap=0.4, right=0.4)
     firsts, highest = [row[0] for row in rows], risks.levels(unit)[-1]
     for panel, (option, own) in zip(chain(*rows), contents, strict=True):
-        wide = 100 * own.pivot_table("risk", unit, ["group", "area"], sort=False)
+        wide = 100 * own.pivot(index=unit, columns=["group", "area"], values="risk")
         last = wide.index[-1]
         # As in the paper, an option that stops at the trigger level gets an axis of its own.
         end = last if 0 < last < highest / 4 and len(wide) > 1 else highest
         _frame(panel, unit, end, 100, first=panel in firsts)
-        panel.set_title(style.short(option, 20) + ("" if end == highest else " (shorter axis)"))
+        panel.set_title(style.short(option, 20) + ("" if end == highest else " (short axis)"))
         colours = [style.group_colour(group) for group, _ in wide]
         if len(wide) == 1:
             panel.scatter([last] * len(colours), wide.iloc[0], s=9, c=colours, alpha=0.8, lw=0)
         else:
-            lines = [list(wide[stock].items()) for stock in wide]
+            lines = [np.column_stack([wide.index, risk]) for risk in wide.to_numpy().T]
             panel.add_collection(LineCollection(lines, colors=colours, linewidths=0.9, alpha=0.85))
         worst = wide.iloc[-1].nlargest(3)
         name_lines(
             panel,
-            [
-                (style.short(risks.area_name(area), 12), last, risk)
-                for (_, area), risk in worst[worst >= 20].items()
-            ],
+            [(risks.area_name(area), last, risk) for (_, area), risk in worst[worst >= 20].items()],
         )
     groups = {group for _, own in contents for group in own["group"].unique()}
     style.legend(figure, style.group_handles(groups) + _mark_handles(risks, unit))
@@ -158,14 +157,12 @@ def _by_stock(
 
 def _frame(panel: Axes, unit: str, end: float, top: float, first: bool) -> None:
     """Catch from 0 to `end` with CCAMLR's two limits marked, and percentages up to `top`."""
-    panel.set(xlim=(0, 1.03 * end or 1), ylim=(-0.02 * top, 1.02 * top))
+    panel.set_xlim(0, 1.03 * end or 1)
     narrow = panel.get_position().width < 0.3
     panel.xaxis.set_major_locator(MaxNLocator(3 if narrow else 6, steps=[1, 2, 5, 10]))
     size = 1e6 if unit == "tonnes" else 1
     panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:g}"))
-    panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True))
-    panel.tick_params(labelleft=first)
-    panel.grid(axis="y")
+    percent_axis(panel, top, labelled=first)
     for name, at in BENCHMARKS[unit].items():
         if at <= end:
             panel.axvline(at, color=style.GREY, linewidth=0.7, linestyle=_MARK_LINES[name])

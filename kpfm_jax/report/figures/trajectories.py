@@ -16,7 +16,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import run_title
-from kpfm_jax.report.layout import compact, grid, log_axis, name_lines, wrapped, year_axis
+from kpfm_jax.report.layout import (
+    compact,
+    grid,
+    log_axis,
+    name_lines,
+    percent_axis,
+    wrapped,
+    year_axis,
+)
 from kpfm_jax.report.risks import CatchLevel
 from kpfm_jax.report.tables import of_scenario, optional, recorded_setting, required
 from kpfm_jax.storage.results import Results, open_results
@@ -34,19 +42,19 @@ def plot_trajectory(results: Any) -> Figure:
     name = style.area_names(optional(results, "areas"))
     groups, first = style.in_group_order(yearly["group"]), yearly["year"].min()
     figure, rows = grid(
-        wrapped(len(groups), 3), 1.6, "Year", f"Abundance ÷ that of {first}", gap=0.45
+        wrapped(len(groups), 3), 1.6, "Year", f"Abundance ÷ that of {first}", gap=0.8, right=0.45
     )
     for panel, group in zip(chain(*rows), groups, strict=True):
         wide = _by_area(yearly, group)
         wide = wide / wide.iloc[0]
-        wide = wide.where(np.isfinite(wide) & (wide > 0)).clip(lower=1e-4)
+        wide = wide.where(np.isfinite(wide)).clip(lower=1e-4)
         _lines(panel, wide, group)
         if wide.notna().any(axis=None):
             panel.set_ylim(0.9 * wide.min(axis=None), 1.1 * wide.max(axis=None))
             log_axis(panel)
         last = wide.iloc[-1].dropna().sort_values()
         ends = dict.fromkeys([*last.index[:1], *last.index[-1:]])
-        name_lines(panel, [(style.short(name(a), 12), wide.index[-1], last[a]) for a in ends])
+        name_lines(panel, [(name(a), wide.index[-1], last[a]) for a in ends])
     style.legend(figure, style.group_handles(groups))
     return figure
 
@@ -97,20 +105,16 @@ def plot_projections(results: Any, scenario: str | None = None) -> Figure:
     top = min(200, max(110, *(1.05 * wide.max(axis=None) for wide in shares)))
     for panel, group, wide in zip(chain(*rows), groups * len(fished), shares, strict=True):
         _lines(panel, wide, group)
-        panel.set_ylim(0, top)
-        panel.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 5, 10]))
-        panel.tick_params(labelleft=group == groups[0])
+        percent_axis(panel, top, labelled=group == groups[0])
         if group != "krill":
             panel.axhline(DEPLETED_BELOW, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 2)))
         handles = _shade_fishing(panel, results, wide.index[0])
-        lowest = wide.min().dropna().nsmallest(1)
-        name_lines(
-            panel,
-            [
-                (style.short(area_name(area), 12), wide.index[-1], wide[area].iloc[-1] - 0.14 * top)
-                for area in lowest[lowest < DEPLETED_BELOW].index
-            ],
-        )
+        for area, lowest in wide.min().dropna().nsmallest(1).items():
+            if lowest < DEPLETED_BELOW:
+                first, last = wide.index[[0, -1]]
+                year = np.clip(wide[area].idxmin(), (4 * first + last) / 5, (first + 4 * last) / 5)
+                label, below = style.short(area_name(area), 8), max(lowest - 0.07 * top, 0.04 * top)
+                panel.text(year, below, label, size=5.8, ha="center", va="center")
     line = Line2D([], [], color=style.GREY, lw=0.9, ls=(0, (4, 2)), label="75% of unfished")
     style.legend(figure, [*handles, line])
     return figure
@@ -122,20 +126,22 @@ def plot_ssmu_projection(
 ) -> Figure:
     """One SSMU's stocks, fished and unfished: medians with 90% intervals over trials.
 
-    `area` is its number or name. By default it is the home of the stock that fishing lowers most.
+    `area` is its number or name. By default it is the one whose predators fishing lowers most.
     """
     results = open_results(results)
     name, unfished, fished = projection_cases(results, scenario)
     area_name = style.area_names(optional(results, "areas"))
     known = {area_name(each): each for each in unfished["area"].unique()}
     if area is None:
-        area = hardest_hit(unfished, fished)
+        area, _ = hardest_hit(unfished, fished)
     elif known.get(str(area), area) not in known.values():
         raise unknown("SSMU", area, known)
     area = known.get(str(area), area)
     cases = {"unfished": unfished} | fished
     cases = {case: rows[rows["area"] == area] for case, rows in cases.items()}
     groups = style.in_group_order(cases["unfished"]["group"])
+    # More than two bands would hide one another.
+    banded = ("unfished", hardest_hit(unfished, {case: cases[case] for case in fished})[1])
     counts = wrapped(len(groups), 3 if len(groups) != 4 else 2)
     title = f"{run_title(results, name)}: {style.short(area_name(area))}"
     options = style.option_styles(rows["option"].iloc[0] for rows in fished.values())
@@ -143,7 +149,7 @@ def plot_ssmu_projection(
     for case, rows in fished.items():
         seen.append(option := rows["option"].iloc[0])
         # An option that appears at several levels keeps its colour, and changes its line.
-        line = ("-", "--", ":", "-.")[(seen.count(option) - 1) % 4]
+        line = options[option]["linestyle"] if seen.count(option) == 1 else (0, (1, len(seen)))
         looks[case] = {"color": options[option]["color"], "linewidth": 1.1, "linestyle": line}
     handles: list[Any] = [Line2D([], [], label=case, **look) for case, look in looks.items()]
     figure, panels = grid(
@@ -159,9 +165,9 @@ def plot_ssmu_projection(
     for panel, group in zip(chain(*panels), groups, strict=True):
         for case, rows in cases.items():
             own = rows[rows["group"] == group]
-            if "abundance_low" in own:
+            if "abundance_low" in own and case in banded:
                 ends = own["abundance_low"], own["abundance_high"]
-                panel.fill_between(own["year"], *ends, color=looks[case]["color"], alpha=0.1, lw=0)
+                panel.fill_between(own["year"], *ends, color=looks[case]["color"], alpha=0.15, lw=0)
             panel.plot(own["year"], own["abundance"], **looks[case])
         year_axis(panel, unfished["year"].min(), unfished["year"].max())
         panel.set(ylim=(0, None), title=group.capitalize())
@@ -189,11 +195,14 @@ def projection_cases(
     return name, yearly[is_unfished], fished
 
 
-def hardest_hit(unfished: pd.DataFrame, fished: dict[str, pd.DataFrame]) -> int:
-    """The SSMU of the predator stock whose median falls furthest below its unfished median."""
-    both = pd.concat(fished.values()).merge(unfished, on=["year", "group", "area"])
-    share = (both["abundance_x"] / both["abundance_y"]).where(both["group"] != "krill")
-    return int(both["area"][share.fillna(np.inf).idxmin()])
+def hardest_hit(unfished: pd.DataFrame, fished: dict[str, pd.DataFrame]) -> tuple[int, str]:
+    """The SSMU and the case in which fishing lowers predators most, summed over its stocks."""
+    cases = pd.concat([rows.assign(case=case) for case, rows in fished.items()])
+    both = cases.merge(unfished, on=["year", "group", "area"], suffixes=("", "_unfished"))
+    loss = (1 - both["abundance"] / both["abundance_unfished"]).where(both["group"] != "krill", 0)
+    by_stock = loss.groupby([both["area"], both["case"], both["group"]]).max()
+    area, case = by_stock.groupby(["area", "case"]).sum().idxmax()
+    return int(area), case
 
 
 def _yearly(table: pd.DataFrame) -> pd.DataFrame:
@@ -206,7 +215,7 @@ def _by_area(yearly: pd.DataFrame, group: str) -> pd.DataFrame:
 
 
 def _lines(panel: Axes, wide: pd.DataFrame, group: str) -> None:
-    lines = [np.column_stack([wide.index, wide[area]]) for area in wide]
+    lines = [np.column_stack([wide.index, line]) for line in wide.to_numpy().T]
     panel.add_collection(LineCollection(lines, colors=style.group_colour(group), lw=0.9, alpha=0.8))
     year_axis(panel, wide.index[0], wide.index[-1])
     panel.set_title(group.capitalize())

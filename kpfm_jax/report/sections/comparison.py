@@ -4,9 +4,9 @@ import pandas as pd
 
 from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
 from kpfm_jax.report.figures.stocks import plot_risk_comparison
-from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, compared
+from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, UNEQUAL, compared
 from kpfm_jax.report.risks import Basis, Risks, has_risks, rows_at
-from kpfm_jax.report.words import counted, percent, quoted
+from kpfm_jax.report.words import counted, percent, quoted, tonnes
 from kpfm_jax.storage.results import Results
 
 MOST_ROWS = 12
@@ -46,6 +46,7 @@ def _comparison(results: Results, risks: Risks, posterior: Basis) -> list[Block]
             for rows in each
             if len(rows)
         ),
+        *_tonnages(risks, point, posterior),
         Picture(
             f"point_against_{posterior.name}",
             plot_risk_comparison(results, posterior.name),
@@ -73,6 +74,20 @@ def _summary(risks: Risks, rows: pd.DataFrame) -> str:
         f"{percent(largest['risk'])} by the point estimates, and "
         f"{percent(largest['risk_posterior'])} by the posterior."
     )
+
+
+def _tonnages(risks: Risks, point: Basis, posterior: Basis) -> list[Paragraph]:
+    """A scale is a share of krill biomass, on which the two need not agree."""
+    level = risks.level(None, None)
+    first, second = (risks.catches(each, level)["limit_t"].median() for each in (point, posterior))
+    if not abs(first - second) > UNEQUAL * max(first, second):
+        return []
+    text = (
+        f"A scale is a share of the krill that the model holds, so {level.words} is "
+        f"{tonnes(first)} a year under {point.words}, and {tonnes(second)} under "
+        f"{posterior.words}. Give limits with `--tonnes` to compare them at one tonnage."
+    )
+    return [Paragraph(text, "The catches differ too.")]
 
 
 def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:

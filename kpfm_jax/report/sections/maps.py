@@ -5,7 +5,8 @@ from pathlib import Path
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.outlines import load_outlines
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
-from kpfm_jax.report.figures.maps import plot_risk_map, positions, ssmu_names
+from kpfm_jax.report.figures.maps import plot_risk_map
+from kpfm_jax.report.geography import schematic
 from kpfm_jax.report.risks import Risks, has_risks
 from kpfm_jax.report.words import listed
 from kpfm_jax.storage.results import Results
@@ -18,12 +19,12 @@ def section(results: Results, map: Path | str | None = None) -> Section | None:
         if map is not None:
             raise InputError("These results hold no risks to put on a map. Leave the map out.")
         return None
-    names = ssmu_names(risks)
+    names = risks.ssmus
     blocks: list[Block] = [*risks.notes(risks.bases[:1])]
     outlines = None if map is None else load_outlines(map, names)
     if outlines is None:
-        how = "The map is schematic: each dot is an SSMU's centre."
-        if not set(positions(risks).index) >= set(names):
+        how = "The map is schematic: each name is near its SSMU's centre."
+        if schematic(risks.areas, list(names)).kind == "rows":
             how = "The scenario does not give every SSMU's position, so they are set out in rows."
         how += " `kpfm report --map FILE` draws their outlines."
     else:

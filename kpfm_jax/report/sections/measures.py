@@ -9,7 +9,7 @@ from kpfm_jax.storage.results import Results
 
 # Each column's title and format.
 COLUMNS = {
-    "mean_catch_t": ("Mean catch (t a year)", ",.0f"),
+    "mean_catch_t": ("Mean catch (t/year)", ",.0f"),
     "catch_over_allocation": ("Allocation caught", ".0%"),
     "catch_cv": ("CV of catch", ".2f"),
     "yearly_change": ("Change from year to year", ".0%"),

@@ -21,13 +21,6 @@ RISK_TERMS = {
     "9.3% of the model's own krill biomass, and so a different tonnage in each scenario.",
     "Trigger level": "CCAMLR's interim limit of 620,000 t a year: scale 0.11.",
 }
-OPTIONS = {
-    "catch": "Shares the limit among SSMUs as past catches were.",
-    "demand": "Shares the limit by the predators' demand for krill.",
-    "stock": "Shares the limit by krill biomass.",
-    "stock-minus-demand": "Shares the limit by the krill biomass left after that demand.",
-    "current": "As “catch”, with Subarea 48.1 capped at a quarter of the trigger level.",
-}
 SCENARIOS = {
     "ms": "Krill move between SSMUs; breeding is stable when food is short.",
     "ml": "Krill move between SSMUs; breeding falls in line with food.",
@@ -51,7 +44,6 @@ def terms_section(results: Results) -> Section:
     terms, risk, areas = dict(TERMS), optional(results, "risk"), optional(results, "areas")
     if risk is not None:
         terms |= RISK_TERMS
-        terms |= {f"Option “{o}”": text for o, text in OPTIONS.items() if o in risk["option"].array}
     if areas is not None and "scenario" in areas:
         used = set(areas["scenario"])
         terms |= {f"Scenario {name}": text for name, text in SCENARIOS.items() if name in used}

@@ -38,8 +38,9 @@ def _projections(results: Results) -> list[Block]:
         Picture(
             "ssmu_projection",
             figures.plot_ssmu_projection(results, scenario=first),
-            "The SSMU whose predators fishing lowers most. Lines are medians, and shading holds "
-            "90% of trials. Compare Figure 2 of Watters et al. (2013).",
+            "The SSMU whose predators fishing lowers most. Lines are medians. Shading holds 90% of "
+            "the unfished trials, and of those under the hardest option. Compare Figure 2 of "
+            "Watters et al. (2013).",
         ),
     ]
 

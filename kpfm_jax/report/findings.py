@@ -1,0 +1,136 @@
+"""What the risks at one catch level come to, in a few plain sentences."""
+
+import pandas as pd
+
+from kpfm_jax.report.blocks import Finding, Paragraph
+from kpfm_jax.report.caveats import flagged
+from kpfm_jax.report.ranking import (
+    KRILL_RULE,
+    STANDARD_ERRORS,
+    UNEQUAL,
+    Ranking,
+    clearly_better,
+    rank,
+)
+from kpfm_jax.report.risks import Basis, CatchLevel, Risks
+from kpfm_jax.report.words import capitalised, counted, listed, percent, quoted, stock_count, tonnes
+
+
+def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
+    """The box for one catch level."""
+    table = ranking.table
+    first, last = table.index[0], table.index[-1]
+    details = [Paragraph(_reason(ranking))]
+    exposed = [
+        _most_at_risk(risks, ranking, option)
+        for option in dict.fromkeys([first, last])
+        if table["depleted"][option] > 0
+    ]
+    if exposed:
+        details.append(Paragraph(" ".join(exposed), "Most at risk."))
+    if table["productivity"].notna().any():
+        details.append(Paragraph(_krill(ranking), "Krill."))
+    if table["services"].notna().any():
+        details.append(Paragraph(_fishery(ranking), "Fishery."))
+    for other in risks.bases[1:]:
+        if beside := rank(risks, other, level):
+            details.append(Paragraph(_agreement(risks, ranking, beside, other), f"{other.title}."))
+    context = capitalised(level.amount) if level.benchmark else ""
+    if level.unit == "scale" and (limits := table["limit_t"].dropna()).size:
+        context += f"{': ' if context else ''}{tonnes(limits.median())} a year in the model"
+    topic = f"At the {level.benchmark}" if level.benchmark else f"At {level.amount}"
+    return Finding(topic, flagged(context, risks.bases[0].flaw).strip(), _verdict(ranking), details)
+
+
+def _verdict(ranking: Ranking) -> str:
+    depleted, best = ranking.table["depleted"], ranking.best
+    names = listed(map(quoted, best), 4)
+    if len(depleted) == 1:
+        return f"Only {names} was run"
+    if not depleted.any():
+        return "No option depleted any stock"
+    if len(best) == 1:
+        return f"{names} is least risky"
+    if depleted[best].nunique() == 1:
+        return f"{names} share the lowest risk"
+    return f"Too close to call between {names}"
+
+
+def _reason(ranking: Ranking) -> str:
+    depleted = ranking.table["depleted"]
+    level = depleted == depleted.iloc[0]
+    leaders = listed(map(quoted, depleted.index[level]), 4)
+    stocks = counted(int(ranking.table["stocks"].iloc[0]), "predator stock")
+    text = f"Under {leaders}, an average trial depletes {stock_count(depleted.iloc[0])} of the "
+    if depleted.iloc[0] == 0:
+        text = f"Under {leaders}, no trial depleted any of the "
+    others = [f"{stock_count(x)} under {quoted(option)}" for option, x in depleted[~level].items()]
+    text += f"{stocks}." + (f" The average is {listed(others)}." if others else "")
+    if len(ranking.best) > level.sum():
+        text += " The lead is within sampling error."
+    return text
+
+
+def _most_at_risk(risks: Risks, ranking: Ranking, option: str) -> str:
+    stocks = ranking.stocks_under(option)
+    named = [
+        f"{row.group} at {risks.area_name(row.area)} ({percent(row.risk)})"
+        for row in stocks[stocks["risk"] > 0].head(3).itertuples()
+    ]
+    above = int(ranking.table["above_half"][option])
+    count = f"; {counted(above, 'stock')} above 50% in all" if above > len(named) else ""
+    return f"Under {quoted(option)}: {listed(named)}{count}."
+
+
+def _span(values: pd.Series) -> str:
+    low, high = percent(values.min()), percent(values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def _krill(ranking: Ranking) -> str:
+    risk = ranking.table["productivity"].dropna()
+    over = list(risk.index[risk > KRILL_RULE])
+    verdict = "within CCAMLR's limit of 10%"
+    if over:
+        under = "" if len(over) == len(risk) else f" under {listed(map(quoted, over))}"
+        verdict = f"above CCAMLR's limit of 10%{under}"
+    text = f"The risk of depletion is {_span(risk)}, {verdict}."
+    margin = STANDARD_ERRORS * ranking.table["productivity_error"][risk.index]
+    if near := list(risk.index[(risk - KRILL_RULE).abs() < margin]):
+        text += f" Under {listed(map(quoted, near))} it could lie on either side of that line."
+    if better := clearly_better(ranking, ranking.table.index[0], "productivity"):
+        text += f" It is lowest under {quoted(better)}."
+    return text
+
+
+def _fishery(ranking: Ranking) -> str:
+    table, first = ranking.table, ranking.table.index[0]
+    text = f"Under {quoted(first)}, {percent(table['services'][first])} of the limit is not taken"
+    if better := clearly_better(ranking, first, "services"):
+        text += f", against {percent(table['services'][better])} under {quoted(better)}"
+    catch = table["catch_t"]
+    if catch[first] < (1 - UNEQUAL) * catch.max():
+        text += (
+            f". Its lower risk comes with a lower catch: {tonnes(catch[first])} a year, against "
+            f"{tonnes(catch.max())} under {quoted(catch.idxmax())}"
+        )
+    return f"{text}."
+
+
+def _agreement(risks: Risks, main: Ranking, other: Ranking, basis: Basis) -> str:
+    first = other.table.index[0]
+    verdict = _verdict(other)
+    if len(other.table) > 1 and not set(main.best) & set(other.best):
+        verdict = f"Disagrees. {verdict}"
+    elif len(other.table) > 1 and set(main.best) == set(other.best):
+        verdict = f"Agrees. {verdict}"
+    worst = other.stocks_under(first).iloc[0]
+    if worst["risk"] == 0:
+        return f"{verdict}."
+    spread = ""
+    if basis.is_posterior:
+        spread = f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
+    return (
+        f"{verdict}. Under {quoted(first)}, the highest risk is {percent(worst['risk'])}{spread}, "
+        f"to {worst['group']} at {risks.area_name(worst['area'])}."
+    )

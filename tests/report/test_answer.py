@@ -1,0 +1,231 @@
+"""The opening answer follows the numbers, and hedges when they cannot tell."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from kpfm_jax.report.blocks import Bullets, Findings, Note
+from kpfm_jax.report.ranking import compared, rank
+from kpfm_jax.report.risks import CatchLevel, Risks
+from kpfm_jax.report.sections import answer, comparison
+from kpfm_jax.report.words import listed, percent, tonnes
+
+
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    monkeypatch.setattr(answer, "plot_stocks_at_risk", lambda *_: None)
+    monkeypatch.setattr(comparison, "plot_risk_comparison", lambda *_: None)
+
+
+def blocks_of(section, kind):
+    return [block for block in section.blocks if isinstance(block, kind)]
+
+
+def boxes(results):
+    return blocks_of(answer.section(results), Findings)[0].items
+
+
+def words(finding):
+    return " ".join(f"{detail.lead} {detail.text}" for detail in finding.details)
+
+
+def doubts(results):
+    return " ".join(blocks_of(answer.section(results), Bullets)[0].items)
+
+
+def notes(section):
+    return " ".join(note.text for note in blocks_of(section, Note))
+
+
+def at_one_level(**options):
+    return {(name, 1.0): risks for name, risks in options.items()}
+
+
+def test_names_the_least_risky_option_and_the_stocks_most_at_risk(made_up):
+    trigger, regional = boxes(made_up.results(made_up.risks()))
+    assert (trigger.topic, regional.topic) == ("At the trigger level", "At the regional limit")
+    assert trigger.context == "Scale 0.11: 440,000 t a year in the model"
+    assert trigger.headline == regional.headline == "“demand” is least risky"
+    text = words(regional)
+    assert "depletes 0.90 of the 3 predator stocks. The average is 2.4 under “catch”." in text
+    assert "Under “demand”: penguins at North (60%), penguins at South (20%) and seals" in text
+    assert "Under “catch”: seals at North (90%)" in text
+
+
+def test_the_answer_can_differ_between_levels(made_up):
+    health = made_up.health | {("catch", 1.0): (0.1, 0.1, 0.1)}
+    trigger, regional = boxes(made_up.results(made_up.risks(health)))
+    assert trigger.headline == "“demand” is least risky"
+    assert regional.headline == "“catch” is least risky"
+
+
+@pytest.mark.parametrize(
+    ("trials", "headline"),
+    [(100, "Too close to call between “a” and “b”"), (10_000, "“a” is least risky")],
+)
+def test_hedges_until_there_are_enough_trials(made_up, trials, headline):
+    health = at_one_level(b=(0.35, 0, 0), a=(0.3, 0, 0), c=(0.9, 0.9, 0))
+    (box,) = boxes(made_up.results(made_up.risks(health, trials=trials)))
+    assert box.headline == headline
+    assert ("within sampling error" in words(box)) == (trials == 100)
+
+
+def test_one_bad_trial_against_none_decides_nothing(made_up):
+    (box,) = boxes(made_up.results(made_up.risks(at_one_level(a=(0, 0, 0), b=(0.001, 0, 0)))))
+    assert box.headline.startswith("Too close to call")
+
+
+@pytest.mark.parametrize(
+    ("options", "headline"),
+    [
+        ({"a": (0, 0, 0), "b": (0, 0, 0)}, "No option depleted any stock"),
+        ({"a": (0, 0, 0), "b": (0, 0, 0), "c": (1, 0, 0)}, "“a” and “b” share the lowest risk"),
+        ({"a": (0.4, 0, 0)}, "Only “a” was run"),
+    ],
+)
+def test_claims_no_winner_where_there_is_none(made_up, options, headline):
+    (box,) = boxes(made_up.results(made_up.risks(at_one_level(**options))))
+    assert box.headline == headline
+
+
+def test_equal_options_are_seldom_told_apart(made_up):
+    """With the same true risks, a winner is wrong, and two standard errors allow that 5%."""
+    generator, wrong = np.random.default_rng(0), 0
+    for _ in range(60):
+        # Stocks that fail together, under independent trials, are the hardest case.
+        a, b = generator.binomial(200, 0.3, 2) / 200
+        risks = Risks(
+            made_up.results(made_up.risks(at_one_level(a=[a] * 3, b=[b] * 3), trials=200))
+        )
+        wrong += len(rank(risks, risks.bases[0], CatchLevel("scale", 1.0)).best) == 1
+    assert wrong <= 8  # the 99.7th percentile of Binomial(60, 0.05)
+
+
+def test_tells_what_the_least_risky_option_costs(made_up):
+    risks = made_up.risks(
+        at_one_level(a=(0.1, 0, 0), b=(0.9, 0, 0)),
+        krill={"a": 0.3, "b": 0.02},
+        uncaught={"a": 0.6, "b": 0.05},
+        catch_t={"a": 1.6e6},
+    )
+    text = words(boxes(made_up.results(risks))[0])
+    assert "2.0% to 30%, above CCAMLR's limit of 10% under “a”. It is lowest under “b”." in text
+    assert "60% of the limit is not taken, against 5.0% under “b”" in text
+    assert "a lower catch: 1.6 million t a year, against 3.8 million t under “b”" in text
+
+
+def test_hedges_a_krill_risk_near_the_line(made_up):
+    risks = made_up.risks(at_one_level(a=(0, 0, 0)), krill={"a": 0.095})
+    assert "either side of that line" in words(boxes(made_up.results(risks))[0])
+
+
+def test_says_when_the_usual_levels_were_not_run(made_up):
+    results = made_up.results(made_up.risks({("a", x): (x, 0, 0) for x in (0, 0.2, 0.5, 0.7)}))
+    assert [box.topic for box in boxes(results)] == ["At scale 0.2", "At scale 0.7"]
+    assert "The trigger level was not among" in doubts(results)
+    assert "The regional limit was not among" in doubts(results)
+
+
+def test_limits_in_tonnes(made_up):
+    health = {("a", 620_000.0): (0.1, 0, 0), ("a", 2e6): (0.5, 0, 0)}
+    results = made_up.results(made_up.risks(health, unit="tonnes"))
+    assert [box.topic for box in boxes(results)] == [
+        "At the trigger level",
+        "At 2,000,000 t a year",
+    ]
+
+
+def test_a_table_of_tonnes_at_scale_one_is_not_the_regional_limit(made_up):
+    settings = {"options": [{"name": "a", "strategy": "tonnes"}]}
+    record = {"command": "kpfm risk", "settings": settings, "tables": {"risk": {}}}
+    results = made_up.results(made_up.risks(at_one_level(a=(0.1, 0, 0))), manifests=[record])
+    assert [box.topic for box in boxes(results)] == ["At 4,000,000 t a year"]
+
+
+def test_says_when_a_scenario_dissents(made_up):
+    parts = [
+        made_up.risks(at_one_level(a=(a, 0, 0), b=(b, 0, 0)), name)
+        for name, a, b in (("one", 0.1, 0.9), ("two", 0.5, 0.3), ("all", 0.3, 0.6))
+    ]
+    results = made_up.results(*parts)
+    assert boxes(results)[0].headline == "“a” is least risky"
+    assert "“a” is clearly least risky under one and is beaten by “b” under two" in doubts(results)
+    assert "from 0.10 to 0.50 stocks" in doubts(results)
+
+
+@pytest.mark.parametrize(("a", "b", "stance"), [(0.2, 0.8, "Agrees."), (0.8, 0.2, "Disagrees.")])
+def test_sets_the_posterior_beside_the_point_estimates(made_up, a, b, stance):
+    point = made_up.risks(at_one_level(a=(0.1, 0, 0), b=(0.9, 0, 0)))
+    posterior = made_up.risks(at_one_level(a=(a, 0, 0), b=(b, 0, 0)), "joint", spread=0.1)
+    (box,) = boxes(made_up.results(point, posterior))
+    assert box.details[-1].lead == "Joint posterior."
+    assert box.details[-1].text.startswith(stance)
+    assert "20% (90% interval 10% to 30%), to seals at North" in box.details[-1].text
+
+
+def test_disagreement_must_be_large_and_beyond_sampling_error(made_up):
+    def disagreeing(trials):
+        point = made_up.risks(at_one_level(a=(0.5, 0.5, 0.5)), trials=trials)
+        other = made_up.risks(at_one_level(a=(0.53, 0.58, 0.1)), "joint", trials, spread=0.1)
+        results = made_up.results(point, other)
+        both = compared(*Risks(results).bases).query("metric == 'health'")
+        return list(both["disagree"]), comparison.section(results)
+
+    assert disagreeing(100)[0] == [False, False, True]
+    flags, section = disagreeing(100_000)
+    assert flags == [False, True, True]
+    text = " ".join(getattr(block, "text", "") for block in section.blocks)
+    assert "disagree on 3 of the 8 risks: the posterior is higher for 1 and lower for 2" in text
+    assert "penguins at South under “a”: 50% by the point estimates, and 10% by the" in text
+
+
+def test_a_scenario_s_posterior_is_compared_with_that_scenario(made_up):
+    parts = [made_up.risks(scenario=name) for name in ("one", "two", "all")]
+    risks = Risks(made_up.results(*parts, made_up.risks(scenario="two_posterior", spread=0.1)))
+    assert risks.counterpart(risks.posteriors[0]).name == "two"
+
+
+def test_fits_are_blamed_only_for_risks_that_used_them(made_up):
+    def said(settings):
+        record = {"command": "kpfm risk", "settings": settings, "tables": {"risk": {}}}
+        results = made_up.results(made_up.risks(), made_up.fits(miss=2), manifests=[record])
+        return notes(answer.section(results)) + doubts(results)
+
+    assert "Seals, North under mine, typically out by a factor of 2.0" in said({"parameters": "p"})
+    assert "poorly" not in said({})
+    assert "own parameters, not newly fitted ones" in said({})
+
+
+def test_failed_trials_are_told_and_an_option_without_any_is_not_ranked(made_up):
+    tables = made_up.risks(at_one_level(a=(0, 0, 0), b=(0.5, 0, 0)))
+    tables["risk"].loc[tables["risk"]["option"] == "a", ["risk", "se"]] = np.nan
+    tables["tonnage"].loc[0, "failed"] = 1000
+    results = made_up.results(tables)
+    assert boxes(results)[0].headline == "Only “b” was run"
+    assert "1,000 of the trials failed" in notes(answer.section(results))
+
+
+def test_few_trials_are_called_rough(made_up):
+    assert "to within 3.1 percentage points" in doubts(made_up.results(made_up.risks()))
+    assert "rough" not in doubts(made_up.results(made_up.risks()))
+    assert "rough" in doubts(made_up.results(made_up.risks(trials=128)))
+    assert "outcomes, not risks" in doubts(made_up.results(made_up.risks(trials=1)))
+
+
+@settings(derandomize=True, max_examples=200, deadline=None)
+@given(st.floats(0, 1))
+def test_a_percentage_is_close_and_never_falsely_certain(share):
+    text = percent(share)
+    assert float(text.split()[-1].rstrip("%")) == pytest.approx(100 * share, abs=0.5 + 1e-9)
+    assert (text in ("0%", "0.0%")) == (share == 0)
+    assert (text in ("100%", "100.0%")) == (share == 1)
+
+
+def test_words():
+    assert [tonnes(x) for x in (999_700, 5_612_000, 12.3)] == [
+        "1 million t",
+        "5.61 million t",
+        "12 t",
+    ]
+    assert listed("abcde", most=3) == "a, b and 3 more"
