@@ -46,13 +46,15 @@ def _verdict(ranking: Ranking) -> str:
     depleted, best = ranking.table["depleted"], ranking.best
     names = listed(map(quoted, best), 4)
     if len(depleted) == 1:
-        return f"Only {names} was run"
+        return f"Only {names} was run here"
     if not depleted.any():
         return "No option depleted any stock"
     if len(best) == 1:
         return f"{names} is least risky"
     if depleted[best].nunique() == 1:
         return f"{names} share the lowest risk"
+    if len(best) == len(depleted) > 2:
+        names = f"the {len(best)} options"
     return f"Too close to call between {names}"
 
 
@@ -111,7 +113,7 @@ def _fishery(ranking: Ranking) -> str:
     catch = table["catch_t"]
     if catch[first] < (1 - UNEQUAL) * catch.max():
         text += (
-            f". Its lower risk comes with a lower catch: {tonnes(catch[first])} a year, against "
+            f". It has a lower catch: {tonnes(catch[first])} a year, against "
             f"{tonnes(catch.max())} under {quoted(catch.idxmax())}"
         )
     return f"{text}."

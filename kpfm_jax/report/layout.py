@@ -96,9 +96,8 @@ def year_axis(panel: Axes, first: float, last: float) -> None:
     inches = panel.get_position().width * WIDTH
     margin = max(0.03 * (last - first), 0.5)
     panel.set_xlim(first - margin, last + margin)
-    panel.xaxis.set_major_locator(
-        MaxNLocator(max(2, int(inches / 0.42)), integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    )
+    ticks = MaxNLocator(max(2, int(inches / 0.42)), integer=True, steps=[1, 2, 2.5, 3, 5, 10])
+    panel.xaxis.set_major_locator(ticks)
 
 
 def log_axis(panel: Axes, which: str = "y") -> None:

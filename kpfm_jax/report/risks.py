@@ -177,9 +177,9 @@ class Risks:
 
     @property
     def units(self) -> list[str]:
-        """The units that limits were given in, starting with the one that has most levels."""
+        """The units that limits were given in, starting with the one that has most risks."""
         present = [unit for unit in BENCHMARKS if self.levels(unit)]
-        return sorted(present, key=lambda unit: -len(self.levels(unit)))
+        return sorted(present, key=lambda unit: -self.table[unit].count())
 
     @property
     def key_levels(self) -> list[CatchLevel]:

@@ -81,7 +81,7 @@ def test_one_bad_trial_against_none_decides_nothing(made_up):
     [
         ({"a": (0, 0, 0), "b": (0, 0, 0)}, "No option depleted any stock"),
         ({"a": (0, 0, 0), "b": (0, 0, 0), "c": (1, 0, 0)}, "“a” and “b” share the lowest risk"),
-        ({"a": (0.4, 0, 0)}, "Only “a” was run"),
+        ({"a": (0.4, 0, 0)}, "Only “a” was run here"),
     ],
 )
 def test_claims_no_winner_where_there_is_none(made_up, options, headline):
@@ -202,7 +202,7 @@ def test_failed_trials_are_told_and_an_option_without_any_is_not_ranked(made_up)
     tables["risk"].loc[tables["risk"]["option"] == "a", ["risk", "se"]] = np.nan
     tables["tonnage"].loc[0, "failed"] = 1000
     results = made_up.results(tables)
-    assert boxes(results)[0].headline == "Only “b” was run"
+    assert boxes(results)[0].headline == "Only “b” was run here"
     assert "1,000 of the trials failed" in notes(answer.section(results))
 
 

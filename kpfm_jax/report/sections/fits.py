@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
@@ -9,7 +10,7 @@ from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock
 from kpfm_jax.report.style import stock_names
 from kpfm_jax.report.tables import optional, required
-from kpfm_jax.report.words import counted, listed, percent
+from kpfm_jax.report.words import counted, listed, number, percent
 from kpfm_jax.storage.results import Results
 
 SUMMARY = {
@@ -53,15 +54,16 @@ def _overview(results: Results, summary: pd.DataFrame, fit: pd.DataFrame) -> str
     converged = summary["scenario"][summary["converged"]]
     text = f"{len(converged)} of {counted(len(summary), 'fit')} converged."
     good = fit[fit["scenario"].isin(converged)]
-    error = (good["model"] / good["target"] - 1).abs().dropna()
-    if len(error):
-        worst = good.loc[error.idxmax()]
+    ratio = (good["model"] / good["target"]).dropna()
+    if len(ratio):
+        factor = np.maximum(ratio, 1 / ratio)
+        worst = good.loc[factor.idxmax()]
         stock = stock_names(optional(results, "areas"))(worst["group"], worst["area"])
-        side = "above" if worst["model"] > worst["target"] else "below"
+        side = "high" if worst["model"] > worst["target"] else "low"
         text += (
-            f" The model is within 10% of {percent((error <= 0.1).mean())} of the observations. "
-            f"Its largest miss is {percent(error.max())} {side} the mark: {stock} in "
-            f"{worst['year']}, under {worst['scenario']}."
+            f" The model matches {percent(ratio.between(0.9, 1.1).mean())} of the observations to "
+            f"within a tenth. Its largest miss is {stock} in {worst['year']}, under "
+            f"{worst['scenario']}, where it is too {side} by a factor of {number(factor.max())}."
         )
     alone = summary["converged"] & (summary["starts_agreeing"] < 2)
     if alone.any():

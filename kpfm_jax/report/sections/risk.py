@@ -5,6 +5,8 @@ from kpfm_jax.report.figures import risk as figures
 from kpfm_jax.report.risks import Risks, has_risks
 from kpfm_jax.storage.results import Results
 
+_UNITS = {"scale": "as scales", "tonnes": "in tonnes"}
+
 
 def section(results: Results) -> Section | None:
     """The paper's four risks at every catch limit that was run."""
@@ -27,13 +29,14 @@ def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Blo
     bands += ["the posterior's 90% interval"] if risks.posteriors else []
     shading = f"Shading is {', or '.join(bands)}."
     fishing, recovery = risks.period("fishing"), risks.period("recovery")
-    which = f", with limits in {unit}" if suffix else ""
+    which = f", with limits {_UNITS[unit]}" if suffix else ""
     blocks: list[Block] = []
     if "health" in metrics:
         blocks += [
             Heading(f"Predators{which}"),
             Paragraph(
-                "Each line is one stock. The names mark where the stocks most at risk breed."
+                "Each line is one stock, and joins the limits that were run. The names mark where "
+                "the stocks most at risk breed."
             ),
             Picture(
                 f"health{suffix}",
