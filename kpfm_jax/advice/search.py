@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 from kpfm_jax.advice.judging import Judge, Point
 from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, PlanSettings
+from kpfm_jax.progress import progress_bar
 
 GRID = (0.0, 0.01, 0.02, 0.05, 0.11, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)
 GRID_STEP = 4  # scales of the grid that each plan tries in one round
 TOLERANCE = 0.005  # of the scale
 SMALLEST_SCALE = 1e-4
+MOST_ROUNDS = 16  # enough to reach the tolerance anywhere on the grid
 
 
 @dataclass
@@ -55,11 +57,14 @@ def search_scales(judge: Judge, plans: list[PlanSettings]) -> list[Search]:
         plan.name: Search(plan, min(ceiling, TRIGGER_SCALE) if stops_at_trigger(plan) else ceiling)
         for plan in plans
     }
-    while wanted := [(one.plan, x) for one in searches.values() for x in one.next_scales()]:
-        for point in judge.points(wanted, "Searching"):
-            points = searches[point.plan.name].points
-            points.append(point)
-            points.sort(key=lambda point: point.scale)
+    with progress_bar("Finding the largest catch", MOST_ROUNDS) as advance:
+        for _ in range(MOST_ROUNDS):
+            wanted = [(one.plan, x) for one in searches.values() for x in one.next_scales()]
+            for point in judge.points(wanted, "Searching") if wanted else ():
+                points = searches[point.plan.name].points
+                points.append(point)
+                points.sort(key=lambda point: point.scale)
+            advance(1)
     return list(searches.values())
 
 

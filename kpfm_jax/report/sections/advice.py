@@ -1,0 +1,65 @@
+"""The largest catch within limits on risk."""
+
+import pandas as pd
+
+from kpfm_jax.inputs.settings_risk import OPTIMISED
+from kpfm_jax.report.blocks import Block, Note, Paragraph, Picture, Section, Table
+from kpfm_jax.report.figures.advice import RISK_LABELS, limits_of, plot_advice, plot_shares
+from kpfm_jax.storage.results import Results
+
+
+def section(results: Results) -> Section | None:
+    """The section for what `advise` saved, if it ran."""
+    advice, risks = results.table("advice"), results.table("advice_risk")
+    if advice is None or risks is None:
+        return None
+    limits = limits_of(results)
+    stated = "; ".join(f"{RISK_LABELS[m].lower()}, {100 * p:g}%" for m, p in limits.items())
+    judged = list(risks.dropna(subset="limit")["scenario"].unique())
+    where = "for the average over scenarios" if judged == ["all"] else f"in {', '.join(judged)}"
+    columns = {
+        "strategy": "Strategy",
+        "scale": "Scale",
+        "catch_t": "Catch (t a year)",
+        **{f"{metric}_risk": label for metric, label in RISK_LABELS.items()},
+        "binding": "What binds",
+    }
+    blocks: list[Block] = [
+        Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
+        Paragraph(_finding(advice), lead="Finding."),
+        Table(
+            advice[list(columns)].rename(columns=columns),
+            "Each strategy at the largest scale that keeps a margin below every limit. Catches "
+            "and risks are from fresh trials, which the search did not use.",
+            {"Catch (t a year)": ",.0f", **dict.fromkeys(RISK_LABELS.values(), ".1%")},
+        ),
+    ]
+    if over := list(advice["strategy"][~advice["within_limits"]]):
+        blocks.append(Note(f"Over a limit on the fresh trials: {', '.join(over)}."))
+    blocks += [
+        Picture(
+            "advice",
+            plot_advice(results),
+            "Risk against the catch actually taken. Lines join the scales that the search tried, "
+            "and markers show the advice.",
+        ),
+        Picture("advice_shares", plot_shares(results), "Where each strategy puts the catch."),
+    ]
+    return Section("advice", "The largest catch within limits on risk", blocks)
+
+
+def _finding(advice: pd.DataFrame) -> str:
+    is_optimised = advice["strategy"] == OPTIMISED
+    if not (advice["catch_t"] > 0).any():
+        return "No strategy can catch anything within these limits."
+    best = advice[~is_optimised].sort_values("catch_t", ascending=False).iloc[0]
+    text = f"Of the strategies tried, {best['strategy']} catches most: {best['catch_t']:,.0f} t."
+    for _, row in advice[is_optimised].iterrows():
+        gain = row["catch_over_best"] - 1
+        text += f" The optimised shares catch {row['catch_t']:,.0f} t"
+        text += "." if pd.isna(gain) else f", {abs(gain):.0%} {'more' if gain >= 0 else 'less'}."
+        text += (
+            " They tend to bring several stocks to their limits at once, so they lean harder on"
+            " the model being right than the other strategies do."
+        )
+    return text
