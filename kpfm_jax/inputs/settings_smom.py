@@ -18,6 +18,8 @@ STATIC_OPTIONS = ("catch", "demand", "stock", "stock-minus-demand")
 UNFISHED = "none"
 VARIANTS = ("feedback", "proportion")
 PAPER_TONNES = 3_168_000.0  # the 4 Mt limit, less Subarea 48.4's part
+# Tables already use these, as groups or as columns beside the predators'.
+_TAKEN_NAMES = {"", "krill", "fishery", "area", "name", "gamma", "f1", "f2", "f3", "f4"}
 
 
 def _or_word(word: str) -> WrapValidator:
@@ -102,7 +104,7 @@ class SmomModelSettings(Settings):
     def _all_take_effect_on_the_model(self) -> Self:
         for group in set(self.predators) - set(self.groups or self.predators):
             raise InputError(f"`predators.{group}` has no effect unless `groups` lists it.")
-        for group in {*self.predators, *(self.groups or ())} & {"krill", "fishery", "area", ""}:
+        for group in {*self.predators, *(self.groups or ())} & _TAKEN_NAMES:
             raise InputError(f"A predator cannot be called {group!r}. Give it another name.")
         return self
 

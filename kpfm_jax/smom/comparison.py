@@ -80,6 +80,12 @@ def compare_models(
         ]
         starts.append(tables.depletion_table(ensemble, np.unique(job.runs % ensemble.size)))
         warnings += notes
+        if options.inputs is not None or ensemble.fitted:
+            warnings.append(
+                f"SMOM starts from a state of its own in {ensemble.inputs.first_year}, and KPFM "
+                f"from its history's in {scenario.last_year + 1}, so their risks differ by their "
+                "starting points as well as by their structure."
+            )
     warnings += tables.start_warnings([ensemble for ensemble, *_ in prepared], pd.concat(starts))
 
     risk = agreement.risk_table(pd.concat(risks, ignore_index=True), options.material_gap)
@@ -153,7 +159,7 @@ def _smom_risks(
     size = 10 * RUNS_PER_BLOCK
     tasks = [range(len(job.runs))[first : first + size] for first in range(0, len(job.runs), size)]
     chunks = list(run_chunks(run_trials, whole, tasks, Engine(checkpoints), "Projecting SMOM"))
-    events = sum(chunk["events"] for chunk in chunks)
+    events = np.sum([chunk["events"] for chunk in chunks], axis=0)
     risk, error = metrics.mean_and_error(events, events, len(job.runs))
     uncaught = np.concatenate([chunk["uncaught"] for chunk in chunks], axis=1)
     services = np.array([metrics.median_and_error(cell[None]) for cell in uncaught])

@@ -67,7 +67,8 @@ def smom_problem(
     if not inputs.stocks:
         raise InputError("The inputs have no predators, so there is nothing to fit.")
     loaded = load_targets(target_sources(targets), as_labels(inputs))
-    last_year = int(loaded.rows["year"].max())
+    recorded = (inputs.first_year + year for year, _ in setup.recorded_kg or ())
+    last_year = max([int(loaded.rows["year"].max()), *recorded])
     if scenario is not None:
         # A projection from the fit then starts no earlier than KPFM's own.
         last_year = max(last_year, scenario.last_year)

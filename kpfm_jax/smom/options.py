@@ -58,9 +58,9 @@ def _receivers(inputs: SmomInputs, rule: FeedbackSettings) -> np.ndarray:
     """The SSMUs named; or the oceanic ones; or, if none is known to be, those with no stock."""
     if rule.receivers is not None:
         try:
-            named = [area_number(inputs.areas, place) for place in rule.receivers]
+            named = [area_number(inputs.areas, str(place)) for place in rule.receivers]
         except InputError as error:
             raise InputError(f"feedback receivers: {error}") from None
         return 1.0 * np.isin(np.arange(1, len(inputs.areas) + 1), named)
     oceanic = np.array([area.kind == "oceanic" for area in inputs.areas])
-    return 1.0 * (oceanic if oceanic.any() else ~inputs.predators.any(axis=0))
+    return np.array(oceanic if oceanic.any() else ~inputs.predators.any(axis=0), float)

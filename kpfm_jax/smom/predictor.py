@@ -25,6 +25,7 @@ from kpfm_jax.smom.sources import KG_PER_TONNE, load_inputs
 
 # Unknowns that take the place of a stock's trend, and of its N0.
 DEPLETION, ABUNDANCE = "depletion", "abundance"
+MAX_FITTED_YEARS = 250
 
 
 @jax.tree_util.register_dataclass
@@ -135,7 +136,7 @@ class FitSetup:
         """The predictor for these unknowns, up to `last_year`."""
         positions: dict[str, np.ndarray] = {}
         for position, unknown in enumerate(unknowns):
-            shape = np.shape(getattr(self.base, unknown.parameter, self.base.predators))
+            shape = np.shape(self.base._asdict().get(unknown.parameter, self.base.predators))
             own = positions.setdefault(unknown.parameter, np.full(shape, -1))
             own[self.place_of(unknown)] = position
         predator, ssmu = np.nonzero(self.inputs.predators > 0)
@@ -170,6 +171,8 @@ def _recorded_kg(
     stated: dict[tuple[int, int], dict[str, float]] = {}
     for row in table:
         place = row["year"].year() - inputs.first_year, area_number(inputs.areas, row["area"]) - 1
+        if place[0] >= MAX_FITTED_YEARS:
+            raise row["year"].error(f"this is too long after {inputs.first_year}. Correct it.")
         seasons = stated.setdefault(place, {})
         season = "" if row["season"].blank else row["season"].text().casefold()
         if season in seasons or (seasons and "" in (season, *seasons)):

@@ -3,9 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import small_scenario
 
-from kpfm_jax import InputError, Plan, compare_models, open_results, project, run_smom
+from kpfm_jax import (
+    InputError,
+    Plan,
+    compare_models,
+    load_scenario,
+    open_results,
+    project,
+    run_smom,
+)
 from kpfm_jax.inputs.settings_smom import SmomRunSettings
 from kpfm_jax.report.blocks import Bullets, Picture
 from kpfm_jax.report.sections.smom import section
@@ -20,14 +27,12 @@ OPTIONS, TONNES = ["catch", "stock"], [1e3, 3e6]
 @pytest.fixture(scope="module")
 def compared():
     """With one member and no noise, every trial of SMOM is the deterministic run."""
-    return compare_models(
-        small_scenario(), options=OPTIONS, tonnes=TONNES, trials=24, member=6, breeding_sd=0
-    )
+    return compare_models("ms", options=OPTIONS, tonnes=TONNES, trials=24, member=6, breeding_sd=0)
 
 
 def test_smoms_risks_follow_from_its_trajectories(compared):
     def at_the_end(option, **level):
-        run = run_smom(small_scenario(), options=option, member=6, deterministic=True, **level)
+        run = run_smom("ms", options=option, member=6, deterministic=True, **level)
         path = run.trajectory.query("group != 'krill'")
         return run, path[path["year"] == path["year"].max()].set_index(["group", "area"])
 
@@ -54,7 +59,7 @@ def test_both_models_are_given_the_same_tonnes(compared):
 def test_smoms_resilience_is_judged_after_the_recovery_years(compared):
     """Resilience, from the step alone: 20 years with the catch, and 20 without."""
     settings = SmomRunSettings.of({})
-    ensemble = load_ensemble(small_scenario(), settings)
+    ensemble = load_ensemble(load_scenario("ms"), settings)
     given, start = taken((ensemble.members, ensemble.starts), 5)
     luck = taken(no_luck(1, *given.predators.shape), 0)
 
@@ -76,7 +81,7 @@ def test_kpfm_follows_a_table_of_tonnes_without_survey_error(compared):
     own = compared.comparison_catches.query("option == 'stock' and tonnes == 3e6")
     table = own[["area"]].assign(tonnes=own["catch_t"])
     plan = Plan("stock", "tonnes", table=table)
-    catch = project(small_scenario(), option=plan, tonnes=3e6, trials=3).catch
+    catch = project("ms", option=plan, tonnes=3e6, trials=3).catch
     first = catch[catch["year"] == catch["year"].min()].groupby("area")["allocated_t"].sum()
     np.testing.assert_allclose(first, own["catch_t"])
 
@@ -119,6 +124,6 @@ def test_what_only_one_model_can_run_is_refused():
         compare_models("ms", options="demand+feedback")
     with pytest.raises(InputError, match="no effect"):
         compare_models("ms", first_year=1990)
-    other_areas = run_smom(small_scenario(), options="none", movement_levels=[]).smom_inputs
+    other_areas = run_smom("ms", options="none").smom_inputs[:9]
     with pytest.raises(InputError, match="different SSMUs"):
         compare_models("ms", inputs=other_areas)

@@ -57,7 +57,9 @@ def test_exact_abundances_give_back_the_depletions(truth, fit):
 
 def test_a_projection_from_the_fit_continues_the_true_trajectory(truth, fit, tmp_path):
     save_results(fit, tmp_path)
-    onward = run_smom(**MODEL, **ONE_RUN, fitted=tmp_path / "estimates.csv").trajectory
+    onward = run_smom(
+        **MODEL, **ONE_RUN, fitted=tmp_path / "estimates.csv", years=40
+    ).trajectory.query("year <= 2030")
     expected = truth.trajectory.query("year >= 2010").reset_index(drop=True)
     pd.testing.assert_frame_equal(onward, expected, rtol=1e-4)
 
@@ -106,7 +108,7 @@ def test_a_posterior_covers_the_truth_and_can_be_projected(truth, abundances, tm
     assert own.std(axis=0).max() < 0.05  # the prior's is about 0.2
 
     save_results(sampled, tmp_path)
-    onward = run_smom(**MODEL, **ONE_RUN, fitted=tmp_path / "posterior_smom_table.nc")
+    onward = run_smom(**MODEL, **ONE_RUN, fitted=tmp_path / "posterior_smom_table.nc", years=40)
     assert onward.smom_summary["runs"].item() == 120
     assert any("Laplace" in warning for warning in onward.warnings)
 
@@ -121,7 +123,7 @@ def test_nuts_agrees_with_quadrature(abundances):
     draws = sampled.posteriors["smom_table"].draws()[1].ravel()
 
     def log_likelihood(alpha):
-        path = run_smom(alpha=alpha, member=6, **ONE_RUN, **settings).trajectory
+        path = run_smom(alpha=alpha, member=6, years=40, **ONE_RUN, **settings).trajectory
         errors = np.log(rows.merge(path).eval("abundance / value"))
         return -(errors**2).sum() / (2 * np.log1p(0.2**2))
 
