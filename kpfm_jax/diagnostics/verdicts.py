@@ -11,6 +11,7 @@ from kpfm_jax.inference import fit_tables
 
 RHO_RANGE = (-0.15, 0.20)  # a common rule of thumb for long-lived species
 FEW_AGREEING = 0.25
+CLEAR_GAIN = 1.92  # in log-likelihood: half the 95% point of chi-squared with 1 degree of freedom
 _MOST_LISTED = 4
 
 
@@ -110,6 +111,12 @@ def _profiles(case: Case, table: pd.DataFrame) -> Verdict:
             if name not in lower and (own["total_change"].iloc[[0, -1]] < tie).any()
         ],
     }
+    if case.objective.name == "posterior":
+        by_table = sound.dropna(subset="group").groupby(["name", "source", "step"])["change"].sum()
+        gains = by_table[by_table < -CLEAR_GAIN].reset_index().drop_duplicates(["name", "source"])
+        notes["Data that would clearly prefer another value: {}."] = [
+            f"{row.source} for {row.name}" for row in gains.itertuples()
+        ]
     said = [note.format(_listed(names)) for note, names in notes.items() if names]
     fits, converged = _tally(table, "name", "step")
     clear = "Every profile rises on both sides of its estimate." if converged else "None converged."

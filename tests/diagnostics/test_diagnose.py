@@ -96,6 +96,22 @@ def test_the_naive_forecast_is_the_last_count_kept(on_counts):
     assert on_counts.hindcast_skill.query("group == 'whales'")["mase"].max() < 1
 
 
+def test_tables_in_conflict_pull_a_profile_opposite_ways(tmp_path):
+    whales = COUNTS.eval("group == 'whales' and area == 3")
+    second = whales & COUNTS["series"].str.endswith("B")
+    # One survey is made to show 3% a year less growth than the other.
+    slower = COUNTS[second].assign(value=COUNTS["value"] * 0.97 ** (COUNTS["year"] - 1995))
+    COUNTS[~second].to_csv(tmp_path / "a.csv", index=False)
+    slower.to_csv(tmp_path / "b.csv", index=False)
+    tables = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    settings = {"checks": "profiles", "profiles": "rpeak.whales.3", "starts": 1}
+    result = kpfm_jax.diagnose(small_scenario(), tables, **settings)
+    changes = result.profiles.query("group == 'whales'").set_index(["source", "step"])["change"]
+    assert changes["a.csv", 1] < 0 < changes["a.csv", -1]
+    assert changes["b.csv", -1] < 0 < changes["b.csv", 1]
+    assert "clearly prefer another value" in finding(result, "profiles")["finding"]
+
+
 def test_results_repeat_under_a_seed():
     settings = {"checks": "self-test", "replicates": 2, "starts": 1, "refit_starts": 1}
     one, again, other = (
