@@ -1,5 +1,6 @@
 """The elasticity of each output to every input, and its check against refitted differences."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import pandas as pd
 from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.errors import InputError, NumericalError
 from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
+from kpfm_jax.runtime import in_threads
 from kpfm_jax.sensitivity.catalogue import LEADER, catalogue, field_priorities
 from kpfm_jax.sensitivity.pipeline import Pipeline
-from kpfm_jax.sensitivity.smoothed import Smoothed, flat, shaped_like, slopes_at, smoothed
+from kpfm_jax.sensitivity.reverse import compile_reverse_pass, slopes_at
+from kpfm_jax.sensitivity.smoothed import Smoothed, flat, shaped_like, smoothed
 
 PER_CENT = 0.01
 SMALLEST_RISK = 1e-6  # below it, a relative change in the risk means nothing
 MATERIAL = 0.1  # of the largest response of the same output
-CHECKED_RISK = 0.001  # outputs smaller than this are not checked
+LEAST_MATERIAL = 5e-5  # a smaller response is never material
 CHECK_STEP = 1e-3
 AGREEMENT = 0.05
 
@@ -35,7 +38,9 @@ def run_gradient(
 ) -> tuple[dict[str, Any], list[str]]:
     """The elasticities, their checks and the priorities, and what a reader should be told."""
     model = smoothed(pipeline, options.softness)
-    point, optimum = model.settle(model.inputs, pipeline.optimum)
+    # Both of these spend their time compiling, so the second is done early, on another core.
+    steps = (partial(model.settle, model.inputs), partial(compile_reverse_pass, model))
+    (point, optimum), _ = in_threads(lambda step: step(pipeline.optimum), steps)
     risks, slopes, shares = slopes_at(model, point, optimum, engine)
     elements = catalogue(model)
     # A change of 1% in an input of 0 is no change.
@@ -79,7 +84,7 @@ def run_gradient(
                 "elasticity_checks.csv, and try more trials or a larger `softness`."
             )
     elif options.checks:
-        notes.append("Every risk is too small for its derivatives to be checked.")
+        notes.append("No response is large enough to be worth checking.")
     return tables, notes
 
 
@@ -95,7 +100,7 @@ def _material_sample(table: pd.DataFrame, count: int, seed: int) -> pd.DataFrame
     """Rows drawn at random among the larger responses, taking each kind of input in turn."""
     size = abs(table["response"])
     largest = size.groupby([table[key] for key in ("option", "scale", "output")]).transform("max")
-    material = (size > MATERIAL * largest) & (table["risk"] >= CHECKED_RISK)
+    material = (size > MATERIAL * largest) & (size >= LEAST_MATERIAL)
     rows = table[material].sample(frac=1, random_state=seed).drop_duplicates("element")
     turn = rows.groupby("input").cumcount()
     return rows.loc[turn.sort_values(kind="stable").index[:count]]

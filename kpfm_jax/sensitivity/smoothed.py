@@ -1,4 +1,4 @@
-"""The pipeline with its thresholds smoothed: the outputs, and their derivatives by every input."""
+"""The pipeline with its thresholds smoothed, as a function of every input."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
-from kpfm_jax.errors import NumericalError
 from kpfm_jax.inference.descent import fence_of
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.inference.unknowns import to_values
 from kpfm_jax.inputs.settings_risk import NoiseSettings
-from kpfm_jax.inputs.steady_start import Balancer
 from kpfm_jax.management.plans import Management
 from kpfm_jax.model.arithmetic import ratio
-from kpfm_jax.model.balance import balance
 from kpfm_jax.model.parameters import Array, Parameters
 from kpfm_jax.risk.launch import for_all_trials, launch
 from kpfm_jax.risk.noise import Dice
@@ -26,7 +22,6 @@ from kpfm_jax.sensitivity.outputs import in_each_trial, smooth_weights
 from kpfm_jax.sensitivity.pipeline import Pipeline
 
 BLOCK = 64  # trials
-MOST_BATCHES = 16  # of blocks; their spread gives the standard errors
 
 
 class Inputs(NamedTuple):
@@ -42,14 +37,6 @@ class Point(NamedTuple):
 
     inputs: Inputs
     coordinates: Array
-
-
-class Slopes(NamedTuple):
-    """Derivatives [batch of trials, cell, output, input], by the route that the input takes."""
-
-    direct: np.ndarray
-    through_balance: np.ndarray
-    through_fit: np.ndarray
 
 
 def flat(tree: Any, leading: int = 0) -> np.ndarray:
@@ -112,13 +99,13 @@ class Smoothed:
         """The smoothed outputs in each trial [cell, output, trial]."""
         (case,), blocks = self.pipeline.job.cases, []
         for first in range(0, self.pipeline.trials, BLOCK):
-            unfished = _outcome(self.design, point, *self.arguments(None, first))
+            unfished = outcome_of(self.design, point, *self.arguments(None, first))
             fished = [
-                _outcome(self.design, point, *self.arguments(cell, first))
+                outcome_of(self.design, point, *self.arguments(cell, first))
                 for cell in range(len(case.plans))
             ]
             averaging, softness = self.pipeline.outputs.averaging, self.design.softness
-            blocks.append([_judged(averaging, one, unfished, softness)[0] for one in fished])
+            blocks.append([judged(averaging, one, unfished, softness)[0] for one in fished])
         return np.concatenate(blocks, axis=-1)[..., : self.pipeline.trials]
 
     def outputs(self, point: Point) -> np.ndarray:
@@ -155,7 +142,7 @@ def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
 
 
 @partial(jax.jit, static_argnums=0)
-def _outcome(
+def outcome_of(
     design: Design,
     point: Point,
     core: Core | None,
@@ -178,7 +165,7 @@ def _outcome(
 
 
 @partial(jax.jit, static_argnums=3)
-def _judged(
+def judged(
     averaging: Array, fished: Outcome, unfished: Outcome, softness: float
 ) -> tuple[Array, tuple[Outcome, Outcome]]:
     """Each output in each trial, and its derivatives [output, ..., trial] by the two outcomes."""
@@ -189,66 +176,3 @@ def _judged(
 
     slopes, each = jax.jacrev(summed, (0, 1), has_aux=True)(fished, unfished)
     return each, slopes
-
-
-@partial(jax.jit, static_argnums=0)
-def _pulled_back(design: Design, point: Point, slopes: Outcome, *others: Any) -> Point:
-    """One reverse pass for each output, from the outcome back to the point."""
-    _, reverse = jax.vjp(lambda at: _outcome(design, at, *others), point)
-    return jax.lax.map(lambda row: reverse(row)[0], slopes)
-
-
-def run_batch(job: tuple[Smoothed, Point, np.ndarray], task: tuple[int, range]) -> Arrays:
-    """Some blocks' part in the derivatives of one cell's outputs [output, element of the point]."""
-    (model, point, weights), (cell, firsts) = job, task
-    design, averaging, total = model.design, model.pipeline.outputs.averaging, 0.0
-    for first in firsts:
-        both = [model.arguments(which, first) for which in (cell, None)]
-        outcomes = [_outcome(design, point, *arguments) for arguments in both]
-        slopes = jax.device_get(_judged(averaging, *outcomes, design.softness)[1])
-        own = weights[cell, :, first : first + BLOCK]
-        own = np.pad(own, ((0, 0), (0, BLOCK - own.shape[1])))
-        for rows, arguments in zip(slopes, both, strict=True):
-            rows = jax.tree.map(partial(np.einsum, "ot,o...t->o...t", own), rows)
-            total = total + flat(_pulled_back(design, point, rows, *arguments), 1)
-    return {"slopes": np.asarray(total)}
-
-
-def _balanced_alpha(
-    structure: Any, pattern: Array, ceiling: float, catch: Array, given: Any
-) -> Array:
-    return balance(structure, given, pattern, ceiling, catch)[0]
-
-
-_balance_slopes = jax.jit(jax.jacrev(_balanced_alpha, 4), static_argnums=0)
-
-
-def slopes_at(
-    model: Smoothed, point: Point, optimum: Optimum | None, engine: Engine
-) -> tuple[np.ndarray, Slopes, np.ndarray]:
-    """The outputs, each batch's part in their derivatives, and each batch's share of the trials."""
-    each = model.in_each_trial(point)
-    weights, (cells, outputs, trials) = smooth_weights(each), each.shape
-    firsts = range(0, trials, BLOCK)
-    batches = [firsts[n::MOST_BATCHES] for n in range(min(MOST_BATCHES, len(firsts)))]
-    tasks = [(cell, batch) for batch in batches for cell in range(cells)]
-    chunks = run_chunks(run_batch, (model, point, weights), tasks, engine, "Differentiating")
-    found = np.reshape([chunk["slopes"] for chunk in chunks], (len(batches), cells, outputs, -1))
-    direct, by_estimate = np.split(found, [len(flat(point.inputs))], axis=-1)
-
-    through_fit, through_balance = np.zeros((2, *direct.shape))
-    if optimum is not None:
-        by_parameter, by_log_target = optimum.slopes()
-        moves = flat((by_parameter, by_log_target / point.inputs.targets), 1)
-        through_fit[..., : moves.shape[1]] = by_estimate @ moves
-    balancer: Balancer | None = model.pipeline.balancer
-    if balancer is not None:
-        given = model.inputs.given
-        moves = flat(_balance_slopes(*balancer, given), 2).reshape(given.krill_alpha.size, -1)
-        places = shaped_like(model.inputs, np.arange(direct.shape[-1])).given.krill_alpha.ravel()
-        through_balance[..., : moves.shape[1]] = (direct + through_fit)[..., places] @ moves
-    slopes = Slopes(direct, through_balance, through_fit)
-    if not (np.isfinite(each).all() and np.isfinite(slopes).all()):
-        raise NumericalError(f"{model.pipeline.scenario.name} has derivatives that are not finite.")
-    shares = np.array([sum(min(BLOCK, trials - first) for first in batch) for batch in batches])
-    return (weights * each).sum(axis=-1), slopes, shares / trials

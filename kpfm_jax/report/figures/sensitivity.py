@@ -12,7 +12,7 @@ from matplotlib.patches import Patch, Wedge
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.model.parameters import DECLARED
+from kpfm_jax.model.parameters import COMPETITORS, DECLARED
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
 from kpfm_jax.storage.results import open_results
@@ -50,12 +50,12 @@ def input_names(results: Any) -> Callable[[Any], str]:
         return short(ssmu_name(area), 14) if area <= last else f"boundary {area}"
 
     def name(row: Any) -> str:
-        parts = [row.group] if row.group and row.group != "krill" else []
+        parts = [row.group] if row.group in COMPETITORS else []
         if pd.notna(row.area):
             parts.append(place(row.area))
         if pd.notna(row.to_area):
             parts.append(f"{'to' if row.input == 'movement' else 'in'} {place(row.to_area)}")
-        when = [short(getattr(row, "season", ""), 12), "" if pd.isna(row.year) else str(row.year)]
+        when = [short(x, 12) for x in (getattr(row, "season", None), row.year) if pd.notna(x)]
         details = ", ".join(filter(None, [" ".join(parts), " ".join(when).strip()]))
         return row.input + (f": {details}" if details else "")
 
@@ -103,23 +103,23 @@ def plot_wheels(results: Any, metric: str = "health", by_group: bool = False) ->
     table = _of_metric(table, metric)
     columns = list(table.groupby("group" if by_group else ["option", "scale"], sort=False))
     columns, outputs = columns[:MOST_WHEELS], list(table["output"].unique())
+    fullest = abs(table["response"]).groupby(table["output"]).max()
     figure = style.new_figure(1.3 * len(outputs) + 0.7)
     panel = figure.add_subplot(aspect="equal")
     for x, (key, own) in enumerate(columns):
         title = f"Moving {key}" if by_group else _cell_name(own).replace(", scale", "\nscale")
-        panel.text(3 * x, 1.6, title, ha="center", va="bottom")
+        panel.text(3.2 * x, 1.6, title, ha="center", va="bottom")
         for y, output in enumerate(outputs):
-            _wheel(
-                panel, np.array([3 * x, -3.4 * y]), own[own["output"] == output], _colour(output)
-            )
+            centre, rows = np.array([3.2 * x, -3.4 * y]), own[own["output"] == output]
+            _wheel(panel, centre, rows, fullest[output], _colour(output))
     for y, output in enumerate(outputs):
         panel.text(-1.9, -3.4 * y, output_name(output), rotation=90, ha="center", va="center")
-    panel.set(xlim=(-2.2, 3 * len(columns) - 1.4), ylim=(1.4 - 3.4 * len(outputs), 2.4))
+    panel.set(xlim=(-2.2, 3.2 * len(columns) - 1.5), ylim=(1.4 - 3.4 * len(outputs), 2.4))
     panel.set_axis_off()
     return figure
 
 
-def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, colour: str) -> None:
+def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, full: float, colour: str) -> None:
     """Each sector is filled in proportion to its response, and marked if that is negative."""
     largest, width = abs(rows["response"]).max(), 360 / len(rows)
     for place, row in enumerate(rows.itertuples()):
@@ -129,15 +129,21 @@ def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, colour: str) -> 
         sector = {"center": tuple(centre), "theta1": start, "theta2": start + width}
         hatch = "xxxx" if np.isnan(row.response) else None
         panel.add_artist(Wedge(r=1, fc="white", ec=PALE, lw=0.5, hatch=hatch, **sector))
-        share = abs(row.response) / largest if largest > 0 else 0
+        share = abs(row.response) / full if full > 0 else 0
         if share > 0:
-            panel.add_artist(Wedge(r=share**0.5, fc=colour, ec="white", lw=0.3, **sector))
+            panel.add_artist(Wedge(r=share**0.5, fc=colour, ec=GREY, lw=0.3, **sector))
         if row.response < 0:
             ends = centre[:, None] + np.outer(outward, [0.3, 0.95]) * share**0.5
             panel.add_artist(Line2D(*ends, color="white", linewidth=0.9))
         text: dict[str, Any] = {"size": 5, "color": INK if share > 0.3 else GREY}
-        panel.text(*(centre + 1.22 * outward), row.parameter, ha="center", va="center", **text)
-    note = f"full: {POINTS * largest:.2g} points" if largest > 0 else "no response"
+        panel.text(
+            *(centre + outward * [1.1 + 0.055 * len(row.parameter), 1.2]),
+            row.parameter,
+            ha="center",
+            va="center",
+            **text,
+        )
+    note = f"up to {POINTS * largest:.2g} points" if largest > 0 else "no response"
     note = "runs failed" if np.isnan(largest) else note
     panel.text(centre[0], centre[1] - 1.5, note, ha="center", va="top", size=6)
 
@@ -176,8 +182,14 @@ def _bars(panel: Axes, labels: Any, values: Any, errors: Any = None, **look: Any
     panel.set_yticks(places, list(labels))
     panel.set_ylim(max(len(labels), 1) - 0.4, -0.6)
     panel.axvline(0, color=GREY, linewidth=0.6)
-    panel.xaxis.set_major_locator(MaxNLocator(4))
+    panel.xaxis.set_major_locator(MaxNLocator(3))
     panel.tick_params(axis="y", length=0, labelsize=6.5)
+
+
+def _say(panel: Axes, text: str) -> None:
+    """Words in place of an empty panel."""
+    panel.text(0.5, 0.5, text, ha="center", color=GREY)
+    panel.set_axis_off()
 
 
 def _ranked_responses(
@@ -187,10 +199,13 @@ def _ranked_responses(
     figure, panels = new_panels(len(outputs), columns, 0.6 + 0.125 * most)
     for panel, (output, own) in zip(panels, outputs, strict=True):
         top = own.dropna(subset="response").sort_values("response", key=abs, ascending=False)[:most]
+        panel.set_title(output_name(output))
+        if not top["response"].any():
+            _say(panel, "No response" if len(top) else "The runs failed")
+            continue
         values, errors = POINTS * top["response"], 2 * POINTS * top["se"].fillna(0)
         colours = np.where(values > 0, RAISES, LOWERS)
         _bars(panel, [label(row) for row in top.itertuples()], values, errors, color=colours)
-        panel.set_title(output_name(output))
     signs = ((RAISES, "A rise raises the risk"), (LOWERS, "A rise lowers the risk"))
     style.legend(figure, [Patch(color=colour, label=text) for colour, text in signs])
     return figure
@@ -251,8 +266,7 @@ def plot_indices(
     for panel, (output, own) in zip(panels, outputs, strict=True):
         panel.set_title(output_name(output))
         if not (own[bar] > 0).any():
-            panel.text(0.5, 0.5, "The same in\nevery run", ha="center", color=GREY)
-            panel.set_axis_off()
+            _say(panel, "The same in\nevery run")
             continue
         own = own.sort_values(bar, ascending=False)
         _bars(panel, own["parameter"], unit * own[bar], unit * own[f"{bar}_ci"], color=PALE)

@@ -17,7 +17,7 @@ _ABOUT = (
 )
 _WHEELS = (
     "A sector is filled in proportion to the size of its response, and a white line marks a "
-    "negative one. Each wheel has its own scale, given below it in percentage points."
+    "negative one. A row shares one scale. Below each wheel is its largest response."
 )
 _SYMBOLS = (
     "phi: how breeding follows food. Rpeak, Speak: peak recruitment, and the abundance that gives "
@@ -104,6 +104,9 @@ def _stability(results: Results) -> list[Block]:
         if changes.isna().any()
         else f"No estimate moves by more than {number(100 * changes.max())}%."
     )
+    single = table["largest_change"][table["starts"] < table["starts"].max()].max()
+    if pd.notna(single):
+        outcome += f" From a single start, the largest move is {number(100 * single)}%."
     titles = {
         "starts": "Starts",
         "jphi_from_lower": "From lower",
