@@ -17,6 +17,7 @@ from PIL import Image
 DOTS_PER_INCH = 300
 # Whatever a user's matplotlibrc says, a file is the size of its figure.
 _SAVING: dict[Any, Any] = {"savefig.bbox": None, "text.usetex": False}
+_SAVING |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 class Rendered(NamedTuple):
@@ -39,6 +40,8 @@ def render(figure: Figure) -> Rendered:
         figure.set_layout_engine(None)
         pdf = io.BytesIO()
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    # The old canvas holds the pixels, which for a whole report would be hundreds of megabytes.
+    FigureCanvasAgg(figure)
     return Rendered(pdf.getvalue(), png)
 
 

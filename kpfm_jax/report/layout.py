@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from kpfm_jax.report.style import PALE, WIDTH, short, style_ticks
+from kpfm_jax.report.style import PALE, WIDTH, new_figure, short, style_ticks
 from kpfm_jax.report.words import number
 
 LEGEND_LINE = 0.19  # inches
@@ -21,7 +21,9 @@ LEGEND_LINE = 0.19  # inches
 
 def blank_figure(height: float) -> Figure:
     """A figure of the usual width that leaves its panels where they are put."""
-    return Figure(figsize=(WIDTH, height), layout="none", facecolor="white")
+    figure = new_figure(height)
+    figure.set_layout_engine(None)  # in `styled`, the default is no engine
+    return figure
 
 
 def add_panel(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
@@ -127,9 +129,9 @@ def name_lines(panel: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
     """Write each (name, x, y) to the right of a line's end, moved clear of the others."""
     to_panel = panel.transData + panel.transAxes.inverted()
     line = 0.1 / (panel.get_position().height * panel.figure.bbox.height / panel.figure.dpi)
-    placed = [(name, *to_panel.transform((x, y))) for name, x, y in labels]
+    placed = [(name, to_panel.transform((x, y))) for name, x, y in labels]
     ceiling = 1 + line
-    for name, x, y in sorted(placed, key=lambda label: -label[2]):
+    for name, (x, y) in sorted(placed, key=lambda label: -label[1][1]):
         ceiling = min(y, ceiling - line)
         text = short(name, 8)
         panel.text(x + 0.015, ceiling, text, transform=panel.transAxes, size=5.8, va="center")

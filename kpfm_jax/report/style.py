@@ -11,6 +11,7 @@ Nothing here uses pyplot or leaves a Matplotlib setting changed.
 """
 
 import functools
+import io
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
@@ -45,6 +46,8 @@ _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "h")
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is only a name
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "text.color": INK,
     "font.size": 8,
     "figure.labelsize": 8.5,
@@ -98,9 +101,18 @@ def _settle_ticks(panel: Axes) -> None:
         axis.get_major_ticks()
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows, which a plain one is only once pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=120)
+        return content.getvalue()
+
+
 def new_figure(height: float = 3.2, width: float = WIDTH) -> Figure:
     """An empty figure, in inches, that lays itself out."""
-    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    return NotebookFigure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
 def new_panels(
@@ -178,7 +190,7 @@ def marker_handle(label: str, marker: str) -> Artist:
 def legend(figure: Figure, handles: Sequence[Artist], columns: int = 6) -> None:
     """One legend for the whole figure, above its panels."""
     labels = [str(handle.get_label()) for handle in handles]
-    place = "outside upper center" if figure.get_layout_engine() else "upper center"
+    place: Any = "outside upper center" if figure.get_layout_engine() else "upper center"
     columns = legend_columns(labels, columns, figure.get_figwidth())
     figure.legend(handles, labels, loc=place, ncols=columns, columnspacing=1.4, borderaxespad=0.3)
 

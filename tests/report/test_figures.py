@@ -167,6 +167,11 @@ def test_drawing_changes_no_setting(made_up):
     assert dict.copy(matplotlib.rcParams) == before
 
 
+def test_a_notebook_can_show_a_figure(made_up):
+    figure = figures.plot_services(made_up.results(made_up.risks()))
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
 def test_options_keep_their_look_and_all_differ():
     many = style.option_styles([*(f"plan {n}" for n in range(30)), "stock", "catch"])
     assert many["stock"] == style.option_styles(["stock"])["stock"]

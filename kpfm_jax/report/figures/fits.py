@@ -162,5 +162,5 @@ def _target_handles(fit: pd.DataFrame, label: str) -> list[Line2D]:
     if (fit["kind"] != "index").any():
         handles.append(Line2D([], [], linestyle="", label=label, **_TARGET))
     if (fit["kind"] == "index").any():
-        handles.append(Line2D([], [], linestyle="", label="Count", **(_COUNT | {"ms": 5})))
+        handles.append(Line2D([], [], linestyle="", label="Count", color=style.GREY, marker="."))
     return handles

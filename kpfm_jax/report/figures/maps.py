@@ -72,10 +72,10 @@ def plot_risk_map(
         panel.add_collection(LineCollection(leaders, colors=style.GREY, linewidths=0.4))
         x, y = np.array(list(geography.centres.values())).T
         panel.plot(x, y, ".", color=style.INK, markersize=2.6, mec="white", mew=0.25)
-        for area, place in places.items():
+        for area, (x, y) in places.items():
             box = {"boxstyle": "round,pad=0.25", "fc": fills[area], "ec": style.GREY, "lw": 0.4}
             ink = "white" if risk.get(area, 0) >= 25 else style.INK
-            panel.text(*place, names[area], size=5.6, ha="center", va="center", c=ink, bbox=box)
+            panel.text(x, y, names[area], size=5.6, ha="center", va="center", c=ink, bbox=box)
     key = add_panel(figure, 2.0, 0.26, 3.4, 0.11)
     figure.colorbar(shades, key, orientation="horizontal", ticks=CLASSES)
     meaning = "depletion" if metric == "health" else "not recovering"

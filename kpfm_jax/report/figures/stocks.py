@@ -53,9 +53,8 @@ def plot_stocks_at_risk(results: Any, scenario: str | None = None) -> Figure:
             place = np.arange(len(stocks)) + 0.7 * ((index + 0.5) / len(looks) - 0.5)
             low, high = (100 * end for end in basis.interval(dots))
             panel.hlines(place, low, high, color=look["color"], linewidth=0.7)
-            (handles[option],) = panel.plot(
-                100 * dots["risk"], place, **(look | {"linestyle": ""}), ms=3.4, label=labels[index]
-            )
+            look.update(linestyle="", markersize=3.4, label=labels[index])
+            (handles[option],) = panel.plot(100 * dots["risk"], place, **look)
         for row in range(0, len(stocks), 2):
             panel.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
         panel.set(xlim=(-2, 102), ylim=(len(stocks) - 0.5, -0.5), title=_title(level))

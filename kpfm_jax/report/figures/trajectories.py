@@ -145,7 +145,8 @@ def plot_ssmu_projection(
     counts = wrapped(len(groups), 3 if len(groups) != 4 else 2)
     title = f"{run_title(results, name)}: {style.short(area_name(area))}"
     options = style.option_styles(rows["option"].iloc[0] for rows in fished.values())
-    looks, seen = {"unfished": {"color": style.GREY, "linewidth": 2.0}}, []
+    looks: dict[str, dict[str, Any]] = {"unfished": {"color": style.GREY, "linewidth": 2.0}}
+    seen = []
     for case, rows in fished.items():
         seen.append(option := rows["option"].iloc[0])
         # An option that appears at several levels keeps its colour, and changes its line.

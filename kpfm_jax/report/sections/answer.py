@@ -41,9 +41,9 @@ def section(results: Results) -> Section | None:
         return None
     boxes = Findings([finding(risks, level, ranking) for level, ranking in ranked.items()])
     notes = risks.notes(risks.bases)
-    blocks: list[Block] = [
-        # A flaw in the headline itself is told before the headline.
-        *([*notes, boxes] if main.flaw else [boxes, *notes]),
+    # A flaw in the headline itself is told before the headline.
+    blocks: list[Block] = [*notes, boxes] if main.flaw else [boxes, *notes]
+    blocks += [
         Paragraph(
             f"A stock is depleted if, after {risks.period('fishing')}, it is below 75% of what it "
             "would have been with no fishing. The least risky option is the one that depletes "

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from kpfm_jax import __version__
-from kpfm_jax.report.blocks import Block, Heading, Note, Paragraph, Section, Table
+from kpfm_jax.report.blocks import Block, Bullets, Heading, Paragraph, Section, Table
 from kpfm_jax.report.tables import optional
 from kpfm_jax.storage.results import Results
 
@@ -35,8 +35,8 @@ POSTERIOR = (
 
 def warnings_section(results: Results) -> Section | None:
     """Every warning that the analyses gave."""
-    notes = [Note(text) for text in dict.fromkeys(results.warnings)]
-    return Section("warnings", "Warnings", notes) if notes else None
+    warnings = list(dict.fromkeys(results.warnings))
+    return Section("warnings", "Warnings", [Bullets(warnings)]) if warnings else None
 
 
 def terms_section(results: Results) -> Section:
