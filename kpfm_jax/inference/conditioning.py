@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.inference import fit_tables
+from kpfm_jax.inference.descent import fence_of, held_at
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
-from kpfm_jax.inference.objectives import Objective, fence_of, held_at, objective_for
+from kpfm_jax.inference.objectives import Objective, objective_for
 from kpfm_jax.inference.predictor import KpfmPredictor
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.search import Search, search

@@ -14,7 +14,7 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "JAXopt is no longer maintained", DeprecationWarning)
     import jaxopt
 
-custom_root = jaxopt.implicit_diff.custom_root
+__all__ = ["Descent", "by_source", "fence_of", "held_at", "jaxopt"]
 
 
 class Descent(NamedTuple):

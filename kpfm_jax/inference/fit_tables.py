@@ -4,8 +4,10 @@ import jax
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.inference.descent import fence_of
 from kpfm_jax.inference.likelihood import count_scales, series_centres
-from kpfm_jax.inference.objectives import Objective, PosteriorObjective, fence_of
+from kpfm_jax.inference.objectives import Objective
+from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.problem import Core, Prediction, Problem, predict
 from kpfm_jax.inference.search import Search
 from kpfm_jax.inference.unknowns import by_owner, to_values

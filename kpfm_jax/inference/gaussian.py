@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kpfm_jax.errors import NumericalError
-from kpfm_jax.inference.objectives import PosteriorObjective, fence_of, held_at
+from kpfm_jax.inference.descent import fence_of, held_at
+from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import SHARED_BY_JPHI
 from kpfm_jax.inference.search import search
 from kpfm_jax.inference.unknowns import by_parameter

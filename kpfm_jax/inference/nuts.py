@@ -1,10 +1,11 @@
-"""One chain of NumPyro's NUTS, in the variables of a `Transport`."""
+"""One chain of NumPyro's NUTS, in the variables of a `Transport`, with jumps between modes."""
 
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro.infer import NUTS
 from numpyro.infer.util import ParamInfo
@@ -66,7 +67,7 @@ def _chain(
     first = ParamInfo(start, value - log_jacobian, pull_back((slope, -1.0))[0])
 
     def transition(state: Any, _: None) -> tuple[Any, dict[str, Array]]:
-        state = kernel.sample(state, (), {})
+        state = kernel.sample(_jumps(job, state), (), {})
         coordinates, log_jacobian = job.transport.forward(state.z)
         return state, {
             "coordinates": coordinates,
@@ -82,3 +83,24 @@ def _chain(
         transition, kernel.init(key, warmup, first, (), {}), length=warmup + draws
     )
     return jax.tree.map(lambda values: values[warmup:], kept)
+
+
+def _jumps(job: ChainJob, state: Any) -> Any:
+    """For each ridge in turn, a Metropolis-Hastings jump to a place drawn from a standard normal.
+
+    NUTS alone would seldom cross the valley between a ridge's two modes.
+    """
+
+    def jump(state: Any, position: Array) -> tuple[Any, None]:
+        key, for_place, for_verdict = jax.random.split(state.rng_key, 3)
+        old, new = state.z[position], jax.random.normal(for_place)
+        z = state.z.at[position].set(new)
+        value, slope = jax.value_and_grad(job.potential)(z)
+        log_odds = state.potential_energy - value + (new**2 - old**2) / 2
+        accepted = jnp.log(jax.random.uniform(for_verdict)) < log_odds
+        moved = state._replace(z=z, potential_energy=value, z_grad=slope)
+        accepted &= jnp.isfinite(slope).all()
+        return jax.lax.cond(accepted, lambda: moved, lambda: state)._replace(rng_key=key), None
+
+    positions = job.transport.along_ridges
+    return jax.lax.scan(jump, state, positions)[0] if len(positions) else state

@@ -10,16 +10,13 @@ import numpy as np
 from kpfm_jax.errors import InputError
 from kpfm_jax.inference import b2
 from kpfm_jax.inference.b2 import Fence
-from kpfm_jax.inference.descent import Descent, by_source, custom_root, fence_of, held_at, jaxopt
+from kpfm_jax.inference.descent import Descent, by_source, jaxopt
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.problem import Core, Prediction, Problem, predict
 from kpfm_jax.inputs.settings import refuse_idle
 from kpfm_jax.inputs.settings_inference import BeliefSettings, FitSettings
 from kpfm_jax.model.parameters import Array
-
-__all__ = ["Descent", "PosteriorObjective", "custom_root", "fence_of", "held_at"]  # PENDING
-
 
 # Each stage's smoothing (0 for log errors), and the relative gain at which it stops.
 FROM_AFAR = ((0.0, 1e-2), (1e-2, 1e-4), (1e-4, 1e-5))

@@ -18,9 +18,9 @@ from kpfm_jax.inference import bayes, convergence, posterior_tables
 from kpfm_jax.inference.gaussian import Gaussian, gaussian_approximation
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
 from kpfm_jax.inference.nuts import ChainJob, run_chain
-from kpfm_jax.inference.objectives import PosteriorObjective
 from kpfm_jax.inference.posterior import FORMAT_VERSION, Posterior, labelled, numbered
 from kpfm_jax.inference.posterior_draws import scenarios_as_text
+from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.predictive import implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.transport import fitted_transport
@@ -32,7 +32,7 @@ from kpfm_jax.progress import progress_bar
 from kpfm_jax.runtime import computation
 
 MODE_STARTS = 2
-MOST_TRAINING_STEPS = 2500
+MOST_TRAINING_STEPS = 1500
 PRIOR_DRAWS = 1000
 LAPLACE_WARNING = (
     "The posterior of {} is a Laplace approximation, for a quick look only: it misses skew, "

@@ -7,7 +7,8 @@ import numpy as np
 
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inference.b2 import Fence
-from kpfm_jax.inference.objectives import Descent, Objective, fence_of
+from kpfm_jax.inference.descent import Descent, fence_of
+from kpfm_jax.inference.objectives import Objective
 from kpfm_jax.inference.problem import Problem, predict
 from kpfm_jax.inference.unknowns import by_owner, to_values
 from kpfm_jax.progress import tracked

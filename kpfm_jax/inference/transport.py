@@ -3,8 +3,8 @@
 Rpeak must follow Speak or Jphi along a narrow, curved ridge, which bends again with movement and
 ends at the limit on Rpeak / Speak. So each coordinate is written as a stretched standard normal
 whose centre and width are small neural networks of the few coordinates that it depends on, and
-these are fitted to the posterior (neural transport; Hoffman et al. 2019). The map is invertible and
-its Jacobian is exact, so a poor fit costs time but does not change what is sampled.
+these are fitted to the posterior (neural transport). The map is invertible and its Jacobian is
+exact, so a poor fit costs time but does not change what is sampled.
 """
 
 from typing import Any, NamedTuple
@@ -15,14 +15,14 @@ import numpy as np
 import optax
 
 from kpfm_jax.inference.gaussian import Gaussian
-from kpfm_jax.inference.objectives import PosteriorObjective
+from kpfm_jax.inference.posterior_objective import PosteriorObjective
+from kpfm_jax.inference.ridges import Ridges, straightened, survey_ridges
 from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.model.parameters import Array
 
 HIDDEN = 8
+KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
 DRAWS_PER_STEP = 4
-KNOTS = np.array([-2.0, -1.2, -0.4, 0.4, 1.2, 2.0])
-RIDGE_TILT = 1.5
 
 
 class Weights(NamedTuple):
@@ -44,9 +44,21 @@ class Transport(NamedTuple):
     root: Array  # a square root of the covariance at the mode
     parents: Array  # [unknown, parent], positions; the position after the last is always 0
     order: Array  # where each coordinate stands in the order used here
+    ridges: Ridges
+
+    @property
+    def along_ridges(self) -> Array:
+        """The positions of the variables that run along the surveyed ridges."""
+        return self.order[self.ridges.speak]
 
     def forward(self, normal: Array) -> tuple[Array, Array]:
         """The coordinates, and the log of the map's Jacobian up to a constant."""
+        shaped, slopes = self._shaped(normal)
+        mixed = shaped + jnp.tril(self.weights.mixing, -1) @ shaped
+        coordinates, log_jacobian = self.ridges.bend(self.mode + (self.root @ mixed)[self.order])
+        return coordinates, log_jacobian + jnp.log(slopes).sum()
+
+    def _shaped(self, normal: Array) -> tuple[Array, Array]:
         weights = self.weights
         context = jnp.append(normal, 0.0)[self.parents]
         inputs = (context[..., None] * weights.inward).sum(axis=1) + weights.bias
@@ -56,18 +68,20 @@ class Transport(NamedTuple):
         log_width, skew = (x / jnp.sqrt(1 + (x / 3) ** 2) for x in shape)
         # Each stretch between knots has its own slope, and the corners between them are rounded.
         sides = np.linspace(-1, 1, len(KNOTS) + 1)
-        slopes = jnp.exp(log_width[:, None] + skew[:, None] * sides + weights.stretch)
+        log_slopes = log_width[:, None] + skew[:, None] * sides + weights.stretch
+        # A variational fit would shrink onto one of a ridge's modes, so it may not narrow those.
+        slopes = jnp.exp(log_slopes * jnp.ones(len(normal)).at[self.along_ridges].set(0)[:, None])
         past, bends = normal[:, None] - KNOTS, jnp.diff(slopes)
         rounded = jnp.sqrt(0.25 + past**2)
         ramps = (past + rounded + KNOTS - np.sqrt(0.25 + KNOTS**2)) / 2
         shaped = centre + slopes[:, 0] * normal + (bends * ramps).sum(axis=1)
-        slope = slopes[:, 0] + (bends * (1 + past / rounded)).sum(axis=1) / 2
-        mixed = shaped + jnp.tril(weights.mixing, -1) @ shaped
-        return self.mode + (self.root @ mixed)[self.order], jnp.log(slope).sum()
+        return shaped, slopes[:, 0] + (bends * (1 + past / rounded)).sum(axis=1) / 2
 
 
-def initial_transport(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> Transport:
-    """The map that only whitens by the Gaussian approximation."""
+def initial_transport(
+    unknowns: tuple[Unknown, ...], gaussian: Gaussian, ridges: Ridges
+) -> Transport:
+    """The map that only follows the ridges, and whitens by the Gaussian approximation."""
     # Shared unknowns come first. Within a stock Rpeak comes last, since it follows the others.
     n = len(unknowns)
     ranked = sorted(
@@ -90,16 +104,10 @@ def initial_transport(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> Tran
         np.zeros((n, len(KNOTS) + 1)),
         np.zeros((n, n)),
     )
-    # A seal's ridge is L-shaped: Rpeak / Speak shoots up where Speak is small. Along
-    # log Speak - tilt log(Rpeak / Speak) it advances steadily on both arms.
-    turn, names = np.eye(n), [unknown.name for unknown in ordered]
-    for i, unknown in enumerate(ordered):
-        if unknown.parameter == "speak" and f"rpeak.{unknown.owner}" in names:
-            turn[i, [i, names.index(f"rpeak.{unknown.owner}")]] = 1 + RIDGE_TILT, -RIDGE_TILT
-    turned = turn @ gaussian.covariance[np.ix_(ranked, ranked)] @ turn.T
-    root = np.linalg.solve(turn, np.linalg.cholesky(turned))
+    mode, covariance, _ = straightened(ridges, gaussian)
+    root = np.linalg.cholesky(covariance[np.ix_(ranked, ranked)])
     padded = np.array([own + [n] * (width - len(own)) for own in parents])
-    return Transport(weights, gaussian.mode, root, padded, np.argsort(ranked))
+    return Transport(weights, mode, root, padded, np.argsort(ranked), ridges)
 
 
 _OPTIMISER = optax.adam(0.01)
@@ -116,8 +124,11 @@ def _improve(
         return slope @ coordinates - log_jacobian
 
     each = jax.vmap(jax.grad(loss), (None, 0, 0))(transport.weights, normal, slopes)
-    gradient = jax.tree.map(lambda values: values.mean(axis=0), each)
-    change, state = _OPTIMISER.update(gradient, state)
+    # A draw beyond a limit has an enormous gradient, which must not swamp the others.
+    size = jnp.linalg.norm(each.level[..., 0], axis=1)
+    shares = jnp.minimum(1, 10 * normal.shape[1] ** 0.5 / size) / len(normal)
+    gradient = jax.tree.map(lambda values: jnp.tensordot(shares, jnp.nan_to_num(values), 1), each)
+    change, state = _OPTIMISER.update(jax.tree.map(jnp.nan_to_num, gradient), state)
     weights = jax.tree.map(lambda old, step: old + pace * step, transport.weights, change)
     return transport._replace(weights=weights), state
 
@@ -126,15 +137,13 @@ def fitted_transport(
     objective: PosteriorObjective, gaussian: Gaussian, steps: int, seed: int
 ) -> Transport:
     """The map that brings a standard normal closest to the posterior, by variational inference."""
-    transport = jax.device_put(initial_transport(objective.problem.unknowns, gaussian))
+    unknowns = objective.problem.unknowns
+    ridges = survey_ridges(objective.value, unknowns, gaussian)
+    transport = jax.device_put(initial_transport(unknowns, gaussian, ridges))
     state, generator = _OPTIMISER.init(transport.weights), np.random.default_rng(seed)
-    whiten = np.asarray(transport.root)[np.asarray(transport.order)]
     for pace in np.interp(range(steps), [0, 50, steps], [0, 1, 0.02]):
-        normal = generator.standard_normal((DRAWS_PER_STEP, len(gaussian.mode)))
+        normal = generator.standard_normal((DRAWS_PER_STEP, len(unknowns)))
         points = np.asarray(forward_all(transport, normal)[0])
         slopes = np.array([objective.value_and_gradient(point)[1] for point in points])
-        # A draw beyond a limit has an enormous slope, which must not swamp the others.
-        size = np.linalg.norm(slopes @ whiten, axis=1, keepdims=True)
-        slopes *= np.minimum(1, 10 * np.sqrt(len(whiten)) / np.maximum(size, 1e-300))
         transport, state = _improve(transport, state, normal, slopes, pace)
     return jax.device_get(transport)

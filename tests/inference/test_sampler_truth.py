@@ -1,4 +1,4 @@
-"""The sampler against closed forms, on a model whose log abundance is linear in its unknowns."""
+"""The sampler against closed forms and quadrature, on models of two unknowns."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from kpfm_jax.inference.gaussian import Gaussian
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.problem import Prediction, make_problem
+from kpfm_jax.inference.ridges import survey_ridges
 from kpfm_jax.inference.sampling import draw_coordinates
 from kpfm_jax.inference.transport import initial_transport
 from kpfm_jax.inference.unknowns import Unknown
@@ -26,22 +27,23 @@ DESIGN = np.array([[1.0, 1.0], [1.0, 1.2], [0.9, 1.0]])
 OBSERVED = np.array([0.5, 0.7, 0.4])
 
 
-class Linear(NamedTuple):
+class Toy(NamedTuple):
     design: np.ndarray
+    curved: np.ndarray
 
     def predict(self, values):
-        return Prediction((self.design @ jnp.log(values))[:, None], jnp.zeros(1), jnp.zeros(1))
+        logs = self.design @ jnp.log(values) + self.curved * jnp.log(values[0]) ** 2
+        return Prediction(logs[:, None], jnp.zeros(1), jnp.zeros(1))
 
 
-@pytest.fixture(scope="module")
-def drawn():
+def draws_of(toy):
     blanks = dict.fromkeys(["cv", "low", "high"], np.nan)
     rows = pd.DataFrame({"year": [0, 1, 2], "value": np.exp(OBSERVED), **blanks}).assign(
         source="t", group="seals", area=1, stock=0, kind="abundance", series=""
     )
     problem = make_problem(
-        "linear",
-        Linear(DESIGN),
+        "toy",
+        toy,
         UNKNOWNS,
         Targets(rows, pd.DataFrame()),
         0,
@@ -52,6 +54,11 @@ def drawn():
     )
     settings = SampleSettings(chains=2, draws=1000)
     return draw_coordinates(PosteriorObjective(*with_beliefs(problem, settings, True)), settings, 0)
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return draws_of(Toy(DESIGN, np.zeros(3)))
 
 
 def exact():
@@ -75,12 +82,28 @@ def test_nuts_draws_have_the_exact_mean_and_covariance(drawn):
     np.testing.assert_allclose(np.cov(white.T), np.eye(2), atol=4 * (2 / 800) ** 0.5)
 
 
+def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
+    toy = Toy(np.array([[0.05, 0.0], [-0.9, 1.0], [-1.0, 1.0]]), np.array([0.4, 0.0, 0.0]))
+    grid = np.stack(np.meshgrid(*[np.linspace(-4, 4, 801)] * 2), axis=-1)
+    errors = grid @ toy.design.T + toy.curved * grid[..., :1] ** 2 - OBSERVED
+    density = np.exp(-(errors**2).sum(-1) / 0.08**2 / 2 - (grid**2).sum(-1) / 2)
+    share = density[grid[..., 0] < 0].sum() / density.sum()
+    assert 0.02 < share < 0.5
+    assert density[:, 400].max() < 1e-6 * density.max()
+    left = draws_of(toy)[1]["coordinates"][..., 0] < 0
+    assert left.any(axis=1).all()
+    assert left.mean() == pytest.approx(share, abs=4 * (share * (1 - share) / 800) ** 0.5)
+
+
 def test_the_transports_jacobian_is_exact_for_any_weights():
     generator = np.random.default_rng(0)
     unknowns = (Unknown("mu", high=1.0), *UNKNOWNS, Unknown("jphi", "penguins", 1))
     root = generator.normal(size=(4, 4))
-    plain = initial_transport(unknowns, Gaussian(np.zeros(4), root @ root.T, True))
-    constant = np.linalg.slogdet(root)[1]
+    gaussian = Gaussian(np.zeros(4), root @ root.T, True)
+    ridges = survey_ridges(lambda x: x @ x / 2 + (x[2] - x[1] ** 2 / 4) ** 2, unknowns, gaussian)
+    plain = initial_transport(unknowns, gaussian, ridges)
+    constant = np.linalg.slogdet(plain.root)[1]
+    assert len(ridges.speak) == 1
 
     @jax.jit
     def both(transport, point):
@@ -89,7 +112,7 @@ def test_the_transports_jacobian_is_exact_for_any_weights():
 
     for _ in range(20):
         weights = jax.tree.map(lambda w: generator.normal(0, 0.3, w.shape), plain.weights)
-        found, stated = both(plain._replace(weights=weights), generator.normal(0, 2, 4))
+        found, stated = both(plain._replace(weights=weights), generator.normal(0, 3, 4))
         assert found == pytest.approx(stated + constant, abs=1e-8)
 
 
