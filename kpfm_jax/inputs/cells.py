@@ -12,7 +12,7 @@ import pandas as pd
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.limits import MAX_CALENDAR_YEAR
-from kpfm_jax.inputs.numerals import FULL_WIDTH, Exact, Notation, shortest
+from kpfm_jax.inputs.numerals import FULL_WIDTH, Exact, Notation, readings, shortest
 from kpfm_jax.model.parameters import ANY, Range
 from kpfm_jax.storage.files import unguard_text
 
@@ -109,6 +109,11 @@ class Cell:
     def year(self) -> int:
         """Its year. A southern summer such as 1986/87 is the year in which it ends."""
         split = _SPLIT_YEAR.fullmatch(self._content("a year"))
+        if not split and not readings(self.raw):
+            raise self.error(
+                f"{self.raw[:60]!r} is not a year. Write it as 1987 or 1986/87. If Excel has made "
+                "a date of it, format the column as Text and type it again."
+            )
         if not split:
             return self.whole(0, MAX_CALENDAR_YEAR)
         end = int(split[1]) + 1

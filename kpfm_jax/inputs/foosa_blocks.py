@@ -170,9 +170,10 @@ def read_blocks(path: Path, findings: Findings) -> dict[str, Block]:
             current.lines.append(_rejoined(line) if current.title == MONITORING else line)
     absent = [title for title in BLOCKS if title not in blocks]
     if absent:
+        end = f"{(current or grid).place(lines[-1])}, column {len(lines[-1].cells)}"
         findings.add(
-            f"{grid.place(lines[-1])}: the file ends with no block {', '.join(absent)}. It may "
-            "have been cut short, or a title misspelled."
+            f"{end}: the file ends here, with no block {', '.join(absent)}. It may have been cut "
+            "short, or a title misspelled."
         )
     return blocks
 

@@ -34,6 +34,7 @@ class Grid:
     lines: list[Line]
     delimiter: str = ""
     unit: str = "line"
+    comments: tuple[Line, ...] = ()  # the lines that start with #, which are not among `lines`
 
     def place(self, line: Line) -> str:
         """Where a line is, for a message."""
@@ -59,11 +60,11 @@ def find_header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, int]:
 
 
 def _best_sheet(sheets: dict[str, list[list[str]]], name: str, score: HeaderScore) -> Grid:
-    filled = {
-        title: list(_kept((Line(*row) for row in enumerate(rows, start=1)), name))
+    grids = {
+        title: _grid(f"{name}, sheet {title}", (Line(*row) for row in enumerate(rows, start=1)))
         for title, rows in sheets.items()
     }
-    scores = {title: find_header(lines, score)[0] for title, lines in filled.items() if lines}
+    scores = {title: find_header(g.lines, score)[0] for title, g in grids.items() if g.lines}
     if not scores:
         return Grid(name, [])
     best = [title for title in scores if scores[title] == max(scores.values())]
@@ -72,11 +73,11 @@ def _best_sheet(sheets: dict[str, list[list[str]]], name: str, score: HeaderScor
             f"{name}: the sheets {' and '.join(map(repr, best))} could each be the one to read. "
             "Hide the others, or save the one you mean as its own file."
         )
-    return Grid(f"{name}, sheet {best[0]}", filled[best[0]], unit="row")
+    return grids[best[0]]
 
 
 def _best_delimiter(text: str, name: str, score: HeaderScore) -> Grid:
-    if text.count("\n") > 2 * MAX_ROWS or max(map(text.count, _DELIMITERS)) > MAX_CELLS:
+    if text.count("\n") > MAX_ROWS or max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise _too_large(name)
 
     def merit(delimiter: str) -> tuple[int, int]:
@@ -90,7 +91,7 @@ def _best_delimiter(text: str, name: str, score: HeaderScore) -> Grid:
         return find_header(start, score)[0], sum(len(line.cells) for line in start)
 
     delimiter = max(_DELIMITERS, key=merit)
-    return Grid(name, list(_kept(_split(text, delimiter, name), name)), delimiter)
+    return _grid(name, _split(text, delimiter, name), delimiter)
 
 
 def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
@@ -128,12 +129,17 @@ def _holds_data(line: Line) -> bool:
     return not (first.startswith("# ") or (first.startswith("#") and not any(line.cells[1:])))
 
 
-def _kept(lines: Iterable[Line], name: str) -> Iterator[Line]:
-    """The lines that hold data, which must be within the limits."""
-    for count, line in enumerate(filter(_holds_data, lines), start=1):
-        if count > MAX_ROWS or any(line.cells[MAX_COLUMNS:]):
+def _grid(name: str, lines: Iterable[Line], delimiter: str = "") -> Grid:
+    """The grid of these lines, which must be within the limits."""
+    data: list[Line] = []
+    comments: list[Line] = []
+    for line in filter(lambda line: any(line.cells), lines):
+        if len(data) >= MAX_ROWS or any(line.cells[MAX_COLUMNS:]):
             raise _too_large(name)
-        yield Line(line.number, line.cells[:MAX_COLUMNS])
+        (data if _holds_data(line) else comments).append(
+            Line(line.number, line.cells[:MAX_COLUMNS])
+        )
+    return Grid(name, data, delimiter, "line" if delimiter else "row", tuple(comments))
 
 
 def _too_large(name: str) -> InputError:

@@ -70,7 +70,11 @@ def read_target_rows(
         for row in table
     ]
     as_ratio = "ratio" in constants or ("ratio" in columns and columns["ratio"] in table)
-    has_series = any(cells and not cells["series"].blank for cells in rows)
+    has_series = "series" in columns and columns["series"] in table
+    # A colony may well be named "# 3", so a comment that is shaped like a row is accounted for.
+    for line in table.grid.comments:
+        if line.number > table.header.number and sum(map(bool, line.cells)) > 2:
+            yield "starts with #, so taken for a comment"
     for cells in rows:
         if cells is None:
             yield "left out by keep"
@@ -180,9 +184,7 @@ def _kind(cells: dict[str, Cell], value: float, as_ratio: bool, has_series: bool
     if not cells["series"].blank:
         return "index"
     if has_series:
-        raise cells["series"].error(
-            "this row has no series, though others do. Fill it in, or give the row a `kind`."
-        )
+        raise cells["series"].error("this row has no series. Fill it in, or give the row a `kind`.")
     if value > LARGEST_LIKELY_RATIO:
         raise cells["value"].error(
             f"{value:g} looks like a count, but with no `kind` or `series` it would be read as a "

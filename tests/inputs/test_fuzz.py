@@ -169,8 +169,10 @@ def test_text_in_a_foosa_number_is_named(tmp_path, place, text):
 @examples(40)
 @given(st.integers(0, len(joined(FOOSA, "\t").rstrip().rpartition("\t")[0]) + 1))
 def test_a_foosa_file_cut_before_its_last_number_is_refused(tmp_path, length):
-    with pytest.raises(InputError, match=r"a\.txt"):
-        load_scenario(write(tmp_path / "a.txt", joined(FOOSA, "\t")[:length]))
+    text = joined(FOOSA, "\t")[:length]
+    place = r"a\.txt, block \S+, line \d+" if "N.SSMU" in text else r"a\.txt"
+    with pytest.raises(InputError, match=place):
+        load_scenario(write(tmp_path / "a.txt", text))
 
 
 @examples(60)

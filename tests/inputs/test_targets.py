@@ -59,6 +59,8 @@ COUNTS = """Series,Group,Area,Year,Value,CV
 Île A,penguins,3,1990,5,
 Île A,penguins,3,1990,6,
 Île A,penguins,1,1990,5,
+# 3,penguins,2,1990,5,
+# counted by drone from here on
 """
 
 
@@ -69,6 +71,7 @@ def test_every_row_is_accounted_for(tmp_path):
         "used": 2,
         "repeat within a series and year, merged": 2,
         "zero count": 1,
+        "starts with #, so taken for a comment": 1,
         "blank value": 1,
         "before the first year": 1,
         "after the last year": 1,
@@ -120,6 +123,8 @@ def test_usage_adds_up_and_series_are_distinct(rows):
         (",low,high", "seals,3,1990,2,3,4", "not a range around 2"),
         (",serie", "seals,3,1990,2,A", "looks like 'series'"),
         (",series", "seals,3,1990,2,A\nseals,3,1991,2,", "line 3.*no series"),
+        (",series", "seals,3,1990,2,NA", "line 2.*no series"),
+        ("", "seals,3,Nov-10,2", "not a year.*Excel"),
         (",ratio", "seals,3,1990,2,2", "both 'value' and 'ratio'"),
     ],
 )
