@@ -6,6 +6,7 @@ from kpfm_jax.report.blocks import Finding, Paragraph
 from kpfm_jax.report.caveats import flagged
 from kpfm_jax.report.ranking import (
     KRILL_RULE,
+    NEGLIGIBLE,
     STANDARD_ERRORS,
     UNEQUAL,
     Ranking,
@@ -24,7 +25,7 @@ def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     exposed = [
         _most_at_risk(risks, ranking, option)
         for option in dict.fromkeys([first, last])
-        if table["depleted"][option] > 0
+        if table["depleted"][option] >= NEGLIGIBLE
     ]
     if exposed:
         details.append(Paragraph(" ".join(exposed), "Most at risk."))
@@ -34,7 +35,8 @@ def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
         details.append(Paragraph(_fishery(ranking), "Fishery."))
     for other in risks.bases[1:]:
         if beside := rank(risks, other, level):
-            details.append(Paragraph(_agreement(risks, ranking, beside, other), f"{other.title}."))
+            text = _agreement(risks, ranking, beside, other) + _krill_beside(ranking, beside)
+            details.append(Paragraph(text, f"{other.title}."))
     context = capitalised(level.amount) if level.benchmark else ""
     if level.unit == "scale" and (limits := table["limit_t"].dropna()).size:
         context += f"{': ' if context else ''}{tonnes(limits.median())} a year in the model"
@@ -68,8 +70,10 @@ def _reason(ranking: Ranking) -> str:
         text = f"Under {leaders}, no trial depleted any of the "
     others = [f"{stock_count(x)} under {quoted(option)}" for option, x in depleted[~level].items()]
     text += f"{stocks}." + (f" The average is {listed(others)}." if others else "")
-    if len(ranking.best) > level.sum():
+    if ranking.within_error.sum() > level.sum():
         text += " The lead is within sampling error."
+    elif len(ranking.best) > level.sum():
+        text += " The lead is too small to matter."
     return text
 
 
@@ -136,3 +140,13 @@ def _agreement(risks: Risks, main: Ranking, other: Ranking, basis: Basis) -> str
         f"{verdict}. Under {quoted(first)}, the highest risk is {percent(worst['risk'])}{spread}, "
         f"to {worst['group']} at {risks.area_name(worst['area'])}."
     )
+
+
+def _krill_beside(main: Ranking, other: Ranking) -> str:
+    """A sentence if the two put the least risky option on opposite sides of the krill rule."""
+    option = main.table.index[0]
+    ours, theirs = (each.table["productivity"].get(option) for each in (main, other))
+    if pd.isna(ours) or pd.isna(theirs) or (ours > KRILL_RULE) == (theirs > KRILL_RULE):
+        return ""
+    side = "above" if theirs > KRILL_RULE else "within"
+    return f" It puts the krill risk of {quoted(option)} at {theirs:.1%}, {side} CCAMLR's limit."

@@ -15,6 +15,7 @@ KRILL_RULE = 0.1  # the risk of depletion that CCAMLR's decision rule accepts
 STANDARD_ERRORS = 2  # a smaller difference is put down to chance
 # Between point estimates and a posterior, a smaller difference in risk changes no decision.
 MATERIAL_DIFFERENCE = 0.05
+NEGLIGIBLE = 0.01  # stocks: one more depleted in a hundred trials, however surely it is measured
 UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
 
 
@@ -26,11 +27,16 @@ class Ranking:
     stocks: pd.DataFrame  # the health rows, from the highest risk
 
     @property
-    def best(self) -> list[str]:
-        """The least risky option, and those that sampling error cannot separate from it."""
+    def within_error(self) -> pd.Series:
+        """For each option, whether sampling error could explain its gap to the least risky."""
         depleted, error = self.table["depleted"], self.table["error"]
-        margin = STANDARD_ERRORS * np.hypot(error, error.iloc[0])
-        return list(self.table.index[depleted - depleted.iloc[0] <= margin])
+        return depleted - depleted.iloc[0] <= STANDARD_ERRORS * np.hypot(error, error.iloc[0])
+
+    @property
+    def best(self) -> list[str]:
+        """The least risky option, and those that are too close to it to call."""
+        gap = self.table["depleted"] - self.table["depleted"].iloc[0]
+        return list(self.table.index[self.within_error | (gap < NEGLIGIBLE)])
 
     def stocks_under(self, option: str) -> pd.DataFrame:
         """One option's health rows, from the highest risk."""

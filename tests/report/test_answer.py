@@ -89,6 +89,20 @@ def test_claims_no_winner_where_there_is_none(made_up, options, headline):
     assert box.headline == headline
 
 
+def test_a_sure_but_tiny_lead_decides_nothing(made_up):
+    health = at_one_level(a=(0, 0, 0), b=(0.004, 0, 0))
+    (box,) = boxes(made_up.results(made_up.risks(health, trials=1_000_000)))
+    assert box.headline == "Too close to call between “a” and “b”"
+    assert "too small to matter" in words(box)
+
+
+@pytest.mark.parametrize(("krill", "told"), [(0.08, False), (0.15, True)])
+def test_says_when_the_posterior_breaks_the_krill_rule(made_up, krill, told):
+    posterior = made_up.risks(scenario="joint", spread=0.1, krill={"demand": krill})
+    text = words(boxes(made_up.results(made_up.risks(), posterior))[0])
+    assert ("krill risk of “demand” at 15.0%, above CCAMLR's limit" in text) == told
+
+
 def test_equal_options_are_seldom_told_apart(made_up):
     """With the same true risks, a winner is wrong, and two standard errors allow that 5%."""
     generator, wrong = np.random.default_rng(0), 0

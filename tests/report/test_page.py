@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from support import kpfm
+from support import kpfm, small_scenario
 
-from kpfm_jax import write_report
+from kpfm_jax import assess_risk, save_results, write_report
 from kpfm_jax.report import images, markup
 from kpfm_jax.report.blocks import Table
 
@@ -117,6 +117,18 @@ def test_every_figure_is_saved_for_a_paper(whole):
     assert (folder / "figures/health.pdf").read_bytes().startswith(b"%PDF")
     with Image.open(folder / "figures/health.png") as image:
         assert image.width / image.info["dpi"][0] * 25.4 == pytest.approx(180, abs=0.5)
+
+
+def test_the_page_reads_a_real_assessment(tmp_path):
+    scenario = small_scenario()
+    result = assess_risk(scenario, options=["catch"], tonnes=[5e6], trials=16, measures=True)
+    save_results(result, tmp_path)
+    page = Page(write_report(tmp_path))
+    health = result.risk[result.risk["metric"] == "health"]
+    worst = health.loc[health["risk"].idxmax()]
+    name = scenario.areas[worst["area"] - 1].name
+    assert f"Under “catch”: {worst['group']} at {name} ({worst['risk']:.0%})" in page.text("answer")
+    assert f"{result.tonnage['catch_t'].item():,.0f}" in page.text("measures")
 
 
 def test_rebuilding_repeats_exactly_and_removes_only_its_own_old_figures(made_up, small):

@@ -15,7 +15,7 @@ from kpfm_jax.report.blocks import (
 )
 from kpfm_jax.report.figures.stocks import plot_stocks_at_risk
 from kpfm_jax.report.findings import finding
-from kpfm_jax.report.ranking import UNEQUAL, Ranking, rank
+from kpfm_jax.report.ranking import NEGLIGIBLE, UNEQUAL, Ranking, rank
 from kpfm_jax.report.risks import BENCHMARKS, CatchLevel, Risks, has_risks
 from kpfm_jax.report.words import counted, listed, quoted, stock_count, tonnes
 from kpfm_jax.storage.results import Results
@@ -112,7 +112,8 @@ def _across_scenarios(risks: Risks, level: CatchLevel, ranking: Ranking) -> str:
     parts += [f"is beaten by {quoted(by)} under {name}" for name, by in losses.items()]
     depleted = pd.Series([own.table["depleted"][first] for own in found.values()], dtype=float)
     low, high = stock_count(depleted.min()), stock_count(depleted.max())
-    spread = "" if low == high else f" It depletes from {low} to {high} stocks, by scenario."
+    same = low == high or depleted.max() < NEGLIGIBLE
+    spread = "" if same else f" It depletes from {low} to {high} stocks, by scenario."
     return f"At {level.words}, {quoted(first)} {listed(parts)}.{spread}"
 
 
