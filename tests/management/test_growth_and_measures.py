@@ -29,6 +29,7 @@ def test_a_projection_grows_krill_as_the_history_does():
     assert_same(run("catch", tonnes=2e5, growth=GROWTH), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_baseline_separates_growth_from_fishing():
     shrinking = np.full((14, 11), 0.3)
 
@@ -99,6 +100,7 @@ def test_over_many_trials_the_whole_agrees_with_the_risks(sparse):
     assert whole.mean_catch_t == pytest.approx(result.measures.mean_catch_t[:9].sum())
 
 
+@pytest.mark.slow
 def test_measures_of_split_ssmus_are_summed_back():
     plan = Plan("p", option="catch", closures=[{"areas": [1, 3], "share": 0.35}])
     found = kpfm.assess_risk(small_scenario(), options=plan, scales=1, trials=1, **LENGTH).measures

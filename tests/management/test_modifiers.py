@@ -131,6 +131,7 @@ def test_neither_error_nor_heavier_krill_takes_the_catch_over_a_cap():
     assert_allclose(caught[:, :, 0, 6].max(), 20_000, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_current_is_catch_under_a_cap_on_subarea_48_1():
     plan = Plan("p", option="catch", caps=[{"subareas": 48.1, "tonnes": 155_000}])
     found, current = (run(p, tonnes=620_000, scenario="ns") for p in (plan, "current"))
@@ -162,6 +163,7 @@ def test_a_split_without_fishing_changes_nothing(seed):
 
 
 @pytest.mark.parametrize("name", ["ms", "small_three_seasons", "small_two_seasons"])
+@pytest.mark.slow
 def test_splitting_any_scenario_leaves_its_history_as_it_was(name):
     scenario = kpfm.load_scenario(name if name == "ms" else shared(f"reference/inputs/{name}.txt"))
     n, shares = scenario.n_ssmus, np.random.default_rng(0).uniform(0.01, 0.99, scenario.n_ssmus)

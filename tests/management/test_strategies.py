@@ -184,7 +184,8 @@ MODIFIERS = {
 @pytest.mark.parametrize(
     "plan",
     [
-        Plan("all at once", "penguin-trend", every=2, **MODIFIERS),
+        Plan("trend", "penguin-trend", every=2),
+        pytest.param(Plan("all", "penguin-trend", every=2, **MODIFIERS), marks=pytest.mark.slow),
         *(
             pytest.param(name, marks=pytest.mark.slow)
             for name in ("pulse", "reassessment", "monitoring")

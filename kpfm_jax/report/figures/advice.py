@@ -1,5 +1,6 @@
 """Figures of `advise`: catch against the worst risk, and where each strategy fishes."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -74,7 +75,7 @@ def plot_shares(results: Any) -> Figure:
     )
     for panel, (strategy, own) in zip(panels, shares.groupby("strategy", sort=False), strict=True):
         panel.barh(own["area"], 100 * own["share"], color=styles[str(strategy)]["color"])
-        panel.set_title(style.short(strategy, 20), fontsize=7.5)
+        panel.set_title(textwrap.fill(style.short(strategy, 40), 15), fontsize=7.5)
         panel.grid(axis="x")
     panels[0].set_yticks(areas, [style.short(name_of(area), 18) for area in areas])
     panels[0].set_ylim(areas.max() + 0.6, areas.min() - 0.6)

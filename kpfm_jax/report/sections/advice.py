@@ -34,6 +34,8 @@ def section(results: Results) -> Section | None:
             {"Catch (t a year)": ",.0f", **dict.fromkeys(RISK_LABELS.values(), ".1%")},
         ),
     ]
+    if judged == ["all"]:
+        blocks += _hidden_by_the_average(risks, limits)
     if over := list(advice["strategy"][~advice["within_limits"]]):
         blocks.append(Note(f"Over a limit on the fresh trials: {', '.join(over)}."))
     blocks += [
@@ -46,6 +48,21 @@ def section(results: Results) -> Section | None:
         Picture("advice_shares", plot_shares(results), "Where each strategy puts the catch."),
     ]
     return Section("advice", "The largest catch within limits on risk", blocks)
+
+
+def _hidden_by_the_average(risks: pd.DataFrame, limits: dict[str, float]) -> list[Block]:
+    """A note on the risk that is furthest over its limit in a single scenario."""
+    excess = (risks["risk"] - risks["metric"].map(limits))[risks["scenario"] != "all"].dropna()
+    if not (excess > 0).any():
+        return []
+    worst = risks.loc[excess.idxmax()]
+    return [
+        Note(
+            f"An average can hide one bad scenario: under {worst['strategy']}, the highest "
+            f"{worst['metric']} risk in {worst['scenario']} alone is {worst['risk']:.0%}. Use "
+            "--each-scenario to keep the limits in every one."
+        )
+    ]
 
 
 def _finding(advice: pd.DataFrame) -> str:
