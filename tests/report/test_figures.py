@@ -176,3 +176,10 @@ def test_options_keep_their_look_and_all_differ():
     many = style.option_styles([*(f"plan {n}" for n in range(30)), "stock", "catch"])
     assert many["stock"] == style.option_styles(["stock"])["stock"]
     assert len({str(look) for look in many.values()}) == 32
+
+
+def test_the_recorded_fishing_years_are_shaded(made_up):
+    record = {"settings": {"study": {"risk": {"fishing_years": 3}}}, "tables": {"projections": {}}}
+    results = made_up.results(made_up.projections(), manifests=[record])
+    for plot in (figures.plot_projections, figures.plot_ssmu_projection):
+        assert "Fishing, 1990 to 1992" in texts(plot(results))
