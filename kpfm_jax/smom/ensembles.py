@@ -134,5 +134,5 @@ def _read_fitted(source: Any) -> tuple[list[str], np.ndarray, int, str, list[str
         np.array([[row["estimate"].number() for row in rows]]),
         rows[0]["last_year"].whole(0, MAX_CALENDAR_YEAR),
         rows[0]["setup"].text(),
-        [],
+        getattr(source, "warnings", []) if estimates is not source else [],
     )

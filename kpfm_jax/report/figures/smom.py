@@ -87,7 +87,7 @@ def _envelopes(columns: dict[str, pd.DataFrame], title: str, same_scale: bool = 
         panels[row * count].set_ylabel(f"{short(group, 14).capitalize()} ({unit})")
         for panel, (name, rows) in zip(panels[row * count :], columns.items(), strict=False):
             own = rows[rows["group"] == group]
-            panel.set_title("" if row else short(name, 90 // count))
+            panel.set_title("" if row else short(name, 72 // count))
             if own.empty:
                 panel.set(xticks=[], yticks=[], frame_on=False)
             else:
@@ -184,7 +184,8 @@ def plot_model_risks(results: Any, scenario: str | None = None, metric: str = "h
     first = cells.get_group((levels[0], options[0]))
     labels = [name(group, area) for group, area in zip(first["group"], first["area"], strict=True)]
     height = 0.6 + 0.125 * len(labels)
-    figure, panels = new_panels(len(levels) * len(options), 4, height, sharex=True, sharey=True)
+    across = len(options) if 2 <= len(options) <= 5 else 4
+    figure, panels = new_panels(len(cells), across, height, sharex=True, sharey=True)
     marks: dict[str, dict[str, Any]] = {
         "kpfm": {"marker": "o", "color": INK, "mfc": "white", "ms": 5.5, "linestyle": ""},
         "smom": {"marker": "D", "color": GROUP_COLOURS["krill"], "ms": 3, "linestyle": ""},
