@@ -9,11 +9,20 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from kpfm_jax.errors import unknown
 from kpfm_jax.model.parameters import Array
 from kpfm_jax.runtime import devices_of
 
 # On a CPU, a block's arrays should stay in the cache. A GPU wants as many trials as it has threads.
-TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}
+TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}  # in float64; twice as many fit in float32
+
+# XLA otherwise leaves half of each AVX-512 register empty.
+CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+if jax.__version_info__ < (0, 12):
+    # With no calls to a matrix library in it, the whole scan compiles as one loop.
+    CPU_OPTIONS |= {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+    # This finds that the predators' queues need no copies.
+    CPU_OPTIONS["xla_cpu_copy_insertion_use_region_analysis"] = True
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,10 @@ class Devices:
     kind: str = "auto"
     precision: str = "float64"
 
+    def __post_init__(self) -> None:
+        if self.kind not in ("auto", *TRIALS_PER_DEVICE):
+            raise unknown("device", self.kind, ("auto", *TRIALS_PER_DEVICE))
+
     @property
     def platform(self) -> str:
         """`cpu` or `gpu`."""
@@ -31,12 +44,23 @@ class Devices:
     @property
     def block(self) -> int:
         """How many trials run at once."""
-        return TRIALS_PER_DEVICE[self.platform] * len(devices_of(self.kind))
+        return self.block_on_one(self.platform) * len(devices_of(self.kind))
+
+    def block_on_one(self, platform: str) -> int:
+        """How many trials run at once on one device of a platform."""
+        return TRIALS_PER_DEVICE[platform] * (2 if self.precision == "float32" else 1)
 
     @property
     def threads(self) -> int | None:
         """Threads that feed the devices. One CPU device runs a block from each core at once."""
         return None if (self.platform, len(devices_of(self.kind))) == ("cpu", 1) else 1
+
+    def blocks(self, trials: range) -> np.ndarray:
+        """The trials' numbers [block, trial], carried on to fill the last block."""
+        count = -(-len(trials) // self.block) * self.block
+        return np.arange(trials.start, trials.start + count, dtype=np.uint32).reshape(
+            -1, self.block
+        )
 
     def _mesh(self) -> Mesh:
         return Mesh(np.array(devices_of(self.kind)), ("trials",))
@@ -54,13 +78,15 @@ class Devices:
             array = np.asarray(values)
             return array.astype(self.precision) if array.dtype.kind == "f" else array
 
-        tree, devices = jax.tree.map(converted, tree), devices_of(self.kind)
-        if len(devices) == 1:
-            return jax.device_put(tree, devices[0])
-        mesh = self._mesh()
-        return jax.device_put(
-            tree, jax.tree.map(lambda x: NamedSharding(mesh, self._layout(x)), tree)
-        )
+        # An array that stands in several places, as in every cell of one plan, is sent once.
+        leaves, shape = jax.tree.flatten(tree)
+        arrays = {id(values): values for values in leaves}
+        arrays, devices = jax.tree.map(converted, arrays), devices_of(self.kind)
+        places = devices[0]
+        if len(devices) > 1:
+            places = jax.tree.map(lambda x: NamedSharding(self._mesh(), self._layout(x)), arrays)
+        sent = jax.device_put(arrays, places)
+        return shape.unflatten([sent[id(values)] for values in leaves])
 
     @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -78,6 +104,5 @@ class Devices:
                 on_one, mesh=self._mesh(), in_specs=inward, out_specs=outward, check_vma=False
             )(*arrays)
 
-        # XLA otherwise leaves half of each AVX-512 register empty.
-        options = {"xla_cpu_prefer_vector_width": 512} if self.platform == "cpu" else None
+        options = CPU_OPTIONS if self.platform == "cpu" else None
         return jax.jit(sharded, static_argnums=0, compiler_options=options)

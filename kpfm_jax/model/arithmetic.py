@@ -69,9 +69,8 @@ def share_below(value: Array, threshold: Array, softness: float = 0.0) -> Array:
 def mean_surviving(rate: Array) -> Array:
     """H(Z) = (1 - exp(-Z)) / Z: the mean share present over a step with loss rate Z."""
     small = rate < (1e-3 if rate.dtype == jnp.float64 else 0.1)
-    safe = jnp.where(small, 1, rate)
     series = 1 - rate * (1 / 2 - rate * (1 / 6 - rate * (1 / 24 - rate * (1 / 120))))
-    return jnp.where(small, series, (1 - jnp.exp(-safe)) / safe)
+    return jnp.where(small, series, (1 - jnp.exp(-rate)) / jnp.where(small, 1, rate))
 
 
 def weighted_sum(weights: Array, values: Array) -> Array:

@@ -18,7 +18,7 @@ def feeding_level(structure: Structure, rates: Rates, density: Array) -> Array:
 
 def predator_demand(rates: Rates, predators: Array, level: Array) -> Array:
     """Eq. A.6: krill wanted by all stocks together, in numbers [area]."""
-    return weighted_sum(rates.foraging.swapaxes(0, 1), predators * rates.max_intake * level)
+    return weighted_sum(rates.appetite, predators * level)
 
 
 def share_supplied(rates: Rates, krill: Array, wanted: Array) -> Array:

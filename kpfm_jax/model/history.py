@@ -52,10 +52,8 @@ def starting_state(structure: Structure, given: Parameters, year: tuple[Rates, .
         if structure.krill_recruit_in[season]
     }
     young = {
-        season: jnp.broadcast_to(
-            predators.cohort(rates, adults, levels[season], levels[(season + 1) % seasons]),
-            rates.newborn_slot.shape,
-        )
+        season: len(rates.newborn_slot)
+        * (predators.cohort(rates, adults, levels[season], levels[(season + 1) % seasons]),)
         for season, rates in enumerate(year)
         if structure.predators_breed_in[season]
     }

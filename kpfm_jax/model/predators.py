@@ -28,8 +28,9 @@ def cohort(rates: Rates, adults: Array, success: Array, next_success: Array) -> 
     return jnp.exp(log_born + rates.jphi * log(next_success))
 
 
-def join_queue(rates: Rates, waiting: Array, young: Array) -> Array:
-    """Age the cohorts `waiting` [years to wait, stock] by a year, and add the newest."""
-    # An in-place shift would be the obvious form, but XLA miscompiles it (openxla/xla#49176).
-    aged = jnp.concatenate([waiting[1:], waiting[-1:]])
-    return jnp.where(rates.newborn_slot, young, aged)
+def join_queue(rates: Rates, waiting: tuple[Array, ...], young: Array) -> tuple[Array, ...]:
+    """Age the cohorts `waiting`, one [stock] for each year still to wait, and add the newest."""
+    # Separate arrays are updated in place. Shifting one array needs a copy, or else XLA
+    # miscompiles it (openxla/xla#49176).
+    aged = zip(rates.newborn_slot[:-1], waiting[1:], strict=True)
+    return (*(jnp.where(slot, young, older) for slot, older in aged), young)

@@ -24,6 +24,7 @@ class Rates(NamedTuple):
     krill_beta: Array  # [ssmu]
     krill_theta: Array  # [ssmu]
     foraging: Array  # [stock, area], p rescaled
+    appetite: Array  # [area, stock], p Qmax
     contested_foraging: Array  # [stock, area], p c
     max_intake: Array  # [stock]
     half_saturation: Array  # [stock]
@@ -68,6 +69,7 @@ def seasonal_rates(structure: Structure, given: Parameters, fished: bool) -> tup
             krill_beta=given.krill_beta[season],
             krill_theta=given.krill_theta[season],
             foraging=foraging,
+            appetite=foraging.T * given.max_intake[season],
             contested_foraging=foraging * stock_strength,
             max_intake=given.max_intake[season],
             half_saturation=given.half_saturation[season],

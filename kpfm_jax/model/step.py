@@ -12,13 +12,13 @@ from kpfm_jax.model.structure import Structure
 
 
 class State(NamedTuple):
-    """The ecosystem at the end of a step. The queues have an entry for each season with recruits."""
+    """The ecosystem at the end of a step. A queue has an entry for each season with recruits."""
 
     krill: Array  # [area], numbers
     predators: Array  # [stock], adults
     success: Array  # [stock], foraging success in the step just ended
     spawners: dict[int, Array]  # [years to wait, ssmu], krill whose recruits are still to come
-    young: dict[int, Array]  # [years to wait, stock], predators still to recruit
+    young: dict[int, tuple[Array, ...]]  # [years to wait][stock], predators still to recruit
     weight: Array | None = None  # [area], g; None while weights stay as given
 
 

@@ -106,7 +106,9 @@ def run_grid(
     """Run these trials in chunks, and merge them."""
     size = options.chunk_size
     if size is None:
-        block = 128 if engine.scheduler else job.devices.block
+        # This machine cannot see a cluster's devices, so it goes by what was asked for.
+        remote = job.devices.block_on_one("gpu" if job.devices.kind == "gpu" else "cpu")
+        block = remote if engine.scheduler else job.devices.block
         per_trial = sum(len(case.plans) + 1 for case in job.cases)
         size = block * max(1, min(PROJECTIONS_PER_CHUNK // per_trial, len(trials) // 8) // block)
     chunks = [trials[first : first + size] for first in range(0, len(trials), size)]

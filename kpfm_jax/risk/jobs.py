@@ -44,7 +44,7 @@ class Case:
     shared_events: np.ndarray  # its rows of `bad_events` that every case has
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """Everything that decides the outcome of a trial, given its number."""
 
@@ -136,7 +136,8 @@ def _case(
     )
 
 
-def _what_it_computes(plan: Management) -> tuple[str, Any]:
+def _what_it_computes(plan: Management) -> str:
+    """The rule's program as text, with every constant that it uses, however deeply nested."""
     seen = example_observation(plan.partition.n_ssmus)
-    traced = jax.make_jaxpr(plan.strategy.rule)(seen, plan.strategy.memory)
-    return str(traced), [np.asarray(constant) for constant in traced.consts]
+    rule = jax.jit(lambda *arguments: plan.strategy.rule(*arguments))
+    return rule.lower(seen, plan.strategy.memory).as_text()

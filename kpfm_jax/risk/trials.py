@@ -1,7 +1,9 @@
 """One chunk of a job: its trials under every scenario and cell, reduced to counts and sums."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,8 @@ from kpfm_jax.risk.jobs import Case, Job
 from kpfm_jax.risk.metrics import KRILL_FLOOR, bad_events, share_uncaught
 from kpfm_jax.risk.noise import Dice
 from kpfm_jax.risk.projection import Outcome, project_block
+
+BLOCKS_AT_ONCE = 32  # over all cells; bounds the verdicts that are held before they are reduced
 
 
 class Verdict(NamedTuple):
@@ -52,59 +56,66 @@ def judge(fished: Outcome, unfished: Outcome, krill_before: Array | None) -> Ver
 
 def blocks_of(job: Job, trials: range) -> Iterator[tuple[np.ndarray, int]]:
     """Whole blocks of trial numbers, and how many of each are wanted. The rest is padding."""
-    for first in range(trials.start, trials.stop, job.devices.block):
-        numbers = np.arange(first, first + job.devices.block, dtype=np.uint32)
-        yield numbers, min(len(numbers), trials.stop - first)
+    for numbers in job.devices.blocks(trials):
+        yield numbers, min(len(numbers), trials.stop - int(numbers[0]))
 
 
 class _Runner:
-    """One case's plans, sent to the devices once and run on block after block."""
+    """One case's arrays, sent to the devices once and run on block after block."""
 
     def __init__(self, job: Job, case: Case) -> None:
-        self.case, self.put = case, job.devices.put
+        self.case, self.devices = case, job.devices
         self.project = job.devices.compiled(project_block)
-        shared: dict[int, Array] = {}
+        # Members' own arrays stay here, since each block takes different ones.
+        shared = jax.tree.map(lambda x: x if x.shape[-1] == 1 else None, [*case.launches.values()])
+        arrays = (job.chance, case.plans, [case.unfished[split] for split in case.launches], shared)
+        self.chance, self.plans, self.unfished, self.shared = self.devices.put(arrays)
+        self.growth, self.unfished_growth = self.devices.put((case.growth, case.unfished_growth))
+        self.alike = len(jax.tree.leaves(shared)) == len(jax.tree.leaves([*case.launches.values()]))
 
-        def put_once(values: Array) -> Array:
-            if id(values) not in shared:
-                shared[id(values)] = self.put(values)
-            return shared[id(values)]
+    def verdicts(self, trials: range, member: int | None = None) -> Verdict:
+        """The verdicts [cell, ...] on these trials: each under its own member, or all under one."""
+        blocks = [
+            self._block(numbers, numbers if member is None else np.array([member]))
+            for numbers in self.devices.blocks(trials)
+        ]
+        # Results are fetched only once all are asked for, so the device never waits for Python.
+        cells = jax.tree.map(lambda *each: np.concatenate(each, -1)[..., : len(trials)], *blocks)
+        return jax.tree.map(lambda *each: np.stack(each), *cells)
 
-        self.put_once = put_once
-        self.chance, self.plans, self.unfished, self.growth, self.unfished_growth = jax.tree.map(
-            put_once,
-            (
-                job.chance,
-                case.plans,
-                list(case.unfished.values()),
-                case.growth,
-                case.unfished_growth,
-            ),
-        )
-
-    def verdicts(self, numbers: np.ndarray, wanted: int, members: np.ndarray) -> list[Verdict]:
-        """The verdict in each cell on the first `wanted` trials of a block."""
-        design, dice = self.case.design, Dice(self.chance, self.put(numbers))
-        baselines = {}
-        for idle in self.unfished:
-            launches = self.case.launches[idle.partition]
-            start = jax.tree.map(
-                lambda own, picked: self.put_once(own) if own is picked else self.put(picked),
-                launches,
-                members_of(launches, members),
-            )
-            regions = (
-                np.array(design.regions) @ idle.partition.membership if design.regions else None
-            )
-            before = None if regions is None else self.put(regions) @ start.krill_before
+    def _block(self, numbers: np.ndarray, members: np.ndarray) -> list[Verdict]:
+        design, dice, baselines = self.case.design, Dice(self.chance, numbers), {}
+        for idle, start in zip(self.unfished, self.shared, strict=True):
+            if not self.alike:
+                start = jax.tree.map(
+                    lambda picked, sent: self.devices.put(picked) if sent is None else sent,
+                    members_of(self.case.launches[idle.partition], members),
+                    start,
+                )
+            before = None
+            if design.regions:
+                regions = np.array(design.regions) @ idle.partition.membership
+                before = (regions @ np.asarray(start.krill_before)).astype(self.devices.precision)
             unfished = self.project(design, start, idle, dice, self.unfished_growth)
             baselines[idle.partition] = start, unfished, before
         found = []
         for plan in self.plans:
             start, unfished, before = baselines[plan.partition]
-            verdict = judge(self.project(design, start, plan, dice, self.growth), unfished, before)
-            found.append(jax.tree.map(lambda values: np.asarray(values)[..., :wanted], verdict))
+            fished = self.project(design, start, plan, dice, self.growth)
+            found.append(judge(fished, unfished, before))
         return found
+
+
+_runners: WeakKeyDictionary[Job, list[_Runner]] = WeakKeyDictionary()
+_sending = threading.Lock()
+
+
+def _runners_of(job: Job) -> list[_Runner]:
+    """A runner for each case, which all the job's chunks in this process share."""
+    with _sending:
+        if job not in _runners:
+            _runners[job] = [_Runner(job, case) for case in job.cases]
+        return _runners[job]
 
 
 def run_trials(job: Job, trials: range) -> Arrays:
@@ -112,17 +123,13 @@ def run_trials(job: Job, trials: range) -> Arrays:
 
     Keys starting `each` hold a value for every trial, on their last axis. The others are sums.
     """
-    runners = [_Runner(job, case) for case in job.cases]
-    parts = []
-    for numbers, wanted in blocks_of(job, trials):
-        # Neighbouring chunks take the cases in opposite orders, and so compile different ones.
-        order = list(enumerate(runners))[:: -1 if trials.start // len(trials) % 2 else 1]
-        stacked = {
-            index: jax.tree.map(lambda *c: np.stack(c), *runner.verdicts(numbers, wanted, numbers))
-            for index, runner in order
-        }
-        parts.append(_reduced(job, stacked))
-    return merge(parts)
+    # Neighbouring chunks take the cases in opposite orders, and so compile different ones.
+    order = list(enumerate(_runners_of(job)))[:: -1 if trials.start // len(trials) % 2 else 1]
+    size = job.devices.block * max(1, BLOCKS_AT_ONCE // len(job.cases[0].plans))
+    return merge(
+        _reduced(job, {index: run.verdicts(trials[first : first + size]) for index, run in order})
+        for first in range(0, len(trials), size)
+    )
 
 
 def _reduced(job: Job, verdicts: dict[int, Verdict]) -> Arrays:
@@ -148,7 +155,7 @@ def _reduced(job: Job, verdicts: dict[int, Verdict]) -> Arrays:
     }
 
 
-def merge(parts: Iterator[Arrays] | list[Arrays]) -> Arrays:
+def merge(parts: Iterable[Arrays]) -> Arrays:
     """The results of consecutive runs of trials, as one."""
     sums: Arrays = {}
     each: dict[str, list[np.ndarray]] = {}
@@ -164,16 +171,14 @@ def merge(parts: Iterator[Arrays] | list[Arrays]) -> Arrays:
 def run_members(job: Job, task: tuple[range, range]) -> Arrays:
     """Each member's own risks [member, cell, event then services], all on the same trials."""
     members, trials = task
-    runner, risks = _Runner(job, job.cases[0]), []
-    for member in members:
-        blocks = [runner.verdicts(*block, np.array([member])) for block in blocks_of(job, trials)]
-        cells = jax.tree.map(lambda *each: np.concatenate(each, axis=-1), *blocks)
-        risks.append([_risks_of(verdict) for verdict in cells])
-    return {"risks": np.array(risks)}
+    runner = _runners_of(job)[0]
+    return {"risks": np.array([_risks_of(runner.verdicts(trials, member)) for member in members])}
 
 
-def _risks_of(verdict: Verdict) -> np.ndarray:
-    if not verdict.ok.any():
-        return np.full(len(verdict.events) + 1, np.nan)
-    events = verdict.events[:, verdict.ok].mean(axis=1)
-    return np.append(events, np.median(verdict.uncaught[verdict.ok]))
+def _risks_of(verdict: Verdict) -> list[np.ndarray]:
+    return [
+        np.append(events[:, ok].mean(axis=1), np.median(uncaught[ok]))
+        if ok.any()
+        else np.full(len(events) + 1, np.nan)
+        for ok, events, uncaught in zip(verdict.ok, verdict.events, verdict.uncaught, strict=True)
+    ]
