@@ -19,7 +19,7 @@ import jax
 import platformdirs
 from threadpoolctl import ThreadpoolController
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -48,11 +48,23 @@ def _prepare_process() -> ThreadpoolController:
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
+                _drop_cut_entries(folder)
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
 
     return ThreadpoolController()
+
+
+def _drop_cut_entries(folder: Path) -> None:
+    """JAX never replaces an entry that a kill or a full disk cut short, and warns of it forever.
+
+    Such a write stops at the end of a disk block, where almost no whole entry does.
+    """
+    for entry in folder.glob("*-cache"):
+        with suppress(OSError):
+            if entry.stat().st_size % 4096 == 0:
+                entry.unlink()
 
 
 def _machine_name() -> str:
@@ -93,8 +105,6 @@ def in_threads(
 
 def devices_of(kind: str) -> list[Any]:
     """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
-    if kind not in ("auto", "cpu", "gpu"):
-        raise unknown("device", kind, ("auto", "cpu", "gpu"))
     try:
         return jax.local_devices(backend=None if kind == "auto" else kind)
     except RuntimeError:

@@ -1,13 +1,17 @@
 """Chunks on a dask.distributed cluster. Results return to this process, which stores them."""
 
+import logging
 from collections.abc import Callable, Generator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from kpfm_jax import __version__
-from kpfm_jax.errors import InputError
+from kpfm_jax.errors import InputError, NumericalError
 from kpfm_jax.runtime import computation
 
 CONNECT_SECONDS = 10
+
+_log = logging.getLogger(__name__)
 
 
 def on_cluster(
@@ -19,7 +23,9 @@ def on_cluster(
 ) -> Generator[Any, None, None]:
     """`work(job, task)` for each task, in order. Each goes to `keep` as soon as it is done."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client, KilledWorker, as_completed
+        from distributed.client import ClosedClientError
+        from distributed.comm import CommClosedError
     except ImportError:
         raise InputError(
             "--scheduler needs the `cluster` extra; see docs/performance.md."
@@ -31,6 +37,8 @@ def on_cluster(
             f"No Dask scheduler answers at {address}. Check the address and that it is running."
         ) from error
     with client:
+        if not client.nthreads():
+            _log.warning("The Dask cluster at %s has no workers yet. Waiting for one.", address)
         # The job goes as a task, not as scattered data, so that a lost copy can be made again.
         shared = client.submit(_hold, _Sealed(job), pure=False)
         futures = {
@@ -39,8 +47,20 @@ def on_cluster(
         }
         order, ready = list(reversed(tasks)), {}
         for future in as_completed(futures, loop=client.loop):
+            try:
+                result = future.result()
+            except KilledWorker as error:
+                raise NumericalError(
+                    "One chunk was on several Dask workers as they died. Give them more memory or "
+                    "time, and repeat the command to resume."
+                ) from error
+            except (CancelledError, CommClosedError, ClosedClientError) as error:
+                raise NumericalError(
+                    f"The Dask scheduler at {address} stopped answering. Start it again, and "
+                    "repeat the command to resume."
+                ) from error
             index = futures.pop(future)
-            ready[index] = keep(index, future.result())
+            ready[index] = keep(index, result)
             while order and order[-1] in ready:
                 yield ready.pop(order.pop())
 

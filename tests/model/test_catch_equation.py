@@ -25,7 +25,8 @@ def grid(shares, losses):
 )
 def test_the_root_matches_bracketing(shares, near_one):
     r, m = grid(shares, [*LOSSES, 30, 300])
-    # What counts is exp(-x), so a rate near 0 is judged by its absolute error.
+    # What counts is exp(-x), so a rate near 0 is judged by its absolute error. At r = 1 - 1e-9,
+    # the rounding of r alone moves the root by 1e-7.
     assert_allclose(
         solve(r, m, near_one),
         list(map(removal, r, m)),

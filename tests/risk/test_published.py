@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from support import shared
 
-from kpfm_jax.inputs.sources import load_scenario
+from kpfm_jax.inputs.sources import load_scenario, load_scenarios
 from kpfm_jax.inputs.targets import load_targets
+from kpfm_jax.model.rates import seasonal_rates
 from kpfm_jax.risk.assessment import assess_risk
 from kpfm_jax.risk.trajectories import project, simulate
 
@@ -37,6 +38,7 @@ def test_equation_b2(name, b2):
     for row in load_targets("benchmarks", scenario).rows.itertuples():
         target = row.value * scenario.parameters.start_value[row.stock]
         misfits.append(abs(summer.abundance[row.group, row.area, row.year] / target - 1))
+    print(f"B.2 is {sum(misfits):.3f}")
     assert len(misfits) == 36
     assert sum(misfits) == pytest.approx(b2, abs=0.005)
 
@@ -44,9 +46,9 @@ def test_equation_b2(name, b2):
 @pytest.mark.parametrize("row", TABLE_B19, ids=str)
 def test_table_b19(row):
     allocated = project(*row, deterministic=True).catch.groupby("area").allocated_t.sum()
-    np.testing.assert_allclose(
-        allocated / allocated.sum(), np.divide(TABLE_B19[row], 100), atol=0.01
-    )
+    gap = np.abs(allocated.to_numpy() / allocated.sum() - np.divide(TABLE_B19[row], 100)).max()
+    print(f"Largest difference from Table B19: {gap:.4f}")
+    assert gap <= 0.01
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +70,30 @@ def test_catch_is_the_riskiest_option_for_predators_and_for_the_fishery(risk):
     assert at_limit["services"].idxmax() == "catch"
 
 
+def test_a_threshold_of_15_does_not_give_the_papers_results(risk):
+    options = {"options": ("demand", "stock"), "scales": [1.2], "trials": 4096}
+    found = {}
+    for threshold, table in {
+        0.15: risk,
+        15: assess_risk(fishing_threshold=15, **options).risk,
+    }.items():
+        rows = table.query("scenario == 'all' and scale == 1.2").set_index(["metric", "option"])
+        risks = rows.sort_index().risk
+        demand_leaves_more = risks["services", "demand"].item() > risks["services", "stock"].item()
+        found[threshold] = ((risks["health", "stock"] > 0.5).sum(), demand_leaves_more)
+    assert found == {0.15: (6, False), 15: (4, True)}
+
+
+def test_the_published_parameters_do_not_give_the_published_range_of_gamma():
+    gammas = []
+    for scenario in load_scenarios():
+        summer = seasonal_rates(scenario.structure, scenario.parameters, fished=False)[0]
+        gammas += [
+            g for g, s in zip(summer.gamma, scenario.stocks, strict=True) if s.group != "fish"
+        ]
+    assert [min(gammas), max(gammas)] == pytest.approx([1.02, 1.37], abs=0.005)
+
+
 def assert_within_sampling_error(risk, trials):
     expected = pd.read_csv(shared("reference/expected/risk.csv"), dtype={"area": "Int64"})
     both = expected.merge(risk, on=KEYS, suffixes=("_expected", ""), validate="1:1")
@@ -78,7 +104,9 @@ def assert_within_sampling_error(risk, trials):
     variance = (share * (1 - share)).where(both.metric != "services", both.se**2 * trials)
     error = np.sqrt(variance * (1 / trials + 1 / REFERENCE_TRIALS)) + max(1 / trials, 1e-4)
     # With 4,550 comparisons, chance alone passes 4.5 standard errors at most 3% of the time.
-    assert ((both.risk - both.risk_expected).abs() / error).max() < 4.5
+    gap = (both.risk - both.risk_expected).abs()
+    print(f"Largest difference: {gap.max():.4f}; in standard errors: {(gap / error).max():.1f}")
+    assert (gap / error < 4.5).all()
 
 
 def test_risks_match_a_separate_implementation(risk):

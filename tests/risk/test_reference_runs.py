@@ -50,7 +50,9 @@ def ours_and_theirs(run, bundled=False):
 
 @pytest.mark.parametrize("run", RUNS)
 def test_the_run_matches_the_r_model(run):
-    assert_allclose(*ours_and_theirs(run), rtol=1e-6)
+    ours, theirs = ours_and_theirs(run)
+    print(f"Largest relative difference: {(ours / theirs - 1).abs().max(axis=None):.1e}")
+    assert_allclose(ours, theirs, rtol=1e-6)
 
 
 @pytest.mark.parametrize("run", [run for run in RUNS if run.split(".")[0] in BUNDLED])
