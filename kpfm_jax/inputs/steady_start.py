@@ -84,7 +84,7 @@ def balanced(scenario: Scenario, balancer: Balancer, name: str) -> Balance:
     given, n = scenario.parameters, scenario.n_ssmus
     alpha, after = map(np.asarray, balancer.solve(given))
     if not (np.isfinite(alpha).all() and np.isfinite(after).all()):
-        raise NumericalError(f"{scenario.name}: balancing the krill gave no finite recruitment.")
+        raise NumericalError(f"{scenario.name}: the krill balance did not settle.")
     start = given.krill_density * given.area_m2[:n] / given.krill_weight[:n]
     change = (after - start) / np.maximum(start, 1)
     steady = abs(change) <= BALANCED_WITHIN

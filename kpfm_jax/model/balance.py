@@ -1,5 +1,6 @@
 """Krill recruitment that leaves each SSMU's krill, after the first year, as they started."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -13,6 +14,8 @@ from kpfm_jax.model.rates import seasonal_rates
 from kpfm_jax.model.structure import Structure
 
 MAX_ITERATIONS = 50
+SWEEPS = 20
+SETTLED = 1e-11
 
 
 def starting_krill(structure: Structure, given: Parameters) -> Array:
@@ -43,46 +46,59 @@ def balance(
     """
     start = starting_krill(structure, given)[: structure.n_ssmus]
     unit = jnp.maximum(start, 1.0)
-    recruits = pattern.any(axis=0)
+    most = ceiling * pattern.any(axis=0)
 
-    def imbalance(share: Array) -> tuple[Array, Array]:
+    def gain_at(share: Array) -> Array:
         trial = given._replace(krill_alpha=pattern * share * unit)
-        after = krill_after_a_year(structure, trial, catch_t)
-        gain = (after - start) / unit
+        return (krill_after_a_year(structure, trial, catch_t) - start) / unit
+
+    def imbalance(share: Array) -> Array:
         # This is zero where the gain is, or where recruitment has reached the bound that it needs.
-        left = jnp.where(gain > share - ceiling, gain, share - ceiling)
-        return jnp.where(recruits & (gain < share), left, share), after
+        gain = gain_at(share)
+        return jnp.where(gain >= share, share, jnp.where(gain <= share - most, share - most, gain))
 
-    def newton(function: Array, guess: Array) -> tuple[Array, Array]:
-        def with_values(share: Array) -> tuple[Array, tuple[Array, Array]]:
-            left, after = function(share)
-            return left, (left, after)
-
-        def improve(carried: tuple[Array, ...]) -> tuple[Array, ...]:
-            share, change, _, count = carried
-            share = jnp.clip(share + change, 0, ceiling)
-            slopes, (left, after) = jax.jacfwd(with_values, has_aux=True)(share)
-            return share, -jnp.linalg.solve(slopes, left), after, count + 1
-
-        def unsettled(carried: tuple[Array, ...]) -> Array:
-            share, change, _, count = carried
-            moving = (abs(change) > 1e-13 * (1 + share)).any()
-            return (count == 0) | (moving & (count < MAX_ITERATIONS))
-
-        share, _, after, _ = jax.lax.while_loop(unsettled, improve, (guess, guess, guess, 0))
-        return share, after
-
-    def linear_solve(linear: Array, right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
-
-    share, after = jax.lax.custom_root(
-        lambda share: imbalance(share)[0],
+    share, gain = jax.lax.custom_root(
+        imbalance,
         jnp.zeros_like(start),
-        lambda _, guess: newton(imbalance, jax.lax.stop_gradient(guess)),
-        linear_solve,
+        lambda _, guess: _newton(gain_at, guess, most),
+        lambda linear, right: jnp.linalg.solve(jax.jacfwd(linear)(right), right),
         has_aux=True,
     )
-    return pattern * jnp.where(share > 1e-13, share, 0) * unit, after
+    return pattern * share * unit, start + gain * unit
+
+
+def _newton(gain_at: Callable[[Array], Array], guess: Array, most: Array) -> tuple[Array, Array]:
+    """Shares from 0 to `most` that leave no gain, and the gain; NaN if they do not settle."""
+
+    def improve(carried: tuple[Array, ...]) -> tuple[Array, ...]:
+        _, share, _, count = carried
+        slopes, gain = jax.jacfwd(lambda x: (gain_at(x),) * 2, has_aux=True)(share)
+
+        # Newton's steps alone can cycle between bounds, since an SSMU's recruits may count for
+        # more downstream than at home. So first find which bounds hold, one SSMU at a time.
+        def settle_one(turn: Array, rough: Array) -> Array:
+            i = turn % len(rough)
+            # A few more recruits can draw predators that eat them all, but many more cannot.
+            own_slope = jnp.maximum(slopes[i, i], 1e-30)
+            wanted = rough[i] - (gain[i] + slopes[i] @ (rough - share)) / own_slope
+            return jnp.where(jnp.arange(len(rough)) == i, jnp.clip(wanted, 0, most[i]), rough)
+
+        rough = jax.lax.fori_loop(0, SWEEPS * len(share), settle_one, share)
+        free = (rough > 0) & (rough < most)
+        system = jnp.where(free[:, None], slopes, jnp.eye(len(share)))
+        better = share - jnp.linalg.solve(system, jnp.where(free, gain, share - rough))
+        return share, jnp.where(free, jnp.clip(better, 0, most), rough), gain, count + 1
+
+    def moving(carried: tuple[Array, ...]) -> Array:
+        share, better, _, count = carried
+        return (count == 0) | (abs(better - share) > SETTLED * (1 + share)).any()
+
+    last = jax.lax.while_loop(
+        lambda carried: moving(carried) & (carried[3] < MAX_ITERATIONS),
+        improve,
+        (guess, guess, guess, 0),
+    )
+    return jnp.where(moving(last), jnp.nan, last[1]), last[2]
 
 
 @partial(jax.jit, static_argnames="structure")

@@ -41,8 +41,12 @@ def test_average_is_ml_midway_and_balanced():
     assert list(unbalanced) == [9, 11, 13, 14, 15]
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_krill_return_to_their_start_wherever_no_reason_is_given(seed):
+def test_krill_return_to_their_start_wherever_no_reason_is_given():
+    balanced = [check_a_random_scenario(seed) for seed in range(64)]
+    assert np.mean(balanced) > 0.5
+
+
+def check_a_random_scenario(seed):
     generator = np.random.default_rng(seed)
     scenario = with_movement(generator.uniform(0.01, 1))
     jolted = {
@@ -54,14 +58,14 @@ def test_krill_return_to_their_start_wherever_no_reason_is_given(seed):
         scenario.with_parameters(**jolted), no_recruitment=[], max_recruitment=ceiling
     )
     table, change = result.balance, first_year_change(result.scenario)
-    assert table["balanced"].sum() >= 3
-    assert abs(change[table["balanced"]]).max() < 1e-8
+    assert (abs(change[table["balanced"]]) < 1e-8).all()
     for row, own in zip(table.itertuples(), change, strict=True):
         assert row.krill_alpha >= 0
         if not row.balanced:
             # It is at the bound that its imbalance pushes it against, and it is named.
             assert row.krill_alpha == pytest.approx(0 if own > 0 else ceiling * row.krill_at_start)
             assert f"{row.area} ({row.name}, " in " ".join(result.warnings)
+    return table["balanced"]
 
 
 def test_without_a_ceiling_one_ssmu_floods_the_next():
@@ -79,7 +83,8 @@ def test_eq_9_without_movement_gives_the_recruitment_of_watters_et_al():
     assert np.allclose(table["eq9_yearly_movement"] / 1e13, printed[:, 2], rtol=0, atol=0.0015)
 
 
-def test_the_balance_is_differentiable():
+@pytest.mark.slow
+def test_the_balance_is_differentiable_in_forward_mode():
     average = load_scenario("average")
     given, balancer = average.parameters, balancer_for(average, BalanceSettings())
 

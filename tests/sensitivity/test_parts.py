@@ -138,7 +138,7 @@ def test_mistakes_in_settings(method, settings, message):
     [
         (["everything"], "Choose from: local"),
         (["local", "--softness", "0.1"], "no effect"),
-        (["gradient", "--options", "current", "--scales", "0.1"], "cannot smooth"),
+        (["gradient", "ns", "--options", "current", "--scales", "0.1"], "cannot smooth"),
         (["local", "ns", "--parameters", "mu"], "Moving mu has no effect"),
         (["sobol", "ns", "--parameters", "M"], "at least two"),
         (["sobol", "ns", "--parameters", "M,Jphi.seals"], "Give Jphi.seals a range"),
@@ -146,6 +146,6 @@ def test_mistakes_in_settings(method, settings, message):
     ],
 )
 def test_mistakes_in_commands_leave_nothing_behind(arguments, message, tmp_path):
-    done = kpfm("sensitivity", *arguments, "--out", tmp_path / "out")
+    done = kpfm("sensitivity", *arguments, "--no-balance", "--out", tmp_path / "out")
     assert done.status == 2 and message in " ".join(done.err.split())
     assert not list(tmp_path.glob("out/*"))

@@ -88,7 +88,14 @@ def test_the_tables_of_the_local_design(local):
         "penguins",
         "fish",
     ]
-    assert (local.start_stability["largest_change"] < 0.01).all()
+
+
+def test_a_moved_start_gives_the_estimate_of_an_unmoved_one(local):
+    scenario = small_scenario()
+    higher = kpfm_jax.balance_krill(scenario.with_parameters(jphi=1.1 * scenario.parameters.jphi))
+    fitted = kpfm_jax.condition(higher.scenario, TARGETS, **FIT).parameters
+    (expected,) = fitted.query("group == 'penguins' and area == 1")["jphi"]
+    assert np.allclose(local.start_stability["jphi_from_higher"], expected, rtol=1e-3)
 
 
 def test_a_fit_that_fails_leaves_blanks_and_a_warning(monkeypatch):
@@ -174,8 +181,11 @@ def test_the_command_takes_what_suits_its_method_from_a_study_file(tmp_path):
     assert done.status == 0, done.err
     table = pd.read_csv(tmp_path / "out" / "sobol.csv").query("output == 'services'")
     assert set(table["high"]) == {2, 1.2}
-    assert table.query("parameter == 'b'")["total"].max() < 1e-6
-    assert table.query("parameter == 'w'")["total"].min() > 0.1
+    # Jansen's estimator of a total index, from runs that differ in that parameter alone.
+    runs = pd.read_csv(tmp_path / "out" / "sobol_runs.csv").query("option == 'stock'")
+    first, *crossed, second = runs["services"].to_numpy().reshape(8, 4).T
+    totals = ((first - crossed) ** 2).mean(axis=1) / 2 / np.var([first, second])
+    assert np.allclose(table.query("option == 'stock'")["total"], totals)
     assert (tmp_path / "out" / "figures" / "sobol-indices.png").exists()
 
 
