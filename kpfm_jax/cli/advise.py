@@ -94,6 +94,7 @@ def advise(
         AdviceSettings,
         out,
         force,
+        report=True,
         # A posterior carries its own scenario, so a study file's do not apply to it.
         scenarios=study.scenarios if scenarios or not posterior else None,
         parameters=parameters,
