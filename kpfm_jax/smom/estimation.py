@@ -1,10 +1,11 @@
 """Fitting and sampling SMOM's uncertain parameters, with the same code as KPFM's."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inference.conditioning import Fits, tabulate
@@ -21,24 +22,35 @@ from kpfm_jax.inputs.targets import Targets, load_targets
 from kpfm_jax.runtime import computation
 from kpfm_jax.smom.predictor import ABUNDANCE, DEPLETION, FitSetup, fit_setup
 from kpfm_jax.smom.sources import as_labels, scenario_for
+from kpfm_jax.smom.tables import area_table
 
 USUALLY_FREE = ("survival", "juvenile_survival", "alpha", DEPLETION)
 REACH = 9.0  # how far a fit searches from its start, in logs or logits
 
 
+@dataclass(frozen=True, eq=False)
+class SmomFit(Fits):
+    """What `fit_smom` returns: the tables of any fit, and the SSMUs' names."""
+
+    areas: pd.DataFrame
+
+
 @computation
-def fit_smom(scenario: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any) -> Fits:
+def fit_smom(
+    scenario: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any
+) -> SmomFit:
     """Fit SMOM to counts or other targets, from the state at the start of a scenario's history.
 
     `targets` are as for `condition`. `settings` are those of a study file's [smom] and [smom.fit]
     tables, such as `inputs`, `preset`, `free` and `starts`.
     """
     options, seed = SmomFitSettings.of(settings), checked_seed(seed)
-    problem, facts = smom_problem(scenario, targets, options)
+    problem, facts, areas = smom_problem(scenario, targets, options)
     objective = objective_for(problem, options)
     found = search(objective, options.starts, seed)
     fits = tabulate([objective], [found])
-    return replace(fits, estimates=fits.estimates.assign(converged=found.best.converged, **facts))
+    estimates = fits.estimates.assign(converged=found.best.converged, **facts)
+    return SmomFit(**vars(fits) | {"estimates": estimates, "areas": areas})
 
 
 @computation
@@ -52,15 +64,15 @@ def sample_smom(
 ) -> Sampling:
     """Sample SMOM's posterior. `settings` are those of the [smom] and [smom.posterior] tables."""
     options, seed = SmomSampleSettings.of(settings), checked_seed(seed)
-    problem, facts = smom_problem(scenario, targets, options)
+    problem, facts, areas = smom_problem(scenario, targets, options)
     objective = PosteriorObjective(*with_beliefs(problem, options, True))
-    return sample_objective(objective, options, seed, checkpoints, **facts)
+    return replace(sample_objective(objective, options, seed, checkpoints, **facts), areas=areas)
 
 
 def smom_problem(
     scenario: Any, targets: Any, settings: SmomFitSettings | SmomSampleSettings
-) -> tuple[Problem, dict[str, str]]:
-    """The problem, and the facts by which a projection can take up its result."""
+) -> tuple[Problem, dict[str, str], pd.DataFrame]:
+    """The problem, the facts by which a projection can take up its result, and the SSMUs."""
     scenario = scenario_for(scenario, settings)
     setup = fit_setup(scenario, settings)
     inputs = setup.inputs
@@ -89,7 +101,8 @@ def smom_problem(
         np.full(len(start), REACH),
         scattered,
     )
-    return problem, {"last_year": str(last_year), "setup": setup.digest(last_year)}
+    facts = {"last_year": str(last_year), "setup": setup.digest(last_year)}
+    return problem, facts, area_table(inputs).assign(scenario=setup.name)
 
 
 def _chosen_unknowns(

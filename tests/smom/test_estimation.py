@@ -50,6 +50,7 @@ def noisy_counts(abundances, seed):
 
 def test_exact_abundances_give_back_the_depletions(truth, fit):
     assert fit.converged
+    assert fit.areas["area"].tolist() == [1, 2, 3]
     names = ["depletion.penguins.1", "depletion.penguins.2", "depletion.seals.1"]
     assert fit.estimates["name"].tolist() == names
     np.testing.assert_allclose(fit.estimates["estimate"], true_depletion(truth), rtol=1e-4)

@@ -105,7 +105,7 @@ def test_the_scan_follows_the_equations(exponent):
     assert capped
 
 
-@pytest.mark.parametrize("exponent", [1.0, 2.0])
+@pytest.mark.parametrize("exponent", [1.0, pytest.param(2.0, marks=pytest.mark.slow)])
 def test_gradients_match_finite_differences_with_predators_absent(exponent):
     given, catch, luck = invented(0)
     flat, rebuild = ravel_pytree(given)

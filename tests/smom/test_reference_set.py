@@ -94,16 +94,20 @@ def test_a_preset_is_only_its_values():
     )
 
 
-def test_an_allocation_of_ones_own_and_a_third_predator():
+@pytest.mark.slow
+def test_a_third_predator_eats_krill_where_it_breeds():
     whales = {"survival": 0.94, "juvenile_survival": 0.8, "max_offspring": 0.5, "breeding_age": 6}
-    result = run_smom(
-        "ms",
-        predators={"whales": whales},
-        allocations={"offshore": pd.DataFrame({"area": ["APPA", "SGPA"], "share": [0.25, 0.75]})},
-        tonnes=1000,
-        **ONE_RUN | {"options": "offshore"},
-    )
+    result = run_smom("ms", predators={"whales": whales}, **ONE_RUN)
     assert set(result.trajectory.query("group == 'whales'")["area"]) == {1, 9}
+    krill = result.smom_depletion.query("group == 'krill'").set_index("area")["depletion"]
+    assert krill[1] < 1
+    assert krill[13] == pytest.approx(1)
+
+
+def test_an_allocation_of_ones_own():
+    shares = pd.DataFrame({"area": ["APPA", "SGPA"], "share": [0.25, 0.75]})
+    own = {"options": "offshore", "allocations": {"offshore": shares}}
+    result = run_smom("ms", tonnes=1000, **ONE_RUN | own)
     caught = result.smom_statistics.query("statistic == 'mean_catch_kg' and p50 > 0")
     assert caught.set_index("area")["p50"].to_dict() == pytest.approx({1: 250e3, 13: 750e3})
 
