@@ -100,6 +100,7 @@ def test_mistakes_are_refused(abundances, settings, complaint):
         fit_smom(**{"targets": abundances, **MODEL} | settings)
 
 
+@pytest.mark.slow
 def test_a_posterior_covers_the_truth_and_can_be_projected(truth, abundances, tmp_path):
     counts = noisy_counts(abundances, 0)
     sampled = sample_smom(targets=counts, free="depletion", method="laplace", draws=30, **MODEL)
