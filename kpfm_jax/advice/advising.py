@@ -59,6 +59,8 @@ def advise(
     _refuse_unlike(ensembles)
     if len(ensembles) == 1:
         refuse_idle(options, ("each_scenario",), "with one scenario or a posterior")
+    if not ensembles[0].stocks:
+        refuse_idle(options, ("max_health_risk", "max_resilience_risk"), "without predators")
     plans = _plans(options, ensembles[0])
     job = make_job(
         ensembles, [Cell(plan, Level(scale=0.0)) for plan in plans], options, seed, MAX_DRAWS

@@ -90,8 +90,9 @@ def warnings_for(judge: Judge, searches: list[Search], fresh: list[Point]) -> li
                 f"{trials:,} trials are too few to show that a {metric} risk is at most "
                 f"{limit:g}. The search settled for finding no bad trial."
             )
-    if not searches[0].safe:
-        row = searches[0].points[0].tightest
+    unfished = [search.points[0] for search in searches if search.points[0].catch_t == 0]
+    if unfished and not unfished[0].is_safe:
+        row = unfished[0].tightest
         notes.append(
             f"No catch is within the limits. Even without fishing, the risk to the "
             f"{_in_words(judge, row)} is {row['risk']:.3g} (standard error {row['se']:.2g}), "
@@ -99,6 +100,11 @@ def warnings_for(judge: Judge, searches: list[Search], fresh: list[Point]) -> li
         )
     for search, point in zip(searches, fresh, strict=True):
         name = point.plan.name
+        if search.points[0].catch_t > 0:
+            notes.append(
+                f"The rule {name!r} fishes even at scale 0, so the scale does not set its catch. "
+                "Base it on `seen.limit_t` or `seen.first_allocation_t`."
+            )
         if failed := point.failed + sum(tried.failed for tried in search.points):
             notes.append(
                 f"{failed:,} trials of {name!r} failed: the model gave a number that is not "

@@ -35,7 +35,7 @@ def load_allocation(
             raise row.error("an earlier row is for the same place. Keep one.")
         cells[place] = row[column].number(NOT_NEGATIVE)
     if not any(cells.values()):
-        raise InputError(f"{table.name} allocates nothing. Give some area a {column} above 0.")
+        raise InputError(f"{table.name} allocates nothing. Put a value above 0 under {column}.")
     years = 1 + max(place[0] for place in cells)
     values = np.zeros((years, *[len(scenario.seasons)] * seasonal, scenario.n_ssmus))
     for place, value in cells.items():

@@ -119,6 +119,20 @@ def test_a_limit_that_is_broken_without_fishing_allows_nothing():
     assert "Even without fishing" in result.warnings[0]
 
 
+@pytest.mark.slow
+def test_a_rule_that_ignores_the_scale_or_fails_is_pointed_out():
+    def steady(tonnes):
+        return lambda seen, memory: (tonnes + 0 * seen.shares, memory)
+
+    plans = [Plan("broken", steady(-1.0)), Plan("steady", steady(10.0)), "catch"]
+    result = kpfm.advise(small_scenario(), options=plans, max_health_risk=0.2, **SMALL)
+    broken = result.advice.iloc[0]
+    assert (broken.scale, broken.binding, broken.within_limits) == (0, "failed trials", False)
+    assert "trials of 'broken' failed" in result.warnings[0]
+    assert "'steady' fishes even at scale 0" in result.warnings[1]
+    assert len(result.warnings) == 2
+
+
 def test_the_limits_can_hold_on_average_or_in_each_scenario():
     given = small_scenario()
     hungry = given.with_parameters("hungry", half_saturation=2 * given.parameters.half_saturation)
