@@ -1,5 +1,6 @@
 """The four methods, against the same steps taken one by one with the public functions."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,10 +58,16 @@ def local():
 
 
 @pytest.fixture(scope="module")
-def gradient():
-    return kpfm_jax.analyse_sensitivity(
-        "gradient", small_scenario(), condition=False, checks=12, **TRIALS
-    )
+def gradient(local):
+    # Optimising the reverse passes takes longer than running them on so few trials. What other
+    # tests share is compiled already, by `local`.
+    jax.config.update("jax_disable_most_optimizations", True)
+    try:
+        return kpfm_jax.analyse_sensitivity(
+            "gradient", small_scenario(), condition=False, checks=12, **TRIALS
+        )
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.mark.parametrize(("parameter", "moved"), [("Qmax", "max_intake"), ("a", "late")])
@@ -207,3 +214,17 @@ def test_table_6_penguin_jphi_does_not_follow_its_start():
     )
     assert len(result.start_stability) == 24
     assert (result.start_stability.query("starts == 12")["largest_change"] < 0.01).all()
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_indices():
+    from distributed import LocalCluster
+
+    settings = {"parameters": ["mu", "k"], "samples": 2, "fit": FIT, **TRIALS}
+    here = kpfm_jax.analyse_sensitivity("morris", small_scenario(), TARGETS, **settings)
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, **private) as cluster:
+        there = kpfm_jax.analyse_sensitivity(
+            "morris", small_scenario(), TARGETS, scheduler=cluster.scheduler_address, **settings
+        )
+    pd.testing.assert_frame_equal(here.morris, there.morris)

@@ -156,7 +156,10 @@ def _gradient(results: Results) -> list[Block]:
             if errors.isna().any()
             else f"the worst is out by {number(100 * errors.max())}%."
         )
-    caption = "The inputs with the largest responses, with two standard errors."
+    caption = (
+        "The inputs with the largest responses, with two standard errors. A rise is in an input's "
+        "size, so it takes a negative environment further below zero."
+    )
     blocks: list[Block] = [
         Heading("Every input"),
         Paragraph(text),
