@@ -62,12 +62,10 @@ def _monitors(plan: PlanSettings, scenario: Scenario) -> tuple[Monitor, ...]:
     penguins = (MonitorSettings(area=s.area) for s in scenario.stocks if s.group == "penguins")
     return tuple(
         Monitor(
-            **vars(monitor)
-            | {
-                "area": area_number(scenario, monitor.area),
-                "group": group_name(monitor.group),
-                "season": season_number(scenario, monitor.season),
-            }
+            area=area_number(scenario, monitor.area),
+            group=group_name(monitor.group),
+            season=season_number(scenario, monitor.season),
+            **monitor.model_dump(exclude={"area", "group", "season"}),
         )
         for monitor in (penguins if plan.monitors is None else plan.monitors)
     )

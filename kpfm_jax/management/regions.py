@@ -3,6 +3,7 @@
 import numpy as np
 
 from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.cells import Cell
 from kpfm_jax.inputs.labels import area_number, season_number
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings_risk import Cap, Closure, Region
@@ -25,7 +26,7 @@ def ssmus_in(region: Region, scenario: Scenario) -> np.ndarray:
         if str(place).lower() in ("coastal", "oceanic"):
             named |= kinds == str(place).lower()
         else:
-            named[area_number(scenario, place) - 1] = True
+            named[area_number(scenario, Cell.of(place)) - 1] = True
     subareas = subareas_of(scenario)
     for name in map(str, region.subareas):
         if name not in subareas:
@@ -38,7 +39,7 @@ def ssmus_in(region: Region, scenario: Scenario) -> np.ndarray:
 
 
 def _steps_in(region: Region, scenario: Scenario) -> np.ndarray:
-    seasons = [season_number(scenario, season) - 1 for season in region.seasons]
+    seasons = [season_number(scenario, Cell.of(season)) - 1 for season in region.seasons]
     return np.array([not seasons or s in seasons for s in scenario.structure.season_order])
 
 

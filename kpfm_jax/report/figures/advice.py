@@ -48,12 +48,9 @@ def plot_advice(results: Any) -> Figure:
         for _, row in advice.iterrows():
             own = curve[(curve["strategy"] == row["strategy"]) & (curve["metric"] == metric)]
             look = styles[row["strategy"]]
-            panel.plot(own["catch_t"] / unit, 100 * own["risk"], **look | {"marker": ""})
-            panel.plot(
-                row["catch_t"] / unit,
-                100 * row[f"{metric}_risk"],
-                **look | {"markersize": 7, "markeredgecolor": "white", "zorder": 3},
-            )
+            panel.plot(own["catch_t"] / unit, 100 * own["risk"], markevery=[], **look)
+            point = (row["catch_t"] / unit, 100 * row[f"{metric}_risk"])
+            panel.plot(*point, markersize=7, markeredgecolor="white", zorder=3, **look)
         panel.axhline(100 * limit, color=style.GREY, linewidth=0.8, zorder=1)
         panel.set_xlim(left=0)
         panel.set_ylim(0, min(102, max(5, 250 * limit, 110 * advice[f"{metric}_risk"].max())))
