@@ -65,7 +65,7 @@ def _flattened(given: Any) -> Any:
     """TOML reads the key `Jphi.seals` as a table inside a table."""
     if not isinstance(given, dict):
         return given
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in given.items():
         inner = value if isinstance(value, dict) else {"": value}
         flat |= {f"{name}.{group}".rstrip("."): ends for group, ends in inner.items()}

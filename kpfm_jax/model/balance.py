@@ -93,7 +93,7 @@ def _newton(gain_at: Callable[[Array], Array], guess: Array, most: Array) -> tup
         share, better, _, count = carried
         return (count == 0) | (abs(better - share) > SETTLED * (1 + share)).any()
 
-    last = jax.lax.while_loop(
+    last: Array = jax.lax.while_loop(
         lambda carried: moving(carried) & (carried[3] < MAX_ITERATIONS),
         improve,
         (guess, guess, guess, 0),

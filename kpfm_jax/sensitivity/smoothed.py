@@ -50,7 +50,7 @@ def shaped_like(tree: Any, values: np.ndarray) -> Any:
     """The inverse of `flat`."""
     leaves, layout = jax.tree.flatten(tree)
     parts = np.split(values, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
-    return layout.unflatten(map(np.reshape, parts, map(np.shape, leaves)))
+    return jax.tree.unflatten(layout, map(np.reshape, parts, map(np.shape, leaves)))
 
 
 def with_a_leader(given: Parameters) -> Parameters:
@@ -170,8 +170,8 @@ def judged(
 ) -> tuple[Array, tuple[Outcome, Outcome]]:
     """Each output in each trial, and its derivatives [output, ..., trial] by the two outcomes."""
 
-    def summed(*outcomes: Outcome) -> tuple[Array, Array]:
-        each = in_each_trial(averaging, *outcomes, softness=softness)
+    def summed(one: Outcome, other: Outcome) -> tuple[Array, Array]:
+        each = in_each_trial(averaging, one, other, softness)
         return each.sum(axis=1), each
 
     slopes, each = jax.jacrev(summed, (0, 1), has_aux=True)(fished, unfished)

@@ -126,7 +126,7 @@ def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, full: float, col
         start = 90 - width * (place + 1)
         middle = np.radians(start + width / 2)
         outward = np.array([np.cos(middle), np.sin(middle)])
-        sector = {"center": tuple(centre), "theta1": start, "theta2": start + width}
+        sector: dict[str, Any] = {"center": tuple(centre), "theta1": start, "theta2": start + width}
         hatch = "xxxx" if np.isnan(row.response) else None
         panel.add_artist(Wedge(r=1, fc="white", ec=PALE, lw=0.5, hatch=hatch, **sector))
         share = abs(row.response) / full if full > 0 else 0
@@ -136,13 +136,8 @@ def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, full: float, col
             ends = centre[:, None] + np.outer(outward, [0.3, 0.95]) * share**0.5
             panel.add_artist(Line2D(*ends, color="white", linewidth=0.9))
         text: dict[str, Any] = {"size": 5, "color": INK if share > 0.3 else GREY}
-        panel.text(
-            *(centre + outward * [1.1 + 0.055 * len(row.parameter), 1.2]),
-            row.parameter,
-            ha="center",
-            va="center",
-            **text,
-        )
+        x, y = centre + outward * [1.1 + 0.055 * len(row.parameter), 1.2]
+        panel.text(x, y, row.parameter, ha="center", va="center", **text)
     note = f"up to {POINTS * largest:.2g} points" if largest > 0 else "no response"
     note = "runs failed" if np.isnan(largest) else note
     panel.text(centre[0], centre[1] - 1.5, note, ha="center", va="top", size=6)
@@ -178,7 +173,7 @@ def _bars(panel: Axes, labels: Any, values: Any, errors: Any = None, **look: Any
     """Horizontal bars, the first on top."""
     places = np.arange(len(labels))
     whisker = {"ecolor": GREY, "elinewidth": 0.7}
-    panel.barh(places, values, xerr=errors, error_kw=whisker, **{"height": 0.7} | look)
+    panel.barh(places, values, xerr=errors, error_kw=whisker, height=0.7, **look)
     panel.set_yticks(places, list(labels))
     panel.set_ylim(max(len(labels), 1) - 0.4, -0.6)
     panel.axvline(0, color=GREY, linewidth=0.6)
