@@ -29,7 +29,7 @@ def diagnose(
     ] = None,
     peels: Annotated[int | None, flag("N", "Observed years to peel off. Default: 5.")] = None,
     replicates: Annotated[
-        int | None, flag("N", "Simulated data sets in the self-test. Default: 20.")
+        int | None, flag("N", "Simulated data sets in the self-test. Default: 12.")
     ] = None,
     refit_starts: Annotated[
         int | None, flag("N", "Starts for each peel and replicate. Default: 3.")

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.errors import NumericalError
+from kpfm_jax.inference.b2 import Fence
 from kpfm_jax.inference.descent import Descent, fence_of, held_at
-from kpfm_jax.inference.objectives import Objective, objective_for
+from kpfm_jax.inference.objectives import B2Objective, Objective, objective_for
 from kpfm_jax.inference.predictive import Implied, implied_by
 from kpfm_jax.inference.priors import Beliefs, with_beliefs
 from kpfm_jax.inference.problem import Problem, make_problem, predict
@@ -29,6 +30,17 @@ class Refit(NamedTuple):
 
     objective: Objective
     best: Descent
+
+
+class _UnpolishedB2(B2Objective):
+    """Eq. B.2, searched only to the tolerance of a start.
+
+    With noisy targets, polishing creeps along the seals' ridges for thousands of steps, and gains
+    about as much as counts as a tie.
+    """
+
+    def descend(self, start: np.ndarray, fence: Fence, near: bool = False) -> Descent:
+        return super().descend(start, fence, near=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +117,8 @@ class Case:
             rule.scattered,
         ).with_rows(weight=kept)
         objective = objective_for(problem, self.options)
+        if isinstance(objective, B2Objective):
+            objective = _UnpolishedB2(problem)
         # A stock that has lost all its rows would be bent to suit its competitors, so it is held.
         owners = rows["group"] + "." + rows["area"].astype(str)
         lost = set(owners) - set(owners[kept])

@@ -26,7 +26,7 @@ class DiagnoseSettings(FitSettings):
     profile_points: Annotated[int, Field(ge=1, le=100)] = 4  # on each side of the estimate
     profile_factor: Annotated[float, Field(gt=1, le=1000)] | None = None
     peels: Annotated[int, Field(ge=1, le=100)] = 5
-    replicates: Annotated[int, Field(ge=2, le=10_000)] = 20
+    replicates: Annotated[int, Field(ge=2, le=10_000)] = 12
     refit_starts: Annotated[int, Field(ge=1, le=1000)] = 3
 
     @model_validator(mode="after")

@@ -29,7 +29,7 @@ def history(scenario):
 
 @pytest.fixture(scope="module")
 def on_counts():
-    settings = {"starts": 4, "peels": 2, "refit_starts": 1, "profile_points": 2}
+    settings = {"starts": 4, "peels": 2, "refit_starts": 1, "profile_points": 2, "replicates": 20}
     profiles = ["rpeak.whales.3", "jphi.penguins.3"]
     return kpfm_jax.diagnose(small_scenario(), COUNTS, profiles=profiles, **settings)
 
