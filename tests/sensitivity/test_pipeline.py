@@ -199,7 +199,7 @@ def test_the_command_takes_what_suits_its_method_from_a_study_file(tmp_path):
 @pytest.mark.slow
 def test_derivatives_through_the_fit_match_refitted_differences():
     result = kpfm_jax.analyse_sensitivity(
-        "gradient", options="demand", scales=1, trials=256, checks=12
+        "gradient", options="demand", scales=1, trials=256, checks=25
     )
     assert abs(result.elasticity_checks["relative_error"]).max() < 0.05
     assert "target" in result.elasticity_checks["input"].array

@@ -214,7 +214,7 @@ def _global(results: Results, method: str) -> list[Block]:
         firsts = [f"{r.parameter} for {r.output.partition('_')[2]}" for r in leaders.itertuples()]
         text += f" For health, the largest index is that of {listed(firsts)}." * bool(firsts)
     ranges = table.drop_duplicates("parameter")[["parameter", "low", "high"]]
-    caption = "Parameters ranked by their index. Where 95% intervals overlap, the order is unsure."
+    caption = "Parameters ranked by index. Where the bars' 95% intervals overlap, order is unsure."
     return [
         Heading(f"{method.capitalize()} indices"),
         Paragraph(text),
