@@ -136,7 +136,8 @@ class FitSetup:
         """The predictor for these unknowns, up to `last_year`."""
         positions: dict[str, np.ndarray] = {}
         for position, unknown in enumerate(unknowns):
-            shape = np.shape(self.base._asdict().get(unknown.parameter, self.base.predators))
+            by_stock = unknown.parameter in (DEPLETION, ABUNDANCE)
+            shape = np.shape(getattr(self.base, "predators" if by_stock else unknown.parameter))
             own = positions.setdefault(unknown.parameter, np.full(shape, -1))
             own[self.place_of(unknown)] = position
         predator, ssmu = np.nonzero(self.inputs.predators > 0)
