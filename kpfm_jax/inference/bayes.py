@@ -1,5 +1,7 @@
 """The NumPyro model, and its density in the coordinates that we search and sample in."""
 
+import threading
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +17,9 @@ from kpfm_jax.inference.priors import Beliefs
 from kpfm_jax.inference.problem import Core, Prediction
 from kpfm_jax.inference.unknowns import Unknown, by_parameter, to_values
 from kpfm_jax.model.parameters import Array
+
+# NumPyro keeps one stack of handlers for the whole process, so threads must trace in turn.
+TRACING = threading.RLock()
 
 
 def model(core: Core, beliefs: Beliefs) -> None:
@@ -91,7 +96,7 @@ def log_likelihoods(
 def energy(coordinates: Array, core: Core, beliefs: Beliefs) -> Array:
     """Minus the log posterior density of the coordinates, up to a constant."""
     sites = {name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()}
-    with numpyro.validation_enabled(False):
+    with TRACING, numpyro.validation_enabled(False):
         return potential_energy(model, (core, beliefs), {}, sites)
 
 

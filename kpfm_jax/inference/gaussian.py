@@ -7,7 +7,6 @@ import numpy as np
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inference.descent import fence_of, held_at
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
-from kpfm_jax.inference.priors import SHARED_BY_JPHI
 from kpfm_jax.inference.search import search
 from kpfm_jax.inference.unknowns import by_parameter
 
@@ -47,24 +46,22 @@ def covariance_at(objective: PosteriorObjective, mode: np.ndarray, free: np.ndar
 def gaussian_approximation(objective: PosteriorObjective, starts: int, seed: int) -> Gaussian:
     """The best mode from several starts, and the covariance there.
 
-    A hierarchical prior has no joint mode. Its shared mean and sd are set instead to match the
-    spread of the stocks' own values and their uncertainty (an EM iteration).
+    A hierarchical prior has no joint mode. Its shared sd is set instead to match the spread of the
+    stocks' own values and their uncertainty (an EM iteration).
     """
-    problem = objective.problem
-    shared = np.array([unknown.parameter in _SHARED for unknown in problem.unknowns])
+    problem, positions = objective.problem, by_parameter(objective.problem.unknowns)
+    held = np.array([unknown.parameter == "jphi_sd" for unknown in problem.unknowns])
     fence = fence_of(problem)
-    best = search(objective, starts, seed, held_at(fence, shared, problem.start)).best
-    covariance = covariance_at(objective, best.coordinates, ~shared)
-    if shared.any():
-        jphi = by_parameter(problem.unknowns)["jphi"]
-        for _ in range(4):
-            logs, coordinates = best.coordinates[jphi], best.coordinates.copy()
-            variance = logs.var() + covariance.diagonal()[jphi].mean()
-            coordinates[shared] = logs.mean(), np.log(variance) / 2
-            best = objective.descend(coordinates, held_at(fence, shared, coordinates), near=True)
-            covariance = covariance_at(objective, best.coordinates, ~shared)
-        covariance[shared, shared] = variance / len(jphi), 1 / (2 * len(jphi))
+    best = search(objective, starts, seed, held_at(fence, held, problem.start)).best
+    covariance = covariance_at(objective, best.coordinates, ~held)
+    if held.any():
+        # Each row gives one stock's log Jphi less the shared mean.
+        gaps = np.eye(len(held))[positions["jphi"]] - np.eye(len(held))[positions["jphi_mean"]]
+        for _ in range(3):
+            coordinates = best.coordinates.copy()
+            variance = ((gaps @ coordinates) ** 2 + (gaps @ covariance @ gaps.T).diagonal()).mean()
+            coordinates[held] = np.log(variance) / 2
+            best = objective.descend(coordinates, held_at(fence, held, coordinates), near=True)
+            covariance = covariance_at(objective, best.coordinates, ~held)
+        covariance[held, held] = 1 / len(gaps)
     return Gaussian(best.coordinates, covariance, best.converged)
-
-
-_SHARED = [unknown.parameter for unknown in SHARED_BY_JPHI]

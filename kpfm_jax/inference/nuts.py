@@ -86,7 +86,7 @@ def _chain(
 
 
 def _jumps(job: ChainJob, state: Any) -> Any:
-    """For each ridge in turn, a Metropolis-Hastings jump to a place drawn from a standard normal.
+    """Along each surveyed path in turn, a Metropolis-Hastings jump to a standard normal draw.
 
     NUTS alone would seldom cross the valley between a ridge's two modes.
     """
@@ -102,5 +102,5 @@ def _jumps(job: ChainJob, state: Any) -> Any:
         accepted &= jnp.isfinite(slope).all()
         return jax.lax.cond(accepted, lambda: moved, lambda: state)._replace(rng_key=key), None
 
-    positions = job.transport.along_ridges
+    positions = job.transport.surveyed
     return jax.lax.scan(jump, state, positions)[0] if len(positions) else state

@@ -6,7 +6,13 @@ import jax
 import numpy as np
 from numpyro import handlers
 
-from kpfm_jax.inference.bayes import draw_from_priors, limit_penalty, log_likelihoods, target_sd
+from kpfm_jax.inference.bayes import (
+    TRACING,
+    draw_from_priors,
+    limit_penalty,
+    log_likelihoods,
+    target_sd,
+)
 from kpfm_jax.inference.fit_tables import log_expected
 from kpfm_jax.inference.likelihood import count_scales
 from kpfm_jax.inference.priors import Beliefs
@@ -63,7 +69,8 @@ def simulated_logs(
 @jax.jit
 def _unlimited_prior(core: Core, beliefs: Beliefs, keys: Array) -> tuple[Array, Array]:
     def one(key: Array) -> tuple[Array, Array]:
-        values = handlers.seed(draw_from_priors, key)(core.unknowns, beliefs)
+        with TRACING:
+            values = handlers.seed(draw_from_priors, key)(core.unknowns, beliefs)
         # Only the limits are read, so XLA leaves the history out.
         return values, limit_penalty(beliefs, core.predictor.predict(values))
 

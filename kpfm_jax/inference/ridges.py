@@ -1,7 +1,7 @@
-"""The ridge of each stock whose Rpeak and Speak are both free, surveyed and then laid straight.
+"""The ridges along which a stock's Rpeak follows its Speak or its Jphi, laid straight.
 
-Such a ridge is L-shaped, often with a mode on each arm: a stock that is still growing, and one
-that has levelled off with Rpeak / Speak near its limit. We call `across` the log of Rpeak / Speak,
+The ridge with Speak is L-shaped, often with a mode on each arm: a stock that is still growing, and
+one that has levelled off with Rpeak / Speak near its limit. We call `across` the log of that ratio,
 and `along` log Speak - TILT * across, which advances steadily on both arms.
 """
 
@@ -11,15 +11,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import optimize, special
-from scipy.interpolate import PchipInterpolator
+from scipy import optimize
 
+from kpfm_jax.inference.curves import FEWEST_STATIONS, Curves, curves_through
 from kpfm_jax.inference.gaussian import Gaussian
 from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.model.parameters import Array
 
 TILT = 1.5
-KNOTS = 81
 DEEPEST_VALLEY = 25.0  # in log density; the survey turns back there
 MOST_STATIONS = 60  # each way
 
@@ -31,48 +30,37 @@ class Ridges(NamedTuple):
 
     speak: Array  # [ridge], positions among the unknowns
     rpeak: Array  # [ridge]
-    first: Array  # [ridge], the first variable's value at the first knot
-    spacing: Array  # [ridge]
-    knots: Array  # [ridge, knot, 3]: along, the crest's across, and the log of its width
+    curves: Curves  # for each ridge: along, the crest's across, and the log of its width
 
     def bend(self, straight: Array) -> tuple[Array, Array]:
         """The coordinates, and the log Jacobian. Other unknowns pass through unchanged."""
-        place = (straight[self.speak] - self.first) / self.spacing
-        curves, slopes = jax.vmap(_spline)(self.knots, place)
-        along, crest, log_width = curves.T
+        values, log_slopes = jax.vmap(Curves.at)(self.curves, straight[self.speak])
+        along, crest, log_width = values.T
         across = crest + jnp.exp(log_width) * straight[self.rpeak]
         speak = along + TILT * across
         coordinates = straight.at[self.speak].set(speak).at[self.rpeak].set(speak + across)
-        return coordinates, (jnp.log(slopes[:, 0] / self.spacing) + log_width).sum()
+        return coordinates, (log_slopes + log_width).sum()
 
 
-def _spline(knots: Array, place: Array) -> tuple[Array, Array]:
-    """A quadratic B-spline and its slope. Past its ends, along runs on and the others level off."""
-    inside = jnp.clip(place, 0.5, len(knots) - 1.5)
-    nearest = jnp.clip(jnp.round(inside).astype(int), 1, len(knots) - 2)
-    before, here, after = jax.lax.dynamic_slice_in_dim(knots, nearest - 1, 3)
-    offset, rise, bend = inside - nearest, (after - before) / 2, before - 2 * here + after
-    slope = rise + bend * offset
-    value = here + rise * offset + bend * (offset**2 + 0.25) / 2
-    return value + np.array([1, 0, 0]) * slope * (place - inside), slope
-
-
-def survey_ridges(energy: Energy, unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> Ridges:
-    """Follow each ridge both ways from the mode, with every other unknown held there."""
+def _with_rpeak(parameter: str, unknowns: tuple[Unknown, ...]) -> list[list[int]]:
+    """The positions of this parameter and of Rpeak, for each stock in which both are free."""
     names = [unknown.name for unknown in unknowns]
-    pairs = [
+    return [
         [position, names.index(f"rpeak.{unknown.owner}")]
         for position, unknown in enumerate(unknowns)
-        if unknown.parameter == "speak" and f"rpeak.{unknown.owner}" in names
+        if unknown.parameter == parameter and f"rpeak.{unknown.owner}" in names
     ]
-    surveys = [(pair, _stations(energy, gaussian, pair)) for pair in pairs]
-    surveys = [(pair, *_knots(stations)) for pair, stations in surveys if len(stations) >= 5]
-    return Ridges(
-        *np.array([found[0] for found in surveys], int).reshape(-1, 2).T,
-        np.array([found[1][0] for found in surveys]),
-        np.array([found[1][1] - found[1][0] for found in surveys]),
-        np.array([found[2] for found in surveys]).reshape(-1, KNOTS, 3),
-    )
+
+
+def survey_ridges(
+    energy: Energy, unknowns: tuple[Unknown, ...], gaussian: Gaussian
+) -> Ridges | None:
+    """Follow each ridge both ways from the mode, with every other unknown held there."""
+    surveys = [(pair, _stations(energy, gaussian, pair)) for pair in _with_rpeak("speak", unknowns)]
+    found = [
+        (*pair, curves_through(rows)) for pair, rows in surveys if len(rows) >= FEWEST_STATIONS
+    ]
+    return Ridges(*jax.tree.map(lambda *each: np.array(each), *found)) if found else None
 
 
 def _stations(energy: Energy, gaussian: Gaussian, pair: list[int]) -> np.ndarray:
@@ -107,31 +95,35 @@ def _stations(energy: Energy, gaussian: Gaussian, pair: list[int]) -> np.ndarray
     return np.array(sorted(stations.values()))
 
 
-def _knots(stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced values of a standard normal, and the curves at the matching quantiles."""
-    curves = PchipInterpolator(stations[:, 0], stations)
-    along = np.linspace(stations[0, 0], stations[-1, 0], 2001)
-    log_density = 0.8 * (curves(along)[:, 3] - stations[:, 3].max())
-    # Tempering, and half-filling the valleys between modes, keep the curves gentle.
-    rim = np.minimum(
-        np.maximum.accumulate(log_density), np.maximum.accumulate(log_density[::-1])[::-1]
-    )
-    mass = np.exp(np.maximum(log_density, rim - 1))
-    normal = special.ndtri(np.clip((mass.cumsum() - mass / 2) / mass.sum(), 1e-12, 1 - 1e-12))
-    even = np.linspace(max(normal[0], -4.5), min(normal[-1], 4.5), KNOTS)
-    return even, curves(np.interp(even, normal, along))[:, :3]
-
-
-def straightened(ridges: Ridges, gaussian: Gaussian) -> Gaussian:
-    """The Gaussian approximation in the variables that `ridges.bend` takes."""
-    mode, slopes = gaussian.mode.copy(), np.eye(len(gaussian.mode))
-    for speak, rpeak, knots in zip(ridges.speak, ridges.rpeak, ridges.knots, strict=True):
+def slopes_at_mode(ridges: Ridges, mode: np.ndarray) -> np.ndarray:
+    """The coordinates' slopes [coordinate, variable] on all but the variables along the ridges."""
+    slopes = np.eye(len(mode))
+    for speak, rpeak, knots in zip(ridges.speak, ridges.rpeak, ridges.curves.knots, strict=True):
         along = (1 + TILT) * mode[speak] - TILT * mode[rpeak]
         width = np.exp(np.interp(along, knots[:, 0], knots[:, 2]))
         slopes[[speak, rpeak], rpeak] = width * TILT, width * (1 + TILT)
-    precision = slopes.T @ np.linalg.inv(gaussian.covariance) @ slopes
-    # The survey has already made each variable along a ridge a standard normal.
-    precision[ridges.speak] = precision[:, ridges.speak] = 0
-    precision[ridges.speak, ridges.speak] = 1
-    mode[ridges.speak] = mode[ridges.rpeak] = 0
-    return gaussian._replace(mode=mode, covariance=np.linalg.inv(precision))
+    return slopes
+
+
+class JphiRidges(NamedTuple):
+    """By Eq. A.23, log Rpeak makes up for Jphi itself, and so curves against its log."""
+
+    jphi: Array  # [ridge], positions among the unknowns
+    rpeak: Array  # [ridge]
+    mode: Array  # [ridge], of log Jphi
+    slope: Array  # [ridge], of log Rpeak on log Jphi there
+
+    def bend(self, straight: Array) -> tuple[Array, Array]:
+        """The coordinates, and the log Jacobian, which is 0."""
+        gap = straight[self.jphi] - self.mode
+        return straight.at[self.rpeak].add(self.slope * (jnp.expm1(gap) - gap)), 0.0
+
+
+def jphi_ridges(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> JphiRidges | None:
+    """The ridges, from their direction at the mode."""
+    pairs = [pair for pair in _with_rpeak("jphi", unknowns) if np.isinf(unknowns[pair[0]].high)]
+    if not pairs:
+        return None
+    (jphi, rpeak), precision = np.array(pairs).T, np.linalg.inv(gaussian.covariance)
+    slope = -precision[rpeak, jphi] / precision[rpeak, rpeak]
+    return JphiRidges(jphi, rpeak, gaussian.mode[jphi], slope)

@@ -16,7 +16,8 @@ import optax
 
 from kpfm_jax.inference.gaussian import Gaussian
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
-from kpfm_jax.inference.ridges import Ridges, straightened, survey_ridges
+from kpfm_jax.inference.ridges import JphiRidges, Ridges, jphi_ridges, slopes_at_mode, survey_ridges
+from kpfm_jax.inference.trail import Trail, survey_trail
 from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.model.parameters import Array
 
@@ -44,22 +45,28 @@ class Transport(NamedTuple):
     root: Array  # a square root of the covariance at the mode
     parents: Array  # [unknown, parent], positions; the position after the last is always 0
     order: Array  # where each coordinate stands in the order used here
-    ridges: Ridges
-
-    @property
-    def along_ridges(self) -> Array:
-        """The positions of the variables that run along the surveyed ridges."""
-        return self.order[self.ridges.speak]
+    surveys: tuple[Ridges | JphiRidges | Trail, ...]  # the bends that are known beforehand
+    surveyed: Array  # the positions of the variables that run along them
 
     def forward(self, normal: Array) -> tuple[Array, Array]:
         """The coordinates, and the log of the map's Jacobian up to a constant."""
         shaped, slopes = self._shaped(normal)
         mixed = shaped + jnp.tril(self.weights.mixing, -1) @ shaped
-        coordinates, log_jacobian = self.ridges.bend(self.mode + (self.root @ mixed)[self.order])
-        return coordinates, log_jacobian + jnp.log(slopes).sum()
+        coordinates, log_jacobian = (
+            self.mode + (self.root @ mixed)[self.order],
+            jnp.log(slopes).sum(),
+        )
+        for survey in self.surveys:
+            coordinates, log_slope = survey.bend(coordinates)
+            log_jacobian += log_slope
+        return coordinates, log_jacobian
 
     def _shaped(self, normal: Array) -> tuple[Array, Array]:
-        weights = self.weights
+        # A variational fit would shrink onto one part of a surveyed path, so those stay wide.
+        weights, adjustable = self.weights, jnp.ones(len(normal)).at[self.surveyed].set(0)
+        # Past three sd the map speeds up, so that a chain soon returns from a long tail.
+        swell = adjustable * normal**4 / 350
+        normal = normal * (1 + swell)
         context = jnp.append(normal, 0.0)[self.parents]
         inputs = (context[..., None] * weights.inward).sum(axis=1) + weights.bias
         # This is ReLU with its corner rounded, so that ridges run on straight in the tails.
@@ -69,19 +76,19 @@ class Transport(NamedTuple):
         # Each stretch between knots has its own slope, and the corners between them are rounded.
         sides = np.linspace(-1, 1, len(KNOTS) + 1)
         log_slopes = log_width[:, None] + skew[:, None] * sides + weights.stretch
-        # A variational fit would shrink onto one of a ridge's modes, so it may not narrow those.
-        slopes = jnp.exp(log_slopes * jnp.ones(len(normal)).at[self.along_ridges].set(0)[:, None])
+        slopes = jnp.exp(adjustable[:, None] * log_slopes)
         past, bends = normal[:, None] - KNOTS, jnp.diff(slopes)
         rounded = jnp.sqrt(0.25 + past**2)
         ramps = (past + rounded + KNOTS - np.sqrt(0.25 + KNOTS**2)) / 2
         shaped = centre + slopes[:, 0] * normal + (bends * ramps).sum(axis=1)
-        return shaped, slopes[:, 0] + (bends * (1 + past / rounded)).sum(axis=1) / 2
+        slope = slopes[:, 0] + (bends * (1 + past / rounded)).sum(axis=1) / 2
+        return shaped, slope * (1 + 5 * swell)
 
 
 def initial_transport(
-    unknowns: tuple[Unknown, ...], gaussian: Gaussian, ridges: Ridges
+    unknowns: tuple[Unknown, ...], gaussian: Gaussian, ridges: Ridges | None, trail: Trail | None
 ) -> Transport:
-    """The map that only follows the ridges, and whitens by the Gaussian approximation."""
+    """The map that only follows the surveys, and whitens by the Gaussian approximation."""
     # Shared unknowns come first. Within a stock Rpeak comes last, since it follows the others.
     n = len(unknowns)
     ranked = sorted(
@@ -104,10 +111,24 @@ def initial_transport(
         np.zeros((n, len(KNOTS) + 1)),
         np.zeros((n, n)),
     )
-    mode, covariance, _ = straightened(ridges, gaussian)
-    root = np.linalg.cholesky(covariance[np.ix_(ranked, ranked)])
     padded = np.array([own + [n] * (width - len(own)) for own in parents])
-    return Transport(weights, mode, root, padded, np.argsort(ranked), ridges)
+
+    mode, precision = gaussian.mode.copy(), np.linalg.inv(gaussian.covariance)
+    along = [] if trail is None else [trail.position]
+    if ridges is not None:
+        slopes = slopes_at_mode(ridges, mode)
+        precision, along = slopes.T @ precision @ slopes, [*along, *ridges.speak]
+        mode[ridges.rpeak] = 0
+    # The surveys have already made each variable along them a standard normal.
+    surveyed = np.array(along, int)
+    mode[surveyed] = precision[surveyed] = precision[:, surveyed] = 0
+    precision[surveyed, surveyed] = 1
+    root = np.linalg.cholesky(np.linalg.inv(precision)[np.ix_(ranked, ranked)])
+    order, surveys = (
+        np.argsort(ranked),
+        tuple(one for one in (ridges, jphi_ridges(unknowns, gaussian), trail) if one is not None),
+    )
+    return Transport(weights, mode, root, padded, order, surveys, order[surveyed])
 
 
 _OPTIMISER = optax.adam(0.01)
@@ -139,7 +160,8 @@ def fitted_transport(
     """The map that brings a standard normal closest to the posterior, by variational inference."""
     unknowns = objective.problem.unknowns
     ridges = survey_ridges(objective.value, unknowns, gaussian)
-    transport = jax.device_put(initial_transport(unknowns, gaussian, ridges))
+    trail = survey_trail(objective, gaussian)
+    transport = jax.device_put(initial_transport(unknowns, gaussian, ridges, trail))
     state, generator = _OPTIMISER.init(transport.weights), np.random.default_rng(seed)
     for pace in np.interp(range(steps), [0, 50, steps], [0, 1, 0.02]):
         normal = generator.standard_normal((DRAWS_PER_STEP, len(unknowns)))

@@ -18,9 +18,8 @@ from kpfm_jax.inputs.settings import (
     refuse_idle,
 )
 from kpfm_jax.inputs.target_rows import TargetSource
+from kpfm_jax.inputs.targets import BUILT_IN_TARGETS
 from kpfm_jax.model.parameters import GROUPS
-
-BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual")
 
 
 class MappedTable(Settings):

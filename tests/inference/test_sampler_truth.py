@@ -11,16 +11,20 @@ from inference.small_problem import small_targets
 from support import small_scenario
 
 import kpfm_jax as model
+from kpfm_jax.inference.bayes import energy
+from kpfm_jax.inference.curves import curves_through
 from kpfm_jax.inference.gaussian import Gaussian
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.problem import Prediction, make_problem
 from kpfm_jax.inference.ridges import survey_ridges
 from kpfm_jax.inference.sampling import draw_coordinates
+from kpfm_jax.inference.trail import Trail
 from kpfm_jax.inference.transport import initial_transport
 from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.inputs.settings_inference import SampleSettings
 from kpfm_jax.inputs.targets import Targets
+from kpfm_jax.runtime import in_threads
 
 UNKNOWNS = (Unknown("speak", "seals", 1), Unknown("rpeak", "seals", 1))
 DESIGN = np.array([[1.0, 1.0], [1.0, 1.2], [0.9, 1.0]])
@@ -36,12 +40,12 @@ class Toy(NamedTuple):
         return Prediction(logs[:, None], jnp.zeros(1), jnp.zeros(1))
 
 
-def draws_of(toy):
+def toy_problem(toy):
     blanks = dict.fromkeys(["cv", "low", "high"], np.nan)
     rows = pd.DataFrame({"year": [0, 1, 2], "value": np.exp(OBSERVED), **blanks}).assign(
         source="t", group="seals", area=1, stock=0, kind="abundance", series=""
     )
-    problem = make_problem(
+    return make_problem(
         "toy",
         toy,
         UNKNOWNS,
@@ -52,7 +56,10 @@ def draws_of(toy):
         np.full(2, 10.0),
         lambda generator, count: generator.normal(size=(count, 2)),
     )
-    settings = SampleSettings(chains=2, draws=1000)
+
+
+def draws_of(toy):
+    problem, settings = toy_problem(toy), SampleSettings(chains=2, draws=1000)
     return draw_coordinates(PosteriorObjective(*with_beliefs(problem, settings, True)), settings, 0)
 
 
@@ -83,7 +90,7 @@ def test_nuts_draws_have_the_exact_mean_and_covariance(drawn):
 
 
 def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
-    toy = Toy(np.array([[0.05, 0.0], [-0.9, 1.0], [-1.0, 1.0]]), np.array([0.4, 0.0, 0.0]))
+    toy = Toy(np.array([[0.05, 0.0], [-0.97, 1.0], [-1.0, 1.0]]), np.array([0.4, 0.0, 0.0]))
     grid = np.stack(np.meshgrid(*[np.linspace(-4, 4, 801)] * 2), axis=-1)
     errors = grid @ toy.design.T + toy.curved * grid[..., :1] ** 2 - OBSERVED
     density = np.exp(-(errors**2).sum(-1) / 0.08**2 / 2 - (grid**2).sum(-1) / 2)
@@ -97,11 +104,13 @@ def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
 
 def test_the_transports_jacobian_is_exact_for_any_weights():
     generator = np.random.default_rng(0)
-    unknowns = (Unknown("mu", high=1.0), *UNKNOWNS, Unknown("jphi", "penguins", 1))
+    unknowns = (Unknown("mu", high=1.0), *UNKNOWNS, Unknown("jphi", "seals", 1))
     root = generator.normal(size=(4, 4))
     gaussian = Gaussian(np.zeros(4), root @ root.T, True)
     ridges = survey_ridges(lambda x: x @ x / 2 + (x[2] - x[1] ** 2 / 4) ** 2, unknowns, gaussian)
-    plain = initial_transport(unknowns, gaussian, ridges)
+    along = np.linspace(-4, 4, 9)
+    stations = np.column_stack([along, generator.normal(size=(9, 4)), -abs(along)])
+    plain = initial_transport(unknowns, gaussian, ridges, Trail(0, curves_through(stations)))
     constant = np.linalg.slogdet(plain.root)[1]
     assert len(ridges.speak) == 1
 
@@ -112,8 +121,8 @@ def test_the_transports_jacobian_is_exact_for_any_weights():
 
     for _ in range(20):
         weights = jax.tree.map(lambda w: generator.normal(0, 0.3, w.shape), plain.weights)
-        found, stated = both(plain._replace(weights=weights), generator.normal(0, 3, 4))
-        assert found == pytest.approx(stated + constant, abs=1e-8)
+        found, stated = both(plain._replace(weights=weights), generator.normal(0, 2, 4))
+        np.testing.assert_allclose(found, stated + constant, atol=1e-8)
 
 
 def test_the_laplace_likelihood_with_flat_priors_has_the_b2_fit_as_its_mode():
@@ -126,3 +135,13 @@ def test_the_laplace_likelihood_with_flat_priors_has_the_b2_fit_as_its_mode():
     np.testing.assert_allclose(
         by_mode.estimates["estimate"], by_b2.estimates["estimate"], rtol=1e-3
     )
+
+
+def test_several_threads_can_trace_the_model_at_once():
+    problem = toy_problem(Toy(DESIGN, np.zeros(3)))
+    problem, beliefs = with_beliefs(problem, SampleSettings(), True)
+    points = np.random.default_rng(0).normal(size=(40, 2))
+    found = in_threads(lambda point: float(energy(point, problem.core, beliefs)), points, 4)
+    errors = points @ DESIGN.T - OBSERVED
+    expected = (points**2).sum(axis=1) / 2 + (errors**2).sum(axis=1) / 0.08**2 / 2
+    np.testing.assert_allclose(np.diff(list(found)), np.diff(expected), rtol=1e-9)

@@ -1,0 +1,83 @@
+"""The manual's examples run, and what it names exists."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+import typer
+from support import ROOT, kpfm
+
+import kpfm_jax as model
+from kpfm_jax.cli.main import app
+from kpfm_jax.inputs.study import Study
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [text for language, text in found if language in languages]
+
+
+def pages_with(*languages):
+    chosen = [page for page in PAGES if blocks(page, *languages)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.stem)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "console", "sh", "bash", "")).replace("\\\n", " ").splitlines()
+    lines = [line.removeprefix("$ ") for line in lines]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("kpfm ")]
+
+
+@pages_with("python")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    assert names["kpfm"] is model
+
+
+@pages_with("toml")
+def test_study_file_examples_are_valid(page):
+    for text in blocks(page, "toml"):
+        settings = tomllib.loads(text)
+        if "first_year" not in settings:  # which marks a scenario.toml
+            assert Study.load(settings).model_fields_set == settings.keys()
+
+
+def test_every_command_shown_has_the_flags_shown():
+    known = typer.main.get_command(app).commands
+    shown = [command for page in PAGES for command in commands(page) if command[0][0] != "-"]
+    assert {command[0] for command in shown} == known.keys()
+    for name, *arguments in shown:
+        flags = {flag for one in known[name].params for flag in (*one.opts, *one.secondary_opts)}
+        assert {word for word in arguments if word.startswith("--")} <= {*flags, "--help"}, name
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, f"{page.name}: {file}#{anchor}"
+
+
+def test_the_api_page_lists_the_whole_api():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in model.__all__ if not re.search(rf"`{name}[`(]", text)] == []
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "tutorial.md"
+    (tmp_path / "study.toml").write_text(blocks(page, "toml")[0])
+    for command in commands(page):
+        done = kpfm(*command)
+        assert done.status == 0, (command, done.err)
