@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ from kpfm_jax.inference.b2 import Fence
 from kpfm_jax.inference.descent import Descent, fence_of, held_at
 from kpfm_jax.inference.objectives import B2Objective, Objective, objective_for
 from kpfm_jax.inference.predictive import Implied, implied_by
+from kpfm_jax.inference.predictor import KpfmPredictor
 from kpfm_jax.inference.priors import Beliefs, with_beliefs
 from kpfm_jax.inference.problem import Problem, make_problem, predict
 from kpfm_jax.inference.search import Search, search
@@ -79,7 +80,7 @@ class Case:
         """The log of each stock's abundance [year, stock]."""
         return jax.device_get(predict(self.problem.core, coordinates).log_abundance)
 
-    def stock_table(self, **columns: np.ndarray) -> pd.DataFrame:
+    def stock_table(self, **columns: np.ndarray | int) -> pd.DataFrame:
         """A row for each stock."""
         return pd.DataFrame(self.problem.stocks, columns=["group", "area"]).assign(**columns)
 
@@ -103,11 +104,12 @@ class Case:
         plain = self.plain
         rows = plain.rows if values is None else plain.rows.assign(value=values)
         unknowns = tuple(unknown for unknown in plain.unknowns if unknown.parameter != "extra_sd")
-        rule = starting_rule(self.scenario, unknowns, plain.core.predictor, rows[kept])
+        predictor = cast(KpfmPredictor, plain.core.predictor)
+        rule = starting_rule(self.scenario, unknowns, predictor, rows[kept])
         # Rows that are left out stay in the arrays with no weight, so nothing is compiled again.
         problem = make_problem(
             plain.name,
-            plain.core.predictor,
+            predictor,
             unknowns,
             Targets(rows, plain.usage),
             plain.first_year,

@@ -97,11 +97,10 @@ def test_the_naive_forecast_is_the_last_count_kept(on_counts):
 
 
 def test_tables_in_conflict_pull_a_profile_opposite_ways(tmp_path):
-    whales = COUNTS.eval("group == 'whales' and area == 3")
-    second = whales & COUNTS["series"].str.endswith("B")
-    # One survey is made to show 3% a year less growth than the other.
-    slower = COUNTS[second].assign(value=COUNTS["value"] * 0.97 ** (COUNTS["year"] - 1995))
-    COUNTS[~second].to_csv(tmp_path / "a.csv", index=False)
+    # A second survey of the same whales shows 4% a year less growth.
+    whales = COUNTS.query("group == 'whales' and area == 3")
+    slower = whales.assign(value=whales["value"] * 0.96 ** (whales["year"] - 1995))
+    COUNTS.to_csv(tmp_path / "a.csv", index=False)
     slower.to_csv(tmp_path / "b.csv", index=False)
     tables = [tmp_path / "a.csv", tmp_path / "b.csv"]
     settings = {"checks": "profiles", "profiles": "rpeak.whales.3", "starts": 1}
