@@ -42,7 +42,7 @@ def _prepare_process() -> ThreadpoolController:
     if jax.__version_info__ < (0, 12) and "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_LOOP_FLAG}".strip()
     cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
-    if cache.lower() not in ("off", "") and jax.config.jax_compilation_cache_dir is None:
+    if cache.lower() not in ("off", "") and jax.config.values["jax_compilation_cache_dir"] is None:
         folder = Path(cache) / _machine_name()
         # Without a writable folder we only compile more often.
         with suppress(OSError):

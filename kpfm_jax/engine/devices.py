@@ -86,7 +86,7 @@ class Devices:
         if len(devices) > 1:
             places = jax.tree.map(lambda x: NamedSharding(self._mesh(), self._layout(x)), arrays)
         sent = jax.device_put(arrays, places)
-        return shape.unflatten([sent[id(values)] for values in leaves])
+        return jax.tree.unflatten(shape, [sent[id(values)] for values in leaves])
 
     @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:

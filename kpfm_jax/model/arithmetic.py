@@ -47,7 +47,7 @@ def _log_float64(x: Array) -> Array:
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     # log m = 2 atanh(s) = 2 (s + s³/3 + s⁵/5 + ...)
     s = (mantissa - 1) / (mantissa + 1)
-    series = 2 / 19
+    series: Array = 2 / 19
     for power in range(17, 0, -2):
         series = series * (s * s) + 2 / power
     # Adding 0 x passes a NaN on, which reading its bits would hide.

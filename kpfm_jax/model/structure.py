@@ -44,7 +44,7 @@ def processes_at_work(*variants: Parameters) -> dict[str, bool | tuple[bool, ...
         return np.stack([getattr(variant, name) for variant in variants])
 
     def by_season(name: str) -> tuple[bool, ...]:
-        return tuple(bool(used) for used in (gathered(name) > 0).any(axis=(0, 2)))
+        return tuple(bool(season.any()) for season in gathered(name).swapaxes(0, 1) > 0)
 
     competition = gathered("competition")
     return {

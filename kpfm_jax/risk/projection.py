@@ -154,7 +154,8 @@ def _with_year(
     """The running totals after one more year."""
     fishing = year < design.fishing_years
     # Python's sum, because XLA fuses a chain of additions better than a reduction.
-    krill = sum(sum(this.krill)) / len(this.krill)
+    over_steps: Array = sum(this.krill)
+    krill = sum(over_steps) / len(this.krill)
     measures = totals.measures
     if measures is not None:
         regions = np.array(design.regions) @ plan.partition.membership

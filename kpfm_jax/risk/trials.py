@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 
 @jax.jit
-def judge(fished: Outcome, unfished: Outcome, krill_before: Array | None) -> Verdict:
+def judge(fished: Outcome, unfished: Outcome, krill_before: Array) -> Verdict:
     """Compare two outcomes. A trial fails if either holds a number that is not finite."""
     ok = jnp.isfinite(fished.allocated_t + fished.caught_t + fished.lowest_krill)
     for outcome in (fished, unfished):
