@@ -44,7 +44,9 @@ def open_study(
 
     given = list(scenarios or ())
     studies = [
-        name for name in given if name.endswith(".toml") and Path(name).name != SETTINGS_FILE
+        name
+        for name in given
+        if name.lower().endswith(".toml") and Path(name).name.lower() != SETTINGS_FILE
     ]
     if len(studies) + (file is not None) > 1:
         raise InputError("Give one study file.")

@@ -69,8 +69,8 @@ def sample(
     method: Annotated[str | None, flag("NAME", "nuts (default), or laplace for a look.")] = None,
     laplace: Annotated[bool, typer.Option("--laplace", help="Short for --method laplace.")] = False,
     chains: Annotated[int | None, flag("N", "Chains. Default: 4.")] = None,
-    draws: Annotated[int | None, flag("N", "Draws kept in each chain. Default: 1000.")] = None,
-    warmup: Annotated[int | None, flag("N", "Draws that tune each chain. Default: 200.")] = None,
+    draws: Annotated[int | None, flag("N", "Draws kept in each chain. Default: 750.")] = None,
+    warmup: Annotated[int | None, flag("N", "Draws that tune each chain. Default: 150.")] = None,
     target_accept: Annotated[
         float | None, flag("X", "Raise it against divergences. Default: 0.9.")
     ] = None,

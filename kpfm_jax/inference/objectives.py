@@ -21,6 +21,7 @@ from kpfm_jax.model.parameters import Array
 # Each stage's smoothing (0 for log errors), and the relative gain at which it stops.
 FROM_AFAR = ((0.0, 1e-2), (1e-2, 1e-4), (1e-4, 1e-5))
 FROM_NEAR = ((1e-2, 1e-6), (1e-4, 1e-7))
+ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,16 @@ class B2Objective:
         if not np.isfinite(self.value(coordinates)):
             return Descent(coordinates, np.inf, False)
         for smoothing, tolerance in FROM_NEAR if near else FROM_AFAR:
-            solver = _least_squares(tolerance)
-            with np.errstate(all="ignore"):
-                coordinates, report = solver.run(coordinates, core, fence, np.float64(smoothing))
-            converged = bool(report.success)
+            solver, cost = _least_squares(tolerance), np.inf
+            # On a flat ridge the solver can creep for ever. A round that gains nothing ends that.
+            for _ in range(ROUNDS):
+                with np.errstate(all="ignore"):
+                    coordinates, report = solver.run(
+                        coordinates, core, fence, np.float64(smoothing)
+                    )
+                gain, cost = cost - 2 * report.cost_val, 2 * report.cost_val
+                if converged := bool(report.success or gain < self.same_within / 20):
+                    break
         coordinates = np.clip(coordinates, *jax.device_get(fence))
         return Descent(coordinates, self.value(coordinates), converged)
 
@@ -73,7 +80,7 @@ _jacobian = jax.jit(jax.jacfwd(_residuals))
 
 @functools.cache
 def _least_squares(tolerance: float) -> Any:
-    options = {"ftol": tolerance, "gtol": 1e-10, "max_nfev": 400}
+    options = {"ftol": tolerance, "gtol": 1e-10, "max_nfev": 150}
     solver = jaxopt.ScipyLeastSquares(fun=_residuals, method="trf", jit=False, options=options)
     # The solvers then share one compiled Jacobian, where each would compile its own.
     solver._jac_fun = _jacobian

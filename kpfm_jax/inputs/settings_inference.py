@@ -124,8 +124,8 @@ class SampleSettings(ProblemSettings, BeliefSettings):
 
     method: Annotated[Literal["nuts", "laplace"], Lower] = "nuts"
     chains: Annotated[int, Field(ge=1, le=64)] = 4
-    draws: Annotated[int, Field(ge=10, le=100_000)] = 1000
-    warmup: Annotated[int, Field(ge=10, le=100_000)] = 200
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 750
+    warmup: Annotated[int, Field(ge=10, le=100_000)] = 150
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
 
     @model_validator(mode="after")

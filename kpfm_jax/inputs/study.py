@@ -102,7 +102,9 @@ class Study(Settings):
             return source
         if source is None or isinstance(source, dict):
             return cls.of(source or {})
-        return cls.of(read_toml(source), Path(source))
+        if not (settings := read_toml(source)):
+            raise InputError(f"{source} sets nothing. Check that it was saved, or leave it out.")
+        return cls.of(settings, Path(source))
 
 
 def _looked_up(options: Any, plans: dict[str, Any]) -> list[Any]:
