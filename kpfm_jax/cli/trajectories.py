@@ -1,6 +1,6 @@
 """The `simulate` and `project` commands."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -83,7 +83,7 @@ def project(
     stated = study.settings("risk")
     if deterministic:
         stated = {name: stated[name] for name in stated.keys() - {"noise", "trials"}}
-    given = {
+    given: dict[str, Any] = {
         "deterministic": deterministic,
         "trials": trials,
         "growth": growth,

@@ -115,6 +115,6 @@ class PublicModel:
         }
 
     def __call__(self) -> None:
-        if not jax.config.jax_enable_x64:
+        if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise InputError("The model needs float64. Call numpyro.enable_x64() first.")
         model(*jax.tree.map(jnp.asarray, (self._core, self._beliefs)))

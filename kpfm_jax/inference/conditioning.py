@@ -124,7 +124,7 @@ class PreparedFit:
 
     def search(self, starts: int, seed: int) -> Search:
         """Run the earlier stages, then the search, with their result as its first start."""
-        first = []
+        first: list[np.ndarray] = []
         for objective, held in self.stages:
             start = first[0] if first else objective.problem.start
             fence = held_at(fence_of(objective.problem), held, start)

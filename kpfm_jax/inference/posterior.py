@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ class Posterior:
     data: xr.DataTree
 
     @property
-    def facts(self) -> dict[str, str]:
+    def facts(self) -> dict[Any, Any]:
         """What the file says about itself."""
         return self.data["posterior"].attrs
 

@@ -56,7 +56,7 @@ class StartingRule:
 
     def reach(self) -> np.ndarray:
         """The search covers a factor of 1000 either way; Rpeak follows Speak, so it gets more."""
-        return np.where(self._are("rpeak"), np.log(1e8), np.log(1e3))
+        return np.log(np.where(self._are("rpeak"), 1e8, 1e3))
 
 
 def starting_rule(

@@ -36,7 +36,9 @@ def _target_source(given: Any, info: ValidationInfo) -> Any:
         if str(given.get("file")).lower() in BUILT_IN_TARGETS and len(given) == 1:
             return given["file"].lower()
         table = MappedTable.of(given)
-        return TargetSource(**vars(table) | {"file": beside_study(table.file, info)})
+        return TargetSource(
+            beside_study(table.file, info), table.columns, table.constants, table.keep
+        )
     if isinstance(given, str | Path):
         name = str(given).lower()
         return name if name in BUILT_IN_TARGETS else beside_study(Path(given), info)

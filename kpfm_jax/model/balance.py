@@ -111,7 +111,8 @@ def annual_approximation(structure: Structure, given: Parameters, movement: Arra
     year, n = seasonal_rates(structure, given, fished=False), structure.n_ssmus
     krill, levels = starting_levels(structure, given, year)
     adults = starting_state(structure, given, year).predators
-    eaten = sum(map(lambda rates, level: predator_demand(rates, adults, level), year, levels))
+    by_season = zip(year, levels, strict=True)
+    eaten: Array = sum(predator_demand(rates, adults, level) for rates, level in by_season)
     predation = -jnp.log1p(-ratio(eaten[:n], krill[:n]))  # Eq. 7
     losses = jnp.pad(predation, (0, len(krill) - n)) + movement.sum(axis=1)
     lost = -jnp.expm1(-losses)  # 1 - S, Eq. 4

@@ -229,7 +229,12 @@ def plot_hindcast(results: Any, scenario: str | None = None) -> Figure:
         span = (1 / widest, widest)
         panel.plot(span, span, color=GREY, linewidth=0.7)
         panel.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
-        dots = {"s": 10, "alpha": 0.6, "linewidths": 0, "rasterized": len(rows) > 500}
+        dots: dict[str, Any] = {
+            "s": 10,
+            "alpha": 0.6,
+            "linewidths": 0,
+            "rasterized": len(rows) > 500,
+        }
         panel.scatter(seen, forecast, color=GROUP_COLOURS[row.group], **dots)
         panel.set(xscale="log", yscale="log", xlim=span, ylim=span)
         tick = float(f"{widest**0.7:.2g}")
@@ -262,7 +267,12 @@ def plot_self_test(results: Any, scenario: str | None = None) -> Figure:
         rows = dict(zip(half["name"], range(len(half)), strict=True))
         shown = estimates[estimates["name"].isin(list(rows))]
         edge = float(np.clip(1.1 * abs(shown["error"]).max(), np.log(1.25), np.log(20)))
-        dots = {"s": 6, "alpha": 0.45, "linewidths": 0, "rasterized": len(shown) > 2000}
+        dots: dict[str, Any] = {
+            "s": 6,
+            "alpha": 0.45,
+            "linewidths": 0,
+            "rasterized": len(shown) > 2000,
+        }
         colours = [_colour(name) for name in shown["name"]]
         panel.scatter(shown["error"].clip(-edge, edge), shown["name"].map(rows), c=colours, **dots)
         means = shown.groupby("name")["error"].mean().reindex(half["name"]).clip(-edge, edge)
