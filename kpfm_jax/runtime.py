@@ -8,6 +8,7 @@ import functools
 import hashlib
 import os
 import platform
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -81,7 +82,10 @@ def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     @functools.wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         # Our matrices are small: BLAS threads would only spin on cores that have other work.
-        with _prepare_process().limit(limits=1, user_api="blas"), jax.enable_x64(True):
+        blas = _prepare_process().limit(limits=1, user_api="blas")
+        with blas, jax.enable_x64(True), warnings.catch_warnings():
+            # SciPy hides this warning itself, but in a way that threads undo for each other.
+            warnings.filterwarnings("ignore", ".*line search", RuntimeWarning)
             return function(*args, **kwargs)
 
     return wrapped
