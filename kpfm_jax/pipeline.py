@@ -66,7 +66,8 @@ def run(
         if not fits.converged:
             raise NumericalError(f"{fits.warnings[0]} `kpfm condition` shows the fit.")
         found = assess_risk(fits.scenarios, seed=seed, checkpoints=checkpoints, **at_a_point)
-        return fits, found, _projections(fits, RiskSettings.of(at_a_point), seed)
+        shown = fits.scenarios[:1] if quick else fits.scenarios
+        return fits, found, _projections(shown, RiskSettings.of(at_a_point), seed)
 
     def by_posterior() -> tuple[Any, ...]:
         if not sampled:
@@ -137,7 +138,7 @@ def _left_out(study: Study) -> list[str]:
     return notes
 
 
-def _projections(fits: Conditioning, risks: RiskSettings, seed: int) -> pd.DataFrame:
+def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame:
     """Each scenario unfished, and under the first plans at the level nearest the regional limit."""
     cells = sorted(
         grid_cells(risks), key=lambda cell: abs(cell.level.share_of_trigger * TRIGGER_SCALE - 1)
@@ -155,7 +156,7 @@ def _projections(fits: Conditioning, risks: RiskSettings, seed: int) -> pd.DataF
             tables.append(fished.assign(scenario=scenario.name, option=plan.name, **labels))
         return pd.concat(tables)
 
-    each = tracked(in_threads(of, fits.scenarios), "Example trajectories", len(fits.scenarios))
+    each = tracked(in_threads(of, scenarios), "Example trajectories", len(scenarios))
     return pd.concat(each, ignore_index=True)
 
 

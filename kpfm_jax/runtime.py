@@ -91,6 +91,17 @@ def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
     return wrapped
 
 
+def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit` for a single run of the model, to be called from outside any other compiled code.
+
+    Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
+    """
+    effort: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    if jax.__version_info__ < (0, 12):
+        effort["xla_cpu_use_fusion_emitters"] = False
+    return jax.jit(function, compiler_options=effort, **options)
+
+
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Generator[Result, None, None]:

@@ -17,6 +17,7 @@ from kpfm_jax.inference.priors import Beliefs
 from kpfm_jax.inference.problem import Core, Prediction
 from kpfm_jax.inference.unknowns import Unknown, by_parameter, to_values
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 # NumPyro keeps one stack of handlers for the whole process, so threads must trace in turn.
 TRACING = threading.RLock()
@@ -100,7 +101,7 @@ def energy(coordinates: Array, core: Core, beliefs: Beliefs) -> Array:
         return potential_energy(model, (core, beliefs), {}, sites)
 
 
-energy_and_gradient = jax.jit(jax.value_and_grad(energy))
+energy_and_gradient = jit_one_run(jax.value_and_grad(energy))
 
 
 class PublicModel:

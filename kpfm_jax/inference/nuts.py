@@ -15,6 +15,7 @@ from kpfm_jax.inference.priors import Beliefs
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.inference.transport import Transport, forward_all
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 MAX_TREE_DEPTH = 8
 
@@ -50,7 +51,7 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> dict[str, Array
     return jax.device_get(_chain(job, key, start, value, slope, warmup, draws))
 
 
-@partial(jax.jit, static_argnames=("warmup", "draws"))
+@partial(jit_one_run, static_argnames=("warmup", "draws"))
 def _chain(
     job: ChainJob, key: Array, start: Array, value: Array, slope: Array, warmup: int, draws: int
 ) -> dict[str, Array]:

@@ -17,6 +17,7 @@ from kpfm_jax.inference.problem import Core, Prediction, Problem, predict
 from kpfm_jax.inputs.settings import refuse_idle
 from kpfm_jax.inputs.settings_inference import BeliefSettings, FitSettings
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 # Each stage's smoothing (0 for log errors), and the relative gain at which it stops.
 FROM_AFAR = ((0.0, 1e-2), (1e-2, 1e-4), (1e-4, 1e-5))
@@ -69,13 +70,13 @@ def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
     return b2.misfits(core, prediction), b2.penalties(prediction).sum()
 
 
-@jax.jit
-def _residuals(*arguments: Any) -> Array:
+def _terms(*arguments: Any) -> Array:
     # The solver stops at a small relative gain, which a perfect fit would never show without this.
     return jax.numpy.append(b2.residuals(*arguments), 0.3)
 
 
-_jacobian = jax.jit(jax.jacfwd(_residuals))
+_residuals = jit_one_run(_terms)
+_jacobian = jax.jit(jax.jacfwd(_terms))
 
 
 @functools.cache

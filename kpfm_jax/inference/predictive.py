@@ -18,6 +18,7 @@ from kpfm_jax.inference.likelihood import count_scales
 from kpfm_jax.inference.priors import Beliefs
 from kpfm_jax.inference.problem import Core, Prediction
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 MAX_PRIOR_ROUNDS = 20
 
@@ -32,7 +33,7 @@ class Implied(NamedTuple):
     penalty: Array
 
 
-@jax.jit
+@jit_one_run
 def _implied_by(core: Core, beliefs: Beliefs, values: Array) -> Implied:
     prediction = core.predictor.predict(values)
     return Implied(
@@ -66,7 +67,7 @@ def simulated_logs(
     return implied.log_expected + np.hstack([errors, implied.spread[:, direct:] * heavy])
 
 
-@jax.jit
+@jit_one_run
 def _unlimited_prior(core: Core, beliefs: Beliefs, keys: Array) -> tuple[Array, Array]:
     def one(key: Array) -> tuple[Array, Array]:
         with TRACING:

@@ -15,6 +15,7 @@ import pandas as pd
 from kpfm_jax.inference.unknowns import Unknown, to_values
 from kpfm_jax.inputs.targets import Targets
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 
 class Prediction(NamedTuple):
@@ -70,7 +71,7 @@ class Core:
         return self.predictor.predict(to_values(self.unknowns, coordinates))
 
 
-predict = jax.jit(Core.predict)
+predict = jit_one_run(Core.predict)
 
 
 @dataclass(frozen=True, eq=False)

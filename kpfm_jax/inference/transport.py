@@ -20,6 +20,7 @@ from kpfm_jax.inference.ridges import JphiRidges, Ridges, jphi_ridges, slopes_at
 from kpfm_jax.inference.trail import Trail, survey_trail
 from kpfm_jax.inference.unknowns import Unknown
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.runtime import jit_one_run
 
 HIDDEN = 8
 KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
@@ -133,10 +134,10 @@ def initial_transport(
 
 _OPTIMISER = optax.adam(0.01)
 
-forward_all = jax.jit(jax.vmap(Transport.forward, (None, 0)))
+forward_all = jit_one_run(jax.vmap(Transport.forward, (None, 0)))
 
 
-@jax.jit
+@jit_one_run
 def _improve(
     transport: Transport, state: Any, normal: Array, slopes: Array, pace: float
 ) -> tuple[Any, Any]:
