@@ -22,7 +22,7 @@ def default_nuts() -> None:
     began = time.perf_counter()
     model = kpfm_jax.numpyro_model("joint")
     kernel = NUTS(model, init_strategy=init_to_value(values=model.start))
-    sampler = MCMC(kernel, num_warmup=150, num_samples=150, num_chains=2, progress_bar=False)
+    sampler = MCMC(kernel, num_warmup=100, num_samples=100, num_chains=2, progress_bar=False)
     sampler.run(jax.random.key(0))
     draws = np.concatenate(list(sampler.get_samples(group_by_chain=True).values()), axis=-1)
     print(json.dumps(mixing(draws)["ess_bulk"].min() / (time.perf_counter() - began)))

@@ -17,6 +17,19 @@ def quick(tmp_path_factory):
     return folder, done
 
 
+def test_a_quick_run_of_one_scenario_writes_everything(tmp_path):
+    (tmp_path / "study.toml").write_text('scenarios = "ns"\n[risk]\nscales = [0.11, 1]')
+    done = kpfm("run", tmp_path / "study.toml", "--quick", "--out", tmp_path / "out")
+    assert done.status == 0, done.err
+    found = model.open_results(tmp_path / "out")
+    assert list(found.table("risk")["scenario"].unique()) == ["ns", "all", "ns_laplace"]
+    assert found.table("fit_summary")["b2"][0] < 1.29
+    assert set(found.table("projections")["option"]) == {"unfished", "catch", "demand", "stock"}
+    assert model.load_posterior(tmp_path / "out" / "posterior_ns.nc").method == "laplace"
+    assert "quick run" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
 def test_a_quick_run_gives_risks_both_ways_and_says_what_it_is(quick):
     folder, done = quick
     risk = pd.read_csv(folder / "risk.csv")
@@ -37,6 +50,7 @@ def test_a_quick_run_gives_risks_both_ways_and_says_what_it_is(quick):
     assert not (folder / "unfinished").exists()
 
 
+@pytest.mark.slow
 def test_its_risks_are_those_of_its_saved_fits_and_posterior(quick, tmp_path):
     folder, _ = quick
     grid = ("--options", "stock", "--scales", 1, "--trials", 128)

@@ -96,6 +96,7 @@ def test_the_naive_forecast_is_the_last_count_kept(on_counts):
     assert on_counts.hindcast_skill.query("group == 'whales'")["mase"].max() < 1
 
 
+@pytest.mark.slow
 def test_tables_in_conflict_pull_a_profile_opposite_ways(tmp_path):
     # A second survey of the same whales shows 4% a year less growth.
     whales = COUNTS.query("group == 'whales' and area == 3")
@@ -152,6 +153,7 @@ def test_an_unknown_parameter_is_refused():
         kpfm_jax.diagnose(small_scenario(), COUNTS, profiles="speak.seals.2")
 
 
+@pytest.mark.slow
 def test_a_fixed_parameter_is_profiled_under_eq_b2():
     """Exact abundances of one stock, with a free parameter that they say nothing about."""
     scenario, years = small_scenario(), [2005, 2015, 2024]

@@ -60,7 +60,7 @@ def test_the_penalty_follows_its_formula(fits):
 
 
 def test_another_seed_gives_the_same_fit(fits):
-    assert_same_fit(fits, model.condition(["ms", "nl"], seed=1))
+    assert_same_fit(fits, model.condition("ms", seed=1))
 
 
 def test_a_tie_goes_to_the_fit_nearest_the_annual_targets(fits):
@@ -108,6 +108,7 @@ def test_known_parameters_are_recovered_from_annual_targets():
         np.testing.assert_allclose(getattr(fitted.parameters, name), expected, rtol=0.01, atol=0.01)
 
 
+@pytest.mark.slow
 def test_tighter_limits_hold_and_are_reported(fits):
     found = model.condition(
         "ms", starts=1, limits={"seals": 0.5, "penguins": 1}, fixed="jphi.penguins.3"
@@ -121,6 +122,7 @@ def test_tighter_limits_hold_and_are_reported(fits):
     assert table["jphi"]["penguins", 3] == published.parameters.jphi[stock]
 
 
+@pytest.mark.slow
 def test_the_two_stage_study_beats_the_published_fit(tmp_path):
     study = ROOT / "conditioning" / "two-stage.toml"
     assert kpfm("condition", "ms", "--study", study, "--out", tmp_path).status == 0

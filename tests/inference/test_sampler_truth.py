@@ -125,6 +125,7 @@ def test_the_transports_jacobian_is_exact_for_any_weights():
         np.testing.assert_allclose(found, stated + constant, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_laplace_likelihood_with_flat_priors_has_the_b2_fit_as_its_mode():
     targets = small_targets()
     targets["value"] *= np.exp(np.random.default_rng(0).normal(0, 0.1, len(targets)))

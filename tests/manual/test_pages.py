@@ -20,9 +20,11 @@ def blocks(page, *languages):
     return [text for language, text in found if language in languages]
 
 
-def pages_with(*languages):
+def pages_with(*languages, slow=()):
     chosen = [page for page in PAGES if blocks(page, *languages)]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.stem)
+    marks = [[pytest.mark.slow] * (page.stem in slow) for page in chosen]
+    cases = [pytest.param(p, marks=m, id=p.stem) for p, m in zip(chosen, marks, strict=True)]
+    return pytest.mark.parametrize("page", cases)
 
 
 def commands(page):
@@ -31,7 +33,7 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("kpfm ")]
 
 
-@pages_with("python")
+@pages_with("python", slow=("counts", "diagnostics", "inference", "management", "sensitivity"))
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -51,6 +53,8 @@ def test_study_file_examples_are_valid(page):
 def test_every_command_shown_has_the_flags_shown():
     known = typer.main.get_command(app).commands
     shown = [command for page in PAGES for command in commands(page) if command[0][0] != "-"]
+    for page in PAGES:
+        shown += map(str.split, re.findall(r"`kpfm ([a-z][^`]*)`", page.read_text("utf-8")))
     assert {command[0] for command in shown} == known.keys()
     for name, *arguments in shown:
         flags = {flag for one in known[name].params for flag in (*one.opts, *one.secondary_opts)}

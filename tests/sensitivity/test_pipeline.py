@@ -123,6 +123,7 @@ def test_a_fit_that_fails_leaves_blanks_and_a_warning(monkeypatch):
     assert sections_of(open_results(result))
 
 
+@pytest.mark.slow
 def test_derivatives_through_the_balance_match_finite_differences(gradient):
     checks = gradient.elasticity_checks
     assert len(checks) == 12 and checks["input"].nunique() >= 8
@@ -134,6 +135,7 @@ def test_derivatives_through_the_balance_match_finite_differences(gradient):
     assert abs(table["through_balance"]).max() > 0.1 * abs(table["direct"]).max()
 
 
+@pytest.mark.slow
 def test_derivatives_obey_the_models_own_symmetries(gradient):
     total = gradient.elasticities.pivot_table("response", ["option", "output"], "input", "sum")
     # Only shares of the past catch count; and area, weight and density count only as numbers of
@@ -143,6 +145,7 @@ def test_derivatives_obey_the_models_own_symmetries(gradient):
     assert np.allclose(total["area_m2"], -total["krill_weight"], rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_elasticities_are_labelled_with_their_own_inputs(gradient):
     given, rows = small_scenario().parameters, gradient.elasticities
     rows = rows[(rows["option"] == "catch") & (rows["output"] == "services")]
@@ -164,6 +167,7 @@ def test_global_runs_are_whole_assessments():
     assert np.allclose([run.loc[key] for key in expected.index], expected, rtol=0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(local, gradient):
     (section,) = (s for s in sections_of(open_results([local, gradient])) if s.id == "sensitivity")
     names = {getattr(block, "name", "") for block in section.blocks}
