@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ def measure() -> list[Measurement]:
             two = python(Path(__file__).resolve(), "float64", cache=cache, cores=[0, 1])
             gain = one["float64"] / json.loads(two.output)["float64"]
             found.append(Measurement("Speed on two cores, over one", gain, "times", at_least=1.7))
+            if "yardstick" in one:
+                found.append(Measurement("The same for two yardsticks", _yardstick_gain(), "times"))
         found.append(Measurement(f"A gradient of the history, {where}", one["gradient"], "µs"))
     return found
 
@@ -100,6 +103,17 @@ def _gradient() -> Callable[[], float]:
 def _yardstick() -> float:
     printed = subprocess.run([YARDSTICK], capture_output=True, text=True, check=True).stdout
     return float(printed.splitlines()[-1].split()[0])
+
+
+def _yardstick_gain() -> float:
+    """What a second core gives two separate programs, and so the most that it could give us."""
+    with ThreadPoolExecutor(2) as pool:
+        rounds = [
+            (_yardstick(), sum(pool.map(lambda _: _yardstick(), range(2))) / 2)
+            for _ in range(REPEATS)
+        ]
+    alone, together = map(min, zip(*rounds, strict=True))
+    return 2 * alone / together
 
 
 def _in_this_process(which: str) -> dict[str, Any]:

@@ -118,6 +118,11 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """The results of jobs that each use one core, run at once."""
+    return list(in_threads(lambda job: job(), jobs))
+
+
 def devices_of(kind: str) -> list[Any]:
     """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
     try:

@@ -34,7 +34,7 @@ AlsoFree = Annotated[str | None, flag("LIST", "Estimate these too, such as morta
 Fixed = Annotated[str | None, flag("LIST", "Keep these as they are, such as jphi.penguins.15.")]
 Forcing = Annotated[Path | None, flag("FILE", "Forcing for years after the scenario's own.")]
 Catches = Annotated[Path | None, flag("FILE", "Recorded catches to take during the history.")]
-Starts = Annotated[int | None, flag("N", "Places to start each fit from. Default: 12.")]
+Starts = Annotated[int | None, flag("N", "Places to start each fit from. Default: 8.")]
 
 ParametersFile = Annotated[Path | None, flag("FILE", "A parameters.csv from `condition`.")]
 PosteriorFile = Annotated[Path | None, flag("FILE", "A posterior_NAME.nc from `sample`.")]

@@ -25,7 +25,7 @@ from kpfm_jax.inputs.settings_inference import FitSettings, target_sources
 from kpfm_jax.inputs.sources import load_scenario, load_scenarios, save_scenario
 from kpfm_jax.inputs.targets import load_targets
 from kpfm_jax.progress import tracked
-from kpfm_jax.runtime import computation, in_threads
+from kpfm_jax.runtime import computation, in_threads, usable_cores
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +94,9 @@ def condition(
     options = FitSettings.of(settings)
     # Every input is read before anything is fitted, so that a mistake shows at once.
     prepared = [prepare_fit(s, sources, options) for s in load_scenarios(scenarios)]
+    # Like scenarios wait for one compilation, so more threads than cores keep the cores busy.
     searches = tracked(
-        in_threads(lambda job: job.search(options.starts, seed), prepared),
+        in_threads(lambda job: job.search(options.starts, seed), prepared, 2 * usable_cores()),
         "Conditioning",
         len(prepared),
     )

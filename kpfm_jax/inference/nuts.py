@@ -48,12 +48,26 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> dict[str, Array
         if np.isfinite(value) and np.isfinite(slope).all():
             break
     key = jax.random.fold_in(jax.random.key(seed), chain)
-    return jax.device_get(_chain(job, key, start, value, slope, warmup, draws))
+    return jax.device_get(_chain(job, key, start, value, slope, warmup + draws, warmup, draws))
+
+
+def compile_chain(job: ChainJob, warmup: int, draws: int) -> None:
+    """Compile what `run_chain` needs, by running it for no transitions."""
+    job, start = jax.device_put(job), np.zeros(len(job.core.unknowns))
+    value, slope = energy_and_gradient(start, job.core, job.beliefs)
+    _chain(job, jax.random.key(0), start, value, slope, 0, warmup, draws)
 
 
 @partial(jit_one_run, static_argnames=("warmup", "draws"))
 def _chain(
-    job: ChainJob, key: Array, start: Array, value: Array, slope: Array, warmup: int, draws: int
+    job: ChainJob,
+    key: Array,
+    start: Array,
+    value: Array,
+    slope: Array,
+    transitions: int,
+    warmup: int,
+    draws: int,
 ) -> dict[str, Array]:
     kernel = NUTS(
         potential_fn=job.potential,
@@ -67,23 +81,29 @@ def _chain(
     (_, log_jacobian), pull_back = jax.vjp(job.transport.forward, start)
     first = ParamInfo(start, value - log_jacobian, pull_back((slope, -1.0))[0])
 
-    def transition(state: Any, _: None) -> tuple[Any, dict[str, Array]]:
+    def transition(index: Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
+        state, kept = carried
         state = kernel.sample(_jumps(job, state), (), {})
-        coordinates, log_jacobian = job.transport.forward(state.z)
-        return state, {
-            "coordinates": coordinates,
-            "diverging": state.diverging,
-            "energy": state.energy,
-            "lp": -state.potential_energy - log_jacobian,
-            "n_steps": state.num_steps,
-            "acceptance_rate": state.accept_prob,
-            "step_size": state.adapt_state.step_size,
-        }
+        row = jnp.maximum(index - warmup, 0)  # the first draw overwrites the warm-up
+        return state, jax.tree.map(lambda old, new: old.at[row].set(new), kept, _record(job, state))
 
-    _, kept = jax.lax.scan(
-        transition, kernel.init(key, warmup, first, (), {}), length=warmup + draws
-    )
-    return jax.tree.map(lambda values: values[warmup:], kept)
+    state = kernel.init(key, warmup, first, (), {})
+    shapes = jax.eval_shape(_record, job, state)
+    empty = jax.tree.map(lambda x: jnp.zeros((draws, *x.shape), x.dtype), shapes)
+    return jax.lax.fori_loop(0, transitions, transition, (state, empty))[1]
+
+
+def _record(job: ChainJob, state: Any) -> dict[str, Array]:
+    coordinates, log_jacobian = job.transport.forward(state.z)
+    return {
+        "coordinates": coordinates,
+        "diverging": state.diverging,
+        "energy": state.energy,
+        "lp": -state.potential_energy - log_jacobian,
+        "n_steps": state.num_steps,
+        "acceptance_rate": state.accept_prob,
+        "step_size": state.adapt_state.step_size,
+    }
 
 
 def _jumps(job: ChainJob, state: Any) -> Any:

@@ -17,19 +17,19 @@ from kpfm_jax.errors import InputError
 from kpfm_jax.inference import bayes, convergence, posterior_tables
 from kpfm_jax.inference.gaussian import Gaussian, gaussian_approximation
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
-from kpfm_jax.inference.nuts import ChainJob, run_chain
+from kpfm_jax.inference.nuts import ChainJob, compile_chain, run_chain
 from kpfm_jax.inference.posterior import FORMAT_VERSION, Posterior, labelled, numbered
 from kpfm_jax.inference.posterior_draws import scenarios_as_text
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.predictive import implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.priors import with_beliefs
-from kpfm_jax.inference.transport import fitted_transport
+from kpfm_jax.inference.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.unknowns import to_values
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_inference import SampleSettings, target_sources
 from kpfm_jax.inputs.sources import BUNDLED
 from kpfm_jax.progress import progress_bar
-from kpfm_jax.runtime import computation
+from kpfm_jax.runtime import computation, side_by_side
 
 MODE_STARTS = 2
 MOST_TRAINING_STEPS = 1500
@@ -128,19 +128,19 @@ def draw_coordinates(
     with progress_bar(f"Shaping the posterior of {name}", 2) as advance:
         gaussian = gaussian_approximation(objective, MODE_STARTS, seed)
         advance(1)
-        transport = (
-            None
-            if options.method == "laplace"
-            else fitted_transport(objective, gaussian, steps, seed)
+        if options.method == "laplace":
+            generator, size = np.random.default_rng(seed), (options.chains, options.draws)
+            draws = generator.multivariate_normal(*gaussian[:2], size, method="cholesky")
+            advance(1)
+            return gaussian, {"coordinates": draws}
+        transport = surveyed_transport(objective, gaussian)
+        job = ChainJob(objective.problem.core, objective.beliefs, transport, options.target_accept)
+        transport, _ = side_by_side(
+            partial(fitted_transport, objective, transport, steps, seed),
+            partial(compile_chain, job, options.warmup, options.draws),
         )
         advance(1)
-    if transport is None:
-        size = (options.chains, options.draws)
-        draws = np.random.default_rng(seed).multivariate_normal(
-            *gaussian[:2], size, method="cholesky"
-        )
-        return gaussian, {"coordinates": draws}
-    job = ChainJob(objective.problem.core, objective.beliefs, transport, options.target_accept)
+    job = replace(job, transport=transport)
     tasks = [(seed, chain, options.warmup, options.draws) for chain in range(options.chains)]
     chains = list(run_chunks(run_chain, job, tasks, Engine(checkpoints), f"Sampling {name}"))
     return gaussian, {key: np.stack([chain[key] for chain in chains]) for key in chains[0]}
@@ -155,9 +155,15 @@ def sample_objective(
 ) -> Sampling:
     """Sample any operating model's posterior, check it, and work out what it predicts."""
     problem, beliefs = objective.problem, objective.beliefs
-    gaussian, chains = draw_coordinates(objective, options, seed, checkpoints)
+
+    def from_prior() -> tuple[np.ndarray, Any]:
+        draws = prior_draws(problem.core, beliefs, min(PRIOR_DRAWS, options.draws), seed)
+        return draws, implied_by(problem.core, beliefs, draws) if len(draws) else None
+
+    (gaussian, chains), (prior, before) = side_by_side(
+        partial(draw_coordinates, objective, options, seed, checkpoints), from_prior
+    )
     values = to_values(problem.unknowns, chains.pop("coordinates"))
-    prior = prior_draws(problem.core, beliefs, min(PRIOR_DRAWS, options.draws), seed)
     summary = posterior_tables.summary_table(problem, values, prior)
     if options.method == "nuts":
         summary = summary.join(convergence.mixing(values))
@@ -181,7 +187,6 @@ def sample_objective(
         statistics = {name: (("chain", "draw"), each) for name, each in chains.items()}
         groups["sample_stats"] = numbered(xr.Dataset(statistics))
     if len(prior):
-        before = implied_by(problem.core, beliefs, prior)
         groups["prior"] = labelled(problem.unknowns, prior[None])
         groups["prior_predictive"] = observed(
             simulated_logs(problem.core, beliefs, before, generator)[None]

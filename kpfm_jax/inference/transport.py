@@ -155,14 +155,18 @@ def _improve(
     return transport._replace(weights=weights), state
 
 
-def fitted_transport(
-    objective: PosteriorObjective, gaussian: Gaussian, steps: int, seed: int
-) -> Transport:
-    """The map that brings a standard normal closest to the posterior, by variational inference."""
+def surveyed_transport(objective: PosteriorObjective, gaussian: Gaussian) -> Transport:
+    """The map before it is fitted."""
     unknowns = objective.problem.unknowns
     ridges = survey_ridges(objective.value, unknowns, gaussian)
-    trail = survey_trail(objective, gaussian)
-    transport = jax.device_put(initial_transport(unknowns, gaussian, ridges, trail))
+    return initial_transport(unknowns, gaussian, ridges, survey_trail(objective, gaussian))
+
+
+def fitted_transport(
+    objective: PosteriorObjective, transport: Transport, steps: int, seed: int
+) -> Transport:
+    """The map that brings a standard normal closest to the posterior, by variational inference."""
+    unknowns, transport = objective.problem.unknowns, jax.device_put(transport)
     state, generator = _OPTIMISER.init(transport.weights), np.random.default_rng(seed)
     for pace in np.interp(range(steps), [0, 50, steps], [0, 1, 0.02]):
         normal = generator.standard_normal((DRAWS_PER_STEP, len(unknowns)))

@@ -117,7 +117,7 @@ class FitSettings(ProblemSettings, BeliefSettings):
     """Conditioning. Priors and likelihood apply only where the objective is `posterior`."""
 
     objective: Annotated[Literal["auto", "b2", "posterior"], Lower] = "auto"
-    starts: Annotated[int, Field(ge=1, le=1000)] = 12
+    starts: Annotated[int, Field(ge=1, le=1000)] = 8
     first_stages: tuple[Stage, ...] = ()
 
 
