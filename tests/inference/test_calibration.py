@@ -38,15 +38,19 @@ def draws_of(objective, settings, seed):
     return to_values(objective.problem.unknowns, coordinates.reshape(-1, coordinates.shape[-1]))
 
 
-def refitted(objective, settings, truths):
+def refitted(objective, settings, truths, keep_real=False):
     """For each truth, draws [truth, draw, unknown] given observations simulated from it."""
     problem, beliefs = objective.problem, objective.beliefs
     implied = implied_by(problem.core, beliefs, truths)
     logs = simulated_logs(problem.core, beliefs, implied, np.random.default_rng(0))
 
     def one(index):
-        own = replace(objective, problem=problem.with_rows(log_value=logs[index]))
-        return draws_of(own, settings, index)
+        own = problem.with_rows(log_value=logs[index])
+        if keep_real:
+            # Two normal observations of one value count as their mean, with twice the weight.
+            mean = (logs[index] + problem.core.direct.log_value) / 2
+            own = problem.with_rows(weight=np.full(len(mean), 2.0), log_value=mean)
+        return draws_of(replace(objective, problem=own), settings, index)
 
     return np.array(list(in_threads(one, range(len(truths)))))
 
@@ -63,10 +67,12 @@ def test_simulation_based_calibration_gives_uniform_ranks():
 
 
 def test_ninety_percent_intervals_cover_the_truth():
+    """Truths come from the posterior, so 90% is exact only if the refits keep the real targets."""
     settings = SampleSettings(chains=1, draws=500, warmup=100)
     ((objective, _),) = prepare_sampling("ns", None, settings)
     truths = draws_of(objective, settings, 0)[::25]
-    low, high = np.quantile(refitted(objective, settings, truths), [0.05, 0.95], axis=1)
+    draws = refitted(objective, settings, truths, keep_real=True)
+    low, high = np.quantile(draws, [0.05, 0.95], axis=1)
     covered = (low <= truths) & (truths <= high)
     kinds = np.array([unknown.parameter for unknown in objective.problem.unknowns])
     print(covered.shape, covered.mean(), {k: covered[:, kinds == k].mean() for k in set(kinds)})
