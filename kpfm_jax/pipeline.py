@@ -9,7 +9,7 @@ import pandas as pd
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inference.conditioning import Conditioning, condition, prepare_fit
 from kpfm_jax.inference.kpfm_problem import JOINT, is_joint
-from kpfm_jax.inference.sampling import Sampling, prepare_sampling, sample
+from kpfm_jax.inference.sampling import Sampling, are_interpolated, prepare_sampling, sample
 from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, ProjectionSettings, RiskSettings
 from kpfm_jax.inputs.sources import BUNDLED, load_scenarios
@@ -57,7 +57,7 @@ def run(
     targets, seed = target_sources(study.targets), study.seed
     fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
     scenarios = load_scenarios([source for source in study.scenarios if not is_joint(source)])
-    sampled = _to_sample(study, scenarios)
+    sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
     _check(scenarios, sampled, targets, study)
     at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
 
@@ -110,8 +110,6 @@ def shortened(study: Study) -> Study:
 
 
 def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
-    if "annual" in [source for source in study.targets or () if isinstance(source, str)]:
-        return []
     names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
     return [JOINT] if JOINT in names or names in (set(), set(BUNDLED)) else scenarios
 
@@ -133,7 +131,7 @@ def _left_out(study: Study) -> list[str]:
         for table, command in (commands | {"smom": "smom"}).items()
         if getattr(study, table) is not None
     ]
-    if not _to_sample(study, [None]):
+    if are_interpolated(study.targets or ()):
         notes.append("No posterior was sampled: the annual targets are not observations.")
     return notes
 

@@ -7,7 +7,7 @@ from kpfm_jax.errors import InputError
 from kpfm_jax.inference.predictor import MU, PHI, make_predictor, possible_unknowns
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.starts import starting_rule
-from kpfm_jax.inference.unknowns import Unknown, named
+from kpfm_jax.inference.unknowns import Unknown, adjusted, named
 from kpfm_jax.inputs.extension import extend_history
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings_inference import ProblemSettings
@@ -84,8 +84,4 @@ def _chosen_unknowns(
         ]
     else:
         chosen = named(settings.free, possible, "free")
-    chosen += named(settings.also_free, possible, "free")
-    kept = set(chosen) - set(named(settings.fixed, chosen, "fix"))
-    if not kept:
-        raise InputError("No parameter is left to estimate. Name some under `free`.")
-    return tuple(unknown for unknown in possible if unknown in kept)
+    return adjusted(chosen, possible, settings.also_free, settings.fixed)

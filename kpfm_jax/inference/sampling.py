@@ -85,13 +85,18 @@ def sample(
     return joined(each)
 
 
+def are_interpolated(targets: tuple[Any, ...]) -> bool:
+    """Whether the built-in annual targets, which suit no likelihood, are among these."""
+    return "annual" in [source for source in targets if isinstance(source, str)]
+
+
 def prepare_sampling(
     scenarios: Any, targets: Any, options: SampleSettings
 ) -> list[tuple[Any, Any]]:
     """Read and check every input. Returns each posterior's objective and its scenarios."""
     sources = scenarios if isinstance(scenarios, list | tuple) or not scenarios else [scenarios]
     targets = target_sources(targets)
-    if "annual" in [source for source in targets if isinstance(source, str)]:
+    if are_interpolated(targets):
         raise InputError(
             "The annual targets are interpolations, not observations, so a posterior from them "
             "would be far too narrow. Use benchmarks, empirical or your own table."

@@ -50,6 +50,20 @@ def named(names: Sequence[str], among: Sequence[Unknown], purpose: str) -> list[
     return [unknown for unknown in among if any(map(unknown.answers_to, names))]
 
 
+def adjusted(
+    chosen: list[Unknown],
+    possible: Sequence[Unknown],
+    also_free: Sequence[str],
+    fixed: Sequence[str],
+) -> tuple[Unknown, ...]:
+    """The `chosen` unknowns, with some added and some fixed by name, in the order of `possible`."""
+    chosen = chosen + named(also_free, possible, "free")
+    kept = set(chosen) - set(named(fixed, chosen, "fix"))
+    if not kept:
+        raise InputError("No parameter is left to estimate. Name some under `free`.")
+    return tuple(unknown for unknown in possible if unknown in kept)
+
+
 def _bounds(unknowns: Sequence[Unknown]) -> tuple[np.ndarray, ...]:
     low = np.array([unknown.low for unknown in unknowns], float)
     high = np.array([unknown.high for unknown in unknowns], float)

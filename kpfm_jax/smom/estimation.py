@@ -14,7 +14,7 @@ from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.sampling import Sampling, sample_objective
 from kpfm_jax.inference.search import search
-from kpfm_jax.inference.unknowns import Unknown, named, to_coordinates
+from kpfm_jax.inference.unknowns import Unknown, adjusted, named, to_coordinates
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_inference import target_sources
 from kpfm_jax.inputs.settings_smom import SmomFitSettings, SmomSampleSettings
@@ -116,11 +116,7 @@ def _chosen_unknowns(
         chosen = [u for u in possible if u.parameter in USUALLY_FREE and u.owner in seen]
     else:
         chosen = named(settings.free, possible, "free")
-    chosen += named(settings.also_free, possible, "free")
-    kept = set(chosen) - set(named(settings.fixed, chosen, "fix"))
-    if not kept:
-        raise InputError("No parameter is left to estimate. Name some under `free`.")
-    return tuple(unknown for unknown in possible if unknown in kept)
+    return adjusted(chosen, possible, settings.also_free, settings.fixed)
 
 
 def _starting_value(setup: FitSetup, unknown: Unknown) -> float:
