@@ -17,6 +17,9 @@ _HOMES = {
     "convert_scenario": "inputs.sources",
     "balance_krill": "inputs.balancing",
     "Scenario": "inputs.scenario",
+    # Tables in another layout
+    "MappedTable": "inputs.mapping",
+    "TargetSource": "inputs.mapping",
     # Runs and risks
     "run": "pipeline",
     "simulate": "risk.trajectories",
@@ -32,7 +35,6 @@ _HOMES = {
     "numpyro_model": "inference.sampling",
     "load_posterior": "inference.posterior",
     "Posterior": "inference.posterior",
-    "TargetSource": "inputs.target_rows",
     "diagnose": "diagnostics.diagnosis",
     "analyse_sensitivity": "sensitivity.analysis",
     # The second operating model

@@ -38,7 +38,11 @@ from kpfm_jax.report.figures.smom import (
     plot_smom_statistics,
     plot_smom_trajectories,
 )
-from kpfm_jax.report.figures.stocks import plot_risk_comparison, plot_stocks_at_risk
+from kpfm_jax.report.figures.stocks import (
+    plot_risk_by_scenario,
+    plot_risk_comparison,
+    plot_stocks_at_risk,
+)
 from kpfm_jax.report.figures.trajectories import (
     plot_catch,
     plot_projections,
@@ -69,6 +73,7 @@ __all__ = [
     "plot_resilience",
     "plot_responses",
     "plot_retrospective",
+    "plot_risk_by_scenario",
     "plot_risk_comparison",
     "plot_risk_map",
     "plot_self_test",

@@ -9,21 +9,24 @@ import pandas as pd
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inference.conditioning import Conditioning, condition, prepare_fit
 from kpfm_jax.inference.kpfm_problem import JOINT, is_joint
-from kpfm_jax.inference.sampling import Sampling, are_interpolated, prepare_sampling, sample
+from kpfm_jax.inference.sampling import Sampling, prepare_sampling, sample
+from kpfm_jax.inputs.analysis import analysis
 from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, ProjectionSettings, RiskSettings
 from kpfm_jax.inputs.sources import BUNDLED, load_scenarios
-from kpfm_jax.inputs.study import Study
+from kpfm_jax.inputs.study import QUICK_STARTS, QUICK_TRIALS, Study, StudySource
+from kpfm_jax.inputs.study_account import unused_settings
+from kpfm_jax.inputs.targets import are_interpolated
+from kpfm_jax.notices import new_ledger
 from kpfm_jax.progress import tracked
 from kpfm_jax.risk.assessment import Assessment, assess_risk, grid_cells
 from kpfm_jax.risk.ensembles import load_ensembles
 from kpfm_jax.risk.jobs import make_job
 from kpfm_jax.risk.trajectories import project
-from kpfm_jax.runtime import computation, in_threads
+from kpfm_jax.runtime import in_threads
+from kpfm_jax.storage.files import check_name
+from kpfm_jax.storage.saving import Result
 
-QUICK_STARTS = 3
-QUICK_TRIALS = 128
-QUICK_SCALES = (0.04, TRIGGER_SCALE, 0.3, 0.6, 1.0, 1.2)
 QUICK_WARNING = (
     f"This is a quick run, with at most {QUICK_STARTS} starts for each fit and {QUICK_TRIALS} "
     "trials. Run it in full before you quote it."
@@ -34,31 +37,32 @@ TRAJECTORY_PLANS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class WholeAssessment:
+class WholeAssessment(Result):
     """What `run` returns. `assessment` holds the point estimates' risks, then the posterior's."""
 
     conditioning: Conditioning
     sampling: Sampling | None
     assessment: Assessment
     projections: pd.DataFrame
-    warnings: list[str]
 
 
-@computation
+@analysis()
 def run(
-    study: Any = None, *, quick: bool = False, checkpoints: Path | str | None = None
+    study: StudySource = None, *, quick: bool = False, checkpoints: Path | str | None = None
 ) -> WholeAssessment:
     """Condition the scenarios, sample the posterior, and assess the risks under each.
 
     `study` is a study file or a dictionary like one. The four bundled scenarios, which are the
     default, share the `joint` posterior; any others are each sampled in turn.
     """
-    study = shortened(Study.load(study)) if quick else Study.load(study)
+    stated = Study.load(study)
+    study = stated.completed(quick)
     targets, seed = target_sources(study.targets), study.seed
     fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
     scenarios = load_scenarios([source for source in study.scenarios if not is_joint(source)])
     sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
-    _check(scenarios, sampled, targets, study)
+    with new_ledger():  # Each step below tells of its own inputs, once they are fitted.
+        _check(scenarios, sampled, targets, study)
     at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
 
     def by_point_estimates() -> tuple[Any, ...]:
@@ -86,27 +90,14 @@ def run(
         done = [half() for half in halves]
     (fits, at_points, projections), (drawn, predictive) = done
     assessment = _joined([at_points, *predictive])
-    notes = [QUICK_WARNING] * quick + fits.warnings + assessment.warnings + _left_out(study)
-    return WholeAssessment(fits, drawn, assessment, projections, list(dict.fromkeys(notes)))
-
-
-def shortened(study: Study) -> Study:
-    """The study cut down for a quick look."""
-    fit, posterior, risk = (study.settings(name) for name in ("fit", "posterior", "risk"))
-    for name in ("warmup", "target_accept"):
-        posterior.pop(name, None)
-    if not risk.keys() & {"scales", "tonnes"}:
-        risk["scales"] = QUICK_SCALES
-    fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
-    risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)
-    tables = {
-        "fit": FitSettings.of(fit),
-        "posterior": SampleSettings.of(
-            posterior | {"method": "laplace", "chains": 1, "draws": 400}
-        ),
-        "risk": RiskSettings.of({"spread_draws": 20} | risk),
-    }
-    return study.model_copy(update=tables)
+    notes = [QUICK_WARNING] * quick + fits.warnings + (drawn.warnings if drawn else [])
+    if not sampled:
+        notes.append("No posterior was sampled: the annual targets are not observations.")
+    done_here = ("scenarios", "targets", "seed", "fit", "risk", *["posterior"] * bool(sampled))
+    notes += assessment.warnings + unused_settings(
+        stated, {n: getattr(study, n) for n in done_here}
+    )
+    return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
 
 
 def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
@@ -117,23 +108,12 @@ def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
 def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study) -> None:
     """Read every input before the long work, so that a mistake shows at once."""
     for scenario in scenarios:
+        check_name(scenario.name)
         prepare_fit(scenario, targets, FitSettings.of(study.settings("fit")))
     risks = RiskSettings.of(study.settings("risk"))
     make_job(load_ensembles(scenarios, None, None, risks), grid_cells(risks), risks, study.seed, 1)
     if sampled:
         prepare_sampling(sampled, targets, SampleSettings.of(study.settings("posterior")))
-
-
-def _left_out(study: Study) -> list[str]:
-    commands = {"advice": "advise", "diagnose": "diagnose", "sensitivity": "sensitivity"}
-    notes = [
-        f"The study's [{table}] table is not part of this run. Use `kpfm {command} --study FILE`."
-        for table, command in (commands | {"smom": "smom"}).items()
-        if getattr(study, table) is not None
-    ]
-    if are_interpolated(study.targets or ()):
-        notes.append("No posterior was sampled: the annual targets are not observations.")
-    return notes
 
 
 def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame:
@@ -164,4 +144,4 @@ def _joined(each: list[Assessment]) -> Assessment:
         return pd.concat(tables, ignore_index=True) if tables else None
 
     notes = [note for one in each for note in one.warnings]
-    return Assessment(**{n: stacked(n) for n in vars(each[0]) if n != "warnings"}, warnings=notes)
+    return Assessment(**{n: stacked(n) for n in each[0].contents()}, warnings=notes)

@@ -11,6 +11,7 @@ import pytest
 from kpfm_jax.cli.main import main
 from kpfm_jax.inputs.bundled import data_folder
 from kpfm_jax.inputs.sources import load_scenario
+from kpfm_jax.notices import new_ledger
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = data_folder() / "examples"
@@ -46,3 +47,10 @@ def kpfm(*arguments):
     ):
         main([str(argument) for argument in arguments])
     return Finished(ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def told(function, *arguments):
+    """What a reader returns, and all that a user would be told of its inputs."""
+    with new_ledger() as ledger:
+        result = function(*arguments)
+    return result, "\n".join(ledger.warnings())

@@ -12,13 +12,17 @@ from kpfm_jax.advice.judging import Judge
 from kpfm_jax.advice.optimiser import optimise_shares
 from kpfm_jax.advice.search import GRID, Search, search_scales
 from kpfm_jax.errors import InputError, NumericalError
+from kpfm_jax.inference.posterior import PosteriorSource
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.settings import checked_seed, refuse_idle
 from kpfm_jax.inputs.settings_risk import OPTIMISED, AdviceSettings, PlanSettings
+from kpfm_jax.inputs.sources import ScenarioSources
 from kpfm_jax.management.options import Level
 from kpfm_jax.risk.assessment import engine_for
 from kpfm_jax.risk.ensembles import MAX_DRAWS, Ensemble, load_ensembles
 from kpfm_jax.risk.jobs import Cell, make_job
-from kpfm_jax.runtime import computation
+from kpfm_jax.storage.saving import Result
 
 DEFAULT_LIMITS = {"health": 0.2, "productivity": 0.1}
 # The check has this many trials for each of the search's, so that its own error is the smaller.
@@ -27,7 +31,7 @@ _MODIFIERS = ("caps", "closures", "implementation_cv", "implementation_bias")
 
 
 @dataclass(frozen=True, eq=False)
-class Advice:
+class Advice(Result):
     """What `advise` returns. Each table is saved as a CSV file of the same name."""
 
     advice: pd.DataFrame
@@ -35,15 +39,14 @@ class Advice:
     advice_curve: pd.DataFrame
     advice_risk: pd.DataFrame
     areas: pd.DataFrame
-    warnings: list[str]
 
 
-@computation
+@analysis(AdviceSettings)
 def advise(
-    scenarios: Any = None,
+    scenarios: ScenarioSources = None,
     *,
-    parameters: Any = None,
-    posterior: Any = None,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
     seed: int = 0,
     checkpoints: Path | str | None = None,
     **settings: Any,
@@ -93,7 +96,7 @@ def advise(
         tables.curve_table(searches),
         tables.risk_table(fresh),
         pd.concat([e.scenario.area_table().assign(scenario=e.name) for e in ensembles]),
-        notes,
+        warnings=notes,
     )
 
 

@@ -63,6 +63,7 @@ def advise(
     """
     from kpfm_jax.advice import advising
     from kpfm_jax.inputs.settings_risk import AdviceSettings
+    from kpfm_jax.report.ranges import advice_ranges
 
     study = open_study(study_file, scenarios, seed)
     settings = study.settings(
@@ -94,6 +95,7 @@ def advise(
         AdviceSettings,
         out,
         force,
+        study,
         report=True,
         # A posterior carries its own scenario, so a study file's do not apply to it.
         scenarios=study.scenarios if scenarios or not posterior else None,
@@ -103,6 +105,10 @@ def advise(
         **settings,
     )
     limited = result.advice_risk.dropna(subset="limit")["metric"].unique()
-    shown = ["strategy", "scale", "catch_t", "catch_over_best", *(f"{m}_risk" for m in limited)]
-    summary = result.advice[[*shown, "within_limits", "binding"]].round(3)
-    show_table("The largest catch within the limits, and its worst risks on fresh trials", summary)
+    risks = {metric: result.advice[f"{metric}_risk"].round(3) for metric in limited}
+    for metric, each in advice_ranges(result.advice, result.advice_risk).items():
+        risks[f"{metric} by scenario"] = each
+    catches = ["strategy", "scale", "catch_t", "catch_over_best", "within_limits", "binding"]
+    show_table("The largest catch within the limits", result.advice[catches].round(3))
+    summary = result.advice[["strategy"]].assign(**dict(sorted(risks.items())))
+    show_table("Its worst risks, on fresh trials", summary)

@@ -6,7 +6,10 @@ The flags that commands share are in `flags`.
 import inspect
 import shutil
 import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,10 +22,13 @@ if TYPE_CHECKING:
 
     from kpfm_jax.inputs.settings import Settings
     from kpfm_jax.inputs.study import Study
+    from kpfm_jax.storage.saving import Result
 
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome", bound="Result")
 
 UNFINISHED = "unfinished"  # the folder, inside --out, that holds chunks until the results are whole
+TABLE_WIDTH = 100
+LONGEST_WORD = 28
 
 
 class Interrupted(Exception):
@@ -59,28 +65,32 @@ def open_study(
 
 def deliver(
     command: str,
-    analysis: Callable[..., Result],
+    analysis: Callable[..., Outcome],
     settings: "type[Settings] | None",
     out: Path | None,
     force: bool,
+    study: "Study | None",
     /,
     report: bool = False,
     **arguments: Any,
-) -> Result:
+) -> Outcome:
     """Run `analysis(**arguments)` and save its result in `out`, with a report if asked.
 
     `settings` is the class that validates the analysis's settings: the manifest records its
-    defaults too. An analysis that takes `checkpoints` is given a folder inside `out`.
+    defaults too. Whatever the `study` states and the arguments lack is named as unused.
+    An analysis that takes `checkpoints` is given a folder inside `out`.
     """
-    from kpfm_jax.inputs.bundled import data_folder
+    from kpfm_jax.inputs.analysis import manifest_of
+    from kpfm_jax.inputs.study_account import unused_settings
     from kpfm_jax.progress import show_progress
     from kpfm_jax.storage import saving
-    from kpfm_jax.storage.manifest import new_manifest
 
     folder = out or Path("results") / command.replace(" --", "-").replace(" ", "-")
     arguments = {name: value for name, value in arguments.items() if value is not None}
     signature = inspect.signature(analysis)
-    record = new_manifest(f"kpfm {command}", _resolved(arguments, settings), data_folder())
+    record = manifest_of(f"kpfm {command}", arguments, settings)
+    unused = unused_settings(study, record["settings"]) if study else []
+    _choose_platform(record["settings"])
     expected = getattr(signature.return_annotation, "__dataclass_fields__", ())
     saving.check_free(folder, record, [f"{name}.csv" for name in expected], force)
     if "checkpoints" in signature.parameters:
@@ -88,7 +98,8 @@ def deliver(
     try:
         with show_progress():
             result = analysis(**arguments)
-            saving.save(result, folder, record, force)
+            result = replace(result, warnings=[*result.warnings, *unused])
+            _save(result, folder, record, force)
             if report or (folder / "report.html").exists():
                 from kpfm_jax.report.page import write_report
 
@@ -98,28 +109,32 @@ def deliver(
         raise Interrupted(f"Stopped.{resumes}") from None
     shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
     say(f"Wrote the results to {folder}")
-    for warning in getattr(result, "warnings", ()):
+    for warning in result.warnings:
         say(f"Warning: {warning}")
     return result
 
 
-def _resolved(arguments: dict[str, Any], settings: "type[Settings] | None") -> dict[str, Any]:
-    """The arguments with every default spelled out, and with files as paths."""
-    from kpfm_jax.inputs.study import NAMED_SCENARIOS
+def _choose_platform(settings: dict[str, Any]) -> None:
+    """With `--device cpu`, keep histories and fits off the GPU too."""
+    import jax
 
-    def as_path(source: Any) -> Any:
-        is_file = isinstance(source, str) and source.lower() not in NAMED_SCENARIOS
-        return Path(source) if is_file else source
+    if settings.get("study", {}).get("risk", settings).get("device") == "cpu":
+        jax.config.update("jax_platforms", "cpu")
 
-    resolved = dict(arguments)
-    if settings is not None:
-        own = {name: value for name, value in arguments.items() if name in settings.model_fields}
-        resolved |= dict(settings.of(own))
-    if "scenario" in resolved:
-        resolved["scenario"] = as_path(resolved["scenario"])
-    if "scenarios" in resolved:
-        resolved["scenarios"] = [as_path(source) for source in resolved["scenarios"]]
-    return resolved
+
+def _save(result: "Result", folder: Path, record: dict[str, Any], force: bool) -> None:
+    """Save the result; or if a file was opened meanwhile, keep the work in a folder beside."""
+    from kpfm_jax.storage import saving
+
+    try:
+        saving.save(result, folder, record, force)
+    except PermissionError:
+        whole = folder.resolve()
+        beside = whole.with_name(f"{whole.name}-unsaved-{time.strftime('%Y%m%d-%H%M%S')}")
+        with suppress(OSError):
+            saving.save(result, beside, record, False)
+            say(f"{folder} is as it was. The new results are in {beside}.")
+        raise
 
 
 def say(message: str) -> None:
@@ -144,13 +159,18 @@ def show_table(title: str, table: "pd.DataFrame", most: int = 30) -> None:
             return Text(f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
         return Text(str(value))
 
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = table.loc[:, [not len(table) or table[name].notna().any() for name in table]]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for name in table:
         side: Any = "right" if pd.api.types.is_numeric_dtype(table[name]) else "left"
-        grid.add_column(Text(str(name)), justify=side, overflow="fold")
+        # Headers and prose wrap between words, and no word or number is ever cut in two.
+        header = str(name).replace("_", " ")
+        words = " ".join([header, *(shown(x).plain for x in table[name].head(most))]).split()
+        least = min(max(map(len, words), default=1), LONGEST_WORD)
+        grid.add_column(Text(header), justify=side, overflow="fold", min_width=least)
     for row in table.head(most).itertuples(index=False):
         grid.add_row(*map(shown, row))
-    console = Console(width=None if sys.stdout.isatty() else 160)
+    console = Console(width=None if sys.stdout.isatty() else TABLE_WIDTH)
     console.print(Text(f"\n{title}", style="bold"), grid, sep="\n")
     if len(table) > most:
         console.print(f"... and {len(table) - most:,} more rows.")

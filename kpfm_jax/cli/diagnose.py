@@ -71,6 +71,7 @@ def diagnose(
         DiagnoseSettings,
         out,
         force,
+        study,
         report=True,
         scenarios=study.scenarios,
         targets=study.targets,

@@ -20,7 +20,7 @@ from kpfm_jax.cli.scenarios import check, convert
 from kpfm_jax.cli.sensitivity import sensitivity
 from kpfm_jax.cli.smom import smom
 from kpfm_jax.cli.trajectories import project, simulate
-from kpfm_jax.errors import InputError, NumericalError
+from kpfm_jax.errors import InputError, NumericalError, file_at_fault
 
 app = typer.Typer(
     add_completion=False,
@@ -69,6 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
         # A Windows console may lack letters that users' names have.
         with suppress(AttributeError):
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # JAX would otherwise claim most of a GPU's memory, and leave none for a second command.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
         app(arguments, prog_name="kpfm")
     except (InputError, NumericalError) as error:
@@ -77,7 +79,8 @@ def main(arguments: list[str] | None = None) -> None:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
         remedy = "Make room" if full else "Check the path, close any program that has it open"
-        place = f"{error.filename}: " if error.filename else ""
+        file = file_at_fault(error)
+        place = f"{file}: " if file else ""
         say(f"Error: {place}{error.strerror or error}. {remedy}, and repeat the command.")
         sys.exit(1 if full else 2)
     except Interrupted as stop:

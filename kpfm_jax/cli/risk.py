@@ -1,13 +1,11 @@
 """The `risk` command."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from kpfm_jax.cli import flags
-from kpfm_jax.cli.common import deliver, open_study, show_table
+from kpfm_jax.cli.common import deliver, open_study
 from kpfm_jax.cli.flags import flag, numbers, words
-
-if TYPE_CHECKING:
-    import pandas as pd
+from kpfm_jax.cli.risk_summary import show_risks
 
 
 def risk(
@@ -18,9 +16,9 @@ def risk(
         str | None, flag("LIST", "Options or plans. Default: catch,demand,stock,current.")
     ] = None,
     scales: Annotated[
-        str | None, flag("LIST", "Limits; 0.11 is the trigger level. Default: the paper's 22.")
+        str | None, flag("LIST", "Limits as shares of each model's krill. Default: the paper's 22.")
     ] = None,
-    tonnes: Annotated[str | None, flag("LIST", "Limits in tonnes a year.")] = None,
+    tonnes: Annotated[str | None, flag("LIST", "Limits in tonnes a year, such as 620000.")] = None,
     trials: flags.Trials = None,
     measures: Annotated[
         bool | None, flag("", "Also write fishery measures and krill rules.", "--measures")
@@ -65,6 +63,7 @@ def risk(
         RiskSettings,
         out,
         force,
+        study,
         # A posterior carries its own scenario, so a study file's do not apply to it.
         scenarios=study.scenarios if scenarios or not posterior else None,
         parameters=parameters,
@@ -73,33 +72,3 @@ def risk(
         **settings,
     )
     show_risks(result.risk, result.tonnage)
-
-
-def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
-    """Print the worst health risk of each option, at the trigger level and the regional limit."""
-    import pandas as pd
-
-    from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE
-
-    levels = [name for name in ("scale", "tonnes") if name in risks]
-    if "all" in risks["scenario"].array:
-        averaged = tonnage["scenario"].isin(
-            risks["scenario"][: (risks["scenario"] == "all").argmax()]
-        )
-        tonnage = tonnage.assign(scenario=tonnage["scenario"].mask(averaged, "all"))
-    catch = tonnage.groupby(["scenario", "option", *levels], dropna=False, sort=False)["catch_t"]
-    cells = catch.mean().reset_index()
-    if len(cells) > 16 and cells["scale"].isin((TRIGGER_SCALE, 1)).any():
-        cells = cells[cells["scale"].isin((TRIGGER_SCALE, 1))]
-    rows = []
-    for _, own in cells.merge(risks).groupby(list(cells), dropna=False, sort=False):
-        health = own[own["metric"] == "health"].dropna(subset="risk")
-        row = own.iloc[0][list(cells)].to_dict()
-        if len(health):
-            worst = health.loc[health["risk"].idxmax()]
-            row["worst health risk"] = round(worst["risk"], 3)
-            row["of"] = f"{worst['group']} {worst['area']}" if worst["risk"] else ""
-            row["stocks over 50%"] = str((health["risk"] > 0.5).sum())
-        row["krill risk"] = round(own["risk"][own["metric"] == "productivity"].max(), 3)
-        rows.append(row)
-    show_table("Risks (`all` is the average over scenarios)", pd.DataFrame(rows))

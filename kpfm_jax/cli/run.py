@@ -1,14 +1,14 @@
 """The `run` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from kpfm_jax.cli import flags
 from kpfm_jax.cli.common import deliver, open_study, show_table
 from kpfm_jax.cli.inference import show_fits
-from kpfm_jax.cli.risk import show_risks
+from kpfm_jax.cli.risk_summary import show_risks
 
 
 def run(
@@ -27,21 +27,17 @@ def run(
 ) -> None:
     """Do the whole assessment: fits, posterior, risks and a report."""
     from kpfm_jax import pipeline
-    from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings
     from kpfm_jax.inputs.settings_risk import RiskSettings
 
     study = open_study(study_file, seed=seed)
-    risk = study.settings("risk", precision=precision, device=device, scheduler=scheduler)
-    # Every table is spelled out, so that the manifest records its defaults.
-    tables: dict[str, Any] = {
-        "fit": FitSettings.of(study.settings("fit")),
-        "posterior": SampleSettings.of(study.settings("posterior")),
-        "risk": RiskSettings.of(risk),
-    }
-    study = study.model_copy(update=tables)
-    study = pipeline.shortened(study) if quick else study
+    risk = (study.risk or RiskSettings()).stated(
+        precision=precision, device=device, scheduler=scheduler
+    )
+    study = study.model_copy(update={"risk": RiskSettings.of(risk)})
     out = out or Path("results") / ("quick" if quick else "run")
-    result = deliver("run", pipeline.run, None, out, force, report=True, study=study, quick=quick)
+    result = deliver(
+        "run", pipeline.run, None, out, force, None, report=True, study=study, quick=quick
+    )
     show_fits(result.conditioning)
     if result.sampling is not None:
         show_table("Posteriors", result.sampling.posterior_checks)

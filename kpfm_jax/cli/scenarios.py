@@ -49,20 +49,22 @@ def convert(
     from kpfm_jax.inputs.balancing import balance_krill
     from kpfm_jax.inputs.estimates import apply_parameters
     from kpfm_jax.inputs.sources import convert_scenario, load_scenario, save_scenario
+    from kpfm_jax.notices import new_ledger
 
-    if balance:
-        scenario = load_scenario(source)
-        if parameters is not None:
-            scenario = apply_parameters(scenario, parameters)
-        held = ssmu_list(no_recruitment)
-        result = balance_krill(scenario, no_recruitment=held, max_recruitment=max_recruitment)
-        save_scenario(result.scenario, destination, force)
-        for warning in result.warnings:
-            typer.echo(f"Warning: {warning}", err=True)
-    elif no_recruitment is not None or max_recruitment is not None:
+    if not balance and (no_recruitment is not None or max_recruitment is not None):
         raise InputError("--no-recruitment and --max-recruitment have no effect without --balance.")
-    else:
-        convert_scenario(source, destination, parameters, force)
+    with new_ledger() as ledger:
+        if balance:
+            scenario = load_scenario(source)
+            if parameters is not None:
+                scenario = apply_parameters(scenario, parameters)
+            held = ssmu_list(no_recruitment)
+            result = balance_krill(scenario, no_recruitment=held, max_recruitment=max_recruitment)
+            save_scenario(result.scenario, destination, force)
+        else:
+            convert_scenario(source, destination, parameters, force)
+    for warning in [*(result.warnings if balance else ()), *ledger.warnings()]:
+        typer.echo(f"Warning: {warning}", err=True)
     typer.echo(f"Wrote {destination}", err=True)
 
 

@@ -98,6 +98,7 @@ def sensitivity(
         SensitivitySettings,
         out,
         force,
+        study,
         report=True,
         method=method,
         scenario=study.scenarios[0] if study.scenarios else "average",

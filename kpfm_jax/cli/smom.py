@@ -132,7 +132,9 @@ def smom(
 
     analysis = getattr(kpfm_jax, "compare_models" if compare else f"{task}_smom")
     command = f"smom --{task}" if asked else "smom"
-    result = deliver(command, analysis, checker, out, force, report, seed=study.seed, **settings)
+    result = deliver(
+        command, analysis, checker, out, force, study, report, seed=study.seed, **settings
+    )
     if compare:
         show_comparison(result)
     elif fit:
@@ -169,10 +171,26 @@ def _changed(table: Any, path: list[str], value: Any) -> Any:
 
 def show_comparison(result: "Comparison") -> None:
     """Print each option's mean health risk and rank under each model."""
+    from kpfm_jax.report.ranges import with_model_ranges
+
     ranking = result.comparison_ranking
     last = ranking["scenario"].iloc[-1]
     own = ranking[(ranking["scenario"] == last) & (ranking["metric"] == "health")]
-    columns = ["tonnes", "option", "kpfm", "smom", "kpfm_rank", "smom_rank"]
-    table = own.sort_values("tonnes", kind="stable")[columns].round(3)
+    columns = [
+        "tonnes",
+        "option",
+        "kpfm",
+        "kpfm_range",
+        "smom",
+        "smom_range",
+        "kpfm_rank",
+        "smom_rank",
+    ]
+    table = (
+        with_model_ranges(own, ranking)
+        .sort_values("tonnes", kind="stable")
+        .filter(columns)
+        .round(3)
+    )
     which = "averaged over scenarios" if ranking["scenario"].nunique() > 1 else f"in {last}"
     show_table(f"Mean health risk of the shared stocks, {which} (rank 1 is safest)", table)

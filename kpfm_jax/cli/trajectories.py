@@ -15,8 +15,10 @@ Option = Annotated[
     str | None,
     flag("NAME", "catch, demand, stock, stock-minus-demand or current. Default: no fishing."),
 ]
-Scale = Annotated[float | None, flag("X", "The limit: 0.11 is the trigger level, 1 the regional.")]
-Tonnes = Annotated[float | None, flag("X", "The limit in tonnes a year, in place of --scale.")]
+Scale = Annotated[
+    float | None, flag("X", "The limit as the paper's scale: 1 is 9.3% of the krill.")
+]
+Tonnes = Annotated[float | None, flag("X", "The limit in tonnes a year, such as 620000.")]
 
 
 def simulate(
@@ -40,6 +42,7 @@ def simulate(
         None,
         out,
         force,
+        None,
         scenario=scenario,
         option=option,
         scale=scale,
@@ -98,6 +101,7 @@ def project(
         ProjectionSettings,
         out,
         force,
+        study,
         scenario=scenario,
         option=option and study.options(option)[0],
         scale=scale,

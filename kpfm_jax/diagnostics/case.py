@@ -111,7 +111,7 @@ class Case:
             plain.name,
             predictor,
             unknowns,
-            Targets(rows, plain.usage),
+            Targets(rows, plain.usage, plain.interpolated),
             plain.first_year,
             plain.stocks,
             rule.coordinates(),

@@ -12,18 +12,22 @@ from kpfm_jax.diagnostics.profiles import Subject, profiles, subjects
 from kpfm_jax.diagnostics.retrospective import retrospective
 from kpfm_jax.diagnostics.self_test import self_test
 from kpfm_jax.diagnostics.verdicts import verdicts
-from kpfm_jax.errors import NumericalError
+from kpfm_jax.errors import InputError, NumericalError
 from kpfm_jax.inference.conditioning import prepare_fit
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
+from kpfm_jax.inference.priors import NOT_OBSERVATIONS
+from kpfm_jax.inputs.analysis import analysis
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
 from kpfm_jax.inputs.settings_inference import target_sources
-from kpfm_jax.inputs.sources import load_scenarios
-from kpfm_jax.runtime import computation
+from kpfm_jax.inputs.sources import ScenarioSources, load_scenarios
+from kpfm_jax.inputs.targets import TargetsGiven
+from kpfm_jax.notices import listed, notify
+from kpfm_jax.storage.saving import Result
 
 
 @dataclass(frozen=True, eq=False)
-class Diagnosis:
+class Diagnosis(Result):
     """What `diagnose` returns. A table is None if its check was not run."""
 
     diagnosis: pd.DataFrame  # each check's finding, in a sentence
@@ -41,20 +45,14 @@ class Diagnosis:
     self_test: pd.DataFrame | None = None
     self_test_bias: pd.DataFrame | None = None
 
-    @property
-    def warnings(self) -> list[str]:
-        """The refits that did not converge. What the checks found is in `diagnosis`."""
-        failed = self.diagnosis[self.diagnosis["converged"] < self.diagnosis["fits"]]
-        return [
-            f"{row.scenario}, {row.check}: {row.fits - row.converged} of {row.fits} fits did not "
-            "converge. They are marked in the tables and left out of the summaries."
-            for row in failed.itertuples()
-        ]
 
-
-@computation
+@analysis(DiagnoseSettings)
 def diagnose(
-    scenarios: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any
+    scenarios: ScenarioSources = None,
+    targets: TargetsGiven = None,
+    *,
+    seed: int = 0,
+    **settings: Any,
 ) -> Diagnosis:
     """Fit each scenario as `condition` does, then examine the fit.
 
@@ -66,6 +64,8 @@ def diagnose(
     options = DiagnoseSettings.of(settings)
     # Every input is read before anything is fitted, so that a mistake shows at once.
     prepared = [prepare_fit(scenario, sources, options) for scenario in load_scenarios(scenarios)]
+    if prepared[0].objective.problem.interpolated:
+        options = _without_likelihood(options)
     to_profile = [subjects(job.scenario, sources, job.objective, options) for job in prepared]
 
     gathered: dict[str, list[pd.DataFrame]] = {}
@@ -76,6 +76,7 @@ def diagnose(
                 f"The fit of {name} did not converge, so there is nothing to diagnose. "
                 "Try more starts, or fewer free parameters."
             )
+        job.fitted(found)  # which warns of any recorded catch that it does not take
         plain = kpfm_problem(job.scenario, sources, options)[0]
         case = Case(job.scenario, plain, job.objective, found, options, seed)
         tables = _run_checks(case, chosen)
@@ -83,7 +84,30 @@ def diagnose(
             table.insert(0, "scenario", name)
             gathered.setdefault(title, []).append(table)
     gathered["areas"] = [job.scenario.area_table() for job in prepared]
-    return Diagnosis(**{title: _stacked(each) for title, each in gathered.items()})
+    tables = {title: _stacked(each) for title, each in gathered.items()}
+    return Diagnosis(**tables, warnings=_unconverged(tables["diagnosis"]))
+
+
+def _without_likelihood(options: DiagnoseSettings) -> DiagnoseSettings:
+    """The settings without the checks that treat each target as an observation with an error."""
+    barred = [
+        check for check in options.checks if check in ("identifiability", "profiles", "self-test")
+    ]
+    if barred and "checks" in options.model_fields_set:
+        raise InputError(f"{NOT_OBSERVATIONS} Or leave {listed(barred)} out of `checks`.")
+    if barred:
+        notify(f"The checks {listed(barred)} are not run: the annual targets are not observations.")
+    checks = tuple(check for check in options.checks if check not in barred)
+    return DiagnoseSettings.of(options.stated(checks=checks))
+
+
+def _unconverged(diagnosis: pd.DataFrame) -> list[str]:
+    failed = diagnosis[diagnosis["converged"] < diagnosis["fits"]]
+    return [
+        f"{row.scenario}, {row.check}: {row.fits - row.converged} of {row.fits} fits did not "
+        "converge. They are marked in the tables and left out of the summaries."
+        for row in failed.itertuples()
+    ]
 
 
 def _run_checks(case: Case, chosen: list[Subject]) -> Tables:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kpfm_jax.engine.fingerprint import fingerprint
 from kpfm_jax.progress import progress_bar
 from kpfm_jax.runtime import in_threads
 from kpfm_jax.storage.files import atomic_path
+from kpfm_jax.storage.fingerprint import fingerprint
 
 Arrays = dict[str, np.ndarray]
 Work = Callable[[Any, Any], Arrays]

@@ -1,15 +1,19 @@
 """Chunks on a dask.distributed cluster. Results return to this process, which stores them."""
 
 import logging
+import queue
+import time
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
-from kpfm_jax import __version__
 from kpfm_jax.errors import InputError, NumericalError
 from kpfm_jax.runtime import computation
+from kpfm_jax.storage.fingerprint import code_hash
 
 CONNECT_SECONDS = 10
+REMINDER_SECONDS = 30
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +27,7 @@ def on_cluster(
 ) -> Generator[Any, None, None]:
     """`work(job, task)` for each task, in order. Each goes to `keep` as soon as it is done."""
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
     except ImportError:
@@ -37,16 +41,26 @@ def on_cluster(
             f"No Dask scheduler answers at {address}. Check the address and that it is running."
         ) from error
     with client:
-        if not client.nthreads():
-            _log.warning("The Dask cluster at %s has no workers yet. Waiting for one.", address)
+        _warn_if_no_workers(client, address)
         # The job goes as a task, not as scattered data, so that a lost copy can be made again.
         shared = client.submit(_hold, _Sealed(job), pure=False)
         futures = {
-            client.submit(_run, work, shared, _Sealed(task), __version__, pure=False): index
+            client.submit(_run, work, shared, _Sealed(task), code_hash(), pure=False): index
             for index, task in tasks.items()
         }
         order, ready = list(reversed(tasks)), {}
-        for future in as_completed(futures, loop=client.loop):
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        last_news = time.monotonic()
+        while futures:
+            try:
+                future = finished.get(timeout=0.2)
+            except queue.Empty:
+                if time.monotonic() - last_news > REMINDER_SECONDS:
+                    _warn_if_no_workers(client, address)
+                    last_news = time.monotonic()
+                continue
             try:
                 result = future.result()
             except KilledWorker as error:
@@ -65,6 +79,12 @@ def on_cluster(
                 yield ready.pop(order.pop())
 
 
+def _warn_if_no_workers(client: Any, address: str) -> None:
+    with suppress(OSError):  # A scheduler that has gone is reported by its tasks.
+        if not client.nthreads():
+            _log.warning("The Dask cluster at %s has no workers. Waiting for one.", address)
+
+
 class _Sealed:
     """Stops Dask from looking inside tuples and dictionaries for tasks of its own."""
 
@@ -77,8 +97,9 @@ def _hold(sealed: _Sealed) -> _Sealed:
 
 
 def _run(work: Callable[[Any, Any], Any], job: _Sealed, task: _Sealed, expected: str) -> Any:
-    from kpfm_jax import __version__ as installed
-
-    if installed != expected:
-        raise InputError(f"A worker has kpfm-jax {installed}, and this machine has {expected}.")
+    if code_hash() != expected:
+        raise InputError(
+            "A worker has another version of kpfm-jax, JAX or NumPyro than this machine. Install "
+            "the same ones on both."
+        )
     return computation(work)(job.content, task.content)

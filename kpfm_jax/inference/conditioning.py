@@ -10,26 +10,40 @@ import jax
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.errors import InputError
 from kpfm_jax.inference import fit_tables
 from kpfm_jax.inference.descent import fence_of, held_at
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
-from kpfm_jax.inference.objectives import Objective, objective_for
+from kpfm_jax.inference.objectives import B2Objective, Objective, objective_for
 from kpfm_jax.inference.predictor import KpfmPredictor
+from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.search import Search, search
 from kpfm_jax.inference.unknowns import named, to_values
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import check_catch_is_taken
 from kpfm_jax.inputs.estimates import parameter_table
+from kpfm_jax.inputs.fitted_history import history_of
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_inference import FitSettings, target_sources
-from kpfm_jax.inputs.sources import load_scenario, load_scenarios, save_scenario
-from kpfm_jax.inputs.targets import load_targets
+from kpfm_jax.inputs.sources import ScenarioSources, load_scenarios, save_scenario
+from kpfm_jax.inputs.targets import TargetsGiven, load_targets
+from kpfm_jax.inputs.validation import validated
+from kpfm_jax.notices import notify
 from kpfm_jax.progress import tracked
-from kpfm_jax.runtime import computation, in_threads, usable_cores
+from kpfm_jax.runtime import in_threads, usable_cores
+from kpfm_jax.storage.files import check_name
+from kpfm_jax.storage.saving import Result
+
+UNCONVERGED = (
+    "The fit of {} did not converge, so its values are not estimates. "
+    "Try more starts, or fewer free parameters."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
+class Fits(Result):
     """Point fits of any operating model. Each table is saved as a CSV file of the same name."""
 
     fit_summary: pd.DataFrame
@@ -44,24 +58,6 @@ class Fits:
     def converged(self) -> bool:
         """Whether every fit converged."""
         return bool(self.fit_summary["converged"].all())
-
-    @property
-    def warnings(self) -> list[str]:
-        """What a reader of these fits should be told."""
-        summary = self.fit_summary
-        notes = [
-            f"The fit of {name} did not converge, so its values are not estimates. "
-            "Try more starts, or fewer free parameters."
-            for name in summary["scenario"][~summary["converged"]]
-        ]
-        poor = self.misfit[self.misfit["poor"]]
-        for (name, source), own in poor.groupby(["scenario", "source"], sort=False):
-            stocks = ", ".join(
-                f"{row.group} in SSMU {row.area} ({row.typical_error:.0%})"
-                for row in own.itertuples()
-            )
-            notes.append(f"{name} fits {source} poorly. Typical error: {stocks}.")
-        return notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +77,13 @@ class Conditioning(Fits):
         }
 
 
-@computation
+@analysis(FitSettings)
 def condition(
-    scenarios: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any
+    scenarios: ScenarioSources = None,
+    targets: TargetsGiven = None,
+    *,
+    seed: int = 0,
+    **settings: Any,
 ) -> Conditioning:
     """Fit each scenario to the targets, by default the four bundled ones to `benchmarks`.
 
@@ -93,7 +93,10 @@ def condition(
     sources, seed = target_sources(targets), checked_seed(seed)
     options = FitSettings.of(settings)
     # Every input is read before anything is fitted, so that a mistake shows at once.
-    prepared = [prepare_fit(s, sources, options) for s in load_scenarios(scenarios)]
+    loaded = load_scenarios(scenarios)
+    for scenario in loaded:
+        check_name(scenario.name)
+    prepared = [prepare_fit(scenario, sources, options) for scenario in loaded]
     # Like scenarios wait for one compilation, so more threads than cores keep the cores busy.
     searches = tracked(
         in_threads(lambda job: job.search(options.starts, seed), prepared, 2 * usable_cores()),
@@ -103,8 +106,11 @@ def condition(
     fitted = [job.fitted(found) for job, found in zip(prepared, searches, strict=True)]
     freed = [u.parameter for job in prepared for u in job.objective.problem.unknowns if u.area]
     extra = [name for name in dict.fromkeys(freed) if name not in ("rpeak", "speak", "jphi")]
+    extended = any(history_of(a) != history_of(b) for a, b in zip(loaded, fitted, strict=True))
     parameters = [
-        parameter_table(scenario, extra).assign(converged=found.best.converged)
+        parameter_table(scenario, extra).assign(
+            converged=found.best.converged, **history_of(scenario) if extended else {}
+        )
         for scenario, found in zip(fitted, searches, strict=True)
     ]
     return Conditioning(
@@ -135,7 +141,10 @@ class PreparedFit:
     def fitted(self, found: Search) -> Scenario:
         """The scenario with the fitted values."""
         scenario = scenario_at(self.scenario, self.objective.problem, found.best.coordinates)
-        return load_scenario(scenario) if found.best.converged else scenario
+        if not found.best.converged:
+            return replace(scenario, caveat=UNCONVERGED.format(scenario.name))
+        check_catch_is_taken(scenario)
+        return validated(replace(scenario, caveat=""))
 
 
 def scenario_at(scenario: Scenario, problem: Problem, coordinates: np.ndarray) -> Scenario:
@@ -152,7 +161,14 @@ def prepare_fit(scenario: Scenario, targets: tuple[Any, ...], options: FitSettin
     stages = []
     for stage in options.first_stages:
         rows = load_targets(stage.targets, scenario, scenario.last_year)
-        rows = replace(rows, rows=rows.rows[rows.rows["kind"] != "index"])
+        if (is_index := rows.rows["kind"] == "index").any():
+            notify(
+                f"{is_index.sum():,} counts of kind index are not used in an earlier stage, which "
+                "takes only ratios and abundances."
+            )
+        if rows.interpolated and not isinstance(objective, B2Objective):
+            raise InputError(NOT_OBSERVATIONS)
+        rows = replace(rows, rows=rows.rows[~is_index])
         earlier = make_problem(
             problem.name,
             problem.core.predictor,
@@ -187,4 +203,16 @@ def tabulate(objectives: list[Objective], searches: list[Search]) -> Fits:
                 problem.usage.assign(scenario=problem.name),
             )
         )
-    return Fits(*(pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True)))
+    fits = Fits(*(pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True)))
+    return replace(fits, warnings=_warnings_of(fits))
+
+
+def _warnings_of(fits: Fits) -> list[str]:
+    summary, poor = fits.fit_summary, fits.misfit[fits.misfit["poor"]]
+    notes = [UNCONVERGED.format(name) for name in summary["scenario"][~summary["converged"]]]
+    for (name, source), own in poor.groupby(["scenario", "source"], sort=False):
+        stocks = ", ".join(
+            f"{row.group} in SSMU {row.area} ({row.typical_error:.0%})" for row in own.itertuples()
+        )
+        notes.append(f"{name} fits {source} poorly. Typical error: {stocks}.")
+    return notes

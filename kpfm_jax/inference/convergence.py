@@ -1,22 +1,40 @@
 """Whether a sample can be trusted: R-hat, effective sample size and divergences."""
 
+import importlib
+import tempfile
 import warnings
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from kpfm_jax.runtime import environment_variable
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT = 0.005
 
 
+def imported_arviz() -> ModuleType:
+    """ArviZ, whose version 0.23 warns on import, and fails if it cannot write in the cache."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return importlib.import_module("arviz")
+        except OSError:
+            with (
+                tempfile.TemporaryDirectory() as writable,
+                environment_variable("XDG_CACHE_HOME", writable),
+            ):
+                return importlib.import_module("arviz")
+
+
 def mixing(values: np.ndarray) -> pd.DataFrame:
     """Rank-normalised R-hat, and bulk and tail ESS, of values [chain, draw, unknown]."""
     with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor on import, and both warn about constant chains.
-        warnings.simplefilter("ignore")
-        import arviz
+        warnings.simplefilter("ignore")  # of constant chains
+        arviz = imported_arviz()
 
         if len(values) == 1:
             values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from kpfm_jax.errors import InputError
-from kpfm_jax.inference.predictor import MU, PHI, make_predictor, possible_unknowns
+from kpfm_jax.inference.predictor import MU, PHI, element_of, make_predictor, possible_unknowns
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.starts import starting_rule
 from kpfm_jax.inference.unknowns import Unknown, adjusted, named
+from kpfm_jax.inputs.draft import is_used
 from kpfm_jax.inputs.extension import extend_history
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings_inference import ProblemSettings
 from kpfm_jax.inputs.sources import load_scenario
 from kpfm_jax.inputs.targets import Targets, load_targets
+from kpfm_jax.notices import notify
 
 JOINT = "joint"
 USUALLY_FREE = ("rpeak.whales", "rpeak.seals", "rpeak.penguins", "speak.seals", "jphi.penguins")
@@ -45,6 +47,9 @@ def kpfm_problem(
             if unknown.parameter in ("phi", "krill_alpha"):
                 raise InputError(f"{unknown.name} cannot be freed in `joint`, which sets it.")
         unknowns = (MU, PHI, *unknowns)
+    limited = {unknown.group for unknown in unknowns if unknown.parameter in ("rpeak", "speak")}
+    for group in sorted(settings.limits.keys() - limited) if "limits" in settings.stated() else ():
+        notify(f"The limit for {group} is not used: neither their rpeak nor their speak is free.")
     predictor = make_predictor(scenario, unknowns, settings.limits, *scenarios[1:])
     rule = starting_rule(scenario, unknowns, predictor, loaded.rows)
     problem = make_problem(
@@ -61,19 +66,22 @@ def kpfm_problem(
     return problem, scenarios
 
 
+def _can_act(scenario: Scenario, unknown: Unknown) -> bool:
+    """Whether any value of it could change the history."""
+    given, name, element = scenario.parameters, unknown.parameter, element_of(scenario, unknown)
+    if name == "fishing_threshold":
+        catch = scenario.recorded_catch_t
+        return catch is not None and bool(catch[:, element].any())
+    if name == "krill_theta" and not given.environment.any():
+        return False
+    return bool(is_used(given, "rpeak" if name == "jphi" else name)[..., element].any())
+
+
 def _chosen_unknowns(
     scenario: Scenario, targets: Targets, settings: ProblemSettings
 ) -> tuple[Unknown, ...]:
     """By default the paper's choice, for the stocks that breed and have targets."""
-    breeds = (scenario.parameters.alpha > 0).any(axis=0)
-    barren = {
-        f"{s.group}.{s.area}" for s, on in zip(scenario.stocks, breeds, strict=True) if not on
-    }
-    possible = [
-        unknown
-        for unknown in possible_unknowns(scenario)
-        if unknown.owner not in barren or unknown.parameter not in ("rpeak", "speak", "jphi", "phi")
-    ]
+    possible = [unknown for unknown in possible_unknowns(scenario) if _can_act(scenario, unknown)]
     if settings.free is None:
         observed = set(zip(targets.rows["group"], targets.rows["area"], strict=True))
         chosen = [

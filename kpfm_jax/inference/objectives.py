@@ -12,7 +12,7 @@ from kpfm_jax.inference import b2
 from kpfm_jax.inference.b2 import Fence
 from kpfm_jax.inference.descent import Descent, by_source, jaxopt
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
-from kpfm_jax.inference.priors import with_beliefs
+from kpfm_jax.inference.priors import name_unused_errors, with_beliefs
 from kpfm_jax.inference.problem import Core, Prediction, Problem, predict
 from kpfm_jax.inputs.settings import refuse_idle
 from kpfm_jax.inputs.settings_inference import BeliefSettings, FitSettings
@@ -99,4 +99,5 @@ def objective_for(problem: Problem, settings: FitSettings) -> Objective:
     if has_counts:
         raise InputError('Eq. B.2 cannot use counts of kind index. Use objective = "posterior".')
     refuse_idle(settings, tuple(BeliefSettings.model_fields), "on a fit by Eq. B.2")
+    name_unused_errors(problem, "Eq. B.2")
     return B2Objective(problem)

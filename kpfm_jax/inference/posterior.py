@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kpfm_jax.errors import InputError
+from kpfm_jax.arguments import checked
+from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inference.unknowns import Unknown, by_parameter
-from kpfm_jax.storage.files import atomic_path
+from kpfm_jax.storage.files import atomic_path, on_disk
 
 FORMAT_VERSION = 1
 
@@ -48,8 +49,16 @@ class Posterior:
         """What anyone who uses these draws should be told."""
         return json.loads(self.facts["warnings"])
 
+    @property
+    def held_in_memory(self) -> str:
+        """What a manifest calls it, beside a hash of its draws."""
+        return f"posterior {self.name}"
+
+    @checked
     def draws(self, group: str = "posterior") -> tuple[tuple[Unknown, ...], np.ndarray]:
         """The unknowns, and their values [chain, draw, unknown]."""
+        if group not in self.data.children:
+            raise unknown("group of the posterior", group, self.data.children)
         unknowns, columns = [], []
         for name, variable in self.data[group].data_vars.items():
             variable = variable.transpose("chain", "draw", ...)
@@ -60,6 +69,7 @@ class Posterior:
             columns.append(np.atleast_3d(variable.to_numpy()))
         return tuple(unknowns), np.concatenate(columns, axis=2)
 
+    @checked
     def save(self, path: Path | str) -> None:
         """Write the netCDF file, whole or not at all."""
         with atomic_path(Path(path)) as temporary:
@@ -86,22 +96,38 @@ def numbered(draws: xr.Dataset) -> xr.Dataset:
     return draws.assign_coords({name: np.arange(draws.sizes[name]) for name in ("chain", "draw")})
 
 
-def load_posterior(source: Posterior | Path | str) -> Posterior:
+PosteriorSource = Posterior | Path | str
+
+
+@checked
+def load_posterior(source: PosteriorSource) -> Posterior:
     """Read a posterior that `sample` made."""
-    if isinstance(source, Posterior):
-        return source
-    if not Path(source).is_file():
-        raise InputError(
-            f"{source}: there is no such file. `kpfm sample` writes posterior_NAME.nc."
-        )
+    name = "The posterior" if isinstance(source, Posterior) else str(source)
     try:
-        with xr.open_datatree(source, engine="h5netcdf") as stored:
-            posterior = Posterior(stored.load())
-        version = int(posterior.facts["kpfm_format_version"])
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{source} is not a whole posterior file from `kpfm sample`.") from error
-    if version > FORMAT_VERSION:
-        raise InputError(f"{source} has format version {version}. Upgrade kpfm-jax to read it.")
-    if not np.isfinite(posterior.draws()[1]).all():
-        raise InputError(f"{source} holds draws that are not finite numbers.")
+        posterior = source if isinstance(source, Posterior) else _read(on_disk(Path(source)))
+        in_memory = {"kpfm_format_version": FORMAT_VERSION} if posterior is source else {}
+        version = int((in_memory | posterior.facts)["kpfm_format_version"])
+        if version > FORMAT_VERSION:
+            raise InputError(f"{name} has format version {version}. Upgrade kpfm-jax to read it.")
+        if not (posterior.label and isinstance(posterior.warnings, list)):
+            raise ValueError("its facts are incomplete")
+        finite = np.isfinite(posterior.draws()[1]).all()
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{name} is not a whole posterior file from `kpfm sample`.") from error
+    if not finite:
+        raise InputError(f"{name} holds draws that are not finite numbers.")
     return posterior
+
+
+def _read(path: Path) -> Posterior:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. `kpfm sample` writes posterior_NAME.nc.")
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    # Given a name, HDF5 would lock the file, which fails on some network drives.
+    with file, xr.open_datatree(file, engine="h5netcdf") as stored:
+        return Posterior(stored.load())

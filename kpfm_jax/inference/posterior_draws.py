@@ -19,6 +19,8 @@ SET_BY_JOINT = ("movement", "krill_alpha", "boundary_krill", "phi", "rpeak")
 def scenarios_as_text(scenarios: list[Scenario]) -> str:
     """Scenarios as JSON, so that a posterior file needs no other."""
     entries = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
+    for entry in entries:
+        del entry["caveat"]
     return json.dumps(entries, default=lambda array: array.tolist(), separators=(",", ":"))
 
 

@@ -8,8 +8,11 @@ import numpy as np
 from kpfm_jax.errors import InputError
 from kpfm_jax.inference.problem import Problem
 from kpfm_jax.inference.unknowns import Unknown, by_parameter, named, to_coordinates, to_values
+from kpfm_jax.inputs.settings import name_idle
 from kpfm_jax.inputs.settings_inference import BeliefSettings, Prior
+from kpfm_jax.inputs.targets import BUILT_IN_TARGETS
 from kpfm_jax.model.parameters import Array
+from kpfm_jax.notices import notify
 
 DEFAULTS = {
     "jphi": Prior(kind="hierarchical"),
@@ -17,6 +20,10 @@ DEFAULTS = {
     "jphi_sd": Prior(kind="half-normal", sd=1),
     "extra_sd": Prior(kind="half-normal", sd=0.5),
 }
+NOT_OBSERVATIONS = (
+    "The annual targets are interpolations, not observations, so a posterior or any other "
+    "likelihood from them would be far too narrow. Use benchmarks, empirical or your own table."
+)
 INDEPENDENT_JPHI = Prior(kind="normal", mean=0, sd=1.25)
 SHARED_BY_JPHI = (Unknown("jphi_mean", low=-np.inf), Unknown("jphi_sd"))
 
@@ -51,6 +58,9 @@ def with_beliefs(
     A point fit passes `hierarchy=False`: a hierarchical prior has no mode, since its density
     grows without limit as the shared sd shrinks.
     """
+    if problem.interpolated:
+        raise InputError(NOT_OBSERVATIONS)
+    _name_idle_errors(problem, settings)
     stated = settings.priors.get("jphi", Prior())
     independent = stated.kind != "hierarchical" and (
         not hierarchy or any(name.split(".")[0] == "jphi" for name in settings.priors)
@@ -98,6 +108,27 @@ def with_beliefs(
         reach=np.pad(problem.reach, (0, len(start) - len(problem.reach)), constant_values=7.0),
         scattered_starts=scattered,
     ), beliefs
+
+
+def _name_idle_errors(problem: Problem, settings: BeliefSettings) -> None:
+    if not problem.core.n_series:
+        name_idle(settings, ["count_degrees_of_freedom"], "there are no counts of kind index")
+    if not np.isnan(problem.core.direct.sd).any():
+        name_idle(settings, ["default_sd"], "no ratio or abundance lacks an error of its own")
+    if settings.likelihood == "laplace":
+        name_unused_errors(problem, "the Laplace likelihood")
+
+
+def name_unused_errors(problem: Problem, objective: str) -> None:
+    """Tell of users' ratios and abundances whose stated errors this objective has no place for."""
+    rows = problem.rows[
+        (problem.rows["kind"] != "index") & ~problem.rows["source"].isin(BUILT_IN_TARGETS)
+    ]
+    for source in rows["source"][rows["cv"].notna() | rows["low"].notna()].unique():
+        notify(
+            f"{source}: the errors that it states are not used in the fit, since {objective} "
+            'weighs all targets alike. Use objective = "posterior" with the lognormal likelihood.'
+        )
 
 
 def _prior_of(unknown: Unknown, defaults: dict[str, Prior], stated: dict[str, Prior]) -> Prior:

@@ -87,6 +87,7 @@ class Problem:
     start: np.ndarray  # coordinates by the starting rule, and the centre of the priors
     reach: np.ndarray  # how far from `start` each coordinate is searched
     scattered_starts: Callable[[np.random.Generator, int], np.ndarray]
+    interpolated: bool = False  # whether some rows are not observations
 
     @property
     def unknowns(self) -> tuple[Unknown, ...]:
@@ -146,6 +147,7 @@ def make_problem(
         np.concatenate([start, extra_start]),
         np.concatenate([reach, np.full(len(extra), 7.0)]),
         with_extra,
+        targets.interpolated,
     )
 
 

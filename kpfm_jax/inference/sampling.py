@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from kpfm_jax import __version__
+from kpfm_jax.arguments import checked
 from kpfm_jax.engine.chunks import Engine, run_chunks
 from kpfm_jax.errors import InputError
 from kpfm_jax.inference import bayes, convergence, posterior_tables
@@ -19,17 +20,24 @@ from kpfm_jax.inference.gaussian import Gaussian, gaussian_approximation
 from kpfm_jax.inference.kpfm_problem import kpfm_problem
 from kpfm_jax.inference.nuts import ChainJob, compile_chain, run_chain
 from kpfm_jax.inference.posterior import FORMAT_VERSION, Posterior, labelled, numbered
-from kpfm_jax.inference.posterior_draws import scenarios_as_text
+from kpfm_jax.inference.posterior_draws import parameter_draws, scenarios_as_text
 from kpfm_jax.inference.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.predictive import implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.unknowns import to_values
-from kpfm_jax.inputs.settings import checked_seed
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import DRAWS_CHECKED, check_catch_is_taken
+from kpfm_jax.inputs.scenario import Scenario
+from kpfm_jax.inputs.settings import checked_seed, refuse_idle
 from kpfm_jax.inputs.settings_inference import SampleSettings, target_sources
-from kpfm_jax.inputs.sources import BUNDLED
+from kpfm_jax.inputs.sources import BUNDLED, ScenarioSource, ScenarioSources
+from kpfm_jax.inputs.targets import TargetsGiven
+from kpfm_jax.notices import passed_on
 from kpfm_jax.progress import progress_bar
 from kpfm_jax.runtime import computation, side_by_side
+from kpfm_jax.storage.files import check_name
+from kpfm_jax.storage.saving import Result
 
 MODE_STARTS = 2
 MOST_TRAINING_STEPS = 1500
@@ -41,7 +49,7 @@ LAPLACE_WARNING = (
 
 
 @dataclass(frozen=True, eq=False)
-class Sampling:
+class Sampling(Result):
     """What `sample` returns. Each table is saved as a CSV file of the same name."""
 
     posteriors: dict[str, Posterior]
@@ -56,16 +64,11 @@ class Sampling:
         """How to save each posterior."""
         return {f"posterior_{name}.nc": one.save for name, one in self.posteriors.items()}
 
-    @property
-    def warnings(self) -> list[str]:
-        """What a reader of these posteriors should be told."""
-        return [note for posterior in self.posteriors.values() for note in posterior.warnings]
 
-
-@computation
+@analysis(SampleSettings)
 def sample(
-    scenarios: Any = None,
-    targets: Any = None,
+    scenarios: ScenarioSources = None,
+    targets: TargetsGiven = None,
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
@@ -81,13 +84,19 @@ def sample(
     for objective, used in prepare_sampling(scenarios, targets, options):
         text, name = scenarios_as_text(used), objective.problem.name
         sampling = sample_objective(objective, options, seed, checkpoints, scenarios=text)
+        _check_catch_is_taken(sampling.posteriors[name], used[0])
         each.append(replace(sampling, areas=used[0].area_table().assign(scenario=name)))
     return joined(each)
 
 
-def are_interpolated(targets: tuple[Any, ...]) -> bool:
-    """Whether the built-in annual targets, which suit no likelihood, are among these."""
-    return "annual" in [source for source in targets if isinstance(source, str)]
+def _check_catch_is_taken(posterior: Posterior, scenario: Scenario) -> None:
+    if scenario.recorded_catch_t is not None:
+        _, structure, varying = parameter_draws(posterior, DRAWS_CHECKED)
+        draws = [
+            scenario.parameters._replace(**dict(zip(varying, values, strict=True)))
+            for values in zip(*varying.values(), strict=True)
+        ]
+        check_catch_is_taken(scenario, draws, structure, posterior.label)
 
 
 def prepare_sampling(
@@ -96,30 +105,31 @@ def prepare_sampling(
     """Read and check every input. Returns each posterior's objective and its scenarios."""
     sources = scenarios if isinstance(scenarios, list | tuple) or not scenarios else [scenarios]
     targets = target_sources(targets)
-    if are_interpolated(targets):
-        raise InputError(
-            "The annual targets are interpolations, not observations, so a posterior from them "
-            "would be far too narrow. Use benchmarks, empirical or your own table."
-        )
     prepared: list[tuple[Any, Any]] = []
     for source in sources or BUNDLED:
         problem, used = kpfm_problem(source, targets, options)
+        check_name(problem.name)
         if problem.name in (objective.problem.name for objective, _ in prepared):
             raise InputError(f"Two scenarios are called {problem.name!r}. Give each its own name.")
         prepared.append((PosteriorObjective(*with_beliefs(problem, options, True)), used))
     return prepared
 
 
+@checked
 @computation
 def numpyro_model(
-    scenario: Any = "joint", targets: Any = None, **settings: Any
+    scenario: ScenarioSource = "joint", targets: TargetsGiven = None, **settings: Any
 ) -> Callable[[], None]:
     """The NumPyro model behind `sample`, for a sampler of your own. It takes no arguments.
 
     Run it in float64, after `numpyro.enable_x64()`. Its `labels` attribute names the stock of each
     element of each site, and its `start` holds values for `numpyro.infer.init_to_value`.
     """
-    ((objective, _),) = prepare_sampling([scenario], targets, SampleSettings.of(settings))
+    options = SampleSettings.of(settings)
+    sampler = ("method", "chains", "draws", "warmup", "target_accept")
+    refuse_idle(options, sampler, "on the model, which you sample yourself")
+    with passed_on():
+        ((objective, _),) = prepare_sampling([scenario], targets, options)
     return bayes.PublicModel(objective.problem.core, objective.beliefs, objective.problem.start)
 
 
@@ -160,6 +170,9 @@ def sample_objective(
 ) -> Sampling:
     """Sample any operating model's posterior, check it, and work out what it predicts."""
     problem, beliefs = objective.problem, objective.beliefs
+
+    if options.method == "nuts":
+        convergence.imported_arviz()  # so that it cannot fail after the work is done
 
     def from_prior() -> tuple[np.ndarray, Any]:
         draws = prior_draws(problem.core, beliefs, min(PRIOR_DRAWS, options.draws), seed)
@@ -212,13 +225,15 @@ def sample_objective(
         problem.usage.assign(scenario=problem.name),
     )
     posterior = Posterior(xr.DataTree.from_dict(groups))
-    return Sampling({problem.name: posterior}, *(t.assign(method=options.method) for t in tables))
+    labelled_tables = (table.assign(method=options.method) for table in tables)
+    return Sampling({problem.name: posterior}, *labelled_tables, warnings=notes)
 
 
 def joined(each: list[Sampling]) -> Sampling:
     """Several samplings as one."""
-    posteriors, *tables = zip(*(vars(one).values() for one in each), strict=True)
+    posteriors, *tables = zip(*(one.contents().values() for one in each), strict=True)
     return Sampling(
         {name: posterior for some in posteriors for name, posterior in some.items()},
         *(None if same[0] is None else pd.concat(same, ignore_index=True) for same in tables),
+        warnings=[note for one in each for note in one.warnings],
     )

@@ -44,8 +44,9 @@ def named(names: Sequence[str], among: Sequence[Unknown], purpose: str) -> list[
             kin = [unknown.name for unknown in among if unknown.answers_to(name.split(".")[0])]
             choices = kin or list(dict.fromkeys(unknown.parameter for unknown in among))
             raise InputError(
-                f"There is no parameter {name!r} to {purpose}. Name one as PARAMETER, "
-                f"PARAMETER.GROUP or PARAMETER.GROUP.AREA, from: {', '.join(choices)}."
+                f"There is no parameter {name!r} to {purpose}, or it has no effect here. Name one "
+                f"as PARAMETER, PARAMETER.GROUP or PARAMETER.GROUP.AREA, from: "
+                f"{', '.join(choices)}."
             )
     return [unknown for unknown in among if any(map(unknown.answers_to, names))]
 

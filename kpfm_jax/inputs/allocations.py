@@ -4,8 +4,9 @@ import numpy as np
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.labels import area_number, season_number
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.tables import Row, Table, TableSource, read_table
+from kpfm_jax.inputs.tables import Row, Table, read_table
 from kpfm_jax.model.parameters import NOT_NEGATIVE
 
 MAX_ROTATION_YEARS = 500
@@ -23,7 +24,9 @@ def load_allocation(
     `advise` writes, only the rows named after the `plan` are read.
     """
     required = ["year"] * by_year + ["area", column]
-    table = read_table(source, required, ["season", "strategy"], name="the allocation table")
+    table = read_table(
+        source, required, ["season", "strategy"], name="the allocation table", amounts=[column]
+    )
     rows = _rows_of(table, plan)
     seasonal = any(not row["season"].blank for row in rows)
     cells: dict[tuple[int, ...], float] = {}
@@ -63,4 +66,7 @@ def _rows_of(table: Table, plan: str) -> list[Row]:
             f"{table.name} holds several strategies: {', '.join(list(by_strategy)[:20])}. "
             "Name the plan after one of them."
         )
+    for strategy in by_strategy.keys() - {plan.casefold()}:
+        for row in by_strategy[strategy]:
+            row.leave_out("they are of another strategy")
     return by_strategy[plan.casefold()]

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import check_catch_is_taken
 from kpfm_jax.inputs.settings_sensitivity import BalanceSettings
 from kpfm_jax.inputs.sources import ScenarioSource, load_scenario
 from kpfm_jax.inputs.steady_start import Balance, balanced, balancer_for
 from kpfm_jax.inputs.validation import validated
 
 
+@analysis(BalanceSettings)
 def balance_krill(scenario: ScenarioSource, **settings: Any) -> Balance:
     """Choose each SSMU's krill recruitment so that its first year ends as it began.
 
@@ -19,5 +22,5 @@ def balance_krill(scenario: ScenarioSource, **settings: Any) -> Balance:
     options, loaded = BalanceSettings.of(settings), load_scenario(scenario)
     name = loaded.name.removesuffix("-balanced") + "-balanced"
     result = balanced(loaded, balancer_for(loaded, options), name)
-    validated(result.scenario)
+    check_catch_is_taken(validated(result.scenario))
     return result

@@ -7,9 +7,11 @@ from pathlib import Path
 from kpfm_jax.inputs.cells import key
 from kpfm_jax.inputs.folder_tables import read_areas
 from kpfm_jax.inputs.scenario import Area
+from kpfm_jax.notices import new_ledger
 
 BUNDLED = ("ms", "ml", "ns", "nl")
 AVERAGE = "average"  # worked out from `ml` when it is loaded
+NAMED_SCENARIOS = (*BUNDLED, AVERAGE, "joint")
 USUAL_FIRST_YEAR = 1970
 
 
@@ -22,7 +24,8 @@ def data_folder() -> Path:
 @cache
 def usual_ssmus() -> tuple[Area, ...]:
     """The 15 SSMUs of Subareas 48.1 to 48.3, as the bundled scenarios label them."""
-    areas = read_areas(data_folder() / "scenarios" / BUNDLED[0])
+    with new_ledger():  # The columns that are passed over are not the user's.
+        areas = read_areas(data_folder() / "scenarios" / BUNDLED[0])
     return tuple(area for area in areas if area.kind != "boundary")
 
 

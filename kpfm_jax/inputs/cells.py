@@ -3,7 +3,7 @@
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +60,8 @@ class Cell:
     where: str = ""
     notation: Notation = _DECIMAL_POINTS
     fault: str = ""  # what is wrong with its whole row, if anything
+    on_read: Callable[[], None] | None = None  # tells its table's account that it was used
+    offset: int = 0  # added to it when it is read as a year or other whole number
 
     @classmethod
     def of(cls, value: Any, where: str = "") -> "Cell":
@@ -82,6 +84,8 @@ class Cell:
             raise self.error(self.raw)
         if self.blank:
             raise self.error(f"{needed} is needed here, not {self.raw or 'a blank'}. Fill it in.")
+        if self.on_read:
+            self.on_read()
         return self.raw
 
     def text(self) -> str:
@@ -101,9 +105,10 @@ class Cell:
 
     def whole(self, low: int, high: int) -> int:
         """Its whole number, from `low` to `high`."""
-        value = self.number()
+        value = self.number() + self.offset
         if not (value.is_integer() and low <= value <= high):
-            raise self.error(f"{self.raw} must be a whole number from {low} to {high}.")
+            given = f"{self.raw} with an offset of {self.offset}" if self.offset else self.raw
+            raise self.error(f"{given} must be a whole number from {low} to {high}.")
         return int(value)
 
     def year(self) -> int:
@@ -119,7 +124,12 @@ class Cell:
         end = int(split[1]) + 1
         if not str(end).endswith(split[2]):
             raise self.error(f"{self.raw!r} is not one season. Write it as 1986/87, or as 1987.")
-        return end
+        return end + self.offset
+
+    @property
+    def spans_two_years(self) -> bool:
+        """Whether it is written as a southern summer, such as 1986/87."""
+        return bool(_SPLIT_YEAR.fullmatch(self.raw))
 
     def flag(self) -> bool:
         """Whether it says true or yes, as against false or no."""

@@ -1,18 +1,24 @@
 """parameters.csv: one value for each stock or area, out of a scenario and back in."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.bundled import BUNDLED
+from kpfm_jax.inputs.cells import key
 from kpfm_jax.inputs.draft import Places, is_used
+from kpfm_jax.inputs.fitted_history import HISTORY_COLUMNS, warn_of_another_history
 from kpfm_jax.inputs.labels import area_number, group_name
+from kpfm_jax.inputs.limits import MAX_AGE
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.tables import Row, Table, TableSource, read_table
+from kpfm_jax.inputs.tables import Row, Table, read_table
 from kpfm_jax.inputs.validation import validated
 from kpfm_jax.model.parameters import DECLARED, Parameters
+from kpfm_jax.notices import notify
 
 USUAL_COLUMNS = ("rpeak", "speak", "jphi")
 # The parameters that have one value, seasons aside, for each stock, SSMU or area; and which.
@@ -65,19 +71,19 @@ def parameter_table(scenario: Scenario, extra: Sequence[str] = ()) -> pd.DataFra
 
 def apply_parameters(scenario: Scenario, source: TableSource) -> Scenario:
     """The scenario with the values of a parameters table. Blank cells change nothing."""
-    optional = ["scenario", "converged", *ELEMENT_AXIS]
+    optional = ["scenario", "converged", *HISTORY_COLUMNS, "recruitment_age", *ELEMENT_AXIS]
     table = read_table(
-        source, ["group", "area"], optional, others="ignore", name="the parameters table"
+        source, ["group", "area"], optional, others="report", name="the parameters table"
     )
     names = [name for name in ELEMENT_AXIS if name in table]
-    for name in DECLARED:
-        if name in table and name not in ELEMENT_AXIS:
-            raise table.error(f"{name} cannot be set here. Change it in the scenario itself.")
-    if not names:
+    _refuse_other_parameters(table)
+    if not names and "recruitment_age" not in table:
         raise table.error(f"no column names a parameter, such as {', '.join(USUAL_COLUMNS)}.")
     values = {name: np.array(getattr(scenario.parameters, name)) for name in names}
     places: Places = {("", ()): f"{table.name}, applied to scenario {scenario.name}"}
     rows = _by_element(scenario, _rows_for(scenario, table))
+    warn_of_another_history(scenario, list(rows.values()))
+    scenario = _with_recruitment_ages(scenario, rows)
     # In declared order, so that alpha has its new value when it decides where speak is used.
     for name in names:
         reference, pattern = seasonal_pattern(scenario.parameters._replace(**values), name)
@@ -99,6 +105,30 @@ def apply_parameters(scenario: Scenario, source: TableSource) -> Scenario:
     return validated(scenario.with_parameters(None, **values), places)
 
 
+def _refuse_other_parameters(table: Table) -> None:
+    """Refuse a column that is meant to set a parameter, and cannot."""
+    ours = {key(name): name for name in (*DECLARED, "start_type")}
+    in_r = {key(declared.foosa): name for name, declared in DECLARED.items()}
+    in_r |= {"rage": "recruitment_age", "inittype": "start_type"}
+    for title in table.others:
+        name = ours.get(key(title)) or in_r.get(key(title))
+        if name in (*ELEMENT_AXIS, "recruitment_age") and key(title) not in ours:
+            raise table.error(f"{title!r} is the R model's name. Head the column {name!r}.")
+        if name and name not in (*ELEMENT_AXIS, "recruitment_age"):
+            raise table.error(f"{name} cannot be set here. Change it in the scenario itself.")
+
+
+def _with_recruitment_ages(scenario: Scenario, rows: dict[tuple[bool, int], Row]) -> Scenario:
+    stocks = list(scenario.stocks)
+    for (is_stock, index), row in rows.items():
+        if (cell := row["recruitment_age"]).blank:
+            continue
+        if not is_stock:
+            raise cell.error("recruitment_age does not apply to this row. Leave the cell blank.")
+        stocks[index] = replace(stocks[index], recruitment_age=cell.whole(1, MAX_AGE))
+    return replace(scenario, stocks=tuple(stocks))
+
+
 def _rows_for(scenario: Scenario, table: Table) -> list[Row]:
     """The rows that are meant for this scenario."""
     if not len(table):
@@ -110,8 +140,14 @@ def _rows_for(scenario: Scenario, table: Table) -> list[Row]:
         by_name.setdefault(row["scenario"].text().lower(), []).append(row)
     name = scenario.name.lower()
     if name in by_name:
+        for other in by_name.keys() - {name}:
+            for row in by_name[other]:
+                row.leave_out(f"the scenario {other!r} is not in this run")
         return by_name[name]
     if len(by_name) == 1 and name not in BUNDLED:
+        notify(
+            f"{table.name}: its rows for scenario {min(by_name)} are applied to {scenario.name}."
+        )
         return list(table)
     raise InputError(
         f"{table.name} has no rows for scenario {scenario.name!r}, only for {', '.join(by_name)}. "

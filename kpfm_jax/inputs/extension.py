@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.labels import area_columns, area_number, season_number
+from kpfm_jax.inputs.catches import read_catches
+from kpfm_jax.inputs.cells import Cell
+from kpfm_jax.inputs.labels import area_columns, season_number
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.tables import Row, TableSource, read_table
+from kpfm_jax.inputs.tables import Row, read_table
 from kpfm_jax.inputs.validation import validated
 from kpfm_jax.model.parameters import NOT_NEGATIVE
 
@@ -55,16 +58,21 @@ def extend_history(
 
 def _steps(row: Row, scenario: Scenario) -> list[int]:
     """The row's step, or all its year's steps if it names no season."""
-    year, order = row["year"].year(), scenario.structure.season_order
+    year = row["year"].year()
     if not scenario.first_year <= year <= scenario.last_year + MAX_ADDED_YEARS:
         raise row["year"].error(
             f"{year} is outside the model, which starts in {scenario.first_year} and can be "
             f"extended to {scenario.last_year + MAX_ADDED_YEARS}."
         )
+    return _steps_of(scenario, year, "" if row["season"].blank else row["season"])
+
+
+def _steps_of(scenario: Scenario, year: int, season: Cell | str) -> list[int]:
+    order = scenario.structure.season_order
     first = (year - scenario.first_year) * len(order)
-    if row["season"].blank:
+    if not season:
         return list(range(first, first + len(order)))
-    return [first + order.index(season_number(scenario, row["season"]) - 1)]
+    return [first + order.index(season_number(scenario, season) - 1)]
 
 
 def _enter(entries: Entries, place: tuple[int, int], value: float, row: Row) -> None:
@@ -74,11 +82,15 @@ def _enter(entries: Entries, place: tuple[int, int], value: float, row: Row) -> 
 
 
 def _forcing(source: TableSource, scenario: Scenario) -> Entries:
-    table = read_table(source, ["year"], ["season", "environment"], others="keep")
+    table = read_table(
+        source, ["year"], ["season", "environment"], others="areas", name="the forcing table"
+    )
     boundaries = range(scenario.n_ssmus + 1, len(scenario.areas) + 1)
-    columns = ["environment", *(area_columns(table, scenario, boundaries) if table.others else ())]
+    columns = ["environment", *area_columns(table, scenario, boundaries, optional=True)]
     entries: Entries = {}
     for row in table:
+        if all(row[column].blank for column in columns):
+            row.leave_out("no forcing is given there")
         for index, cell in enumerate(row[column] for column in columns):
             for step in () if cell.blank else _steps(row, scenario):
                 _enter(entries, (step, index), cell.number(*[NOT_NEGATIVE] * bool(index)), row)
@@ -88,15 +100,13 @@ def _forcing(source: TableSource, scenario: Scenario) -> Entries:
 
 
 def _catches(source: TableSource, scenario: Scenario) -> Entries:
-    table = read_table(source, ["year", "area", "catch_t"], ["season"])
+    years = range(scenario.first_year, scenario.last_year + MAX_ADDED_YEARS + 1)
+    catches = read_catches(source, scenario.areas, years, scenario.seasons, scenario.first_season)
     timing = scenario.parameters.catch_timing
     entries: Entries = {}
-    for row in table:
-        ssmu, steps = area_number(scenario, row["area"]) - 1, _steps(row, scenario)
-        weights = timing[np.array(steps) % len(timing), ssmu]
+    for (year, season, area), tonnes in catches.items():
+        steps = _steps_of(scenario, year, season)
+        weights = timing[np.array(steps) % len(timing), area - 1]
         shares = weights / weights.sum() if weights.any() else np.full(len(steps), 1 / len(steps))
-        for step, share in zip(steps, shares, strict=True):
-            _enter(entries, (step, ssmu), share * row["catch_t"].number(NOT_NEGATIVE), row)
-    if not entries:
-        raise InputError(f"{table.name} has no rows under its header.")
+        entries |= {(s, area - 1): x * tonnes for s, x in zip(steps, shares, strict=True)}
     return entries

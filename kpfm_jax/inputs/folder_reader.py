@@ -11,23 +11,32 @@ from kpfm_jax.inputs.cells import Cell
 from kpfm_jax.inputs.draft import Draft, Places, axis_sizes
 from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.folder_settings import FolderSettings, read_settings
-from kpfm_jax.inputs.folder_tables import area_of, keyed_rows, open_table, ordered_areas
+from kpfm_jax.inputs.folder_tables import (
+    area_of,
+    keyed_rows,
+    name_unread_files,
+    open_table,
+    ordered_areas,
+)
 from kpfm_jax.inputs.labels import area_columns, area_number, group_name, season_number, step_labels
 from kpfm_jax.inputs.limits import MAX_AGE, MAX_YEARS
 from kpfm_jax.inputs.monitoring import read_monitor
 from kpfm_jax.inputs.scenario import Monitor, Scenario, Stock
 from kpfm_jax.inputs.tables import Row, Table
 from kpfm_jax.model.parameters import GROUPS, declared_on
+from kpfm_jax.storage.files import on_disk
 
 
 def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> Scenario | None:
     """The scenario, not yet validated; or None if its settings, areas or stocks are unreadable."""
+    settings = read_settings(on_disk(folder / layout.SETTINGS_FILE), findings)
     tables = {
         table: found
         for table in layout.COLUMNS
-        if (found := findings.attempt(None, open_table, folder, table)) is not None
+        for mapping in [settings.tables.get(table, {})]
+        if (found := findings.attempt(None, open_table, folder, table, mapping)) is not None
     }
-    settings = read_settings(folder / layout.SETTINGS_FILE, findings)
+    name_unread_files(folder, tables.values())
     if "areas" not in tables or "stocks" not in tables:
         return None
     area_rows = ordered_areas(tables["areas"], findings)

@@ -4,18 +4,24 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.cells import Cell, tidy
 from kpfm_jax.inputs.findings import Findings
-from kpfm_jax.inputs.folder_layout import FORMAT_VERSION
+from kpfm_jax.inputs.folder_layout import COLUMNS, FORMAT_VERSION
 from kpfm_jax.inputs.labels import season_number
 from kpfm_jax.inputs.limits import MAX_AGE, MAX_SEASONS
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.text import read_text, read_toml
 
 _REQUIRED = ("format_version", "first_year", "seasons", "krill_age")
-_DEFAULTS = {"last_year": None, "first_season": 1, "base_fishing_option": 3}
+_DEFAULTS: dict[str, Any] = {
+    "last_year": None,
+    "first_season": 1,
+    "base_fishing_option": 3,
+    "tables": {},
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class FolderSettings:
     first_season: int
     krill_age: int
     base_fishing_option: int
+    tables: dict[str, dict[str, object]]  # the settings of a `MappedTable`, by table
 
 
 def read_settings(path: Path, findings: Findings) -> FolderSettings:
@@ -53,6 +60,11 @@ def read_settings(path: Path, findings: Findings) -> FolderSettings:
     if not isinstance(names, list) or not 1 <= len(names) <= MAX_SEASONS:
         raise InputError(f'{where}: list 1 to {MAX_SEASONS} names, as in ["summer", "winter"].')
     seasons = tuple(tidy(str(name)) for name in names)
+    tables = given["tables"]
+    if not (isinstance(tables, dict) and all(isinstance(one, dict) for one in tables.values())):
+        raise InputError(f"{path}: write each table's mapping under a line such as [tables.areas].")
+    for name in tables.keys() - COLUMNS.keys():
+        raise InputError(f"{path}: {unknown('table', name, COLUMNS)}")
     return FolderSettings(
         first_year=cell("first_year").year(),
         last_year=None if given["last_year"] is None else cell("last_year").year(),
@@ -60,6 +72,7 @@ def read_settings(path: Path, findings: Findings) -> FolderSettings:
         first_season=season_number(seasons, cell("first_season")),
         krill_age=findings.attempt(1, lambda: cell("krill_age").whole(1, MAX_AGE)),
         base_fishing_option=findings.attempt(3, cell("base_fishing_option").whole, 1, 4),
+        tables=tables,
     )
 
 

@@ -1,6 +1,6 @@
 """Finding the tables of a scenario folder, indexing their rows, and reading its areas."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,42 +10,70 @@ from kpfm_jax.inputs.cells import Cell
 from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.labels import AREA_KINDS
 from kpfm_jax.inputs.limits import MAX_AREAS
+from kpfm_jax.inputs.mapping import table_source
 from kpfm_jax.inputs.numerals import readings
+from kpfm_jax.inputs.r_data import R_SUFFIXES
 from kpfm_jax.inputs.scenario import Area
 from kpfm_jax.inputs.tables import Row, Table, read_table
+from kpfm_jax.notices import listed, notify
 
 Key = TypeVar("Key", bound=Hashable)
 
 
 def read_areas(folder: Path) -> tuple[Area, ...]:
     """Only the areas of a scenario folder."""
-    table, findings = open_table(folder, "areas"), Findings()
+    table, findings = open_table(folder, "areas", {}), Findings()
     areas = tuple(area_of(row, findings) for row in table or ())
     findings.raise_first(folder)
     return areas
 
 
 def table_files(folder: Path, table: str) -> list[Path]:
-    """The files in a folder that hold this table."""
-    names = [table + suffix for suffix in layout.TABLE_SUFFIXES]
-    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
+    """The files in a folder that hold this table. One of R's counts only if no other does."""
+    for suffixes in (layout.TABLE_SUFFIXES, R_SUFFIXES):
+        names = [table + suffix for suffix in suffixes]
+        if files := sorted(path for path in folder.iterdir() if path.name.lower() in names):
+            return files
+    return []
 
 
-def open_table(folder: Path, table: str) -> Table | None:
+def name_unread_files(folder: Path, tables: Iterable[Table]) -> None:
+    """Tell of the files that look like tables, and are none of these."""
+    read = {Path(str(table.mapping.file)).name for table in tables}
+    suffixes = (*layout.TABLE_SUFFIXES, *R_SUFFIXES, ".xls")
+    unread = [
+        path.name
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() in suffixes
+        and path.name not in read
+        and not path.name.lower().startswith((".", "~$", "readme", "note"))
+    ]
+    if unread:
+        notify(
+            f"{folder}: {listed(unread)} {'are' if unread[1:] else 'is'} not used. A scenario's "
+            f"tables are named {', '.join(layout.COLUMNS)}."
+        )
+
+
+def open_table(folder: Path, table: str, mapping: Mapping[str, object]) -> Table | None:
     """One of a folder's tables, or None if it is optional and absent."""
-    files = table_files(folder, table)
+    files = [Path(str(mapping["file"]))] if "file" in mapping else table_files(folder, table)
     if len(files) > 1:
         raise InputError(f"{folder} has both {files[0].name} and {files[1].name}. Keep one.")
     if not files:
-        if table in layout.OPTIONAL_TABLES:
+        if table in layout.OPTIONAL_TABLES and not mapping:
             return None
         raise InputError(f"{folder} has no {table}.csv. `kpfm convert ms FOLDER` shows one.")
     columns = layout.COLUMNS[table]
+    try:
+        source = table_source({"file": files[0].name, **mapping}, folder)
+    except InputError as error:
+        raise InputError(f"{folder / layout.SETTINGS_FILE}, tables.{table}: {error}") from None
     return read_table(
-        files[0],
+        source,
         [column for column in columns if column not in layout.OPTIONAL_COLUMNS],
         [column for column in columns if column in layout.OPTIONAL_COLUMNS],
-        others="keep" if table in layout.TABLES_WITH_AREA_COLUMNS else "refuse",
+        others="areas" if table in layout.TABLES_WITH_AREA_COLUMNS else "refuse",
     )
 
 

@@ -1,7 +1,5 @@
 """A `Scenario` as the tables of a scenario folder."""
 
-import shutil
-import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
@@ -18,29 +16,21 @@ from kpfm_jax.inputs.labels import step_labels
 from kpfm_jax.inputs.numerals import shortest
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.model.parameters import DECLARED, declared_on
-from kpfm_jax.storage.files import write_table, write_text
+from kpfm_jax.storage.files import on_disk, write_table, write_text
+from kpfm_jax.storage.staging import staged
 
 
 def write_folder(scenario: Scenario, folder: Path) -> None:
     """Write a scenario folder, replacing any scenario in it and leaving other files alone."""
-    folder = folder.resolve()
-    staging = (folder if folder.exists() else folder.parent) / f".{uuid.uuid4().hex}.tmp"
-    try:
+    with staged(folder) as staging:
         for name, table in _tables(scenario):
-            write_table(staging / f"{name}.csv", table)
-        write_text(staging / layout.SETTINGS_FILE, settings_text(scenario))
-        if not folder.exists():
-            staging.rename(folder)
-            return
-        # The settings go first and return last, so a mix of old and new tables never loads.
-        (folder / layout.SETTINGS_FILE).unlink(missing_ok=True)
-        for name in layout.COLUMNS:
-            for old in table_files(folder, name):
-                old.unlink()
-        for path in [*staging.glob("*.csv"), staging / layout.SETTINGS_FILE]:
-            path.replace(folder / path.name)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+            write_table(staging.path / f"{name}.csv", table)
+        write_text(staging.path / layout.SETTINGS_FILE, settings_text(scenario))
+        old = [path.name for name in layout.COLUMNS for path in table_files(folder, name)]
+        new = [path.name for path in staging.path.glob("*.csv")]
+        staging.commit(
+            [*old, *new], on_disk(folder / layout.SETTINGS_FILE).name, layout.SETTINGS_FILE
+        )
 
 
 def _table(name: str, rows: list[list[Any]], more: Sequence[str] = ()) -> tuple[str, pd.DataFrame]:

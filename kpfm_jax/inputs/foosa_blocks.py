@@ -10,6 +10,8 @@ from kpfm_jax.inputs.findings import Findings
 from kpfm_jax.inputs.foosa_layout import BLOCKS, MONITORING, SETUP_COLUMNS, THRESHOLD, Column
 from kpfm_jax.inputs.grid import Grid, Line, find_header, read_grid
 from kpfm_jax.inputs.numerals import Notation, readings
+from kpfm_jax.inputs.tables import NOTE_COLUMNS
+from kpfm_jax.notices import listed, notify
 
 _TITLES = {key(title): title for title in BLOCKS} | {
     "thresholddensity": THRESHOLD,
@@ -115,6 +117,23 @@ class Block:
                     f"{_describe(column)}, and has {len(matches)}. Correct the header, or SETUP."
                 )
             positions[column] = matches[0]
+        spare = [
+            repr(title)
+            for index, title in enumerate(self.lines[0].cells)
+            if index >= labels
+            and title
+            and not key(title).startswith(NOTE_COLUMNS)
+            and len(names) == len(self.lines[0].cells)
+            and index not in positions.values()
+            and not all(
+                Cell("".join(ln.cells[index : index + 1])).blank for ln in self.lines[headers:]
+            )
+        ]
+        if spare:
+            notify(
+                f"{self.place(self.lines[0])}: the block has no place for {listed(spare)}, so "
+                f"{'they are' if spare[1:] else 'it is'} not used."
+            )
         return positions
 
     def _fault(self, line: Line, positions: dict[Column, int]) -> str:

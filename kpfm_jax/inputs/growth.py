@@ -1,6 +1,7 @@
 """Tables of krill growth: the factor on krill weight in each step and area."""
 
-from pathlib import Path
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.labels import area_columns
 from kpfm_jax.inputs.limits import MAX_ROWS
+from kpfm_jax.inputs.mapping import MappedTable
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.tables import Row, read_table
 from kpfm_jax.model.parameters import POSITIVE
@@ -17,17 +19,19 @@ from kpfm_jax.model.parameters import POSITIVE
 def load_growth(source: Any, scenario: Scenario, steps: int) -> np.ndarray:
     """Growth factors [step, area] for the first `steps` steps.
 
-    `source` is a file or data frame with a `step` column and a column for each area, boundary
-    areas included; or an array [step, area]. Later steps are ignored.
+    `source` is a table with a column for each area, boundary areas included, and a `step` column
+    unless its rows are in order; or an array [step, area].
     """
     numbers = range(1, len(scenario.areas) + 1)
-    if not isinstance(source, str | Path | pd.DataFrame):
+    if not isinstance(source, str | os.PathLike | pd.DataFrame | MappedTable | Mapping):
         source = _as_frame(source, numbers)
-    table = read_table(source, ["step"], others="keep", name="the growth table")
+    table = read_table(source, [], ["step"], others="areas", name="the growth table")
     columns = area_columns(table, scenario, numbers)
     rows: dict[int, Row] = {}
-    for row in table:
-        step = row["step"].whole(1, MAX_ROWS)
+    for position, row in enumerate(table, start=1):
+        step = row["step"].whole(1, MAX_ROWS) if "step" in table else position
+        if step > steps:
+            row.leave_out(f"the run has only {steps} steps")
         if rows.setdefault(step, row) is not row:
             raise row.error(f"this is a second row for step {step}. Keep one.")
     factors = np.empty((steps, len(columns)))

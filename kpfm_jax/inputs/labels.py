@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kpfm_jax.errors import unknown
+from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.cells import Cell, key
 from kpfm_jax.inputs.numerals import readings
 from kpfm_jax.inputs.scenario import Area, Scenario
@@ -11,8 +11,9 @@ from kpfm_jax.model.parameters import GROUPS
 
 AREA_KINDS = ("coastal", "oceanic", "ssmu", "boundary")
 GROUP_ALIASES = {"whale": "whales", "seal": "seals", "penguin": "penguins", "pengs": "penguins"}
-# What may stand before an area's number. R's read.csv puts X before a header that is a number.
-_NUMBER_PREFIXES = ("", "ssmu", "area", "x", "boundarykrill")
+# What may stand before an area's number. R puts X before a header that is a number, and calls the
+# columns of a bare matrix V1, V2 and so on.
+_NUMBER_PREFIXES = ("", "ssmu", "area", "x", "v", "boundarykrill")
 
 
 def group_name(given: Cell | str, also: Sequence[str] = ()) -> str:
@@ -61,19 +62,29 @@ def _position(cell: Cell, names: Sequence[str], kind: str, prefixes: Sequence[st
 
 
 def area_columns(
-    table: Table, scenario: Scenario | Sequence[Area], numbers: Sequence[int]
+    table: Table,
+    scenario: Scenario | Sequence[Area],
+    numbers: Sequence[int],
+    optional: bool = False,
 ) -> list[str]:
-    """The column of each area in `numbers`, in a table that was read with `others="keep"`."""
+    """The column of each area in `numbers`, in a table that was read with `others="areas"`."""
     areas = scenario.areas if isinstance(scenario, Scenario) else scenario
     columns: dict[int, str] = {}
     for title in table.others:
         cell = Cell(title, f"{table.name}, header")
-        number = area_number(areas, cell, boundary=True)
+        try:
+            number = area_number(areas, cell, boundary=True)
+        except InputError:
+            if table.mapping.translates and title not in table.mapping.stated:
+                continue  # Another's table has columns of its own, which are named as unused.
+            raise
         if number in columns:
             raise table.error(f"{columns[number]!r} and {title!r} are the same area. Keep one.")
         if number not in numbers:
             raise table.error(f"area {title!r} has no place in this table. Remove its column.")
         columns[number] = title
+    if optional and not columns:
+        return []
     for number in numbers:
         if number not in columns:
             raise table.error(

@@ -1,6 +1,5 @@
 """The largest inputs that are read. All are far above real use, and docs/formats.md lists them."""
 
-MAX_FILE_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 100_000_000  # an .xlsx file is a zip archive
 MAX_ROWS = 500_000
 MAX_COLUMNS = 5_000

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.arguments import wrong_type
 from kpfm_jax.errors import unknown
 from kpfm_jax.model.parameters import GROUPS, Array, Parameters
 from kpfm_jax.model.structure import Structure, processes_at_work
@@ -65,6 +66,7 @@ class Scenario:
     monitors: tuple[Monitor, ...] = ()
     base_fishing_option: int = 3  # the R model's, which `monitoring` scales; 1 to 4
     recorded_catch_t: np.ndarray | None = None  # [step, ssmu]; None for an unfished history
+    caveat: str = ""  # what anyone who uses it in memory should be told
 
     @property
     def n_ssmus(self) -> int:
@@ -99,10 +101,15 @@ class Scenario:
     def with_parameters(self, name: str | None = None, **values: Array) -> Self:
         """A copy with some parameters replaced, and optionally another name."""
         changed = {}
+        if not isinstance(name, str | None):
+            raise wrong_type("A scenario's name", name, "text")
         for field, value in values.items():
             if field not in Parameters._fields:
                 raise unknown("parameter", field, Parameters._fields)
-            changed[field] = np.array(value, dtype=float)
+            try:
+                changed[field] = np.array(value, dtype=float)
+            except (TypeError, ValueError):
+                raise wrong_type(f"`{field}`", value, "an array of numbers") from None
         return replace(self, name=name or self.name, parameters=self.parameters._replace(**changed))
 
     def area_table(self) -> pd.DataFrame:
@@ -112,6 +119,11 @@ class Scenario:
             for number, area in enumerate(self.areas[: self.n_ssmus], start=1)
         ]
         return pd.DataFrame(rows)
+
+    @property
+    def held_in_memory(self) -> str:
+        """What a manifest calls it, beside a hash of its content."""
+        return f"scenario {self.name}"
 
     def __repr__(self) -> str:
         return (

@@ -1,13 +1,15 @@
 """The base of all settings: frozen, strict about unknown names, and plain in its errors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 import pydantic
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.mapping import table_source
+from kpfm_jax.notices import notify
 
 
 def _lower(value: object) -> object:
@@ -21,20 +23,33 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple | range) else [value]
 
 
-def beside_study(path: Path, info: ValidationInfo) -> Path:
+def study_folder(info: ValidationInfo) -> Path:
     """Paths in a study file are relative to that file."""
-    return (info.context or {}).get("folder", Path()) / path
+    return (info.context or {}).get("folder", Path())
+
+
+def _table(given: Any, info: ValidationInfo) -> Any:
+    if isinstance(given, int | float):
+        raise InputError(f"should be the name of a file, not {given!r}.")
+    return table_source(given, study_folder(info))
 
 
 Lower = BeforeValidator(_lower)
 Listed = BeforeValidator(_listed)
 Word = Annotated[str, Lower]
 Words = Annotated[tuple[Word, ...], Listed]
-File = Annotated[Path, AfterValidator(beside_study)]
+Table = Annotated[Any, BeforeValidator(_table)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+def _holds_numbers(kind: object) -> bool:
+    """Whether a setting takes only numbers, for which pydantic would let True stand as 1."""
+    parts = [part for part in get_args(kind) if isinstance(part, type) or get_args(part)]
+    parts = [part for part in parts if part is not type(None)]
+    return kind in (int, float) or (bool(parts) and all(map(_holds_numbers, parts)))
 
 
 class Settings(BaseModel):
@@ -51,6 +66,9 @@ class Settings(BaseModel):
             for name in given:
                 if name not in cls.model_fields:
                     raise unknown("setting", name, cls.model_fields)
+                kind = cls.model_fields[name].annotation
+                if isinstance(given[name], bool) and _holds_numbers(kind):
+                    raise InputError(f"{name}: should be a number, not {given[name]}.")
         return given
 
     @classmethod
@@ -96,3 +114,10 @@ def refuse_idle(settings: Settings, names: tuple[str, ...], reason: str) -> None
     for name in names:
         if name in settings.model_fields_set:
             raise InputError(f"`{name}` has no effect {reason}. Leave it out.")
+
+
+def name_idle(settings: Settings, names: Iterable[str], reason: str) -> None:
+    """Name settings that were given, and that other inputs happen to leave without effect."""
+    for name in names:
+        if name in settings.model_fields_set:
+            notify(f"`{name}` is not used: {reason}.")

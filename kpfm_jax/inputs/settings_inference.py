@@ -3,48 +3,32 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.arguments import wrong_type
+from kpfm_jax.errors import unknown
+from kpfm_jax.inputs.mapping import MappedTable, table_source
 from kpfm_jax.inputs.settings import (
-    File,
     Listed,
     Lower,
     Positive,
     Settings,
+    Table,
     Word,
     Words,
-    beside_study,
     refuse_idle,
+    study_folder,
 )
-from kpfm_jax.inputs.target_rows import TargetSource
 from kpfm_jax.inputs.targets import BUILT_IN_TARGETS
 from kpfm_jax.model.parameters import GROUPS
 
 
-class MappedTable(Settings):
-    """A table of targets whose columns have other names."""
-
-    file: File
-    columns: dict[Word, str] = Field(default={})
-    constants: dict[Word, str | int | float] = Field(default={})
-    keep: dict[str, Annotated[tuple[str | int, ...], Listed]] = Field(default={})
-
-
 def _target_source(given: Any, info: ValidationInfo) -> Any:
-    if isinstance(given, dict):
-        if str(given.get("file")).lower() in BUILT_IN_TARGETS and len(given) == 1:
-            return given["file"].lower()
-        table = MappedTable.of(given)
-        return TargetSource(
-            beside_study(table.file, info), table.columns, table.constants, table.keep
-        )
-    if isinstance(given, str | Path):
-        name = str(given).lower()
-        return name if name in BUILT_IN_TARGETS else beside_study(Path(given), info)
-    if isinstance(given, int | float | list):
-        raise InputError(f"{given!r} is neither a file nor one of {', '.join(BUILT_IN_TARGETS)}.")
-    return given
+    source = table_source(given, study_folder(info), BUILT_IN_TARGETS)
+    if not isinstance(source, str | Path | pd.DataFrame | MappedTable):
+        raise wrong_type("Each", given, f"a file, a table or one of {', '.join(BUILT_IN_TARGETS)}")
+    return source
 
 
 TargetSources = Annotated[
@@ -68,8 +52,8 @@ class ProblemSettings(Settings):
     also_free: Words = ()
     fixed: Words = ()
     limits: dict[Word, Positive] = Field(default={"seals": 1.0, "penguins": 2.0})
-    forcing: File | None = None
-    catches: File | None = None
+    forcing: Table = None
+    catches: Table = None
 
     @model_validator(mode="after")
     def _known_groups(self) -> Self:

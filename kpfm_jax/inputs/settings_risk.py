@@ -4,9 +4,11 @@ from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+import pandas as pd
+from pydantic import BeforeValidator, Field, model_validator
 
 from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.inputs.mapping import MappedTable
 from kpfm_jax.inputs.settings import (
     Listed,
     Lower,
@@ -14,8 +16,8 @@ from kpfm_jax.inputs.settings import (
     Positive,
     Settings,
     Share,
+    Table,
     Word,
-    beside_study,
     refuse_idle,
 )
 
@@ -25,6 +27,8 @@ METRICS = ("health", "resilience", "productivity", "services")
 OPTIMISED = "optimised"
 TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0
+PRECAUTIONARY_TONNES = 5_610_000.0
+CCAMLR_TONNES = (TRIGGER_TONNES, PRECAUTIONARY_TONNES)
 PAPER_SCALES = (
     *(0.02, 0.04, 0.06, 0.08, 0.1, 0.11, 0.12, 0.14, 0.16, 0.18, 0.2, 0.22),
     *(0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2),
@@ -43,19 +47,12 @@ STRATEGIES = {
 _OWN_RULE = ("option", "every", "monitors", "count_cv")
 
 
-def _file_or_table(given: Any, info: ValidationInfo) -> Any:
-    if isinstance(given, int | float | dict):
-        raise InputError(f"should be the name of a file, not {given!r}.")
-    return beside_study(Path(given), info) if isinstance(given, str | Path) else given
-
-
 def _place(given: Any) -> Any:
     if isinstance(given, bool) or not isinstance(given, Real | str):
         raise InputError(f"should be a number or a name, not {given!r}.")
     return given
 
 
-Table = Annotated[Any, BeforeValidator(_file_or_table)]
 Place = Annotated[int | float | str, BeforeValidator(_place)]
 Places = Annotated[tuple[Place, ...], Listed]
 Scales = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Listed, Field(max_length=500)]
@@ -151,8 +148,8 @@ class PlanSettings(Settings):
             raise unknown("option", self.option, OPTIONS)
         if self.strategy in ("shares", "tonnes") and self.table is None:
             raise InputError(f"The strategy {self.strategy!r} needs a `table`.")
-        if not (self.table is None or isinstance(self.table, Path) or hasattr(self.table, "iloc")):
-            raise InputError("`table` must be a file or a data frame.")
+        if not isinstance(self.table, Path | pd.DataFrame | MappedTable | None):
+            raise InputError("`table` must be a file or a data frame, or a MappedTable of one.")
         if self.strategy == "static" and self.option is None:
             raise InputError(f"Give the plan {self.name!r} an `option` or a `strategy`.")
         return self
@@ -247,6 +244,7 @@ class RiskSettings(TrialSettings):
     options: Plans = Field(default=PAPER_OPTIONS, validate_default=True)  # type: ignore[assignment]
     scales: Scales | None = None
     tonnes: Tonnes = ()
+    ccamlr_limits: bool = False  # also assess at exactly 620,000 t and 5.61 million t
     measures: bool | None = None
     spread_draws: Annotated[int, Field(ge=2, le=10_000)] = 100
     spread_trials: Annotated[int, Field(ge=1, le=100_000)] = 128

@@ -10,9 +10,9 @@ from pydantic import AfterValidator, Field, WrapValidator, model_validator
 
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.inputs.limits import MAX_AGE, MAX_AREAS, MAX_CALENDAR_YEAR
-from kpfm_jax.inputs.settings import Listed, Lower, Settings, Share, Word, Words, refuse_idle
+from kpfm_jax.inputs.settings import Listed, Lower, Settings, Share, Table, Word, Words, refuse_idle
 from kpfm_jax.inputs.settings_inference import FitSettings, SampleSettings
-from kpfm_jax.inputs.settings_risk import TRIGGER_TONNES, Places, Spread, Table
+from kpfm_jax.inputs.settings_risk import TRIGGER_TONNES, Places, Spread
 
 STATIC_OPTIONS = ("catch", "demand", "stock", "stock-minus-demand")
 UNFISHED = "none"

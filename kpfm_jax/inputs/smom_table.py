@@ -8,8 +8,9 @@ import pandas as pd
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.limits import MAX_AREAS
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Area
-from kpfm_jax.inputs.tables import Row, TableSource, read_table
+from kpfm_jax.inputs.tables import Row, read_table
 from kpfm_jax.model.parameters import Range
 
 # The column of each static option's yearly catch, as a proportion of the starting biomass.
@@ -85,6 +86,8 @@ def read_smom_table(
             f"{table.name} has no row for SSMU {min(missing)}. Number them from 1, with no gap."
         )
     rows = [by_area[number] for number in sorted(by_area)]
+    for row in rows:
+        row.pass_over([*unused, *map(intake_column, unused)], "`groups` does not list them")
 
     def column(name: str, allowed: Range) -> np.ndarray:
         return np.array([row[name].number(allowed) for row in rows])

@@ -1,10 +1,11 @@
 """Load, check, save and convert scenarios, wherever they come from."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
-from kpfm_jax.errors import InputError
+from kpfm_jax.arguments import checked
+from kpfm_jax.errors import InputError, file_at_fault
 from kpfm_jax.inputs.bundled import AVERAGE, BUNDLED, data_folder
 from kpfm_jax.inputs.draft import Places
 from kpfm_jax.inputs.estimates import apply_parameters
@@ -14,15 +15,17 @@ from kpfm_jax.inputs.folder_reader import read_folder
 from kpfm_jax.inputs.folder_writer import write_folder
 from kpfm_jax.inputs.foosa_reader import read_foosa
 from kpfm_jax.inputs.foosa_writer import foosa_text
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.suspicions import suspicions
-from kpfm_jax.inputs.tables import TableSource
 from kpfm_jax.inputs.validation import validate, validated
-from kpfm_jax.storage.files import write_text
+from kpfm_jax.notices import new_ledger, notify, passed_on
+from kpfm_jax.storage.files import on_disk, unfit_for_a_file_name, write_text
 
 __all__ = [
     "BUNDLED",
     "ScenarioSource",
+    "ScenarioSources",
     "check_scenario",
     "convert_scenario",
     "load_scenario",
@@ -31,26 +34,34 @@ __all__ = [
 ]
 
 ScenarioSource = str | Path | Scenario
+ScenarioSources = ScenarioSource | Sequence[ScenarioSource] | None
 
 
+@checked
 def load_scenario(source: ScenarioSource) -> Scenario:
     """A validated scenario, from a bundled name, a Foosa file, a folder or a `Scenario`."""
-    if isinstance(source, Scenario):
-        return validated(source)
     findings = Findings()
-    scenario = _examine(source, findings, {})
-    findings.raise_first(source)
+    with passed_on():
+        if isinstance(source, Scenario):
+            notify(source.caveat)
+            return validated(source)
+        scenario = _examine(source, findings, {})
+        findings.raise_first(source)
+        for warning in findings.warnings:
+            notify(warning)
     assert scenario is not None
     return scenario
 
 
 def load_scenarios(
-    sources: ScenarioSource | Iterable[ScenarioSource] | None = None,
+    sources: ScenarioSources = None,
 ) -> list[Scenario]:
     """Scenarios with distinct names. With none given, the four bundled ones."""
     if isinstance(sources, str | os.PathLike | Scenario):
         sources = [sources]
-    given = list(sources or ()) or [data_folder() / "scenarios" / name for name in BUNDLED]
+    given = list(() if sources is None else sources) or [
+        data_folder() / "scenarios" / name for name in BUNDLED
+    ]
     scenarios = [load_scenario(source) for source in given]
     names = [scenario.name.lower() for scenario in scenarios]
     if "all" in names:
@@ -64,18 +75,23 @@ def load_scenarios(
     return scenarios
 
 
+@checked
 def check_scenario(source: ScenarioSource) -> Findings:
     """Every problem of a scenario, as `errors` and `warnings`. Nothing is raised for them."""
     findings = Findings()
     places: Places = {}
-    if scenario := _examine(source, findings, places):
-        findings.warnings += suspicions(scenario, places)
+    with new_ledger() as ledger:
+        if scenario := _examine(source, findings, places):
+            findings.warnings += suspicions(scenario, places)
+    # After an error, cells go unread for that reason alone.
+    findings.warnings += [] if findings.errors else ledger.warnings()
     return findings
 
 
+@checked
 def save_scenario(scenario: Scenario, destination: str | Path, force: bool = False) -> None:
     """Write a Foosa file if `destination` ends in .txt, and otherwise a scenario folder."""
-    validated(scenario)
+    load_scenario(scenario)
     path = Path(destination)
     as_foosa = path.suffix.lower() == ".txt"
     if not as_foosa and path.suffix.lower() in (*TABLE_SUFFIXES, ".xls", ".toml"):
@@ -93,9 +109,12 @@ def save_scenario(scenario: Scenario, destination: str | Path, force: bool = Fal
         else:
             write_folder(scenario, path)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        raise InputError(
+            f"{file_at_fault(error) or path} cannot be written: {error.strerror}."
+        ) from None
 
 
+@checked
 def convert_scenario(
     source: ScenarioSource,
     destination: str | Path,
@@ -103,10 +122,11 @@ def convert_scenario(
     force: bool = False,
 ) -> Scenario:
     """Save a scenario in either format, with any `parameters` table applied, and return it."""
-    scenario = load_scenario(source)
-    if parameters is not None:
-        scenario = apply_parameters(scenario, parameters)
-    save_scenario(scenario, destination, force)
+    with passed_on():
+        scenario = load_scenario(source)
+        if parameters is not None:
+            scenario = apply_parameters(scenario, parameters)
+        save_scenario(scenario, destination, force)
     return scenario
 
 
@@ -116,6 +136,8 @@ def _examine(source: ScenarioSource, findings: Findings, places: Places) -> Scen
         scenario: Scenario | None = source
     else:
         scenario = findings.attempt(None, _read, source, findings, places)
+    if scenario and (problem := unfit_for_a_file_name(scenario.name)):
+        notify(f"{problem} Rename the scenario before it is conditioned or sampled.")
     return scenario if scenario and validate(scenario, findings, places) else None
 
 
@@ -130,12 +152,12 @@ def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | 
         places["", ()] = str(path)
         if not path.is_dir():
             return read_foosa(path, path.stem, findings, places)
-        if not (path / SETTINGS_FILE).exists():
+        if not on_disk(path / SETTINGS_FILE).exists():
             raise InputError(
                 f"{path} is not a scenario folder: it has no {SETTINGS_FILE}. "
                 "`kpfm convert ms FOLDER` writes one to start from."
             )
-        places["seasons", ()] = str(path / SETTINGS_FILE)
+        places["seasons", ()] = str(on_disk(path / SETTINGS_FILE))
         name = path.resolve().name if path.name in ("", "..") else path.name
         return read_folder(path, name, findings, places)
     except OSError as error:
@@ -147,15 +169,18 @@ def _locate(source: str | Path) -> Path | None:
     path, name = Path(source), str(source).strip().lower()
     if name in (*BUNDLED, AVERAGE) and (isinstance(source, str) or not path.exists()):
         bundled = data_folder() / "scenarios" / name
-        if (path / SETTINGS_FILE).exists() and (name == AVERAGE or not path.samefile(bundled)):
+        if on_disk(path / SETTINGS_FILE).exists() and (
+            name == AVERAGE or not path.samefile(bundled)
+        ):
             raise InputError(
                 f"{source!r} is both a bundled scenario and a scenario folder here. Write "
                 f"./{source} for the folder, or rename it to use the bundled scenario."
             )
         return None if name == AVERAGE else bundled
+    path = on_disk(path)
     if not name or not path.exists():
         raise InputError(
             f"There is no scenario {str(source)!r}. Name one of {', '.join(BUNDLED)}, "
             f"{AVERAGE}, a Foosa file or a scenario folder."
         )
-    return path.parent if path.name == SETTINGS_FILE else path
+    return path.parent if path.name.lower() == SETTINGS_FILE else path

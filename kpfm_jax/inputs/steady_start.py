@@ -15,6 +15,7 @@ from kpfm_jax.model.balance import annual_approximation, balance
 from kpfm_jax.model.parameters import Array, Parameters
 from kpfm_jax.model.structure import Structure
 from kpfm_jax.runtime import computation
+from kpfm_jax.storage.saving import Result
 
 AVERAGE_MU = 0.5
 AVERAGE_PHI = 0.685
@@ -27,22 +28,11 @@ LOSES = "even the recruitment that `max_recruitment` allows does not make up the
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class Balance(Result):
     """What `balance_krill` returns: the balanced scenario, and a row for each of its SSMUs."""
 
     scenario: Scenario
     balance: pd.DataFrame
-
-    @property
-    def warnings(self) -> list[str]:
-        """Which SSMUs cannot balance, and why."""
-        notes = []
-        for reason, rows in self.balance[~self.balance["balanced"]].groupby("reason"):
-            places = ", ".join(
-                f"{row.area} ({row.name}, {row.change:+.1%})" for row in rows.itertuples()
-            )
-            notes.append(f"Krill cannot balance over the first year in SSMU {places}: {reason}.")
-        return notes
 
 
 class Balancer(NamedTuple):
@@ -108,7 +98,20 @@ def balanced(scenario: Scenario, balancer: Balancer, name: str) -> Balance:
             for timing, v in timings.items()
         },
     )
-    return Balance(scenario.with_parameters(name, krill_alpha=alpha), table)
+    return Balance(
+        scenario.with_parameters(name, krill_alpha=alpha), table, warnings=_unbalanced(table)
+    )
+
+
+def _unbalanced(table: pd.DataFrame) -> list[str]:
+    """Which SSMUs cannot balance, and why."""
+    notes = []
+    for reason, rows in table[~table["balanced"]].groupby("reason"):
+        places = ", ".join(
+            f"{row.area} ({row.name}, {row.change:+.1%})" for row in rows.itertuples()
+        )
+        notes.append(f"Krill cannot balance over the first year in SSMU {places}: {reason}.")
+    return notes
 
 
 def average_of(ml: Scenario) -> Scenario:

@@ -1,13 +1,14 @@
 """Study files: the settings of a whole piece of work, in one TOML file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.bundled import BUNDLED
-from kpfm_jax.inputs.settings import Listed, Seed, Settings, beside_study
+from kpfm_jax.inputs.bundled import NAMED_SCENARIOS
+from kpfm_jax.inputs.settings import Listed, Seed, Settings, study_folder
 from kpfm_jax.inputs.settings_diagnostics import DiagnoseSettings
 from kpfm_jax.inputs.settings_inference import (
     FitSettings,
@@ -16,6 +17,7 @@ from kpfm_jax.inputs.settings_inference import (
     TargetSources,
 )
 from kpfm_jax.inputs.settings_risk import (
+    TRIGGER_SCALE,
     AdviceSettings,
     PlanSettings,
     RiskSettings,
@@ -24,9 +26,12 @@ from kpfm_jax.inputs.settings_risk import (
 from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
 from kpfm_jax.inputs.settings_smom import SmomSettings
 from kpfm_jax.inputs.text import read_toml
+from kpfm_jax.storage.files import on_disk
 
 FORMAT_VERSION = 1
-NAMED_SCENARIOS = (*BUNDLED, "average", "joint")
+QUICK_STARTS = 3
+QUICK_TRIALS = 128
+QUICK_SCALES = (0.04, TRIGGER_SCALE, 0.3, 0.6, 1.0, 1.2)
 
 # A table takes these settings from another, unless it states its own.
 _INHERITED = {
@@ -40,7 +45,7 @@ def _scenario(given: Any, info: ValidationInfo) -> Any:
     if not isinstance(given, str | Path):
         raise InputError(f"should be the name of a scenario, file or folder, not {given!r}.")
     name = str(given).strip().lower()
-    return name if name in NAMED_SCENARIOS else beside_study(Path(given), info)
+    return name if name in NAMED_SCENARIOS else on_disk(study_folder(info) / given)
 
 
 class Study(Settings):
@@ -95,16 +100,38 @@ class Study(Settings):
             stated["options"] = self.options(stated.get("options", self.plans))
         return stated
 
+    def completed(self, quick: bool) -> Self:
+        """What `run` does with the study: its three tables spelled out, and cut down if `quick`."""
+        fit, posterior, risk = (self.settings(name) for name in ("fit", "posterior", "risk"))
+        risk.setdefault("ccamlr_limits", True)
+        if quick:
+            posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
+            posterior |= {"method": "laplace", "chains": 1, "draws": 400}
+            if not risk.keys() & {"scales", "tonnes"}:
+                risk["scales"] = QUICK_SCALES
+            fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
+            risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)
+            risk.setdefault("spread_draws", 20)
+        tables = {
+            "fit": FitSettings.of(fit),
+            "posterior": SampleSettings.of(posterior),
+            "risk": RiskSettings.of(risk),
+        }
+        return self.model_copy(update=tables)
+
     @classmethod
-    def load(cls, source: Any) -> Self:
+    def load(cls, source: "StudySource") -> "Study":
         """The study in a file or a dictionary; for None, one that sets nothing."""
-        if isinstance(source, cls):
+        if isinstance(source, Study):
             return source
-        if source is None or isinstance(source, dict):
+        if source is None or isinstance(source, Mapping):
             return cls.of(source or {})
         if not (settings := read_toml(source)):
             raise InputError(f"{source} sets nothing. Check that it was saved, or leave it out.")
         return cls.of(settings, Path(source))
+
+
+StudySource = str | Path | Mapping[str, Any] | Study | None
 
 
 def _looked_up(options: Any, plans: dict[str, Any]) -> list[Any]:

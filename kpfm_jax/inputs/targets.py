@@ -1,23 +1,25 @@
 """What a scenario is fitted to: the built-in calendar, and users' own ratios and counts."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.account import NOT_KEPT
 from kpfm_jax.inputs.bundled import USUAL_FIRST_YEAR, are_usual_ssmus, data_folder
+from kpfm_jax.inputs.mapping import MappedTable, TableSource, table_source
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.tables import TableSource
-from kpfm_jax.inputs.target_rows import Target, TargetSource, read_target_rows
-
-__all__ = ["BUILT_IN_TARGETS", "TargetSource", "Targets", "load_targets"]
+from kpfm_jax.inputs.target_repeats import Repeats
+from kpfm_jax.inputs.target_rows import Target, read_target_rows
+from kpfm_jax.notices import new_ledger, notify
 
 BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual")
+TargetsGiven = TableSource | Sequence[TableSource] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,28 +32,33 @@ class Targets:
 
     rows: pd.DataFrame
     usage: pd.DataFrame
+    interpolated: bool = False  # whether the annual targets, which are not observations, are here
 
 
 def load_targets(
-    sources: Sequence[TableSource | TargetSource] | TableSource | TargetSource,
+    sources: Sequence[TableSource] | TableSource,
     scenario: Scenario,
     last_year: int | None = None,
 ) -> Targets:
-    """Targets for a scenario from built-in names, files, data frames or `TargetSource`s.
+    """Targets for a scenario from built-in names, files, data frames or `MappedTable`s.
 
     Years after the scenario's history are kept, unless they are after `last_year`.
     """
-    if isinstance(sources, TableSource | TargetSource):
-        sources = [sources]
-    rows, usage = [], []
-    for name, source in _named(sources, scenario).items():
-        label = name if isinstance(source.file, pd.DataFrame) else str(source.file)
-        outcomes = list(read_target_rows(source, scenario, last_year, label))
-        unused = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-        used = _in_series([row for row in outcomes if isinstance(row, Target)], name, unused)
+    sources = sources if isinstance(sources, list | tuple) else [sources]
+    rows, usage, repeats = [], [], Repeats()
+    for name, source in _named(sources).items():
+        built_in = _built_in_name(source)
+        if built_in:
+            source = replace(source, file=_built_in(built_in, scenario))
+        # The calendar's spare columns are not the user's.
+        with new_ledger() if built_in else nullcontext():
+            table, read = read_target_rows(source, scenario, last_year, name)
+        used = repeats.sifted(read, name)
+        unused = Counter(table.account.row_reasons.values())
         rows += [(name, *target) for target in used]
-        usage += [(name, "used", len(used))]
-        usage += [(name, reason, count) for reason, count in unused.most_common() if count]
+        usage += [(name, "used", len(used)), *((name, *pair) for pair in unused.most_common())]
+        for reason in unused.keys() - {NOT_KEPT} if built_in else ():
+            notify(f"{name}: {unused[reason]} of its rows are not used: {reason}.")
     if not rows:
         reasons = "; ".join(f"{name}: {reason}, {n}" for name, reason, n in usage if n)
         names = ", ".join(dict.fromkeys(name for name, _, _ in usage)) or "the targets"
@@ -62,24 +69,32 @@ def load_targets(
     return Targets(
         pd.DataFrame(rows, columns=["source", *Target._fields]),
         pd.DataFrame(usage, columns=["source", "reason", "rows"]),
+        are_interpolated(sources),
     )
 
 
-def _named(
-    sources: Sequence[TableSource | TargetSource], scenario: Scenario
-) -> dict[str, TargetSource]:
+def are_interpolated(sources: Sequence[TableSource]) -> bool:
+    """Whether the built-in annual targets, which suit no likelihood, are among these."""
+    return "annual" in map(_built_in_name, _named(sources).values())
+
+
+def _built_in_name(source: MappedTable) -> str:
+    name = source.file.strip().lower() if isinstance(source.file, str) else ""
+    return name if name in BUILT_IN_TARGETS else ""
+
+
+def _named(sources: Sequence[TableSource]) -> dict[str, MappedTable]:
     """Each source under a short name of its own."""
-    named: dict[str, TargetSource] = {}
+    named: dict[str, MappedTable] = {}
     seen = []
     for given in sources:
-        source = given if isinstance(given, TargetSource) else TargetSource(given)
+        given = table_source(given, names=BUILT_IN_TARGETS)
+        source = given if isinstance(given, MappedTable) else MappedTable(given)
         file, identity = source.file, object()
         if isinstance(file, pd.DataFrame):
             name, identity = "table", id(file)
-        elif isinstance(file, str) and file.strip().lower() in BUILT_IN_TARGETS:
-            name = identity = file.strip().lower()
-            table = _built_in(name, scenario)
-            source = TargetSource(table, source.columns, source.constants, source.keep)
+        elif name := _built_in_name(source):
+            identity = name
         elif not Path(file).suffix and not Path(file).exists():
             raise InputError(
                 f"There are no targets {str(file)!r}. Name a file, or one of "
@@ -87,7 +102,7 @@ def _named(
             )
         else:
             name, identity = Path(file).name, Path(file).resolve()
-        reading = (identity, source.columns, source.constants, source.keep)
+        reading = (identity, source.columns, source.constants, source.keep, source.year_offset)
         if reading in seen:
             raise InputError(f"The targets {name} are given twice, and would count double.")
         seen.append(reading)
@@ -117,41 +132,3 @@ def _built_in(name: str, scenario: Scenario) -> pd.DataFrame:
         logs = np.interp(years, [USUAL_FIRST_YEAR, *points["year"]], np.log([1, *points["ratio"]]))
         rows += [(group, area, *point) for point in zip(years, np.exp(logs), strict=True)]
     return pd.DataFrame(rows, columns=["group", "area", "year", "ratio"])
-
-
-def _in_series(targets: list[Target], source: str, unused: Counter[str]) -> list[Target]:
-    """The targets, with one row for each year of each series that can show a trend."""
-    used = [target for target in targets if target.kind != "index"]
-    series: dict[tuple[int, str], dict[int, list[Target]]] = {}
-    for target in targets:
-        if target.kind == "index":
-            years = series.setdefault((target.stock, target.series.casefold()), {})
-            years.setdefault(target.year, []).append(target)
-    for years in series.values():
-        counts = [target for repeats in years.values() for target in repeats]
-        if len(years) == 1:
-            unused["series with one usable year"] += len(counts)
-            continue
-        unused["repeat within a series and year, merged"] += len(counts) - len(years)
-        first = counts[0]
-        label = f"{first.series or 'index'} ({first.group} {first.area}, {source})"
-        used += [_merged(years[year])._replace(series=label) for year in sorted(years)]
-    return used
-
-
-def _merged(repeats: list[Target]) -> Target:
-    """The geometric mean of one year's counts.
-
-    Repeats share a colony, a season and often an observer, so they earn no extra precision: the
-    log variance is their mean stated one, or their scatter if that is larger.
-    """
-    if len(repeats) == 1:
-        return repeats[0]
-    logs = np.log([(target.value, target.low, target.high) for target in repeats])
-    value, low, high = np.exp(logs.mean(axis=0))
-    stated = [math.log1p(target.cv * target.cv) for target in repeats if not math.isnan(target.cv)]
-    scatter = float(np.var(logs[:, 0] - logs[0, 0], ddof=1))
-    variance = max(sum(stated) / len(stated) if stated else 0.0, scatter)
-    # The cap keeps the CV finite for counts that disagree absurdly.
-    cv = math.sqrt(math.expm1(min(variance, 100))) if stated or scatter else math.nan
-    return repeats[0]._replace(value=value, cv=cv, low=low, high=high)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.limits import MAX_FILE_BYTES
+from kpfm_jax.storage.files import MAX_FILE_BYTES, on_disk
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -24,17 +24,18 @@ _OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
 
 def read_bytes(path: str | Path) -> bytes:
     """The content of a file that is within the size limit."""
-    path = Path(path)
+    path, content = on_disk(Path(path)), b""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file.")
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+        if (size := path.stat().st_size) <= MAX_FILE_BYTES:
+            with path.open("rb") as file:
+                content = file.read(MAX_FILE_BYTES + 1)  # A pipe does not tell its size.
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if len(content) > MAX_FILE_BYTES:
+    if max(size, len(content)) > MAX_FILE_BYTES:
         raise InputError(
             f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
             "Check that it is the right file."

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
+from kpfm_jax.arguments import checked
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.allocations import load_allocation
 from kpfm_jax.inputs.scenario import Scenario
@@ -21,6 +22,7 @@ from kpfm_jax.management.strategies import Observation, Strategy
 from kpfm_jax.model.parameters import GROUPS, Array
 
 
+@checked
 def Plan(name: str, strategy: Any = None, **settings: Any) -> PlanSettings:
     """A management plan, to pass to `assess_risk`, `project` or `advise` among their options.
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
 from kpfm_jax.report.tables import optional
-from kpfm_jax.report.words import capitalised, listed
+from kpfm_jax.report.words import capitalised
 from kpfm_jax.storage.results import Results
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"

@@ -2,19 +2,28 @@
 
 import pandas as pd
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import Finding, Paragraph
 from kpfm_jax.report.caveats import flagged
 from kpfm_jax.report.ranking import (
     KRILL_RULE,
     NEGLIGIBLE,
     STANDARD_ERRORS,
-    UNEQUAL,
     Ranking,
     clearly_better,
     rank,
 )
-from kpfm_jax.report.risks import Basis, CatchLevel, Risks
-from kpfm_jax.report.words import capitalised, counted, listed, percent, quoted, stock_count, tonnes
+from kpfm_jax.report.risks import UNEQUAL, Basis, CatchLevel, Risks
+from kpfm_jax.report.words import (
+    capitalised,
+    counted,
+    percent,
+    quoted,
+    span,
+    stock_count,
+    tonnes,
+    with_range,
+)
 
 
 def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
@@ -34,14 +43,23 @@ def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     if table["services"].notna().any():
         details.append(Paragraph(_fishery(ranking), "Fishery."))
     for other in risks.bases[1:]:
+        if not risks.is_one_tonnage([risks.bases[0], other], level):
+            continue
         if beside := rank(risks, other, level):
             text = _agreement(risks, ranking, beside, other) + _krill_beside(ranking, beside)
             details.append(Paragraph(text, f"{other.title}."))
-    context = capitalised(level.amount) if level.benchmark else ""
-    if level.unit == "scale" and (limits := table["limit_t"].dropna()).size:
-        context += f"{': ' if context else ''}{tonnes(limits.median())} a year in the model"
-    topic = f"At the {level.benchmark}" if level.benchmark else f"At {level.amount}"
+    topic, context = heading_of(risks, level)
     return Finding(topic, flagged(context, risks.bases[0].flaw).strip(), _verdict(ranking), details)
+
+
+def heading_of(risks: Risks, level: CatchLevel) -> tuple[str, str]:
+    """What a box is about, and what that level is in tonnes."""
+    if level.benchmark:
+        return f"At the {level.benchmark}", level.amount
+    parts = [f"the paper's stand-in for the {level.stands_for}"] if level.stands_for else []
+    if level.unit == "scale" and (limits := risks.limits_t(risks.bases[:1], level)):
+        parts += [f"{span(limits, tonnes)} a year{', by scenario' * (len(limits) > 1)}"]
+    return f"At {level.amount}", capitalised(": ".join(parts))
 
 
 def _verdict(ranking: Ranking) -> str:
@@ -65,11 +83,18 @@ def _reason(ranking: Ranking) -> str:
     level = depleted == depleted.iloc[0]
     leaders = listed(map(quoted, depleted.index[level]), 4)
     stocks = counted(int(ranking.table["stocks"].iloc[0]), "predator stock")
+    first = depleted.index[0]
     text = f"Under {leaders}, an average trial depletes {stock_count(depleted.iloc[0])} of the "
     if depleted.iloc[0] == 0:
         text = f"Under {leaders}, no trial depleted any of the "
-    others = [f"{stock_count(x)} under {quoted(option)}" for option, x in depleted[~level].items()]
-    text += f"{stocks}." + (f" The average is {listed(others)}." if others else "")
+    others = [
+        f"{with_range(depleted[name], ranking.by_scenario('depleted', name), stock_count)} under "
+        + quoted(name)
+        for name in depleted.index[~level]
+    ]
+    each = ranking.by_scenario("depleted", first)
+    spread = f" ({span(each, stock_count)} by scenario)" if each and max(each) >= NEGLIGIBLE else ""
+    text += f"{stocks}{spread}." + (f" The average is {listed(others)}." if others else "")
     if ranking.within_error.sum() > level.sum():
         text += " The lead is within sampling error."
     elif len(ranking.best) > level.sum():
@@ -80,7 +105,7 @@ def _reason(ranking: Ranking) -> str:
 def _most_at_risk(risks: Risks, ranking: Ranking, option: str) -> str:
     stocks = ranking.stocks_under(option)
     named = [
-        f"{row.group} at {risks.area_name(row.area)} ({percent(row.risk)})"
+        f"{row.group} at {risks.area_name(row.area)} ({_stock_risk(row._asdict())})"
         for row in stocks[stocks["risk"] > 0].head(3).itertuples()
     ]
     above = int(ranking.table["above_half"][option])
@@ -88,9 +113,10 @@ def _most_at_risk(risks: Risks, ranking: Ranking, option: str) -> str:
     return f"Under {quoted(option)}: {listed(named)}{count}."
 
 
-def _span(values: pd.Series) -> str:
-    low, high = percent(values.min()), percent(values.max())
-    return low if low == high else f"{low} to {high}"
+def _stock_risk(row: dict[str, float]) -> str:
+    if "lowest" not in row or percent(row["lowest"]) == percent(row["highest"]):
+        return percent(row["risk"])
+    return f"{percent(row['risk'])} on average, {span([row['lowest'], row['highest']])} by scenario"
 
 
 def _krill(ranking: Ranking) -> str:
@@ -100,7 +126,10 @@ def _krill(ranking: Ranking) -> str:
     if over:
         under = "" if len(over) == len(risk) else f" under {listed(map(quoted, over))}"
         verdict = f"above CCAMLR's limit of 10%{under}"
-    text = f"The risk of depletion is {_span(risk)}, {verdict}."
+    text = f"The risk of depletion is {span(risk)}, {verdict}."
+    if each := [x for option in risk.index for x in ranking.by_scenario("productivity", option)]:
+        text = f"On average the risk of depletion is {span(risk)}, {verdict}; in single "
+        text += f"scenarios it is {span(each)}."
     margin = STANDARD_ERRORS * ranking.table["productivity_error"][risk.index]
     if near := list(risk.index[(risk - KRILL_RULE).abs() < margin]):
         text += f" Under {listed(map(quoted, near))} it could lie on either side of that line."
@@ -111,9 +140,13 @@ def _krill(ranking: Ranking) -> str:
 
 def _fishery(ranking: Ranking) -> str:
     table, first = ranking.table, ranking.table.index[0]
-    text = f"Under {quoted(first)}, {percent(table['services'][first])} of the limit is not taken"
+
+    def uncaught(option: str) -> str:
+        return with_range(table["services"][option], ranking.by_scenario("services", option))
+
+    text = f"Under {quoted(first)}, {uncaught(first)} of the limit is not taken"
     if better := clearly_better(ranking, first, "services"):
-        text += f", against {percent(table['services'][better])} under {quoted(better)}"
+        text += f", against {uncaught(better)} under {quoted(better)}"
     catch = table["catch_t"]
     if catch[first] < (1 - UNEQUAL) * catch.max():
         text += (

@@ -3,9 +3,10 @@
 import gc
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
+from kpfm_jax.arguments import checked
 from kpfm_jax.progress import tracked
 from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Picture, Section
@@ -25,8 +26,8 @@ from kpfm_jax.report.sections import (
     smom,
     trajectories,
 )
-from kpfm_jax.storage.files import atomic_path
 from kpfm_jax.storage.results import Results, open_results
+from kpfm_jax.storage.staging import staged
 
 PAGE, FIGURES = "report.html", "figures"
 MOST_IMAGE_BYTES = 8_500_000  # which leaves room for the text within 10 MB
@@ -44,6 +45,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@checked
 @_collector_paused()
 def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     """Write report.html and figures/ from the results saved in `folder`. Returns the page's path.
@@ -63,17 +65,15 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     text = page_html(folder.resolve().name, sections, stems, shown)
 
     files = {
-        folder / FIGURES / f"{stem}.{kind}": content
+        f"{FIGURES}/{stem}.{kind}": content
         for stem, each in rendered.items()
         for kind, content in each._asdict().items()
     }
-    outdated = _earlier_figures(folder) - files.keys()
-    # Every file is written aside before any is moved into place, and the page moves last.
-    with ExitStack() as moves:
-        for path, content in ({folder / PAGE: text.encode(errors="replace")} | files).items():
-            moves.enter_context(atomic_path(path)).write_bytes(content)
-    for path in outdated:
-        path.unlink(missing_ok=True)
+    with staged(folder) as staging:
+        (staging.path / FIGURES).mkdir()
+        for name, content in (files | {PAGE: text.encode(errors="replace")}).items():
+            (staging.path / name).write_bytes(content)
+        staging.commit([*_earlier_figures(folder), *files], PAGE)
     return folder / PAGE
 
 
@@ -86,8 +86,9 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
         records.warnings_section(results),
         advice.section(results),
         the_map,
-        risk.section(results),
         comparison.section(results),
+        answer.by_scale_section(results),
+        risk.section(results),
         measures.section(results),
         trajectories.section(results),
         fits.section(results),
@@ -101,10 +102,10 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
     return [section for section in sections if section is not None]
 
 
-def _earlier_figures(folder: Path) -> set[Path]:
+def _earlier_figures(folder: Path) -> set[str]:
     """The files that the last page lists as its own. Any others in figures/ are the user's."""
     if not (folder / PAGE).is_file():
         return set()
     text = (folder / PAGE).read_text(encoding="utf-8", errors="replace")
     stems = re.findall(r'<figure id="figure-([a-z0-9_-]+)">', text)
-    return {folder / FIGURES / f"{s}.{kind}" for s in stems for kind in images.Rendered._fields}
+    return {f"{FIGURES}/{s}.{kind}" for s in stems for kind in images.Rendered._fields}

@@ -16,7 +16,6 @@ STANDARD_ERRORS = 2  # a smaller difference is put down to chance
 # Between point estimates and a posterior, a smaller difference in risk changes no decision.
 MATERIAL_DIFFERENCE = 0.05
 NEGLIGIBLE = 0.01  # stocks: one more depleted in a hundred trials, however surely it is measured
-UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +24,12 @@ class Ranking:
 
     table: pd.DataFrame
     stocks: pd.DataFrame  # the health rows, from the highest risk
+    members: tuple["Ranking", ...] = ()  # of an average, those of its scenarios
+
+    def by_scenario(self, column: str, option: str) -> list[float]:
+        """Of an average, one option's value in each of its scenarios."""
+        values = (member.table[column].get(option) for member in self.members)
+        return [value for value in values if pd.notna(value)]
 
     @property
     def within_error(self) -> pd.Series:
@@ -57,6 +62,7 @@ def rank(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
             # error of their sum can be, however they are correlated.
             "error": by_option["se"].sum(),
             "stocks": by_option.size(),
+            "worst": by_option["risk"].max(),
             "above_half": (health["risk"] > 0.5).groupby(health["option"]).sum(),
         },
         index=health["option"].unique(),
@@ -69,6 +75,7 @@ def rank(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
     return Ranking(
         table.sort_values("depleted", kind="stable"),
         health.sort_values("risk", ascending=False, kind="stable"),
+        tuple(filter(None, (rank(risks, member, level) for member in risks.members_of(basis)))),
     )
 
 
@@ -85,7 +92,7 @@ def clearly_better(ranking: Ranking, option: str, metric: str) -> str | None:
 def compared(point: Basis, posterior: Basis) -> pd.DataFrame:
     """Each risk under both, and whether they `disagree`: materially, and beyond sampling error."""
     keys = ["option", "scale", "tonnes", "metric", "group", "area"]
-    both = point.rows[[*keys, "risk", "se"]].merge(
+    both = point.rows.filter([*keys, "risk", "se", "lowest", "highest"]).merge(
         posterior.rows[[*keys, "risk", "se", "low", "high"]], on=keys, suffixes=("", "_posterior")
     )
     difference = both["risk_posterior"] - both["risk"]

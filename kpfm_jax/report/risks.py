@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.inputs.settings_risk import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.caveats import UNCONVERGED, Caveats, flagged, posterior_words, sampled_name
 from kpfm_jax.report.style import area_names, short, stock_names
@@ -17,10 +17,11 @@ from kpfm_jax.report.words import capitalised, counted
 from kpfm_jax.storage.results import Results, open_results
 
 AVERAGE = "all"
-REGIONAL_TONNES = 5_610_000.0
+UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
+# CCAMLR's two limits, and the scales that stand for them in Watters et al. (2013).
 BENCHMARKS = {
     "scale": {"trigger level": TRIGGER_SCALE, "regional limit": 1.0},
-    "tonnes": {"trigger level": TRIGGER_TONNES, "regional limit": REGIONAL_TONNES},
+    "tonnes": {"trigger level": TRIGGER_TONNES, "regional limit": PRECAUTIONARY_TONNES},
 }
 
 
@@ -32,7 +33,12 @@ class CatchLevel(NamedTuple):
 
     @property
     def benchmark(self) -> str | None:
-        """Which of CCAMLR's two limits this is, if either."""
+        """Which of CCAMLR's two limits this is, if either. A scale never is: its tonnage varies."""
+        return self.stands_for if self.unit == "tonnes" else None
+
+    @property
+    def stands_for(self) -> str | None:
+        """The limit that it is, or that the paper takes it for."""
         marks = BENCHMARKS[self.unit].items()
         return next((name for name, at in marks if math.isclose(at, self.value)), None)
 
@@ -68,10 +74,22 @@ class Basis:
         return rows_at(self.rows, level)
 
     def interval(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-        """Around some of its risks: a posterior's 90% interval, or else two standard errors."""
+        """Around some of its risks: a posterior's 90% interval, an average's range over the
+        scenarios, or else two standard errors. `interval_words` says which.
+        """
         if self.is_posterior:
             return rows["low"], rows["high"]
+        if "lowest" in rows:
+            return rows["lowest"], rows["highest"]
         return (rows["risk"] - 2 * rows["se"]).clip(0), (rows["risk"] + 2 * rows["se"]).clip(0, 1)
+
+    @property
+    def interval_words(self) -> str:
+        """What `interval` shows."""
+        if self.is_posterior:
+            return "the posterior's 90% interval"
+        is_average = "lowest" in self.rows
+        return "the range over scenarios" if is_average else "two standard errors either side"
 
 
 def rows_at(table: pd.DataFrame, level: CatchLevel) -> pd.DataFrame:
@@ -122,11 +140,24 @@ class Risks:
             members = tuple(basis.name for basis in self.scenarios)
             flaw = UNCONVERGED if any(basis.flaw for basis in self.scenarios) else ""
             words = f"the average of {len(members) or 'the'} scenarios"
-            self.points = [Basis(AVERAGE, words, flaw, False, members, each[AVERAGE])]
+            self.points = [Basis(AVERAGE, words, flaw, False, members, self._ranged(each[AVERAGE]))]
         # The first of these gives the headline, and the others stand beside it.
         self.bases = [*self.points, *self.posteriors] or [
             Basis(AVERAGE, "the average of the scenarios", "", False, (), self.table)
         ]
+
+    def _ranged(self, average: pd.DataFrame) -> pd.DataFrame:
+        """The average's rows, each with the `lowest` and `highest` of its scenarios' risks."""
+        if not self.scenarios:
+            return average
+        keys = ["option", "scale", "tonnes", "metric", "group", "area"]
+        each = pd.concat([basis.rows for basis in self.scenarios]).groupby(keys, dropna=False)
+        ends = each["risk"].agg(lowest="min", highest="max").reset_index()
+        return average.merge(ends, on=keys, how="left")
+
+    def members_of(self, basis: Basis) -> list[Basis]:
+        """The scenarios that an average is of; none for any other basis."""
+        return self.scenarios if basis.name == AVERAGE else []
 
     def levelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with both `scale` and `tonnes`, of which each row has one.
@@ -183,14 +214,28 @@ class Risks:
 
     @property
     def key_levels(self) -> list[CatchLevel]:
-        """The trigger level and the regional limit, or else the nearest levels that were run."""
+        """The levels that the answer is given at: in tonnes, unless none was run."""
+        return self.nearest_benchmarks("tonnes") or self.nearest_benchmarks("scale")
+
+    def nearest_benchmarks(self, unit: str) -> list[CatchLevel]:
+        """In one unit, the trigger level and the regional limit, or the nearest that were run."""
+        fished = [value for value in self.levels(unit) if value > 0] or self.levels(unit)
         found = []
-        for unit in self.units:
-            fished = [value for value in self.levels(unit) if value > 0] or self.levels(unit)
-            for mark in BENCHMARKS[unit].values():
-                distances = [abs(math.log(value / mark)) if value else 0 for value in fished]
-                found.append(CatchLevel(unit, fished[distances.index(min(distances))]))
+        for mark in BENCHMARKS[unit].values() if fished else ():
+            distances = [abs(math.log(value / mark)) if value else 0 for value in fished]
+            found.append(CatchLevel(unit, fished[distances.index(min(distances))]))
         return list(dict.fromkeys(found))
+
+    def limits_t(self, bases: list[Basis], level: CatchLevel) -> list[float]:
+        """What a level comes to in tonnes a year, in each scenario or posterior behind these."""
+        each = [member for basis in bases for member in self.members_of(basis) or [basis]]
+        limits = (self.catches(basis, level)["limit_t"].median() for basis in each)
+        return [limit for limit in limits if not math.isnan(limit)]
+
+    def is_one_tonnage(self, bases: list[Basis], level: CatchLevel) -> bool:
+        """Whether these can be compared at a level: a scale is a share of each one's own krill."""
+        limits = self.limits_t(bases, level)
+        return level.unit == "tonnes" or not limits or min(limits) >= (1 - UNEQUAL) * max(limits)
 
     def level(self, scale: float | None, tonnes: float | None) -> CatchLevel:
         """The level that a caller asks for, or by default the highest key level."""
@@ -198,7 +243,7 @@ class Risks:
             raise InputError("Give a scale or tonnes, not both.")
         unit, wanted = ("tonnes", tonnes) if scale is None else ("scale", scale)
         if wanted is None:
-            return max(level for level in self.key_levels if level.unit == self.units[0])
+            return max(self.key_levels)
         for value in self.levels(unit):
             if math.isclose(value, wanted):
                 return CatchLevel(unit, value)

@@ -25,6 +25,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
+from kpfm_jax.arguments import checked
+
 WIDTH = 7.1  # inches: 180 mm, a journal's full page width
 INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"
 
@@ -87,7 +89,7 @@ def styled(plot: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
                 _settle_ticks(panel)
         return figure
 
-    return in_style
+    return checked(in_style)
 
 
 def _settle_ticks(panel: Axes) -> None:

@@ -1,7 +1,7 @@
 """Numbers and lists as they are written in a sentence."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Collection
 
 
 def percent(share: float) -> str:
@@ -43,14 +43,20 @@ def quoted(name: object) -> str:
     return f"“{name}”"
 
 
-def listed(items: Iterable[str], most: int = 6) -> str:
-    """Such as "a, b and c". Past `most` items, the rest are counted."""
-    words = list(items)
-    if len(words) > most:
-        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
-    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
-
-
 def capitalised(text: str) -> str:
     """The text with a capital first letter, and the rest untouched."""
     return text[:1].upper() + text[1:]
+
+
+def span(values: Collection[float], words: Callable[[float], str] = percent) -> str:
+    """From the lowest to the highest, such as "2% to 97%"; or one value, if they read the same."""
+    low, high = words(min(values)), words(max(values))
+    return low if low == high else f"{low} to {high}"
+
+
+def with_range(
+    mean: float, each: Collection[float], words: Callable[[float], str] = percent
+) -> str:
+    """An average beside the range of its scenarios, since it may describe none of them."""
+    differ = len(each) > 1 and span(each, words) != words(mean)
+    return f"{words(mean)} ({span(each, words)} by scenario)" if differ else words(mean)

@@ -9,14 +9,19 @@ import pandas as pd
 
 from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.errors import InputError, NumericalError
-from kpfm_jax.inputs.settings import checked_seed, refuse_idle
-from kpfm_jax.inputs.settings_risk import PAPER_SCALES, RiskSettings, TrialSettings
+from kpfm_jax.inference.posterior import PosteriorSource
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.mapping import TableSource
+from kpfm_jax.inputs.settings import checked_seed, name_idle, refuse_idle
+from kpfm_jax.inputs.settings_risk import CCAMLR_TONNES, PAPER_SCALES, RiskSettings, TrialSettings
+from kpfm_jax.inputs.sources import ScenarioSources
 from kpfm_jax.management.options import Level, allows
+from kpfm_jax.notices import notify
 from kpfm_jax.risk import tables
 from kpfm_jax.risk.ensembles import Ensemble, load_ensembles
 from kpfm_jax.risk.jobs import Cell, Job, make_job
 from kpfm_jax.risk.trials import merge, run_members, run_trials
-from kpfm_jax.runtime import computation
+from kpfm_jax.storage.saving import Result
 
 # A chunk is about this many projections, so that a second or so of work is at stake in each.
 PROJECTIONS_PER_CHUNK = 16_384
@@ -24,22 +29,21 @@ MAX_PROJECTIONS = 2e9
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(Result):
     """What `assess_risk` returns. Each table is saved as a CSV file of the same name."""
 
     risk: pd.DataFrame
     tonnage: pd.DataFrame
     measures: pd.DataFrame | None
     areas: pd.DataFrame
-    warnings: list[str]
 
 
-@computation
+@analysis(RiskSettings)
 def assess_risk(
-    scenarios: Any = None,
+    scenarios: ScenarioSources = None,
     *,
-    parameters: Any = None,
-    posterior: Any = None,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
     seed: int = 0,
     checkpoints: Path | str | None = None,
     **settings: Any,
@@ -54,6 +58,8 @@ def assess_risk(
     ensembles = load_ensembles(scenarios, parameters, posterior, options)
     if posterior is None:
         refuse_idle(options, ("spread_draws", "spread_trials"), "without a posterior")
+    if options.deterministic and posterior is None:
+        name_idle(options, ["trials"], "every trial of a deterministic run is the same")
     cells = grid_cells(options)
     if len(cells) * len(ensembles) * options.trials > MAX_PROJECTIONS:
         raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
@@ -73,7 +79,7 @@ def assess_risk(
         tonnage,
         tables.measure_table(ensembles, cells, job, sums) if measures else None,
         pd.concat([e.scenario.area_table().assign(scenario=e.name) for e in ensembles]),
-        [*ensembles[0].caveats, *_failures(tonnage)],
+        warnings=[*ensembles[0].caveats, *_failures(tonnage)],
     )
 
 
@@ -84,12 +90,20 @@ def grid_cells(options: RiskSettings) -> list[Cell]:
         scales = options.scales
         if scales is None:
             scales = () if options.tonnes else (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES
-        levels = [Level(scale=x) for x in scales] + [Level(tonnes=x) for x in options.tonnes]
+        tonnes = (*options.tonnes, *CCAMLR_TONNES * options.ccamlr_limits)
+        levels = [Level(scale=x) for x in scales] + [Level(tonnes=x) for x in tonnes]
         if not levels:
             raise InputError("Give at least one scale or tonnage.")
         allowed = [level for level in dict.fromkeys(levels) if allows(plan.option or "", level)]
         if not allowed and "options" in options.model_fields_set:
             allowed = levels[:1]  # which the option then refuses, saying why
+        asked = [Level(scale=x) for x in options.scales or ()] + [
+            Level(None, x) for x in options.tonnes
+        ]
+        if "options" in options.model_fields_set and set(asked) - set(allowed):
+            notify(
+                f"{plan.name!r} is defined only up to the trigger level, so is not run above it."
+            )
         cells += [Cell(plan, level) for level in allowed]
     return cells
 

@@ -7,8 +7,10 @@ import jax
 import numpy as np
 
 from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.catch_taken import DRAWS_CHECKED, check_catch_is_taken
 from kpfm_jax.inputs.estimates import apply_parameters
 from kpfm_jax.inputs.labels import area_number
+from kpfm_jax.inputs.mapping import as_list
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings_risk import ProjectionSettings
 from kpfm_jax.inputs.sources import load_scenarios
@@ -44,6 +46,11 @@ class Ensemble:
         """One member's parameters."""
         changes = {name: values[index] for name, values in (self.varying or {}).items()}
         return self.scenario.parameters._replace(**changes)
+
+    def check_catch_is_taken(self) -> None:
+        """Warn if its history falls short of the recorded catch."""
+        draws = [self.member(index) for index in range(min(self.size, DRAWS_CHECKED))]
+        check_catch_is_taken(self.scenario, draws, self.structure, self.name)
 
     def launches(self, partition: Partition, count: int) -> Launch:
         """The first `count` members' launches, each from its own history, on a last axis.
@@ -91,7 +98,7 @@ def _from_posterior(source: Any, scenarios: Any) -> Ensemble:
     from kpfm_jax.inference.posterior_draws import parameter_draws
 
     posterior = load_posterior(source)
-    named = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
+    named = [] if scenarios is None else as_list(scenarios)
     if named and named != [posterior.name]:
         raise InputError(
             f"The posterior carries its own scenario, {posterior.name}. Leave the scenarios out."

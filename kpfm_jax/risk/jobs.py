@@ -15,6 +15,7 @@ from kpfm_jax.management.plans import Management, example_observation, prepare_p
 from kpfm_jax.management.splitting import Partition
 from kpfm_jax.model.parameters import Array
 from kpfm_jax.risk.ensembles import Ensemble
+from kpfm_jax.risk.idle_settings import name_idle_settings
 from kpfm_jax.risk.launch import Launch
 from kpfm_jax.risk.measures import regions_of
 from kpfm_jax.risk.noise import Chance, chance_of
@@ -73,8 +74,11 @@ def make_job(
         devices.block  # noqa: B018  (refuses a missing GPU before any work is done)
     checked = [_case(e, ensembles, cells, settings, measures) for e in ensembles]
 
+    name_idle_settings(settings, [e.scenario for e in ensembles], cells, seed, measures)
+
     def launched(pair: tuple[Ensemble, Case]) -> Case:
         ensemble, case = pair
+        ensemble.check_catch_is_taken()
         return replace(case, launches={p: ensemble.launches(p, members) for p in case.unfished})
 
     cases = tuple(in_threads(launched, zip(ensembles, checked, strict=True)))

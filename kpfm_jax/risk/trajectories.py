@@ -1,5 +1,6 @@
 """Step-by-step runs: the history, and the projection that follows it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,47 +8,54 @@ import jax
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.errors import InputError, NumericalError, unknown
+from kpfm_jax.errors import InputError, NumericalError
+from kpfm_jax.inference.posterior import PosteriorSource
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import warn_of_shortfall
 from kpfm_jax.inputs.growth import load_growth
 from kpfm_jax.inputs.labels import step_labels
+from kpfm_jax.inputs.mapping import TableSource
 from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.settings import checked_seed, refuse_idle
-from kpfm_jax.inputs.settings_risk import OPTIONS, ProjectionSettings, RunSettings
+from kpfm_jax.inputs.settings import checked_seed, name_idle, refuse_idle
+from kpfm_jax.inputs.settings_risk import OPTIONS, PlanSettings, ProjectionSettings, RunSettings
+from kpfm_jax.inputs.sources import ScenarioSource
 from kpfm_jax.management.options import Level, Option, option_at
 from kpfm_jax.model.feeding import predator_demand
 from kpfm_jax.model.history import run_history, starting_levels, starting_state
 from kpfm_jax.model.parameters import GRAMS_PER_TONNE, Array, Parameters
 from kpfm_jax.model.rates import seasonal_rates
 from kpfm_jax.model.structure import Structure
+from kpfm_jax.notices import listed, notify
 from kpfm_jax.risk.ensembles import load_ensembles, members_of
 from kpfm_jax.risk.jobs import UNFISHED, Cell, make_job
 from kpfm_jax.risk.noise import Dice
 from kpfm_jax.risk.projection import project_block
 from kpfm_jax.risk.tables import INTERVAL
 from kpfm_jax.risk.trials import blocks_of
-from kpfm_jax.runtime import computation, in_threads
+from kpfm_jax.runtime import in_threads
+from kpfm_jax.storage.saving import Result
 
 MAX_TRAJECTORY_VALUES = 2e8
+OptionGiven = str | PlanSettings | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Result):
     """What `simulate` and `project` return. Each table is saved as a CSV file of the same name."""
 
     trajectory: pd.DataFrame
     catch: pd.DataFrame
     areas: pd.DataFrame
-    warnings: list[str]
 
 
-@computation
+@analysis()
 def simulate(
-    scenario: Any,
-    option: str | None = None,
+    scenario: ScenarioSource,
+    option: OptionGiven = None,
     scale: float | None = None,
     *,
     tonnes: float | None = None,
-    parameters: Any = None,
+    parameters: TableSource | None = None,
     growth: Any = None,
     fishing_threshold: float | None = None,
     subarea_48_1: Any = None,
@@ -63,9 +71,14 @@ def simulate(
     if run.option is None:
         refuse_idle(settings, ("subarea_48_1",), "without an option")
     else:
-        if run.option.name not in OPTIONS:
-            raise unknown("option for a history", run.option.name, OPTIONS)
-        chosen = option_at(run.option.name, Level(run.scale, run.tonnes), scenario)
+        if catch_t is not None:
+            notify(
+                f"The recorded catches of {scenario.name} are not used: the option replaces them."
+            )
+        option = _plain_option(run.option)
+        if option != "current":
+            name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
+        chosen = option_at(option, Level(run.scale, run.tonnes), scenario)
         timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
         catch_t = timing * np.asarray(_allocation_at_start(structure, given, chosen))
     if catch_t is None:
@@ -79,8 +92,26 @@ def simulate(
         np.zeros_like(weight) if catch_t is None else catch_t * weight / given.krill_weight[:n]
     )
     caught = record.flows.caught * weight / GRAMS_PER_TONNE
+    if run.option is None and catch_t is not None:
+        yearly = (x.reshape(scenario.n_years, -1, n).sum(axis=1) for x in (allocated, caught))
+        warn_of_shortfall(scenario.name, scenario.first_year, scenario.areas, *yearly)
     series = (record.krill[:, :n], record.predators, allocated, caught)
     return _as_run(scenario, scenario.first_year, [values[..., None] for values in series], [])
+
+
+def _plain_option(plan: PlanSettings) -> str:
+    """The static option of a plan that asks for nothing more, since a history has no managers."""
+    plain = PlanSettings(name=plan.name, option=plan.option or "stock")
+    if more := [
+        name
+        for name, value in plan
+        if value is not None and (name == "table" or value != getattr(plain, name))
+    ]:
+        raise InputError(
+            f"The option for a history must be static ({', '.join(OPTIONS)}), so it cannot "
+            f"obey the {listed(more)} of the plan {plan.name!r}. Use `project` for that."
+        )
+    return str(plan.option)
 
 
 @jax.jit(static_argnums=0)
@@ -100,15 +131,15 @@ def _allocation_at_start(structure: Structure, given: Parameters, option: Option
     return option.limit_t(biomass_t.sum()) * option.shares(biomass_t, demand_t)
 
 
-@computation
+@analysis(ProjectionSettings)
 def project(
-    scenario: Any = None,
-    option: Any = None,
+    scenario: ScenarioSource | None = None,
+    option: OptionGiven = None,
     scale: float | None = None,
     *,
     tonnes: float | None = None,
-    parameters: Any = None,
-    posterior: Any = None,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
     seed: int = 0,
     **settings: Any,
 ) -> Run:
@@ -183,4 +214,4 @@ def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes
             trajectory[f"abundance_{end}"] = np.quantile(abundance, level, axis=-1).ravel()
             catch[f"allocated_t_{end}"] = np.quantile(allocated, level, axis=-1).ravel()
             catch[f"caught_t_{end}"] = np.quantile(caught, level, axis=-1).ravel()
-    return Run(trajectory, catch, scenario.area_table(), notes)
+    return Run(trajectory, catch, scenario.area_table(), warnings=notes)

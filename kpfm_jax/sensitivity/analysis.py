@@ -9,10 +9,13 @@ import pandas as pd
 
 from kpfm_jax.engine.chunks import Engine, run_chunks
 from kpfm_jax.errors import NumericalError
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import check_catch_is_taken
 from kpfm_jax.inputs.estimates import parameter_table
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
-from kpfm_jax.runtime import computation
+from kpfm_jax.inputs.sources import ScenarioSource
+from kpfm_jax.inputs.targets import TargetsGiven
 from kpfm_jax.sensitivity.global_design import ranges_of, run_global
 from kpfm_jax.sensitivity.gradient import check_differentiable, run_gradient
 from kpfm_jax.sensitivity.local import local_design, run_local
@@ -27,11 +30,11 @@ from kpfm_jax.sensitivity.pipeline import (
 from kpfm_jax.sensitivity.result import Sensitivity
 
 
-@computation
+@analysis(SensitivitySettings)
 def analyse_sensitivity(
     method: str,
-    scenario: Any = "average",
-    targets: Any = None,
+    scenario: ScenarioSource = "average",
+    targets: TargetsGiven = None,
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
@@ -57,6 +60,8 @@ def analyse_sensitivity(
     else:
         ranges = ranges_of(pipeline.scenario, options)
     pipeline = conditioned(pipeline, options.fit.starts, engine)
+    unmoved = pipeline.fitted(pipeline.scenario.parameters, pipeline.optimum)
+    check_catch_is_taken(pipeline.scenario, [unmoved], pipeline.job.cases[0].design.structure)
     base = _unmoved_outputs(pipeline, engine)
     if method == "local":
         tables, notes = run_local(pipeline, design, engine)

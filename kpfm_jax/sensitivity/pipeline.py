@@ -22,6 +22,7 @@ from kpfm_jax.inputs.settings_sensitivity import SensitivitySettings
 from kpfm_jax.inputs.steady_start import Balance, Balancer, balanced, balancer_for
 from kpfm_jax.management.options import Level, allows
 from kpfm_jax.model.parameters import Array, Parameters
+from kpfm_jax.notices import notify
 from kpfm_jax.risk.assessment import engine_for
 from kpfm_jax.risk.ensembles import load_ensembles
 from kpfm_jax.risk.jobs import Cell, Job, make_job
@@ -137,6 +138,10 @@ def _cells(options: SensitivitySettings) -> list[Cell]:
         levels = [Level(scale=scale) for scale in dict.fromkeys(options.scales)]
         # An option that is defined at none of the levels refuses the first, saying why.
         allowed = [level for level in levels if allows(plan.option or "", level)] or levels[:1]
+        if len(allowed) < len(levels) and "scales" in options.model_fields_set:
+            notify(
+                f"{plan.name!r} is defined only up to the trigger level, so is not run above it."
+            )
         cells += [Cell(plan, level) for level in allowed]
     return cells
 

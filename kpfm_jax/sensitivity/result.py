@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from kpfm_jax.storage.saving import Result
+
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(Result):
     """Each table is saved as a CSV file of the same name. Those of other methods are None.
 
     A `_base` table holds the outputs before anything is moved. No two methods share a table's
     name, so that one report can show them all.
     """
 
-    warnings: list[str]
     areas: pd.DataFrame
     # local
     balance: pd.DataFrame | None = None

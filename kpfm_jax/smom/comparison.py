@@ -10,29 +10,30 @@ import pandas as pd
 
 from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.errors import InputError
+from kpfm_jax.inputs.analysis import analysis
 from kpfm_jax.inputs.cells import key
 from kpfm_jax.inputs.estimates import apply_parameters
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings import checked_seed, refuse_idle
 from kpfm_jax.inputs.settings_smom import SmomCompareSettings
-from kpfm_jax.inputs.sources import load_scenarios
+from kpfm_jax.inputs.sources import ScenarioSources, load_scenarios
 from kpfm_jax.management.plans import Plan
 from kpfm_jax.risk import metrics
 from kpfm_jax.risk.assessment import assess_risk
 from kpfm_jax.risk.projection import Outcome
-from kpfm_jax.runtime import computation
 from kpfm_jax.smom import agreement, tables
 from kpfm_jax.smom.ensembles import Ensemble, load_ensemble
 from kpfm_jax.smom.fishing import Fishing
 from kpfm_jax.smom.options import allocation_kg
 from kpfm_jax.smom.runs import RUNS_PER_BLOCK, Chance, Job, project
 from kpfm_jax.smom.sources import KG_PER_TONNE
+from kpfm_jax.storage.saving import Result
 
 Catches = dict[tuple[str, float], np.ndarray]  # kg a year [ssmu], by option and total tonnes
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Result):
     """What `compare_models` returns. Each table is saved as a CSV file of the same name."""
 
     comparison_risk: pd.DataFrame
@@ -40,12 +41,11 @@ class Comparison:
     comparison_pairs: pd.DataFrame
     comparison_catches: pd.DataFrame
     areas: pd.DataFrame
-    warnings: list[str]
 
 
-@computation
+@analysis(SmomCompareSettings)
 def compare_models(
-    scenarios: Any = None,
+    scenarios: ScenarioSources = None,
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
@@ -96,7 +96,7 @@ def compare_models(
         agreement.pair_table(ranking),
         pd.DataFrame(catches, columns=["scenario", "option", "tonnes", "area", "catch_t"]),
         pd.concat([scenario.area_table() for scenario in loaded], ignore_index=True),
-        list(dict.fromkeys(warnings)),
+        warnings=warnings,
     )
 
 

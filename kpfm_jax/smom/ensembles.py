@@ -93,6 +93,7 @@ def _from_fit(scenario: Scenario | None, settings: SmomProjectionSettings) -> En
         if not ((low <= values[:, i]) & (values[:, i] <= high)).all():
             raise InputError(f"In `fitted`, {names[i]} must be from {low:g} to {high:g}.")
     predictor = setup.predictor(tuple(possible[names[i]] for i in used), last_year)
+    setup.check_catch_is_taken(predictor, values[:, used])
     history = jax.jit(jax.vmap(SmomPredictor.history, (None, 0)))
     members, starts, _ = jax.device_get(history(predictor, values[:, used]))
 
@@ -122,11 +123,19 @@ def _read_fitted(source: Any) -> tuple[list[str], np.ndarray, int, str, list[str
 
     columns = ["name", "estimate", "converged", "last_year", "setup"]
     estimates = getattr(source, "estimates", source)
-    table = read_table(estimates, columns, others="ignore", name="the estimates")
+    table = read_table(
+        estimates, columns, ["scenario", "start"], others="report", name="the estimates"
+    )
     rows = list(table)
     if not rows:
         raise InputError(f"{table.name} has no rows under its header.")
     for row in rows:
+        row.pass_over(["scenario", "start"], "")
+        if (row["setup"].text(), row["last_year"].year()) != (
+            rows[0]["setup"].text(),
+            rows[0]["last_year"].year(),
+        ):
+            raise row.error("this row is from another fit than the first. Give one fit's table.")
         if not row["converged"].flag():
             raise row["converged"].error("this fit did not converge. Fit again, with more starts.")
     return (

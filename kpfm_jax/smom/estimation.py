@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,23 @@ import pandas as pd
 from kpfm_jax.errors import InputError
 from kpfm_jax.inference.conditioning import Fits, tabulate
 from kpfm_jax.inference.objectives import PosteriorObjective, objective_for
+from kpfm_jax.inference.posterior_draws import spread_evenly
 from kpfm_jax.inference.priors import with_beliefs
 from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.inference.sampling import Sampling, sample_objective
 from kpfm_jax.inference.search import search
-from kpfm_jax.inference.unknowns import Unknown, adjusted, named, to_coordinates
+from kpfm_jax.inference.unknowns import Unknown, adjusted, named, to_coordinates, to_values
+from kpfm_jax.inputs.analysis import analysis
+from kpfm_jax.inputs.catch_taken import DRAWS_CHECKED
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_inference import target_sources
 from kpfm_jax.inputs.settings_smom import SmomFitSettings, SmomSampleSettings
-from kpfm_jax.inputs.targets import Targets, load_targets
-from kpfm_jax.runtime import computation
-from kpfm_jax.smom.predictor import ABUNDANCE, DEPLETION, FitSetup, fit_setup
+from kpfm_jax.inputs.sources import ScenarioSource
+from kpfm_jax.inputs.targets import Targets, TargetsGiven, load_targets
+from kpfm_jax.smom.predictor import ABUNDANCE, DEPLETION, FitSetup, SmomPredictor, fit_setup
 from kpfm_jax.smom.sources import as_labels, scenario_for
 from kpfm_jax.smom.tables import area_table
+from kpfm_jax.storage.files import check_name
 
 USUALLY_FREE = ("survival", "juvenile_survival", "alpha", DEPLETION)
 REACH = 9.0  # how far a fit searches from its start, in logs or logits
@@ -35,9 +39,13 @@ class SmomFit(Fits):
     areas: pd.DataFrame
 
 
-@computation
+@analysis(SmomFitSettings)
 def fit_smom(
-    scenario: Any = None, targets: Any = None, *, seed: int = 0, **settings: Any
+    scenario: ScenarioSource | None = None,
+    targets: TargetsGiven = None,
+    *,
+    seed: int = 0,
+    **settings: Any,
 ) -> SmomFit:
     """Fit SMOM to counts or other targets, from the state at the start of a scenario's history.
 
@@ -45,18 +53,20 @@ def fit_smom(
     tables, such as `inputs`, `preset`, `free` and `starts`.
     """
     options, seed = SmomFitSettings.of(settings), checked_seed(seed)
-    problem, facts, areas = smom_problem(scenario, targets, options)
+    problem, setup, facts = smom_problem(scenario, targets, options)
     objective = objective_for(problem, options)
     found = search(objective, options.starts, seed)
     fits = tabulate([objective], [found])
+    values = to_values(objective.problem.unknowns, found.best.coordinates)
+    setup.check_catch_is_taken(cast(SmomPredictor, problem.core.predictor), values[None])
     estimates = fits.estimates.assign(converged=found.best.converged, **facts)
-    return SmomFit(**vars(fits) | {"estimates": estimates, "areas": areas})
+    return SmomFit(**vars(fits) | {"estimates": estimates, "areas": _areas(setup)})
 
 
-@computation
+@analysis(SmomSampleSettings)
 def sample_smom(
-    scenario: Any = None,
-    targets: Any = None,
+    scenario: ScenarioSource | None = None,
+    targets: TargetsGiven = None,
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
@@ -64,15 +74,25 @@ def sample_smom(
 ) -> Sampling:
     """Sample SMOM's posterior. `settings` are those of the [smom] and [smom.posterior] tables."""
     options, seed = SmomSampleSettings.of(settings), checked_seed(seed)
-    problem, facts, areas = smom_problem(scenario, targets, options)
+    problem, setup, facts = smom_problem(scenario, targets, options)
     objective = PosteriorObjective(*with_beliefs(problem, options, True))
-    return replace(sample_objective(objective, options, seed, checkpoints, **facts), areas=areas)
+    check_name(problem.name)
+    sampling = sample_objective(objective, options, seed, checkpoints, **facts)
+    stored, values = sampling.posteriors[problem.name].draws()
+    order = [[one.name for one in stored].index(unknown.name) for unknown in problem.unknowns]
+    draws = spread_evenly(values, DRAWS_CHECKED)[:, order]
+    setup.check_catch_is_taken(cast(SmomPredictor, problem.core.predictor), draws)
+    return replace(sampling, areas=_areas(setup))
+
+
+def _areas(setup: FitSetup) -> pd.DataFrame:
+    return area_table(setup.inputs).assign(scenario=setup.name)
 
 
 def smom_problem(
     scenario: Any, targets: Any, settings: SmomFitSettings | SmomSampleSettings
-) -> tuple[Problem, dict[str, str], pd.DataFrame]:
-    """The problem, the facts by which a projection can take up its result, and the SSMUs."""
+) -> tuple[Problem, FitSetup, dict[str, str]]:
+    """The problem, its set-up, and the facts by which a projection can take up its result."""
     scenario = scenario_for(scenario, settings)
     setup = fit_setup(scenario, settings)
     inputs = setup.inputs
@@ -102,7 +122,7 @@ def smom_problem(
         scattered,
     )
     facts = {"last_year": str(last_year), "setup": setup.digest(last_year)}
-    return problem, facts, area_table(inputs).assign(scenario=setup.name)
+    return problem, setup, facts
 
 
 def _chosen_unknowns(

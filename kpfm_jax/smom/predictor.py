@@ -8,15 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from kpfm_jax.errors import InputError
 from kpfm_jax.inference.problem import Prediction
 from kpfm_jax.inference.unknowns import Unknown
-from kpfm_jax.inputs.labels import area_number
+from kpfm_jax.inputs.catch_taken import DRAWS_CHECKED, warn_of_shortfall
+from kpfm_jax.inputs.catches import read_catches
 from kpfm_jax.inputs.scenario import Scenario
 from kpfm_jax.inputs.settings_smom import SmomModelSettings
 from kpfm_jax.inputs.smom_table import SmomInputs
-from kpfm_jax.inputs.tables import read_table
-from kpfm_jax.model.parameters import NOT_NEGATIVE, Array
+from kpfm_jax.model.parameters import Array
 from kpfm_jax.smom.fishing import Fishing
 from kpfm_jax.smom.initialisation import LOWEST_DEPLETION, Start, initialise, trend_at
 from kpfm_jax.smom.model import Form, Parameters, Trajectory, no_luck, run
@@ -104,6 +103,13 @@ class FitSetup:
         # The letter stops a spreadsheet from taking it for a number.
         return "s" + hashlib.sha256(text.encode()).hexdigest()[:12]
 
+    def check_catch_is_taken(self, predictor: SmomPredictor, draws: np.ndarray) -> None:
+        """Warn if the median history under some values [draw, unknown] is short of the record."""
+        if self.recorded_kg is not None:
+            caught = jax.jit(jax.vmap(predictor.history))(draws[:DRAWS_CHECKED])[2].caught
+            tonnes = predictor.catch / KG_PER_TONNE, np.median(caught, axis=0) / KG_PER_TONNE
+            warn_of_shortfall(self.name, self.inputs.first_year, self.inputs.areas, *tonnes)
+
     def possible_unknowns(self) -> list[Unknown]:
         """What can be estimated. The reference set's uncertain values keep within its levels."""
 
@@ -168,20 +174,9 @@ def _recorded_kg(
         recorded = {(y, a): KG_PER_TONNE * t for (y, a), t in np.ndenumerate(tonnes)}
     if settings.catches is None:
         return recorded or None
-    table = read_table(settings.catches, ["year", "area", "catch_t"], ["season"])
-    stated: dict[tuple[int, int], dict[str, float]] = {}
-    for row in table:
-        place = row["year"].year() - inputs.first_year, area_number(inputs.areas, row["area"]) - 1
-        if place[0] >= MAX_FITTED_YEARS:
-            raise row["year"].error(f"this is too long after {inputs.first_year}. Correct it.")
-        seasons = stated.setdefault(place, {})
-        season = "" if row["season"].blank else row["season"].text().casefold()
-        if season in seasons or (seasons and "" in (season, *seasons)):
-            raise row.error("an earlier row is for the same time and place. Keep one.")
-        seasons[season] = KG_PER_TONNE * row["catch_t"].number(NOT_NEGATIVE)
-    within = {place: sum(kg.values()) for place, kg in stated.items() if place[0] >= 0}
-    if not within:
-        raise InputError(
-            f"{table.name} has no catch from {inputs.first_year} on, when SMOM starts."
-        )
-    return recorded | within
+    years = range(inputs.first_year, inputs.first_year + MAX_FITTED_YEARS)
+    stated = read_catches(settings.catches, inputs.areas, years)
+    return recorded | {
+        (year - inputs.first_year, area - 1): KG_PER_TONNE * tonnes
+        for (year, _, area), tonnes in stated.items()
+    }

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.inputs.analysis import analysis
 from kpfm_jax.inputs.settings import checked_seed
 from kpfm_jax.inputs.settings_smom import UNFISHED, SmomRunSettings
-from kpfm_jax.runtime import computation
+from kpfm_jax.inputs.sources import ScenarioSource
+from kpfm_jax.notices import notify
 from kpfm_jax.smom import tables
 from kpfm_jax.smom.ensembles import load_ensemble
 from kpfm_jax.smom.fishing import Fishing
@@ -18,12 +20,13 @@ from kpfm_jax.smom.options import fishing_for
 from kpfm_jax.smom.runs import Chance, Job, project
 from kpfm_jax.smom.sources import scenario_for
 from kpfm_jax.smom.statistics import summarise
+from kpfm_jax.storage.saving import Result
 
 RUNS_SHOWN = 3
 
 
 @dataclass(frozen=True, eq=False)
-class SmomRuns:
+class SmomRuns(Result):
     """What `run_smom` returns. Each table is saved as a CSV file of the same name."""
 
     smom_summary: pd.DataFrame
@@ -36,7 +39,6 @@ class SmomRuns:
     smom_inputs: pd.DataFrame | None
     trajectory: pd.DataFrame | None  # only if there is a single run of a single option
     areas: pd.DataFrame
-    warnings: list[str]
 
 
 class Task(NamedTuple):
@@ -47,9 +49,9 @@ class Task(NamedTuple):
     shown: np.ndarray
 
 
-@computation
+@analysis(SmomRunSettings)
 def run_smom(
-    scenario: Any = None,
+    scenario: ScenarioSource | None = None,
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
@@ -70,6 +72,8 @@ def run_smom(
     job = Job(
         ensemble.form, ensemble.members, ensemble.starts, runs, Chance(np.uint32(seed), *noise)
     )
+    if options.deterministic and seed:
+        notify("`seed` is not used: the run is deterministic.")
     job.check_size(options.years)
 
     # The first fished option is run again at each level of movement, for the paper's Fig. 9.
@@ -106,7 +110,7 @@ def run_smom(
         None if ensemble.fitted else inputs.table(),
         only_run if single else None,
         tables.area_table(inputs),
-        tables.start_warnings([ensemble], depletion),
+        warnings=tables.start_warnings([ensemble], depletion),
     )
 
 

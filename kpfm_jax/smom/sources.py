@@ -10,6 +10,7 @@ import numpy as np
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.bundled import BUNDLED, are_usual_ssmus, usual_ssmus
+from kpfm_jax.inputs.catch_taken import check_catch_is_taken
 from kpfm_jax.inputs.estimates import apply_parameters
 from kpfm_jax.inputs.scenario import Scenario, Stock
 from kpfm_jax.inputs.settings import refuse_idle
@@ -91,6 +92,8 @@ def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> 
 def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> SmomInputs:
     """SMOM has no seasons and no foraging trips, so a stock eats its year's krill at home."""
     given, n = scenario.parameters, scenario.n_ssmus
+    if year > scenario.first_year:
+        check_catch_is_taken(scenario)
     krill, demand, adults = jax.device_get(
         _history(scenario.structure, given, scenario.recorded_catch_t)
     )

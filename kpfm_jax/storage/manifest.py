@@ -5,19 +5,24 @@ import hashlib
 import json
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 
 from kpfm_jax import __version__
 from kpfm_jax.errors import InputError
-from kpfm_jax.storage.files import write_text
+from kpfm_jax.storage.files import MAX_FILE_BYTES, on_disk, write_text
+from kpfm_jax.storage.fingerprint import content_hash
 
 NAME = "manifest.json"
 FORMAT_VERSION = 1
 LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "pandas", "numpyro", "optax", "jaxopt", "arviz")
+HDF5_START = b"\x89HDF"
 MAX_FILES_HASHED = 200  # in one input folder; a scenario has about a dozen
 
 Manifest = dict[str, Any]
@@ -29,27 +34,37 @@ def new_manifest(
     """The record of one analysis, with a hash of every file or folder that its settings name."""
     inputs = {} if bundled is None else {"bundled data": _digest(bundled, "**/*")}
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, BaseModel):
-            value = dict(value)
-        elif dataclasses.is_dataclass(value):
-            value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        if isinstance(value, Mapping):
-            return {str(name): plain(item) for name, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, Path) and value.exists():
-            inputs[str(value)] = _digest(value)
-        return value if value is None or isinstance(value, int | float) else str(value)
-
     versions = {"kpfm-jax": __version__, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
-        "settings": plain(settings),
+        "settings": described(settings, inputs),
         "inputs": inputs,
         "versions": versions | {name: version(name) for name in LIBRARIES},
     }
+
+
+def described(value: Any, inputs: dict[str, str]) -> Any:
+    """A setting as JSON holds it. The hash of each file or table in it is put in `inputs`."""
+    if isinstance(value, pd.DataFrame | np.ndarray) or hasattr(value, "held_in_memory"):
+        label = getattr(value, "held_in_memory", None) or f"a table of {len(value)} rows"
+        code = content_hash(value)
+        inputs[f"{label}, {code[:8]}"] = code
+        return f"{label}, {code[:8]}"
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(name): described(item, inputs) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [described(item, inputs) for item in value]
+    if isinstance(value, Path) and value.exists():
+        inputs[str(value)] = _digest(value)
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__name__)
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, int | float) else str(value)
 
 
 def _digest(path: Path, pattern: str = "*") -> str:
@@ -57,14 +72,17 @@ def _digest(path: Path, pattern: str = "*") -> str:
     found = sorted(path.glob(pattern)) if path.is_dir() else [path]
     digest = hashlib.sha256()
     for file in [file for file in found if file.is_file()][:MAX_FILES_HASHED]:
-        with file.open("rb") as content:
+        with suppress(OSError), file.open("rb") as content:
+            # Only a posterior may be this large. Any other file is about to be refused, or unread.
+            if file.stat().st_size > MAX_FILE_BYTES and content.peek(4)[:4] != HDF5_START:
+                continue
             hashlib.file_digest(content, lambda: digest)  # type: ignore[arg-type,return-value]
     return digest.hexdigest()
 
 
 def read_manifests(folder: Path) -> list[Manifest]:
     """The records of the analyses in a folder, the newest first; none if it has no manifest."""
-    path = folder / NAME
+    path = on_disk(folder / NAME)
     if not path.is_file():
         return []
     try:

@@ -1,15 +1,20 @@
 """Results as named tables, whether they are in a folder or still in memory."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from kpfm_jax.arguments import checked
 from kpfm_jax.errors import InputError
 from kpfm_jax.storage import saving
-from kpfm_jax.storage.files import unguard_text
+from kpfm_jax.storage.files import on_disk, unguard_text
 from kpfm_jax.storage.manifest import Manifest, new_manifest, read_manifests
+from kpfm_jax.storage.saving import Result
+from kpfm_jax.storage.staging import check_not_cut_short
 
 # How to read each kind of cell, and its column's type without and with blanks.
 _KINDS: dict[str, tuple[Any, str, str]] = {
@@ -33,22 +38,33 @@ class Results:
         return self.tables.get(name)
 
 
-def save_results(result: Any, folder: str | Path, force: bool = False) -> None:
+@checked
+def save_results(result: Result, folder: str | Path, force: bool = False) -> None:
     """Save what an analysis returned, as the commands do. `force` allows a folder in use."""
-    record = new_manifest(f"Python ({type(result).__name__})", {})
+    record = (result.manifest or new_manifest("", {})) | {"command": _command_of(result)}
     saving.check_free(Path(folder), None, (), force)
     saving.save(result, Path(folder), record, force)
 
 
-def open_results(source: Any) -> Results:
+def _command_of(result: Result) -> str:
+    return f"Python ({type(result).__name__})"
+
+
+ResultsSource = str | Path | Result | Results
+ResultsSources = ResultsSource | Sequence[ResultsSource]
+
+
+@checked
+def open_results(source: ResultsSources) -> Results:
     """The results in a folder and those directly inside it; or of result objects, one or a list."""
     if isinstance(source, Results):
         return source
-    if isinstance(source, list | tuple):
-        return _together({f"Result {n}": open_results(one) for n, one in enumerate(source, 1)})
-    if not isinstance(source, str | Path):
+    if isinstance(source, Result):
         tables = {name: t for name, t in saving.tables_of(source).items() if t is not None}
-        return Results(tables, list(source.warnings))
+        record = source.manifest | {"command": _command_of(source)} | saving.contents_of(source)
+        return Results(tables, list(source.warnings), [record] if source.manifest else [])
+    if not isinstance(source, str | os.PathLike):
+        return _together({f"Result {n}": open_results(one) for n, one in enumerate(source, 1)})
     folder = Path(source)
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Name one that --out wrote.")
@@ -76,9 +92,10 @@ def _together(named: dict[str, Results]) -> Results:
 
 
 def _read_folder(folder: Path) -> Results:
+    check_not_cut_short(folder)
     records = read_manifests(folder)
     tables = {
-        name: _read_table(folder / f"{name}.csv", kinds)
+        name: _read_table(on_disk(folder / f"{name}.csv"), kinds)
         for record in records
         for name, kinds in record["tables"].items()
     }

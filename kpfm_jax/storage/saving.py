@@ -1,8 +1,6 @@
 """Putting a result into a folder: all of it or none, and never over other results unasked."""
 
 import dataclasses
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,27 +9,42 @@ import pandas as pd
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.storage import manifest
-from kpfm_jax.storage.files import write_table
+from kpfm_jax.storage.files import unfit_for_a_file_name, write_table
 from kpfm_jax.storage.manifest import Manifest
+from kpfm_jax.storage.staging import check_not_in_use, staged
 
 SHARED_TABLE = "areas"
 
 
-def parts_of(result: Any) -> Iterator[Any]:
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """What every analysis returns: its tables, its warnings, and the record of how it was made."""
+
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    manifest: Manifest = dataclasses.field(default_factory=dict, repr=False)
+
+    def contents(self) -> dict[str, Any]:
+        """Its own fields by name, without those that every result has."""
+        return {name: v for name, v in vars(self).items() if name not in ("warnings", "manifest")}
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save what is not a table, by the name of its file or folder."""
+        return {}
+
+
+def parts_of(result: Result) -> Iterator[Result]:
     """A result, and the results inside it."""
     yield result
-    for value in vars(result).values():
-        if dataclasses.is_dataclass(value) and hasattr(value, "warnings"):
+    for value in result.contents().values():
+        if isinstance(value, Result):
             yield from parts_of(value)
 
 
-def tables_of(result: Any) -> dict[str, pd.DataFrame | None]:
+def tables_of(result: Result) -> dict[str, pd.DataFrame | None]:
     """A result's tables by name. One that this result does not have is None."""
-    if not (dataclasses.is_dataclass(result) and hasattr(result, "warnings")):
-        raise InputError(f"Expected a result, such as that of `assess_risk`, not {result!r:.60}.")
     tables: dict[str, pd.DataFrame | None] = {}
     for part in parts_of(result):
-        for name, value in vars(part).items():
+        for name, value in part.contents().items():
             if tables.get(name) is None and (value is None or isinstance(value, pd.DataFrame)):
                 tables[name] = value
             elif name == SHARED_TABLE and value is not None:
@@ -55,6 +68,8 @@ def check_free(folder: Path, record: Manifest | None, names: Iterable[str], forc
     """Refuse a folder that holds other results, or other files with these names."""
     if any(place.is_file() for place in (folder, *folder.parents)):
         raise InputError(f"{folder} cannot be a folder: a file is in the way. Choose another.")
+    names = list(names)
+    check_not_in_use(folder, names)
     if force:
         return
     records = manifest.read_manifests(folder)
@@ -67,37 +82,39 @@ def check_free(folder: Path, record: Manifest | None, names: Iterable[str], forc
             raise InputError(f"{folder} already has a {name}. {remedy}")
 
 
-def save(result: Any, folder: Path, record: Manifest, force: bool) -> None:
+def contents_of(result: Result) -> Manifest:
+    """The part of a manifest that says what a result holds."""
+    tables = {name: table for name, table in tables_of(result).items() if table is not None}
+    others = [name for part in parts_of(result) for name in part.other_files()]
+    return {
+        "files": [f"{name}.csv" for name in tables] + others,
+        "tables": {name: column_kinds(table) for name, table in tables.items()},
+        "warnings": list(result.warnings),
+    }
+
+
+def save(result: Result, folder: Path, record: Manifest, force: bool) -> None:
     """Write the result's files beside the folder's others, and then the manifest."""
     named = tables_of(result)
     tables = {name: table for name, table in named.items() if table is not None}
     writers: dict[str, Callable[[Path], None]] = {}
     for part in parts_of(result):
-        writers |= getattr(part, "other_files", dict)()
-    files = [f"{name}.csv" for name in tables] + list(writers)
+        writers |= part.other_files()
+    record = record | contents_of(result)
+    files = record["files"]
     for name in files:
-        if not _is_inside(folder, name):
+        if not _is_inside(folder, name) or unfit_for_a_file_name(Path(name).name):
             raise InputError(f"{name!r} cannot be the name of a file. Rename its scenario.")
     check_free(folder, record, files, force)
-    record = record | {
-        "files": files,
-        "tables": {name: column_kinds(table) for name, table in tables.items()},
-        "warnings": list(result.warnings),
-    }
 
-    # Everything is written aside first, so that a full disk leaves the folder as it was.
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as temporary:
-        staging = Path(temporary)
+    with staged(folder) as staging:
         for name, table in tables.items():
-            write_table(staging / f"{name}.csv", table)
+            write_table(staging.path / f"{name}.csv", table)
         for name, writer in writers.items():
-            writer(staging / name)
+            writer(staging.path / name)
         kept, outdated = _outlasting(folder, record, {*files, *(f"{name}.csv" for name in named)})
-        manifest.write_manifests(staging, [record, *kept])
-        # The manifest goes first: if we are killed now, the same command may write here again.
-        for name in (manifest.NAME, *outdated, *files):
-            _replace(folder / name, staging / name)
+        manifest.write_manifests(staging.path, [record, *kept])
+        staging.commit([*outdated, *files], manifest.NAME)
 
 
 def _outlasting(folder: Path, new: Manifest, clashing: set[str]) -> tuple[list[Manifest], set[str]]:
@@ -119,14 +136,3 @@ def _outlasting(folder: Path, new: Manifest, clashing: set[str]) -> tuple[list[M
 
 def _is_inside(folder: Path, name: str) -> bool:
     return folder.resolve() in (folder / name).resolve().parents and ".." not in Path(name).parts
-
-
-def _replace(old: Path, new: Path) -> None:
-    """Move `new` to `old`, or only remove `old` if there is no `new`."""
-    if old.is_dir():
-        shutil.rmtree(old)
-    if new.exists():
-        old.parent.mkdir(exist_ok=True)
-        new.replace(old)
-    else:
-        old.unlink(missing_ok=True)

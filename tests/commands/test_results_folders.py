@@ -2,7 +2,7 @@ import errno
 import hashlib
 import json
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,9 @@ NINE = EXAMPLES / "nine_units"
 
 
 @dataclass(frozen=True)
-class Made:
+class Made(saving.Result):
     first: pd.DataFrame
     second: pd.DataFrame | None = None
-    warnings: list[str] = field(default_factory=list)
 
 
 def contents(folder):

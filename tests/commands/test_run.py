@@ -23,6 +23,13 @@ def test_a_quick_run_of_one_scenario_writes_everything(tmp_path):
     assert done.status == 0, done.err
     found = model.open_results(tmp_path / "out")
     assert list(found.table("risk")["scenario"].unique()) == ["ns", "all", "ns_laplace"]
+    limits = found.table("tonnage").dropna(subset="tonnes")
+    assert list(limits["limit_t"]) == list(limits["tonnes"])
+    assert limits.groupby("scenario")["tonnes"].agg(set).to_dict() == {
+        name: {620_000, 5_610_000} for name in ("ns", "ns_laplace")
+    }
+    assert done.out.index("620,000") < done.out.index("paper's scales")
+    assert max(map(len, done.out.splitlines())) <= 100
     assert found.table("fit_summary")["b2"][0] < 1.29
     assert set(found.table("projections")["option"]) == {"unfished", "catch", "demand", "stock"}
     assert model.load_posterior(tmp_path / "out" / "posterior_ns.nc").method == "laplace"

@@ -8,7 +8,6 @@ import pytest
 from engine.grid import assert_as_expected, assess, expected
 
 from kpfm_jax.engine.chunks import Engine, run_chunks
-from kpfm_jax.engine.fingerprint import fingerprint
 from kpfm_jax.errors import NumericalError
 from kpfm_jax.inputs.settings_risk import RiskSettings
 from kpfm_jax.inputs.sources import load_scenario
@@ -19,6 +18,7 @@ from kpfm_jax.risk.ensembles import load_ensembles
 from kpfm_jax.risk.jobs import make_job
 from kpfm_jax.risk.noise import Dice, Stream, chance_of
 from kpfm_jax.risk.trajectories import simulate
+from kpfm_jax.storage.fingerprint import fingerprint
 
 
 @pytest.mark.parametrize("size", [37, 128, 300, 10_000])

@@ -67,8 +67,8 @@ def test_an_error_on_a_worker_comes_back_as_it_is(pair):
 
 
 def test_a_worker_of_another_version_is_refused(pair, monkeypatch):
-    monkeypatch.setattr("kpfm_jax.engine.cluster.__version__", "0.0.1")
-    with pytest.raises(InputError, match="A worker has kpfm-jax"):
+    monkeypatch.setattr("kpfm_jax.engine.cluster.code_hash", lambda: "other code")
+    with pytest.raises(InputError, match="A worker has another version"):
         assess(scheduler=pair[0].scheduler_address)
 
 

@@ -17,7 +17,7 @@ from kpfm_jax.inputs.cells import Cell
 from kpfm_jax.inputs.labels import area_number, season_number
 from kpfm_jax.inputs.tables import read_table
 from kpfm_jax.inputs.text import read_text, read_toml
-from kpfm_jax.storage.files import write_table
+from kpfm_jax.storage.files import MAX_FILE_BYTES, write_table
 
 
 def values(source):
@@ -183,7 +183,7 @@ def test_oversized_files_are_refused(tmp_path):
         book.writestr("sheet.xml", bytes(limits.MAX_UNPACKED_BYTES + 1))
     for path in (
         tmp_path / "a.xlsx",
-        write(tmp_path / "big.csv", b"1" * (limits.MAX_FILE_BYTES + 1)),
+        write(tmp_path / "big.csv", b"1" * (MAX_FILE_BYTES + 1)),
         write(tmp_path / "long.csv", "year,value\n" + "1,2\n" * limits.MAX_ROWS),
         write(tmp_path / "wide.csv", "year,value" + ",x" * limits.MAX_COLUMNS),
     ):

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from inputs.helpers import bundled, examples, write
 from support import shared, small_scenario
 
+from kpfm_jax import TargetSource
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.bundled import data_folder
-from kpfm_jax.inputs.targets import TargetSource, load_targets
+from kpfm_jax.inputs.targets import load_targets
 
 
 def usage(targets):
@@ -21,8 +22,10 @@ def usage(targets):
 
 
 def test_built_in_sets():
-    targets = load_targets(["Benchmarks", "empirical", "annual"], bundled())
-    assert targets.usage["rows"].tolist() == [36, 19, 19 * 38]
+    each = [load_targets([name], bundled()) for name in ("Benchmarks", "empirical", "annual")]
+    assert [usage(one) for one in each] == [{"used": 36}, {"used": 19}, {"used": 19 * 38}]
+    assert [one.interpolated for one in each] == [False, False, True]
+    targets = each[2]
     assert set(targets.rows["kind"]) == {"ratio"}
     annual = targets.rows.query("source == 'annual' and group == 'penguins' and area == 2")
     by_year = annual.set_index("year")["value"]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from kpfm_jax.storage.results import Results, save_results
+from kpfm_jax.storage.saving import Result
 
 STOCKS = (("seals", 1), ("penguins", 1), ("penguins", 2))
 # The health risk of each of those stocks, by option and scale.
@@ -118,7 +119,9 @@ class MadeUp:
 
     def folder(self, path, *parts, warnings=()):
         tables = self.results(*parts).tables
-        result = make_dataclass("MadeUp", [*tables, "warnings"])(**tables, warnings=list(warnings))
+        result = make_dataclass("MadeUp", tables, bases=(Result,), frozen=True)(
+            **tables, warnings=list(warnings)
+        )
         save_results(result, path, force=True)
         return path
 

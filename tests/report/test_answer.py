@@ -5,16 +5,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import Bullets, Findings, Note
 from kpfm_jax.report.ranking import compared, rank
 from kpfm_jax.report.risks import CatchLevel, Risks
 from kpfm_jax.report.sections import answer, comparison
-from kpfm_jax.report.words import listed, percent, tonnes
+from kpfm_jax.report.words import percent, tonnes
 
 
 @pytest.fixture(autouse=True)
 def without_figures(monkeypatch):
     monkeypatch.setattr(answer, "plot_stocks_at_risk", lambda *_: None)
+    monkeypatch.setattr(answer, "plot_risk_by_scenario", lambda *_: None)
     monkeypatch.setattr(comparison, "plot_risk_comparison", lambda *_: None)
 
 
@@ -23,7 +25,7 @@ def blocks_of(section, kind):
 
 
 def boxes(results):
-    return blocks_of(answer.section(results), Findings)[0].items
+    return blocks_of(answer.section(results), Findings)[-1].items
 
 
 def words(finding):
@@ -44,8 +46,8 @@ def at_one_level(**options):
 
 def test_names_the_least_risky_option_and_the_stocks_most_at_risk(made_up):
     trigger, regional = boxes(made_up.results(made_up.risks()))
-    assert (trigger.topic, regional.topic) == ("At the trigger level", "At the regional limit")
-    assert trigger.context == "Scale 0.11: 440,000 t a year in the model"
+    assert (trigger.topic, regional.topic) == ("At scale 0.11", "At scale 1")
+    assert trigger.context == "The paper's stand-in for the trigger level: 440,000 t a year"
     assert trigger.headline == regional.headline == "“demand” is least risky"
     text = words(regional)
     assert "depletes 0.90 of the 3 predator stocks. The average is 2.4 under “catch”." in text
@@ -243,3 +245,52 @@ def test_words():
         "12 t",
     ]
     assert listed("abcde", most=3) == "a, b and 3 more"
+
+
+def by_scenario(made_up, worst, limit=620_000.0, unit="tonnes"):
+    """Results in which only the seals are at risk, and only under `catch`."""
+    each = worst | {"all": np.mean(list(worst.values()))}
+    return [
+        made_up.risks({("catch", limit): (x, 0, 0), ("demand", limit): (0, 0, 0)}, name, unit=unit)
+        for name, x in each.items()
+    ]
+
+
+PAPER = {"ms": 0.0, "ml": 0.02, "ns": 0.96, "nl": 0.98}
+
+
+def test_the_headline_is_in_tonnes_and_does_not_hide_behind_the_average(made_up):
+    scaled = by_scenario(made_up, dict.fromkeys(PAPER, 0.2), 0.11, "scale")
+    joint = made_up.risks({("catch", 620_000.0): (0.14, 0, 0)}, "joint", unit="tonnes", spread=0.1)
+    results = made_up.results(*scaled, *by_scenario(made_up, PAPER), joint)
+    section = answer.section(results)
+    (lead,) = section.blocks[0].items
+    assert (lead.topic, lead.context[:16]) == ("At the trigger level", "620,000 t a year")
+    assert "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in lead.headline
+    assert "the highest risk is 49%, which describes none of them" in words(lead)
+    assert "14%, for seals at North (90% interval 4.0% to 24%)" in words(lead)
+    assert list(section.blocks[1].frame.iloc[0, 2:]) == pytest.approx([*PAPER.values(), 0.49, 0.14])
+    assert "49% on average, 0% to 98% by scenario" in words(boxes(results)[0])
+    (paper,) = blocks_of(answer.by_scale_section(results), Findings)[0].items
+    assert (paper.topic, "(20%)" in words(paper)) == ("At scale 0.11", True)
+
+
+def test_movement_is_blamed_only_if_it_separates_the_scenarios(made_up):
+    results = made_up.results(*by_scenario(made_up, PAPER | {"ml": 0.9}))
+    (lead,) = answer.section(results).blocks[0].items
+    assert lead.headline.endswith("0% to 98%, by scenario")
+
+
+def test_a_scale_is_never_called_the_trigger_level(made_up):
+    results = made_up.results(made_up.risks())
+    assert "--tonnes 620000" in answer.section(results).blocks[0].text
+    assert "no answer for 620,000 t a year" in doubts(results)
+
+
+def test_models_are_not_compared_at_different_tonnages(made_up):
+    posterior = made_up.risks(scenario="joint", spread=0.1)
+    posterior["tonnage"]["limit_t"] /= 2
+    results = made_up.results(made_up.risks(), posterior)
+    (said,) = comparison.section(results).blocks
+    assert "440,000 t a year under scenario mine, and 220,000 t under the joint" in said.text
+    assert "Joint posterior" not in words(boxes(results)[0])

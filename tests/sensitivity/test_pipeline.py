@@ -217,7 +217,9 @@ def test_table_6_penguin_jphi_does_not_follow_its_start():
         "local", parameters="Jphi", by_group=[], sweeps={}, trials=2
     )
     assert len(result.start_stability) == 24
-    assert (result.start_stability.query("starts == 12")["largest_change"] < 0.01).all()
+    searched = result.start_stability.query("starts > 1")
+    assert len(searched) == 12
+    assert searched["largest_change"].max(skipna=False) < 0.01
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """Figures of `advise`: catch against the worst risk, and where each strategy fishes."""
 
 import textwrap
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,7 +9,7 @@ from matplotlib.lines import Line2D
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.settings_risk import METRICS
 from kpfm_jax.report import style
-from kpfm_jax.storage.results import Results, open_results
+from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 RISK_LABELS = {
     "health": "Worst health risk",
@@ -34,7 +33,7 @@ def _table(results: Results, name: str) -> pd.DataFrame:
 
 
 @style.styled
-def plot_advice(results: Any) -> Figure:
+def plot_advice(results: ResultsSources) -> Figure:
     """The worst risk against the catch taken, with a panel for each metric that has a limit.
 
     Lines join the scales that the search tried. A marker is a strategy's advice, on fresh trials.
@@ -62,7 +61,7 @@ def plot_advice(results: Any) -> Figure:
 
 
 @style.styled
-def plot_shares(results: Any) -> Figure:
+def plot_shares(results: ResultsSources) -> Figure:
     """Each SSMU's share of the allocation, with a panel for each strategy."""
     results = open_results(results)
     shares, name_of = _table(results, "shares"), style.area_names(results.table("areas"))

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFo
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
-from kpfm_jax.storage.results import open_results
+from kpfm_jax.storage.results import ResultsSources, open_results
 
 MOST_PANELS = 12
 MOST_ROWS = 80
@@ -27,7 +27,7 @@ _MEASURES = {"b2": "Eq. B.2 with its penalty", "posterior": "Minus log posterior
 class _Own:
     """One scenario's tables, and the words for what is in them."""
 
-    def __init__(self, results: Any, scenario: str | None) -> None:
+    def __init__(self, results: ResultsSources, scenario: str | None) -> None:
         self.results = open_results(results)
         summary = self.results.table("diagnosis")
         if summary is None:
@@ -74,7 +74,7 @@ def _plain_numbers(value: float, _: object) -> str:
 
 
 @styled
-def plot_jitter(results: Any, scenario: str | None = None) -> Figure:
+def plot_jitter(results: ResultsSources, scenario: str | None = None) -> Figure:
     """How far above the best fit each start ended, and the share of starts in each mode."""
     own = _Own(results, scenario)
     starts = own.table("jitter").sort_values("above_best").reset_index(drop=True)
@@ -106,7 +106,7 @@ def plot_jitter(results: Any, scenario: str | None = None) -> Figure:
 
 
 @styled
-def plot_identifiability(results: Any, scenario: str | None = None) -> Figure:
+def plot_identifiability(results: ResultsSources, scenario: str | None = None) -> Figure:
     """How closely the data alone fix each parameter, with the others free and with them known."""
     own = _Own(results, scenario)
     table = own.table("identifiability").nlargest(MOST_ROWS, "se").sort_index()
@@ -135,7 +135,7 @@ def plot_identifiability(results: Any, scenario: str | None = None) -> Figure:
 
 
 @styled
-def plot_profiles(results: Any, scenario: str | None = None) -> Figure:
+def plot_profiles(results: ResultsSources, scenario: str | None = None) -> Figure:
     """Each profile's total and its parts: by table of data, or by group if there is one table."""
     own = _Own(results, scenario)
     table = own.table("profiles")
@@ -182,7 +182,9 @@ def plot_profiles(results: Any, scenario: str | None = None) -> Figure:
 
 
 @styled
-def plot_retrospective(results: Any, scenario: str | None = None, stocks: int = 9) -> Figure:
+def plot_retrospective(
+    results: ResultsSources, scenario: str | None = None, stocks: int = 9
+) -> Figure:
     """The peels of the `stocks` with the largest Mohn's rho, over the fit to all years."""
     own = _Own(results, scenario)
     table, rho = own.table("retrospective"), own.table("mohn_rho").dropna(subset="area")
@@ -213,7 +215,7 @@ def plot_retrospective(results: Any, scenario: str | None = None, stocks: int = 
 
 
 @styled
-def plot_hindcast(results: Any, scenario: str | None = None) -> Figure:
+def plot_hindcast(results: ResultsSources, scenario: str | None = None) -> Figure:
     """The change that each peel forecast for a held-out observation, against the change seen."""
     own = _Own(results, scenario)
     table, skill = own.table("hindcast"), own.table("hindcast_skill").query("horizon == 'all'")
@@ -251,7 +253,7 @@ def plot_hindcast(results: Any, scenario: str | None = None) -> Figure:
 
 
 @styled
-def plot_self_test(results: Any, scenario: str | None = None) -> Figure:
+def plot_self_test(results: ResultsSources, scenario: str | None = None) -> Figure:
     """Each replicate's estimates over the truth: parameters, and abundances in the last year."""
     own = _Own(results, scenario)
     estimates = own.table("self_test").query("converged")

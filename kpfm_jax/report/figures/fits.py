@@ -17,7 +17,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
 from kpfm_jax.report.layout import grid, wrapped, year_axis
 from kpfm_jax.report.tables import of_scenario, optional, required
-from kpfm_jax.storage.results import open_results
+from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 STOCK = ["group", "area"]
 MOST_PANELS = 40
@@ -27,7 +27,7 @@ _Y_LABEL = "ln(abundance ÷ starting abundance)"
 
 
 @style.styled
-def plot_fits(results: Any, scenario: str | None = None) -> Figure:
+def plot_fits(results: ResultsSources, scenario: str | None = None) -> Figure:
     """Each stock's fitted history through its targets, with a panel for each scenario and group."""
     results = open_results(results)
     history, fit = required(results, "fitted_history"), _fit_as_ratios(results)
@@ -70,7 +70,7 @@ def plot_fits(results: Any, scenario: str | None = None) -> Figure:
 
 
 @style.styled
-def plot_fits_by_stock(results: Any, scenario: str | None = None) -> Figure:
+def plot_fits_by_stock(results: ResultsSources, scenario: str | None = None) -> Figure:
     """One scenario's fit, by default the first, with a panel for each stock that has data."""
     results = open_results(results)
     name, fit = of_scenario(_fit_as_ratios(results), scenario)
@@ -84,7 +84,7 @@ def plot_fits_by_stock(results: Any, scenario: str | None = None) -> Figure:
 
 
 @style.styled
-def plot_predictive_bands(results: Any, scenario: str | None = None) -> Figure:
+def plot_predictive_bands(results: ResultsSources, scenario: str | None = None) -> Figure:
     """A posterior's histories through the targets, with a panel for each stock that has data."""
     results = open_results(results)
     name, fit = of_scenario(required(results, "posterior_fit"), scenario)
@@ -103,7 +103,7 @@ def plot_predictive_bands(results: Any, scenario: str | None = None) -> Figure:
     return figure
 
 
-def _fit_as_ratios(results: Any) -> pd.DataFrame:
+def _fit_as_ratios(results: Results) -> pd.DataFrame:
     """Each observation as a ratio to its stock's start. An index is put at its fitted scale."""
     keys = ["scenario", *STOCK, "year"]
     history = required(results, "fitted_history")[[*keys, "ratio"]]
@@ -113,7 +113,11 @@ def _fit_as_ratios(results: Any) -> pd.DataFrame:
 
 
 def _by_stock(
-    results: Any, title: str, history: pd.DataFrame, fit: pd.DataFrame, ends: tuple[str, str]
+    results: Results,
+    title: str,
+    history: pd.DataFrame,
+    fit: pd.DataFrame,
+    ends: tuple[str, str],
 ) -> Figure:
     name = style.stock_names(optional(results, "areas"))
     observed, lines = dict(list(fit.groupby(STOCK))), dict(list(history.groupby(STOCK)))

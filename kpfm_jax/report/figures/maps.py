@@ -3,7 +3,6 @@
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +18,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.geography import Geography, outlined, schematic
 from kpfm_jax.report.layout import add_panel, compact, grid, wrapped
 from kpfm_jax.report.risks import Risks
+from kpfm_jax.storage.results import ResultsSources
 
 CLASSES = (0, 5, 10, 25, 50, 75, 100)  # of risk, in percent
 # Steadily darker, so that they read in grey too, and in a hue that no group has.
@@ -28,7 +28,7 @@ NO_STOCK = "#ffffff"
 
 @style.styled
 def plot_risk_map(
-    results: Any,
+    results: ResultsSources,
     map: Outlines | Path | str | None = None,
     *,
     scale: float | None = None,
@@ -39,7 +39,8 @@ def plot_risk_map(
     """The highest risk among the stocks that breed in each SSMU, under each option.
 
     `map` is a GeoJSON file of outlines; without one the map is schematic. The catch limit is by
-    default the regional limit, or the nearest that was run. `metric` may also be `resilience`.
+    default the regional limit, or the nearest that was run, in tonnes if any were.
+    `metric` may also be `resilience`.
     """
     if metric not in ("health", "resilience"):
         raise unknown("metric for a map", metric, ("health", "resilience"))

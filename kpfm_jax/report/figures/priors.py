@@ -1,7 +1,5 @@
 """Each unknown's prior beside its posterior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +11,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.caveats import posterior_title
 from kpfm_jax.report.layout import add_panel, blank_figure, log_axis
 from kpfm_jax.report.tables import of_scenario, optional, required
-from kpfm_jax.storage.results import open_results
+from kpfm_jax.storage.results import ResultsSources, open_results
 
 MEANINGS = {
     "mu": "Krill movement, mu (0 none, 1 full)",
@@ -29,7 +27,7 @@ ROW, AROUND = 0.135, 0.56  # inches for each unknown, and for a panel's title an
 
 
 @style.styled
-def plot_prior_and_posterior(results: Any, scenario: str | None = None) -> Figure:
+def plot_prior_and_posterior(results: ResultsSources, scenario: str | None = None) -> Figure:
     """The median and 90% interval of each unknown, before and after seeing the data."""
     results = open_results(results)
     name, summary = of_scenario(required(results, "posterior_summary"), scenario)

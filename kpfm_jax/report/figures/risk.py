@@ -17,9 +17,10 @@ from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, name_lines, percent_axis, wrapped
 from kpfm_jax.report.ranking import KRILL_RULE
 from kpfm_jax.report.risks import BENCHMARKS, Basis, Risks
+from kpfm_jax.storage.results import ResultsSources
 
 _X_LABELS = {
-    "scale": "Catch limit (proportion of the regional limit)",
+    "scale": "Catch limit as the paper's scale (a different tonnage in each scenario)",
     "tonnes": "Catch limit (million t a year)",
 }
 _Y_LABELS = {
@@ -32,7 +33,9 @@ _MARK_LINES: dict[str, Any] = {"trigger level": (0, (1, 1.5)), "regional limit":
 
 
 @style.styled
-def plot_productivity(results: Any, scenario: str | None = None, unit: str | None = None) -> Figure:
+def plot_productivity(
+    results: ResultsSources, scenario: str | None = None, unit: str | None = None
+) -> Figure:
     """The risk that krill fall below 20% of their level before fishing (the paper's Figure 3).
 
     `scenario` is a name in risk.csv; by default the average and any posterior are shown. `unit`
@@ -42,27 +45,33 @@ def plot_productivity(results: Any, scenario: str | None = None, unit: str | Non
 
 
 @style.styled
-def plot_services(results: Any, scenario: str | None = None, unit: str | None = None) -> Figure:
+def plot_services(
+    results: ResultsSources, scenario: str | None = None, unit: str | None = None
+) -> Figure:
     """The median share of the allowed catch that is not taken (the paper's Figure 7)."""
     return _by_option(Risks(results), "services", scenario, unit)
 
 
 @style.styled
-def plot_health(results: Any, scenario: str | None = None, unit: str | None = None) -> Figure:
+def plot_health(
+    results: ResultsSources, scenario: str | None = None, unit: str | None = None
+) -> Figure:
     """Each predator stock's risk of depletion when fishing ends (the paper's Figure 4)."""
     risks = Risks(results)
     return _by_stock(risks, "health", risks.chosen(scenario), unit)
 
 
 @style.styled
-def plot_resilience(results: Any, scenario: str | None = None, unit: str | None = None) -> Figure:
+def plot_resilience(
+    results: ResultsSources, scenario: str | None = None, unit: str | None = None
+) -> Figure:
     """Each predator stock's risk of staying depleted after recovery (the paper's Figure 5)."""
     risks = Risks(results)
     return _by_stock(risks, "resilience", risks.chosen(scenario), unit)
 
 
 @style.styled
-def plot_health_by_scenario(results: Any, unit: str | None = None) -> Figure:
+def plot_health_by_scenario(results: ResultsSources, unit: str | None = None) -> Figure:
     """`plot_health` for each scenario on its own (the paper's Figure 6)."""
     risks = Risks(results)
     return _by_stock(risks, "health", risks.scenarios or risks.bases, unit, height=1.05)
@@ -168,9 +177,13 @@ def _frame(panel: Axes, unit: str, end: float, top: float, first: bool) -> None:
             panel.axvline(at, color=style.GREY, linewidth=0.7, linestyle=_MARK_LINES[name])
 
 
+def _mark_name(unit: str, name: str) -> str:
+    return name.capitalize() if unit == "tonnes" else f"Scale {BENCHMARKS[unit][name]:g}"
+
+
 def _mark_handles(risks: Risks, unit: str) -> list[Any]:
     return [
-        Line2D([], [], color=style.GREY, lw=0.9, ls=_MARK_LINES[name], label=name.capitalize())
+        Line2D([], [], color=style.GREY, lw=0.9, ls=_MARK_LINES[name], label=_mark_name(unit, name))
         for name, at in BENCHMARKS[unit].items()
         if at <= risks.levels(unit)[-1]
     ]

@@ -15,14 +15,14 @@ from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.model.parameters import COMPETITORS, DECLARED
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
-from kpfm_jax.storage.results import open_results
+from kpfm_jax.storage.results import ResultsSources, open_results
 
 MOST_WHEELS = 6  # in a row
 POINTS = 100  # percentage points in a risk of 1
 RAISES, LOWERS = "#B2462E", "#3B6EA8"
 
 
-def _table(results: Any, name: str, method: str) -> pd.DataFrame:
+def _table(results: ResultsSources, name: str, method: str) -> pd.DataFrame:
     table = open_results(results).table(name)
     if table is None:
         raise InputError(
@@ -41,7 +41,7 @@ def _colour(output: str) -> str:
     return GROUP_COLOURS[group]
 
 
-def input_names(results: Any) -> Callable[[Any], str]:
+def input_names(results: ResultsSources) -> Callable[[Any], str]:
     """A function from a row that describes an input to a label for it."""
     areas = open_results(results).table("areas")
     ssmu_name, last = style.area_names(areas), np.inf if areas is None else areas["area"].max()
@@ -94,7 +94,7 @@ def _of_metric(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 @styled
-def plot_wheels(results: Any, metric: str = "health", by_group: bool = False) -> Figure:
+def plot_wheels(results: ResultsSources, metric: str = "health", by_group: bool = False) -> Figure:
     """The paper's Figs 2-4: a wheel for each output of a `metric`, option and scale.
 
     `by_group` gives its Fig. 5, with a wheel for each group whose parameters are moved.
@@ -144,7 +144,7 @@ def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, full: float, col
 
 
 @styled
-def plot_sweeps(results: Any) -> Figure:
+def plot_sweeps(results: ResultsSources) -> Figure:
     """The paper's Figs 6-8: each output across a parameter's range, with two standard errors."""
     table = _table(results, "sweeps", "local")
     sweeps = list(table.groupby("parameter", sort=False))[:4]
@@ -207,7 +207,9 @@ def _ranked_responses(
 
 
 @styled
-def plot_responses(results: Any, option: str | None = None, scale: float | None = None) -> Figure:
+def plot_responses(
+    results: ResultsSources, option: str | None = None, scale: float | None = None
+) -> Figure:
     """The parameters ranked by each output's response to them, with two standard errors."""
     rows = in_one_cell(_table(results, "sensitivity", "local"), option, scale)
     figure = _ranked_responses(rows, lambda row: row.parameter, rows["parameter"].nunique(), 5)
@@ -217,7 +219,7 @@ def plot_responses(results: Any, option: str | None = None, scale: float | None 
 
 @styled
 def plot_elasticities(
-    results: Any, option: str | None = None, scale: float | None = None, most: int = 8
+    results: ResultsSources, option: str | None = None, scale: float | None = None, most: int = 8
 ) -> Figure:
     """The single inputs that each smoothed output responds to most, with two standard errors."""
     results = open_results(results)
@@ -228,7 +230,7 @@ def plot_elasticities(
 
 
 @styled
-def plot_field_priorities(results: Any, most: int = 15) -> Figure:
+def plot_field_priorities(results: ResultsSources, most: int = 15) -> Figure:
     """The quantities whose uncertainty adds most to that of the risks, singly and by kind."""
     results = open_results(results)
     table, name = _table(results, "field_priorities", "gradient"), input_names(results)
@@ -247,7 +249,10 @@ def plot_field_priorities(results: Any, most: int = 15) -> Figure:
 
 @styled
 def plot_indices(
-    results: Any, method: str = "sobol", option: str | None = None, scale: float | None = None
+    results: ResultsSources,
+    method: str = "sobol",
+    option: str | None = None,
+    scale: float | None = None,
 ) -> Figure:
     """The parameters ranked by their `sobol` or `morris` indices, with 95% intervals."""
     if method not in ("sobol", "morris"):

@@ -14,7 +14,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 from kpfm_jax.errors import InputError, unknown
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, short, styled
-from kpfm_jax.storage.results import Results, open_results
+from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 PAPER_AREAS = (3, 14)  # those of the paper's Fig. 8
 MODEL_NAMES = {"kpfm": "KPFM", "smom": "SMOM"}
@@ -49,7 +49,7 @@ def _featured(results: Results, areas: Sequence[int] | None) -> list[int]:
 
 
 @styled
-def plot_smom_breeding(results: Any) -> Figure:
+def plot_smom_breeding(results: ResultsSources) -> Figure:
     """Fig. 2: breeding success against krill, for each alpha of the reference set."""
     curves = _table(open_results(results), "smom_breeding").groupby(["alpha", "halved_at"])
     figure, (panel,) = new_panels(1, width=4.2)
@@ -106,7 +106,7 @@ def _envelopes(columns: dict[str, pd.DataFrame], title: str, same_scale: bool = 
 
 @styled
 def plot_smom_trajectories(
-    results: Any, option: str | None = None, areas: Sequence[int] | None = None
+    results: ResultsSources, option: str | None = None, areas: Sequence[int] | None = None
 ) -> Figure:
     """Figs 4-7: krill and predators under one option, by default where several predators breed."""
     results = open_results(results)
@@ -120,7 +120,7 @@ def plot_smom_trajectories(
 
 
 @styled
-def plot_smom_movement(results: Any, area: int | None = None) -> Figure:
+def plot_smom_movement(results: ResultsSources, area: int | None = None) -> Figure:
     """Fig. 9: one SSMU's trajectories as more of the krill move each year."""
     results = open_results(results)
     area = area or _featured(results, None)[0]
@@ -131,7 +131,7 @@ def plot_smom_movement(results: Any, area: int | None = None) -> Figure:
 
 
 @styled
-def plot_smom_statistics(results: Any, areas: Sequence[int] | None = None) -> Figure:
+def plot_smom_statistics(results: ResultsSources, areas: Sequence[int] | None = None) -> Figure:
     """Fig. 8: each option's statistics in a few SSMUs, as medians with 5-95% bars."""
     results = open_results(results)
     table, areas = _table(results, "smom_statistics"), _featured(results, areas)
@@ -174,7 +174,9 @@ def _compared(results: Results, name: str, scenario: str | None, metric: str) ->
 
 
 @styled
-def plot_model_risks(results: Any, scenario: str | None = None, metric: str = "health") -> Figure:
+def plot_model_risks(
+    results: ResultsSources, scenario: str | None = None, metric: str = "health"
+) -> Figure:
     """Each shared stock's risk under the two models; by default averaged over scenarios."""
     results = open_results(results)
     rows = _compared(results, "comparison_risk", scenario, metric)
@@ -207,7 +209,9 @@ def plot_model_risks(results: Any, scenario: str | None = None, metric: str = "h
 
 
 @styled
-def plot_model_ranking(results: Any, scenario: str | None = None, metric: str = "health") -> Figure:
+def plot_model_ranking(
+    results: ResultsSources, scenario: str | None = None, metric: str = "health"
+) -> Figure:
     """Each option's mean risk under the two models. Lines cross where they rank options apart."""
     rows = _compared(open_results(results), "comparison_ranking", scenario, metric)
     looks, levels = style.option_styles(rows["option"]), rows.groupby("tonnes")

@@ -1,28 +1,40 @@
 """Risk stock by stock, and under point estimates against a posterior."""
 
 import math
-from itertools import chain
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, wrapped
-from kpfm_jax.report.ranking import compared
+from kpfm_jax.report.ranking import compared, rank
 from kpfm_jax.report.risks import CatchLevel, Risks, rows_at
 from kpfm_jax.report.words import capitalised
+from kpfm_jax.storage.results import ResultsSources
 
 MOST_STOCKS = 15
+# In pairs, so that the paper's scenarios with and without movement each share a colour.
+_BASIS_LOOKS: tuple[dict[str, Any], ...] = (
+    {"color": "#0072B2", "marker": "o"},
+    {"color": "#0072B2", "marker": "s", "markerfacecolor": "white"},
+    {"color": "#D55E00", "marker": "^"},
+    {"color": "#D55E00", "marker": "v", "markerfacecolor": "white"},
+    {"color": style.INK, "marker": "D"},
+    {"color": "#009E73", "marker": "P"},
+    {"color": "#CC79A7", "marker": "X"},
+)
 
 
 @style.styled
-def plot_stocks_at_risk(results: Any, scenario: str | None = None) -> Figure:
+def plot_stocks_at_risk(results: ResultsSources, scenario: str | None = None) -> Figure:
     """The stocks most at risk of depletion, at the trigger level and the regional limit.
 
-    Bars are two standard errors, or a posterior's 90% interval.
+    Bars are an average's range over scenarios, a posterior's 90% interval, or two standard errors.
     """
     risks = Risks(results)
     basis = risks.chosen(scenario)[0]
@@ -65,12 +77,56 @@ def plot_stocks_at_risk(results: Any, scenario: str | None = None) -> Figure:
     return figure
 
 
+@style.styled
+def plot_risk_by_scenario(results: ResultsSources) -> Figure:
+    """The highest health risk of each option at CCAMLR's limits, in each scenario and posterior."""
+    risks = Risks(results)
+    bases = [*risks.scenarios, *risks.posteriors] or risks.bases
+    levels = [x for x in risks.key_levels if any(rank(risks, basis, x) for basis in bases)]
+    if not levels:
+        raise InputError("risk.csv holds no health risks to draw.")
+    names = [style.short(option, 20) for option in risks.options]
+    looks = dict(zip(bases, cycle(_BASIS_LOOKS), strict=False))
+    handles = [Line2D([], [], ls="", label=style.short(b.title, 42), **looks[b]) for b in bases]
+    figure, (panels,) = grid(
+        [len(levels)],
+        0.15 + len(names) * (0.14 + 0.075 * min(len(bases), 8)),
+        "Chance of depletion of the stock most at risk (%)",
+        left=0.25 + 0.062 * max(map(len, names)),
+        gap=0.25,
+        legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
+    )
+    for panel, level in zip(panels, levels, strict=True):
+        ranked = {basis: found for basis in bases if (found := rank(risks, basis, level))}
+        for row, option in enumerate(risks.options):
+            worst = {
+                b: r.stocks_under(option).iloc[0]
+                for b, r in ranked.items()
+                if option in r.table.index
+            }
+            if not worst:
+                panel.text(50, row, "not run at this limit", c=style.GREY, ha="center", va="center")
+            if points := [100 * own["risk"] for b, own in worst.items() if not b.is_posterior]:
+                panel.barh(row, max(points) - min(points), 0.8, min(points), color=style.PALE)
+            for basis, own in worst.items():
+                place = row + 0.7 * ((bases.index(basis) + 0.5) / len(bases) - 0.5)
+                if basis.is_posterior:
+                    ends = 100 * own["low"], 100 * own["high"]
+                    panel.hlines(place, *ends, color=looks[basis]["color"], linewidth=0.9)
+                panel.plot(100 * own["risk"], place, ls="", **looks[basis])
+            panel.axhline(row + 0.5, color=style.PALE, linewidth=0.5)
+        panel.set(xlim=(-3, 103), ylim=(len(names) - 0.5, -0.5), title=_title(level))
+        panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
+    style.legend(figure, handles)
+    return figure
+
+
 def _title(level: CatchLevel) -> str:
     return capitalised(level.words.removeprefix("the "))
 
 
 @style.styled
-def plot_risk_comparison(results: Any, posterior: str | None = None) -> Figure:
+def plot_risk_comparison(results: ResultsSources, posterior: str | None = None) -> Figure:
     """Each stock's risk of depletion under a posterior, against that under the point estimates.
 
     `posterior` is a name in risk.csv, by default the first. Bars are its 90% intervals.

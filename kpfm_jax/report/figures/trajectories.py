@@ -27,7 +27,7 @@ from kpfm_jax.report.layout import (
 )
 from kpfm_jax.report.risks import CatchLevel
 from kpfm_jax.report.tables import of_scenario, optional, recorded_setting, required
-from kpfm_jax.storage.results import Results, open_results
+from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 UNFISHED = "unfished"
 DEPLETED_BELOW = 75  # percent of the unfished abundance
@@ -35,7 +35,7 @@ FISHING_SHADE = "#f0f2f5"
 
 
 @style.styled
-def plot_trajectory(results: Any) -> Figure:
+def plot_trajectory(results: ResultsSources) -> Figure:
     """Each stock's abundance in a run of `simulate` or `project`, relative to its first year."""
     results = open_results(results)
     yearly = _yearly(required(results, "trajectory"))
@@ -60,7 +60,7 @@ def plot_trajectory(results: Any) -> Figure:
 
 
 @style.styled
-def plot_catch(results: Any) -> Figure:
+def plot_catch(results: ResultsSources) -> Figure:
     """The catch allocated and taken in a run of `simulate` or `project`, by year and by SSMU."""
     results = open_results(results)
     catch, name = required(results, "catch"), style.area_names(optional(results, "areas"))
@@ -84,7 +84,7 @@ def plot_catch(results: Any) -> Figure:
 
 
 @style.styled
-def plot_projections(results: Any, scenario: str | None = None) -> Figure:
+def plot_projections(results: ResultsSources, scenario: str | None = None) -> Figure:
     """Each stock's median abundance when fished, as a share of its median when unfished."""
     results = open_results(results)
     name, unfished, fished = projection_cases(results, scenario)
@@ -122,7 +122,7 @@ def plot_projections(results: Any, scenario: str | None = None) -> Figure:
 
 @style.styled
 def plot_ssmu_projection(
-    results: Any, area: int | str | None = None, scenario: str | None = None
+    results: ResultsSources, area: int | str | None = None, scenario: str | None = None
 ) -> Figure:
     """One SSMU's stocks, fished and unfished: medians with 90% intervals over trials.
 

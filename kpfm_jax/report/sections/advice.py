@@ -5,6 +5,7 @@ import pandas as pd
 from kpfm_jax.inputs.settings_risk import OPTIMISED
 from kpfm_jax.report.blocks import Block, Note, Paragraph, Picture, Section, Table
 from kpfm_jax.report.figures.advice import RISK_LABELS, limits_of, plot_advice, plot_shares
+from kpfm_jax.report.ranges import advice_ranges
 from kpfm_jax.storage.results import Results
 
 
@@ -24,13 +25,20 @@ def section(results: Results) -> Section | None:
         **{f"{metric}_risk": label for metric, label in RISK_LABELS.items()},
         "binding": "What binds",
     }
+    frame = advice[list(columns)].rename(columns=columns)
+    ranges = advice_ranges(advice, risks)
+    for metric, each in ranges.items():
+        label = RISK_LABELS[metric]
+        frame.insert(list(frame).index(label) + 1, f"{label}, by scenario", each)
     blocks: list[Block] = [
         Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
         Paragraph(_finding(advice), lead="Finding."),
         Table(
-            advice[list(columns)].rename(columns=columns),
+            frame,
             "Each strategy at the largest scale that keeps a margin below every limit. Catches "
-            "and risks are from fresh trials, which the search did not use.",
+            "and risks are from fresh trials, which the search did not use."
+            + " A scale is a different tonnage in each scenario, and the catch is their mean."
+            * bool(ranges),
             {"Catch (t a year)": ",.0f", **dict.fromkeys(RISK_LABELS.values(), ".1%")},
         ),
     ]

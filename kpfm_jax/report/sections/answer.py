@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import (
     Block,
     Bullets,
@@ -13,11 +14,12 @@ from kpfm_jax.report.blocks import (
     Section,
     Table,
 )
-from kpfm_jax.report.figures.stocks import plot_stocks_at_risk
+from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import finding
-from kpfm_jax.report.ranking import NEGLIGIBLE, UNEQUAL, Ranking, rank
-from kpfm_jax.report.risks import BENCHMARKS, CatchLevel, Risks, has_risks
-from kpfm_jax.report.words import counted, listed, quoted, stock_count, tonnes
+from kpfm_jax.report.headline import headline, table_by_scenario
+from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking, rank
+from kpfm_jax.report.risks import BENCHMARKS, UNEQUAL, CatchLevel, Risks, has_risks
+from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
 from kpfm_jax.storage.results import Results
 
 FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
@@ -26,8 +28,17 @@ OPTIONS = {
     "demand": "by the predators' demand for krill",
     "stock": "by krill biomass",
     "stock-minus-demand": "by the krill biomass left after the predators' demand",
-    "current": "as past catches with a cap on Subarea 48.1, and only up to the trigger level",
+    "current": "as past catches with a cap on Subarea 48.1, the rule that lapsed in 2024 "
+    "(Conservation Measure 51-07), and only up to the trigger level",
 }
+NO_TONNES = (
+    "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "
+    "in each scenario. For what 620,000 t a year would do, run again with `--tonnes 620000`."
+)
+_SPREAD = (
+    "The chance of depletion of the stock most at risk, under each way of sharing the catch. Grey "
+    "bars span the scenarios. A posterior's bar is its 90% interval."
+)
 
 
 def section(results: Results) -> Section | None:
@@ -41,8 +52,16 @@ def section(results: Results) -> Section | None:
         return None
     boxes = Findings([finding(risks, level, ranking) for level, ranking in ranked.items()])
     notes = risks.notes(risks.bases)
+    level, ranking = next(iter(ranked.items()))
+    if level.unit == "tonnes":
+        lead: list[Block] = [Findings([headline(risks, level, ranking)])]
+        if table := table_by_scenario(risks, list(ranked)):
+            lead += [table, Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD)]
+        lead += [Heading("Which way of sharing the catch is least risky?"), boxes]
+    else:
+        lead = [Note(NO_TONNES), boxes]
     # A flaw in the headline itself is told before the headline.
-    blocks: list[Block] = [*notes, boxes] if main.flaw else [boxes, *notes]
+    blocks: list[Block] = [*notes, *lead] if main.flaw else [*lead, *notes]
     blocks += [
         Paragraph(
             f"A stock is depleted if, after {risks.period('fishing')}, it is below 75% of what it "
@@ -57,10 +76,31 @@ def section(results: Results) -> Section | None:
     ]
     for level in ranked:
         blocks += [*_unequal_limits(ranked[level], level), _option_table(risks, level)]
-    bars = "90% intervals" if main.is_posterior else "two standard errors either side"
-    caption = f"The stocks most at risk, each named by the SSMU where it breeds. Bars are {bars}."
+    caption = "The stocks most at risk, each named by the SSMU where it breeds. Bars are "
+    caption += f"{main.interval_words}."
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
     return Section("answer", "The answer", blocks)
+
+
+def by_scale_section(results: Results) -> Section | None:
+    """The same at the paper's two scales, where the answer itself is in tonnes."""
+    risks = Risks(results) if has_risks(results) else None
+    if risks is None or risks.key_levels[0].unit == "scale":
+        return None
+    levels = risks.nearest_benchmarks("scale")
+    ranked = {level: found for level in levels if (found := rank(risks, risks.bases[0], level))}
+    if not ranked:
+        return None
+    blocks: list[Block] = [
+        Paragraph(
+            "Watters et al. (2013) set each limit as a scale: a share of the krill in each model. "
+            "One scale is thus a different tonnage in each scenario and posterior. Use these "
+            "results to compare with the paper, and not to judge a tonnage or to compare models."
+        ),
+        Findings([finding(risks, level, ranking) for level, ranking in ranked.items()]),
+        *(_option_table(risks, level) for level in ranked),
+    ]
+    return Section("scales", "By the paper's scales", blocks)
 
 
 def _meanings(options: list[str]) -> list[Paragraph]:
@@ -71,8 +111,9 @@ def _meanings(options: list[str]) -> list[Paragraph]:
 def _doubts(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> list[str]:
     run = {level.benchmark for level in ranked}
     doubts = [
-        f"The {name} was not among the catch limits run, so this page gives no answer for it."
-        for name in BENCHMARKS["scale"]
+        f"The {name} was not among the catch limits run, so this page gives no answer for "
+        f"{tonnes(limit)} a year."
+        for name, limit in BENCHMARKS["tonnes"].items()
         if name not in run
     ]
     trials = pd.concat([ranking.table["trials"] for ranking in ranked.values()]).min()
@@ -146,6 +187,9 @@ def _option_table(risks: Risks, level: CatchLevel) -> Table:
                     "Stocks above 50% risk": int(row["above_half"]),
                     "Most at risk": stock,
                     "Its risk": worst["risk"],
+                    "By scenario": span([worst["lowest"], worst["highest"]])
+                    if "lowest" in worst
+                    else None,
                     "Krill risk": row["productivity"],
                     "Limit not taken": row["services"],
                     "Mean catch (t/year)": row["catch_t"],
@@ -154,4 +198,7 @@ def _option_table(risks: Risks, level: CatchLevel) -> Table:
     formats = dict.fromkeys(("Its risk", "Krill risk", "Limit not taken"), ".1%")
     formats |= {"Stocks depleted, on average": ".2f", "Mean catch (t/year)": ",.0f"}
     caption = f"The options at {level.words}, from the least risky."
-    return Table(pd.DataFrame(rows), caption, formats, grouped_by="Under")
+    frame = pd.DataFrame(rows)
+    if frame["By scenario"].isna().all():
+        frame = frame.drop(columns="By scenario")
+    return Table(frame, caption, formats, grouped_by="Under")

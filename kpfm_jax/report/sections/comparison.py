@@ -4,9 +4,9 @@ import pandas as pd
 
 from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
 from kpfm_jax.report.figures.stocks import plot_risk_comparison
-from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, UNEQUAL, compared
+from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, compared
 from kpfm_jax.report.risks import Basis, Risks, has_risks, rows_at
-from kpfm_jax.report.words import counted, percent, quoted, tonnes
+from kpfm_jax.report.words import counted, percent, quoted, span, tonnes, with_range
 from kpfm_jax.storage.results import Results
 
 MOST_ROWS = 12
@@ -27,6 +27,14 @@ def section(results: Results) -> Section | None:
 
 def _comparison(results: Results, risks: Risks, posterior: Basis) -> list[Block]:
     point = risks.counterpart(posterior)
+    if unequal := [x for x in risks.key_levels if not risks.is_one_tonnage([point, posterior], x)]:
+        first, second = (span(risks.limits_t([b], unequal[0]), tonnes) for b in (point, posterior))
+        text = (
+            f"They are not compared, since they were run at different catches: {unequal[0].words} "
+            f"is {first} a year under {point.words}, and {second} under {posterior.words}. Give "
+            "limits with `--tonnes`."
+        )
+        return [Paragraph(text)]
     both = compared(point, posterior)
     each = [rows_at(both, level).assign(level=level.words) for level in risks.key_levels]
     key = pd.concat(each, ignore_index=True)
@@ -46,7 +54,6 @@ def _comparison(results: Results, risks: Risks, posterior: Basis) -> list[Block]
             for rows in each
             if len(rows)
         ),
-        *_tonnages(risks, point, posterior),
         Picture(
             f"point_against_{posterior.name}",
             plot_risk_comparison(results, posterior.name),
@@ -71,23 +78,13 @@ def _summary(risks: Risks, rows: pd.DataFrame) -> str:
         f"They disagree on {len(differing)} of the {counted(len(rows), 'risk')}: the posterior is "
         f"higher for {higher} and lower for {len(differing) - higher}. The widest gap is in the "
         f"{largest['metric']} risk of {whose} under {quoted(largest['option'])}: "
-        f"{percent(largest['risk'])} by the point estimates, and "
+        f"{_point_risk(largest)} by the point estimates, and "
         f"{percent(largest['risk_posterior'])} by the posterior."
     )
 
 
-def _tonnages(risks: Risks, point: Basis, posterior: Basis) -> list[Paragraph]:
-    """A scale is a share of krill biomass, on which the two need not agree."""
-    level = risks.level(None, None)
-    first, second = (risks.catches(each, level)["limit_t"].median() for each in (point, posterior))
-    if not abs(first - second) > UNEQUAL * max(first, second):
-        return []
-    text = (
-        f"A scale is a share of the krill that the model holds, so {level.words} is "
-        f"{tonnes(first)} a year under {point.words}, and {tonnes(second)} under "
-        f"{posterior.words}. Give limits with `--tonnes` to compare them at one tonnage."
-    )
-    return [Paragraph(text, "The catches differ too.")]
+def _point_risk(row: pd.Series) -> str:
+    return with_range(row["risk"], [row[end] for end in ("lowest", "highest") if end in row])
 
 
 def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:
@@ -97,7 +94,7 @@ def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:
             "Stock": [risks.stock_name(row.group, row.area) for row in rows.itertuples()],
             "Option": rows["option"],
             "Risk": rows["metric"],
-            "Point estimates": rows["risk"],
+            "Point estimates": [_point_risk(row) for _, row in rows.iterrows()],
             "Posterior": rows["risk_posterior"],
             "Its 5th percentile": rows["low"],
             "Its 95th percentile": rows["high"],
@@ -106,4 +103,4 @@ def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:
     caption = "Where they disagree."
     if count > len(rows):
         caption = f"The {len(rows)} widest of the {count} disagreements. risk.csv has every risk."
-    return Table(frame, caption, dict.fromkeys(frame.columns[4:], ".0%"), grouped_by="Limit")
+    return Table(frame, caption, dict.fromkeys(frame.columns[5:], ".0%"), grouped_by="Limit")

@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
 from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock
 from kpfm_jax.report.style import stock_names
 from kpfm_jax.report.tables import optional, required
-from kpfm_jax.report.words import counted, listed, number, percent
+from kpfm_jax.report.words import counted, number, percent
 from kpfm_jax.storage.results import Results
 
 SUMMARY = {

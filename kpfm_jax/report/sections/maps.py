@@ -1,21 +1,22 @@
 """Where the risk falls."""
 
+from functools import partial
 from pathlib import Path
 
 from kpfm_jax.errors import InputError
 from kpfm_jax.inputs.outlines import load_outlines
+from kpfm_jax.notices import listed
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.geography import schematic
-from kpfm_jax.report.risks import Risks, has_risks
-from kpfm_jax.report.words import listed
+from kpfm_jax.report.risks import CatchLevel, Risks, has_risks
 from kpfm_jax.storage.results import Results
 
 
 def section(results: Results, map: Path | str | None = None) -> Section | None:
-    """The map at the highest key level, with the outlines in the file `map` if one is given."""
+    """The map at the level of the answer, with the outlines in the file `map` if one is given."""
     risks = Risks(results) if has_risks(results) else None
-    if risks is None or "health" not in risks.bases[0].at(risks.level(None, None))["metric"].array:
+    if risks is None or "health" not in risks.bases[0].at(_level(risks))["metric"].array:
         if map is not None:
             raise InputError("These results hold no risks to put on a map. Leave the map out.")
         return None
@@ -38,5 +39,22 @@ def section(results: Results, map: Path | str | None = None) -> Section | None:
         "Each SSMU is shaded by the stock most at risk among those that breed there, and is white "
         f"if none does. A stock may feed, and meet the fishery, in other SSMUs too. {how}"
     )
-    blocks.append(Picture("risk_map", plot_risk_map(results, outlines), caption))
+    level = _level(risks)
+    at = {"scale": None, "tonnes": None} | {level.unit: level.value}
+    draw = partial(plot_risk_map, results, outlines, scale=at["scale"], tonnes=at["tonnes"])
+    blocks.append(Picture("risk_map", draw(), caption))
+    if members := risks.members_of(risks.bases[0]):
+        worst = max(
+            members, key=lambda one: one.at(level).query("metric == 'health'")["risk"].sum()
+        )
+        if "health" in worst.at(level)["metric"].array:
+            caption = (
+                f"The same in {worst.words} alone, the worst of those that are averaged above."
+            )
+            blocks.append(Picture("risk_map_worst", draw(scenario=worst.name), caption))
     return Section("map", "Where the risk falls", blocks)
+
+
+def _level(risks: Risks) -> CatchLevel:
+    """The headline's tonnage; or else the higher scale, at which the paper's risks show."""
+    return risks.key_levels[0 if risks.key_levels[0].unit == "tonnes" else -1]

@@ -16,10 +16,11 @@ TERMS = {
 }
 RISK_TERMS = {
     "Trial": "One simulated future. A risk is the share of trials that go wrong.",
-    "Scale": "The catch limit as a proportion of the regional limit.",
-    "Regional limit": "CCAMLR's precautionary limit of 5.61 million t a year. As scale 1, it is "
-    "9.3% of the model's own krill biomass, and so a different tonnage in each scenario.",
-    "Trigger level": "CCAMLR's interim limit of 620,000 t a year: scale 0.11.",
+    "Trigger level": "CCAMLR's interim limit of 620,000 t a year.",
+    "Regional limit": "CCAMLR's precautionary limit of 5.61 million t a year.",
+    "Scale": "The paper's way to state a limit. Scale 1 is 9.3% of the model's own krill biomass, "
+    "and so a different tonnage in each scenario. The paper takes scale 1 for the regional limit, "
+    "and 0.11 for the trigger level.",
 }
 SCENARIOS = {
     "ms": "Krill move between SSMUs; breeding is stable when food is short.",

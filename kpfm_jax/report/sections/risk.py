@@ -17,20 +17,26 @@ def section(results: Results) -> Section | None:
     first, *others = risks.units
     blocks += _figures(results, risks, first, "")
     for unit in others:
-        # A single level in the other unit is already in the answer, and makes no curve.
-        if len(risks.levels(unit)) > 1:
+        # CCAMLR's two limits are already in the answer, and make no curve.
+        if len(risks.levels(unit)) > 2:
             blocks += _figures(results, risks, unit, f"_{unit}")
     return Section("risk", "Risk against catch", blocks)
 
 
 def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Block]:
     metrics = {m for b in risks.bases for m in b.rows["metric"][b.rows[unit].notna()].unique()}
-    bands = ["two standard errors either side"] if risks.points else []
-    bands += ["the posterior's 90% interval"] if risks.posteriors else []
+    bands = dict.fromkeys(basis.interval_words for basis in risks.bases)
     shading = f"Shading is {', or '.join(bands)}."
     fishing, recovery = risks.period("fishing"), risks.period("recovery")
     which = f", with limits {_UNITS[unit]}" if suffix else ""
     blocks: list[Block] = []
+    if unit == "scale":
+        blocks.append(
+            Paragraph(
+                "Limits here are scales, the paper's convention. Each is a different tonnage in "
+                "each scenario and posterior, which tonnage.csv gives."
+            )
+        )
     if "health" in metrics:
         blocks += [
             Heading(f"Predators{which}"),

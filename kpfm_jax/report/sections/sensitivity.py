@@ -2,11 +2,12 @@
 
 import pandas as pd
 
+from kpfm_jax.notices import listed
 from kpfm_jax.report import style
 from kpfm_jax.report.blocks import Block, Heading, Paragraph, Picture, Section, Table
 from kpfm_jax.report.figures import sensitivity as figures
 from kpfm_jax.report.figures.sensitivity import POINTS, in_one_cell, output_name
-from kpfm_jax.report.words import counted, listed, number, percent, quoted
+from kpfm_jax.report.words import counted, number, percent, quoted
 from kpfm_jax.storage.results import Results
 
 _ABOUT = (

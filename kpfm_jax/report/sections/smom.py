@@ -5,6 +5,7 @@ import pandas as pd
 from kpfm_jax.report import style
 from kpfm_jax.report.blocks import Block, Bullets, Heading, Paragraph, Picture, Section, Table
 from kpfm_jax.report.figures import smom as figures
+from kpfm_jax.report.ranges import with_model_ranges
 from kpfm_jax.storage.results import Results
 
 MOST_COLUMNS = 7  # of SSMUs in one figure of trajectories
@@ -61,7 +62,11 @@ def _comparison(results: Results) -> list[Block]:
                 f"Mean health risk {where}, with two standard errors. Lines cross where the "
                 "models order two options differently.",
             ),
-            _ranking_table(health(ranking), f"The options under each model, {where}.", False),
+            _ranking_table(
+                with_model_ranges(health(ranking), ranking),
+                f"The options under each model, {where}.",
+                False,
+            ),
             Picture(
                 "model-risks",
                 figures.plot_model_risks(results),
@@ -119,6 +124,8 @@ _TITLES = {
     "option": "Option",
     "kpfm": "KPFM",
     "smom": "SMOM",
+    "kpfm_range": "KPFM, by scenario",
+    "smom_range": "SMOM, by scenario",
     "kpfm_rank": "Rank in KPFM",
     "smom_rank": "Rank in SMOM",
     "kpfm_safer": "Safer in KPFM",
@@ -128,7 +135,8 @@ _FORMATS = {"Catch (t a year)": ",.0f", "KPFM": ".1%", "SMOM": ".1%"}
 
 
 def _ranking_table(ranking: pd.DataFrame, caption: str, whole: bool) -> Table:
-    columns = ["scenario", "metric"] * whole + ["tonnes", "option", "kpfm", "smom"]
+    columns = ["scenario", "metric"] * whole + ["tonnes", "option"]
+    columns += [name for name in ("kpfm", "kpfm_range", "smom", "smom_range") if name in ranking]
     ordered = ranking.sort_values(columns[: 1 + 2 * whole], kind="stable")
     frame = ordered[[*columns, "kpfm_rank", "smom_rank"]].rename(columns=_TITLES)
     return Table(frame, f"{caption} Rank 1 is the safest.", _FORMATS, folded=whole)

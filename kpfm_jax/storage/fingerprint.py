@@ -13,18 +13,24 @@ from pydantic import BaseModel
 
 def fingerprint(*things: object) -> str:
     """A hash of the things, of this package's code, and of the versions of JAX and NumPyro."""
-    digest = hashlib.sha256(_code())
+    return content_hash(code_hash(), things)[:24]
+
+
+def content_hash(*things: object) -> str:
+    """The SHA-256 of what the things hold."""
+    digest = hashlib.sha256()
     for piece in _pieces(things):
         digest.update(len(piece).to_bytes(8) + piece)
-    return digest.hexdigest()[:24]
+    return digest.hexdigest()
 
 
 @functools.cache
-def _code() -> bytes:
+def code_hash() -> str:
+    """A hash of this package's code and the versions of JAX and NumPyro, on any system."""
     digest = hashlib.sha256(" ".join(map(version, ("jax", "jaxlib", "numpyro"))).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.digest()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
 
 
 def _pieces(thing: object) -> Iterator[bytes]:
@@ -44,11 +50,14 @@ def _pieces(thing: object) -> Iterator[bytes]:
         yield from _pieces(dict(thing))
     elif dataclasses.is_dataclass(thing):
         yield from _pieces([getattr(thing, field.name) for field in dataclasses.fields(thing)])
+    elif hasattr(thing, "subtree"):  # a posterior's groups, which all follow from its draws
+        yield from _pieces([np.asarray(v) for v in thing["posterior"].data_vars.values()])  # type: ignore[index]
     elif hasattr(thing, "to_csv"):
         yield thing.to_csv().encode()
     elif hasattr(thing, "__array__"):
         array = np.asarray(thing)
-        yield f"{array.dtype}{array.shape}".encode() + array.tobytes()
+        content = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+        yield f"{array.dtype}{array.shape}".encode() + content
     elif callable(thing):
         yield getattr(thing, "__qualname__", "").encode()
     else:

@@ -1,0 +1,72 @@
+"""The risks as the terminal shows them: tonnes first, and every scenario beside any average."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from kpfm_jax.cli.common import show_table
+from kpfm_jax.report.words import span
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_LEVELS = 4
+MOST_COLUMNS = 6
+
+
+def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
+    """Print the highest health risk of each option, at CCAMLR's limits or at all if few."""
+    import pandas as pd
+
+    from kpfm_jax.inputs.settings_risk import CCAMLR_TONNES, TRIGGER_SCALE
+
+    risks = risks.dropna(subset="risk")
+    titles = {
+        "tonnes": "Chance of depletion of the stock most at risk, at each limit in tonnes a year",
+        "scale": "The same by the paper's scales, each a different tonnage in each scenario",
+    }
+    units = [unit for unit in titles if unit in risks and risks[unit].notna().any()]
+    if units == ["scale"]:
+        titles["scale"] = (
+            "Chance of depletion of the stock most at risk, by the paper's scales.\n"
+            "Each is a different tonnage in each scenario: --tonnes 620000 gives the trigger level."
+        )
+    for unit in units:
+        levels = sorted(risks[unit].dropna().unique())
+        if len(levels) > MOST_LEVELS:
+            usual = CCAMLR_TONNES if unit == "tonnes" else (TRIGGER_SCALE, 1)
+            levels = [x for x in levels if x in usual] or [levels[0], levels[-1]]
+        rows = []
+        for level in levels:
+            limits = tonnage[tonnage[unit] == level]
+            for option, own in risks[risks[unit] == level].groupby("option", sort=False):
+                row = {unit: level, "option": option} | _cells(own)
+                if unit == "scale":
+                    millions = limits["limit_t"][limits["option"] == option] / 1e6
+                    row["million t"] = span(millions, "{:.2f}".format)
+                rows.append(row)
+        show_table(titles[unit], pd.DataFrame(rows))
+    if "current" in set(risks["option"]):
+        typer.echo("`current` caps Subarea 48.1 by the rule that lapsed in 2024.")
+
+
+def _cells(risks: "pd.DataFrame") -> dict[str, str]:
+    """One option at one level: each scenario's highest risk, whose it is, and the krill's."""
+    single = risks[risks["scenario"] != "all"]
+    is_posterior = single["low"].notna() if "low" in single else single["risk"].isna()
+    points = set(single["scenario"][~is_posterior])
+    health = (risks if len(points) > 1 else single).query("metric == 'health'")
+    worst = health.groupby("scenario", sort=False)["risk"].max()
+    cells = {"average" if name == "all" else name: _brief(x) for name, x in worst.items()}
+    if len(cells) > MOST_COLUMNS:
+        each = {"scenarios": span(worst[worst.index.isin(points)], _brief)} if points else {}
+        cells = each | {name: text for name, text in cells.items() if name not in points}
+    if len(health) and (stock := health.loc[health["risk"].idxmax()])["risk"] > 0:
+        cells["stock"] = f"{stock['group']} {stock['area']}"
+    cells.setdefault("stock", "")
+    return cells | {"krill risk": span(single["risk"][single["metric"] == "productivity"], _brief)}
+
+
+def _brief(share: float) -> str:
+    """A whole percentage, which reads 0% or 100% only if it is exactly that."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
