@@ -91,7 +91,7 @@ def _whose(risks: Risks, basis: Basis, worst: pd.Series) -> str:
         text += f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
     if basis.name == "joint" or basis.name.startswith("joint_"):
         text += ". It treats krill movement and breeding as unknown, "
-        text += "and weighs them by the fit and by its priors"
+        text += "and its priors can move this risk several times over"
     return f"{text}."
 
 
