@@ -162,7 +162,7 @@ def _best_delimiter(text: str, name: str, score: HeaderScore, spaces: bool) -> G
 
     delimiter = max(_DELIMITERS, key=merit)
     # A title or a note may well hold the names of columns, so spaces are the last resort.
-    if spaces and merit(" ")[0] > max(merit(delimiter)[0], 1):
+    if spaces and (delimiter not in text or merit(" ")[0] > max(merit(delimiter)[0], 1)):
         if text.count(" ") > 4 * MAX_CELLS:
             raise _too_large(name)
         delimiter, text = " ", "\n".join(line.strip() for line in text.split("\n"))

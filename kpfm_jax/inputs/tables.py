@@ -193,8 +193,8 @@ def read_table(
 
     def score(cells: list[str]) -> int:
         keys = set(map(key, cells))
-        areas = others == "areas" and any(map(_AREA_HEADER.fullmatch, keys))
-        return len(sought & keys) + areas
+        areas = sum(bool(_AREA_HEADER.fullmatch(one)) for one in keys) if others == "areas" else 0
+        return len(sought & keys) + min(areas, 2)
 
     if isinstance(mapping.file, pd.DataFrame):
         grid, start = frame_grid(mapping.file, name), 0

@@ -78,10 +78,11 @@ def test_r_files_without_a_table(tmp_path):
             read(tmp_path / f"{name}.rds")
 
 
-def test_a_bare_matrix_of_growth(tmp_path):
+@pytest.mark.parametrize("style", [{}, {"sep": " ", "index_label": False}])
+def test_a_bare_matrix_of_growth(tmp_path, style):
     factors = np.random.default_rng(0).uniform(0.9, 1.1, (4, len(small_scenario().areas)))
     frame = pd.DataFrame(factors, index=range(1, 5)).rename(columns=lambda i: f"V{i + 1}")
-    frame.to_csv(tmp_path / "growth.csv")
+    frame.to_csv(tmp_path / "growth.csv", **style)
     np.testing.assert_array_equal(
         load_growth(tmp_path / "growth.csv", small_scenario(), 4), factors
     )
