@@ -1,6 +1,7 @@
 """manifest.json: which command made a folder's files, from what, and with which versions."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import platform
@@ -32,16 +33,26 @@ def new_manifest(
     command: str, settings: Mapping[str, Any], bundled: Path | None = None
 ) -> Manifest:
     """The record of one analysis, with a hash of every file or folder that its settings name."""
-    inputs = {} if bundled is None else {"bundled data": _digest(bundled, "**/*")}
+    inputs = {} if bundled is None else {"bundled data": _bundled_digest(bundled)}
 
-    versions = {"kpfm-jax": __version__, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
         "command": command,
         "settings": described(settings, inputs),
         "inputs": inputs,
-        "versions": versions | {name: version(name) for name in LIBRARIES},
+        "versions": dict(_versions()),
     }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    ours = {"kpfm-jax": __version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in LIBRARIES}
+
+
+@functools.cache
+def _bundled_digest(folder: Path) -> str:
+    return _digest(folder, "**/*")
 
 
 def described(value: Any, inputs: dict[str, str]) -> Any:

@@ -44,8 +44,7 @@ def test_nonsense_in_each_argument_and_setting(function, history, tmp_path):
     parameters = inspect.signature(function).parameters.values()
     named = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
     needed = {p.name: sound[p.name] for p in named if p.default is p.empty}
-    if function is kpfm.project:
-        needed["scenario"] = small_scenario()
+    needed |= {p.name: small_scenario() for p in named if p.name in ("scenario", "scenarios")}
     settings = SETTINGS.get(function.__name__)
     for name in [
         *(p.name for p in named),

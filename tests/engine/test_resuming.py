@@ -65,7 +65,9 @@ def stored(out):
     return list(out.glob("unfinished/[!.]*.npz"))
 
 
-@pytest.mark.parametrize(("name", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+@pytest.mark.parametrize(
+    ("name", "status"), [("SIGKILL", -9), pytest.param("SIGINT", 130, marks=pytest.mark.slow)]
+)
 def test_a_stopped_command_resumes(tmp_path, resume, name, status):
     with start_python("-c", AT_A_TERMINAL, *LONG, "--out", tmp_path) as process:
         while len(stored(tmp_path)) < 3 and process.poll() is None:

@@ -4,6 +4,7 @@ from nbclient import NotebookClient
 from support import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_its_figures(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

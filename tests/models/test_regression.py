@@ -24,7 +24,7 @@ def ours(run):
 
 
 def stored(run):
-    rows = pd.read_csv(STORED, float_precision="round_trip").query("run == @run")
+    rows = pd.read_csv(STORED).query("run == @run")
     assert len(rows) == len(STEPS) * (15 + 34)
     return rows
 

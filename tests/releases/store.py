@@ -1,4 +1,4 @@
-"""Store small files of every format, as the installed release writes them, in the working folder."""
+"""Store small files of every format, as the installed release writes them, in this folder."""
 
 import json
 import subprocess

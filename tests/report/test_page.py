@@ -74,7 +74,7 @@ def contents(folder):
 def test_opens_with_the_answer_and_links_every_section(whole):
     _, page = whole
     assert list(page.sections) == [
-        *("answer", "warnings", "map", "risk", "comparison", "measures", "trajectories"),
+        *("answer", "warnings", "map", "comparison", "risk", "measures", "trajectories"),
         *("fits", "posterior", "terms", "provenance"),
     ]
     links = [attributes["href"] for tag, attributes in page.elements if tag == "a"]
