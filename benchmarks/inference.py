@@ -17,7 +17,7 @@ def default_nuts() -> None:
     import jax
 
     import kpfm_jax
-    from kpfm_jax.inference.convergence import mixing
+    from kpfm_jax.inference.sample.convergence import mixing
 
     began = time.perf_counter()
     model = kpfm_jax.numpyro_model("joint")

@@ -78,8 +78,8 @@ def _gradient() -> Callable[[], float]:
     import jax
 
     from kpfm_jax import load_scenario
-    from kpfm_jax.model.history import run_history
-    from kpfm_jax.runtime import computation
+    from kpfm_jax.core.runtime import computation
+    from kpfm_jax.models.kpfm.history import run_history
 
     ml = load_scenario("ml")
 

@@ -12,7 +12,7 @@ def float64():
     """Tests that call the model directly run it as the public functions do."""
     import jax
 
-    from kpfm_jax.runtime import computation
+    from kpfm_jax.core.runtime import computation
 
     computation(lambda: None)()
     with jax.enable_x64(True):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import pytest
 
 from kpfm_jax.cli.main import main
-from kpfm_jax.inputs.bundled import data_folder
-from kpfm_jax.inputs.sources import load_scenario
-from kpfm_jax.notices import new_ledger
+from kpfm_jax.core.notices import new_ledger
+from kpfm_jax.files.scenarios.bundled import data_folder
+from kpfm_jax.files.scenarios.sources import load_scenario
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = data_folder() / "examples"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from kpfm_jax.errors import InputError
+from kpfm_jax.core.errors import InputError
 
 
 def flag(metavar: str, help: str, *names: str) -> Any:
@@ -29,28 +29,9 @@ Targets = Annotated[
     list[str] | None,
     flag("NAME_OR_FILE", "benchmarks (the default), empirical, annual or a table. Repeatable."),
 ]
-Free = Annotated[str | None, flag("LIST", "Estimate only these, such as rpeak,speak.seals.")]
-AlsoFree = Annotated[str | None, flag("LIST", "Estimate these too, such as mortality.seals.")]
-Fixed = Annotated[str | None, flag("LIST", "Keep these as they are, such as jphi.penguins.15.")]
-Forcing = Annotated[Path | None, flag("FILE", "Forcing for years after the scenario's own.")]
-Catches = Annotated[Path | None, flag("FILE", "Recorded catches to take during the history.")]
-Starts = Annotated[int | None, flag("N", "Places to start each fit from. Default: 8.")]
 
 ParametersFile = Annotated[Path | None, flag("FILE", "A parameters.csv from `condition`.")]
 PosteriorFile = Annotated[Path | None, flag("FILE", "A posterior_NAME.nc from `sample`.")]
-Trials = Annotated[int | None, flag("N", "Monte Carlo trials. Default: 1001.")]
-Growth = Annotated[Path | None, flag("FILE", "Multipliers of krill weight, by step and area.")]
-Baseline = Annotated[
-    str | None, flag("WHICH", "Compare with no fishing with-growth (default) or without-growth.")
-]
-FishingThreshold = Annotated[float | None, flag("X", "Krill g/m² below which fishing stops.")]
-Subarea481 = Annotated[
-    str | None, flag("LIST", "The SSMUs of Subarea 48.1, for `current`.", "--subarea-48-1")
-]
-Precision = Annotated[str | None, flag("TYPE", "float64 (default), or float32 for speed.")]
-Device = Annotated[str | None, flag("KIND", "auto (default), cpu or gpu.")]
-Scheduler = Annotated[str | None, flag("ADDRESS", "Run on the Dask cluster at this address.")]
-ChunkSize = Annotated[int | None, flag("N", "Trials in each stored chunk. Changes no result.")]
 
 
 def words(text: str | None) -> list[str] | None:
@@ -71,3 +52,8 @@ def numbers(text: str | None, name: str) -> list[float] | None:
         raise InputError(
             f"{name} takes numbers with decimal points, separated by commas, not {text!r}."
         ) from None
+
+
+def ssmu_list(text: str | None) -> list[str] | None:
+    """The SSMUs in a comma-separated flag, in which `none` means no SSMU."""
+    return [] if text is not None and text.strip().lower() == "none" else words(text)

@@ -3,49 +3,53 @@
 import errno
 import os
 import sys
+from collections.abc import Collection
 from contextlib import suppress
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from kpfm_jax import __version__
-from kpfm_jax.cli.advise import advise
-from kpfm_jax.cli.common import Interrupted, say
-from kpfm_jax.cli.diagnose import diagnose
-from kpfm_jax.cli.inference import condition, sample
-from kpfm_jax.cli.report import report
-from kpfm_jax.cli.risk import risk
-from kpfm_jax.cli.run import run
-from kpfm_jax.cli.scenarios import check, convert
-from kpfm_jax.cli.sensitivity import sensitivity
-from kpfm_jax.cli.smom import smom
-from kpfm_jax.cli.trajectories import project, simulate
-from kpfm_jax.errors import InputError, NumericalError, file_at_fault
+from kpfm_jax.cli.terminal import Interrupted, say
+from kpfm_jax.core.errors import InputError, NumericalError, file_at_fault
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
-)
+# Each command's module, and what it does.
+COMMANDS = {
+    "run": ("run", "Do the whole assessment: fits, posterior, risks and a report."),
+    "simulate": ("trajectories", "Run a scenario's history, step by step and without noise."),
+    "project": ("trajectories", "Project past the history: years of fishing, then of recovery."),
+    "condition": ("inference", "Fit each scenario's recruitment to targets or survey counts."),
+    "sample": ("inference", "Sample the posterior of each scenario, or of `joint`, for all four."),
+    "risk": ("risk", "Work out the risks to krill, predators and the fishery at each limit."),
+    "diagnose": ("diagnose", "Check a fit: jitter, identifiability, profiles, peels, a self-test."),
+    "advise": ("advise", "Find the largest catch within limits on risk, and the best shares."),
+    "sensitivity": ("sensitivity", "Find which inputs the risks depend on."),
+    "smom": ("smom", "Run SMOM, a second operating model; fit it; or compare it with KPFM."),
+    "report": ("report", "Make report.html and its figures from saved results."),
+    "convert": ("scenarios", "Save a scenario as a Foosa file or a scenario folder."),
+    "check": ("scenarios", "List every error in a scenario, and values that look like slips."),
+}
 
-for command in (
-    run,
-    simulate,
-    project,
-    condition,
-    sample,
-    risk,
-    diagnose,
-    advise,
-    sensitivity,
-    smom,
-    report,
-    convert,
-    check,
-):
-    app.command(short_help=str(command.__doc__).splitlines()[0])(command)
+
+def application(wanted: Collection[str] = tuple(COMMANDS)) -> typer.Typer:
+    """The commands. Those not `wanted` are only listed, so that nothing is imported for them."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+    )
+    app.callback()(kpfm)
+    for name, (module, summary) in COMMANDS.items():
+        command = (
+            getattr(import_module(f"kpfm_jax.cli.{module}"), name)
+            if name in wanted
+            else lambda: None
+        )
+        app.command(name, help=f"{summary}\n\n{command.__doc__ or ''}", short_help=summary)(command)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -54,7 +58,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def kpfm(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
@@ -72,7 +75,8 @@ def main(arguments: list[str] | None = None) -> None:
     # JAX would otherwise claim most of a GPU's memory, and leave none for a second command.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     try:
-        app(arguments, prog_name="kpfm")
+        given = sys.argv[1:] if arguments is None else arguments
+        application([word for word in given if word in COMMANDS][:1])(arguments, prog_name="kpfm")
     except (InputError, NumericalError) as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from kpfm_jax.cli.common import say
 from kpfm_jax.cli.flags import flag
+from kpfm_jax.cli.terminal import say
 
 
 def report(
@@ -17,8 +17,7 @@ def report(
         Path | None, flag("FILE", "SSMU outlines as GeoJSON. Default: a schematic map.")
     ] = None,
 ) -> None:
-    """Make report.html and its figures from saved results."""
-    from kpfm_jax.progress import show_progress
+    from kpfm_jax.core.progress import show_progress
     from kpfm_jax.report.page import write_report
 
     with show_progress():

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from kpfm_jax.cli.common import show_table
+from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.report.words import span
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
     """Print the highest health risk of each option, at CCAMLR's limits or at all if few."""
     import pandas as pd
 
-    from kpfm_jax.inputs.settings_risk import CCAMLR_TONNES, TRIGGER_SCALE
+    from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 
     risks = risks.dropna(subset="risk")
     titles = {

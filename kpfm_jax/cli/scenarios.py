@@ -5,17 +5,12 @@ from typing import Annotated
 
 import typer
 
+from kpfm_jax.cli.flags import ssmu_list
+
 Source = Annotated[
     str,
     typer.Argument(metavar="SOURCE", help="ms, ml, ns, nl, average, a Foosa file or a folder."),
 ]
-
-
-def ssmu_list(text: str | None) -> list[str] | None:
-    """The SSMUs in a comma-separated flag, in which `none` means no SSMU."""
-    if text is None:
-        return None
-    return [] if text.strip().lower() == "none" else [part.strip() for part in text.split(",")]
 
 
 def convert(
@@ -44,12 +39,11 @@ def convert(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a scenario at DEST.")] = False,
 ) -> None:
-    """Save a scenario as a Foosa file or a scenario folder."""
-    from kpfm_jax.errors import InputError
-    from kpfm_jax.inputs.balancing import balance_krill
-    from kpfm_jax.inputs.estimates import apply_parameters
-    from kpfm_jax.inputs.sources import convert_scenario, load_scenario, save_scenario
-    from kpfm_jax.notices import new_ledger
+    from kpfm_jax.analyses.balance.run import balance_krill
+    from kpfm_jax.core.errors import InputError
+    from kpfm_jax.core.notices import new_ledger
+    from kpfm_jax.files.scenarios.estimates import apply_parameters
+    from kpfm_jax.files.scenarios.sources import convert_scenario, load_scenario, save_scenario
 
     if not balance and (no_recruitment is not None or max_recruitment is not None):
         raise InputError("--no-recruitment and --max-recruitment have no effect without --balance.")
@@ -69,8 +63,7 @@ def convert(
 
 
 def check(source: Source) -> None:
-    """List every error in a scenario, and warn of values that look like slips."""
-    from kpfm_jax.inputs.sources import check_scenario
+    from kpfm_jax.files.scenarios.sources import check_scenario
 
     findings = check_scenario(source)
     counts = []

@@ -1,21 +1,36 @@
 """The `smom` command."""
 
 import tomllib
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import kpfm_jax
+from kpfm_jax.analyses.smom.settings import TASKS, SmomSettings
 from kpfm_jax.cli import flags
-from kpfm_jax.cli.common import deliver, open_study, show_table
+from kpfm_jax.cli.command import analysis_command
+from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.flags import flag, numbers, words
-from kpfm_jax.errors import InputError
+from kpfm_jax.cli.inference import show_fits, show_rows_used
+from kpfm_jax.cli.terminal import show_table
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.report.ranges import with_model_ranges
 
 if TYPE_CHECKING:
-    from kpfm_jax.smom.comparison import Comparison
+    from kpfm_jax.analyses.smom.comparison import Comparison
 
 
+# `--set` reaches the others.
+FLAGS = (
+    *("inputs", "parameters", "preset", "member", "movement", "replicates", "deterministic"),
+    *("fitted", "trials", "catches", "free", "also_free", "fixed", "starts", "chains", "draws"),
+)
+
+
+@analysis_command(*TASKS.values(), only=FLAGS)
 def smom(
+    call: Call,
     scenarios: Annotated[
         list[str] | None,
         typer.Argument(
@@ -26,12 +41,6 @@ def smom(
     compare: Annotated[bool, typer.Option("--compare", help="Compare risks with KPFM's.")] = False,
     fit: Annotated[bool, typer.Option("--fit", help="Fit SMOM to --targets.")] = False,
     sample: Annotated[bool, typer.Option("--sample", help="Sample SMOM's posterior.")] = False,
-    inputs: Annotated[Path | None, flag("FILE", "A table of inputs by SSMU.")] = None,
-    parameters: flags.ParametersFile = None,
-    preset: Annotated[
-        str | None, flag("NAME", "table5_right (default), table5_left or text.")
-    ] = None,
-    member: Annotated[int | None, flag("N", "One member of the reference set, 1 to 12.")] = None,
     options: Annotated[
         list[str] | None,
         flag(
@@ -45,40 +54,13 @@ def smom(
     tonnes: Annotated[
         str | None, flag("X", "The yearly catch. Default: 3168000. --compare takes a list.")
     ] = None,
-    movement: Annotated[
-        float | None, flag("X", "Share of krill moving a year. Default: 0.")
-    ] = None,
-    replicates: Annotated[int | None, flag("N", "Runs of each member. Default: 10.")] = None,
-    deterministic: Annotated[bool, typer.Option("--deterministic", help="No noise.")] = False,
-    fitted: Annotated[
-        Path | None, flag("FILE", "Project from --fit's estimates.csv or --sample's .nc file.")
-    ] = None,
-    trials: Annotated[int | None, flag("N", "Trials for --compare. Default: 1008.")] = None,
     targets: flags.Targets = None,
-    catches: flags.Catches = None,
-    free: Annotated[str | None, flag("LIST", "Estimate only these, such as depletion.")] = None,
-    also_free: Annotated[
-        str | None, flag("LIST", "Estimate these too, such as krill_trend.")
-    ] = None,
-    fixed: Annotated[str | None, flag("LIST", "Do not estimate these, such as alpha.")] = None,
-    starts: Annotated[int | None, flag("N", "Places to start --fit from. Default: 4.")] = None,
-    chains: Annotated[int | None, flag("N", "Chains for --sample.")] = None,
-    draws: Annotated[int | None, flag("N", "Draws kept in each chain.")] = None,
     changes: Annotated[
         list[str] | None,
         flag("NAME=VALUE", "Any setting, such as predators.seals.trend=0.1. Repeatable.", "--set"),
     ] = None,
     report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
-    study_file: flags.StudyFile = None,
-    seed: flags.Seed = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
 ) -> None:
-    """Run SMOM, a second operating model; fit it; or compare its risks with KPFM's."""
-    import kpfm_jax
-    from kpfm_jax.cli.inference import show_fits, show_rows_used
-    from kpfm_jax.inputs import settings_smom
-
     asked = [name for name, on in (("compare", compare), ("fit", fit), ("sample", sample)) if on]
     if len(asked) > 1:
         raise InputError("Give only one of --compare, --fit and --sample.")
@@ -90,34 +72,18 @@ def smom(
         if len(limits) > 1:
             raise InputError("--tonnes takes one number, except with --compare.")
         limits = limits[0]
-    given = {
-        "inputs": inputs,
-        "parameters": parameters,
-        "preset": preset,
-        "member": member,
+    given = call.flags | {
         "options": words(",".join(options)) if options else None,
         "tonnes": limits,
-        "movement": movement,
-        "replicates": replicates,
-        "deterministic": deterministic or None,
-        "fitted": fitted,
-        "trials": trials,
-        "catches": catches,
-        "free": words(free),
-        "also_free": words(also_free),
-        "fixed": words(fixed),
-        "starts": starts,
-        "chains": chains,
-        "draws": draws,
     }
-    checker = settings_smom.TASKS[task]
+    checker = TASKS[task]
     for name, value in given.items():
         if value is not None and name not in checker.model_fields:
             when = f"with --{task}" if asked else "on the reference set"
             raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")
 
-    study = open_study(study_file, scenarios, seed, targets)
-    settings = (study.smom or settings_smom.SmomSettings()).for_task(task, **given)
+    study = call.study(scenarios, targets)
+    settings = (study.smom or SmomSettings()).for_task(task, **given)
     for change in changes or ():
         settings = _changed(settings, *_name_and_value(change))
     settings = checker.of(settings).stated()
@@ -132,9 +98,7 @@ def smom(
 
     analysis = getattr(kpfm_jax, "compare_models" if compare else f"{task}_smom")
     command = f"smom --{task}" if asked else "smom"
-    result = deliver(
-        command, analysis, checker, out, force, study, report, seed=study.seed, **settings
-    )
+    result = replace(call, command=command).deliver(analysis, study, report, **settings)
     if compare:
         show_comparison(result)
     elif fit:
@@ -171,8 +135,6 @@ def _changed(table: Any, path: list[str], value: Any) -> Any:
 
 def show_comparison(result: "Comparison") -> None:
     """Print each option's mean health risk and rank under each model."""
-    from kpfm_jax.report.ranges import with_model_ranges
-
     ranking = result.comparison_ranking
     last = ranking["scenario"].iloc[-1]
     own = ranking[(ranking["scenario"] == last) & (ranking["metric"] == "health")]

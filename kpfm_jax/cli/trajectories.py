@@ -4,12 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import kpfm_jax
 from kpfm_jax.cli import flags
-from kpfm_jax.cli.common import deliver, open_study, show_table
-from kpfm_jax.cli.flags import flag, words
+from kpfm_jax.cli.command import analysis_command
+from kpfm_jax.cli.delivery import Call
+from kpfm_jax.cli.flags import flag
+from kpfm_jax.cli.terminal import show_table
+from kpfm_jax.trials.settings import ProjectionSettings
 
 if TYPE_CHECKING:
-    from kpfm_jax.risk.trajectories import Run
+    from kpfm_jax.analyses.trajectories.run import Run
+
 
 Option = Annotated[
     str | None,
@@ -21,41 +26,24 @@ Scale = Annotated[
 Tonnes = Annotated[float | None, flag("X", "The limit in tonnes a year, such as 620000.")]
 
 
+@analysis_command(
+    ProjectionSettings, only=("growth", "fishing_threshold", "subarea_48_1"), with_study=False
+)
 def simulate(
+    call: Call,
     scenario: flags.Scenario,
     option: Option = None,
     scale: Scale = None,
     tonnes: Tonnes = None,
     parameters: flags.ParametersFile = None,
-    growth: flags.Growth = None,
-    fishing_threshold: flags.FishingThreshold = None,
-    subarea_48_1: flags.Subarea481 = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
 ) -> None:
-    """Run a scenario's history, step by step and without noise."""
-    from kpfm_jax.risk import trajectories
-
-    result = deliver(
-        "simulate",
-        trajectories.simulate,
-        None,
-        out,
-        force,
-        None,
-        scenario=scenario,
-        option=option,
-        scale=scale,
-        tonnes=tonnes,
-        parameters=parameters,
-        growth=growth,
-        fishing_threshold=fishing_threshold,
-        subarea_48_1=words(subarea_48_1),
-    )
-    _show(result)
+    given: dict[str, Any] = call.flags | {"option": option, "scale": scale, "tonnes": tonnes}
+    _show(call.deliver(kpfm_jax.simulate, None, scenario=scenario, parameters=parameters, **given))
 
 
+@analysis_command(ProjectionSettings)
 def project(
+    call: Call,
     scenario: Annotated[
         str | None,
         typer.Argument(metavar="SCENARIO", help="As for `simulate`; or use --posterior."),
@@ -63,44 +51,15 @@ def project(
     option: Option = None,
     scale: Scale = None,
     tonnes: Tonnes = None,
-    deterministic: Annotated[
-        bool | None, flag("", "One trial, without noise.", "--deterministic")
-    ] = None,
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
-    trials: flags.Trials = None,
-    growth: flags.Growth = None,
-    fishing_threshold: flags.FishingThreshold = None,
-    subarea_48_1: flags.Subarea481 = None,
-    precision: flags.Precision = None,
-    study_file: flags.StudyFile = None,
-    seed: flags.Seed = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
 ) -> None:
-    """Project past the history: 20 years of fishing, then 20 of recovery."""
-    from kpfm_jax.inputs.settings_risk import ProjectionSettings
-    from kpfm_jax.risk import trajectories
-
-    study = open_study(study_file, seed=seed)
-    stated = study.settings("risk")
-    if deterministic:
-        stated = {name: stated[name] for name in stated.keys() - {"noise", "trials"}}
-    given: dict[str, Any] = {
-        "deterministic": deterministic,
-        "trials": trials,
-        "growth": growth,
-        "fishing_threshold": fishing_threshold,
-        "subarea_48_1": words(subarea_48_1),
-        "precision": precision,
-    }
-    settings = {name: stated[name] for name in stated.keys() & ProjectionSettings.model_fields}
-    result = deliver(
-        "project",
-        trajectories.project,
-        ProjectionSettings,
-        out,
-        force,
+    study = call.study()
+    idle = {"noise", "trials"} if call.flags.get("deterministic") else set()
+    read = ProjectionSettings.model_fields.keys() - idle
+    settings = {name: value for name, value in study.settings("risk").items() if name in read}
+    result = call.deliver(
+        kpfm_jax.project,
         study,
         scenario=scenario,
         option=option and study.options(option)[0],
@@ -108,8 +67,7 @@ def project(
         tonnes=tonnes,
         parameters=parameters,
         posterior=posterior,
-        seed=study.seed,
-        **settings | {name: value for name, value in given.items() if value is not None},
+        **settings | call.flags,
     )
     _show(result)
 

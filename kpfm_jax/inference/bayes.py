@@ -10,35 +10,36 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 from numpyro.infer.util import potential_energy
 
-from kpfm_jax.errors import InputError
-from kpfm_jax.inference import b2
-from kpfm_jax.inference.likelihood import series_log_likelihood
-from kpfm_jax.inference.priors import Beliefs
-from kpfm_jax.inference.problem import Core, Prediction
-from kpfm_jax.inference.unknowns import Unknown, by_parameter, to_values
-from kpfm_jax.model.parameters import Array
-from kpfm_jax.runtime import jit_one_run
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.inference.observations.counts import series_log_likelihood
+from kpfm_jax.inference.optimise import b2
+from kpfm_jax.inference.priors import PriorsAndErrors
+from kpfm_jax.inference.problem import Core
+from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.models.unknowns import Unknown, by_parameter, to_values
 
 # NumPyro keeps one stack of handlers for the whole process, so threads must trace in turn.
 TRACING = threading.RLock()
 
 
-def model(core: Core, beliefs: Beliefs) -> None:
+def model(core: Core, assumptions: PriorsAndErrors) -> None:
     """One sample site for each parameter, then the limits and the likelihood as factors."""
-    values = draw_from_priors(core.unknowns, beliefs)
+    values = draw_from_priors(core.unknowns, assumptions)
     prediction = core.predictor.predict(values)
-    numpyro.factor("limits", -limit_penalty(beliefs, prediction))
-    for name, terms in log_likelihoods(core, beliefs, prediction, values).items():
+    numpyro.factor("limits", -limit_penalty(assumptions, prediction))
+    for name, terms in log_likelihoods(core, assumptions, prediction, values).items():
         numpyro.factor(name, terms.sum())
 
 
-def draw_from_priors(unknowns: tuple[Unknown, ...], beliefs: Beliefs) -> Array:
+def draw_from_priors(unknowns: tuple[Unknown, ...], assumptions: PriorsAndErrors) -> Array:
     """The sample sites. Returns the value of each unknown."""
-    positions, kinds = by_parameter(unknowns), dict(beliefs.kinds)
+    positions, kinds = by_parameter(unknowns), dict(assumptions.kinds)
     sites: dict[str, Array] = {}
     for name in sorted(positions, key=lambda name: kinds[name] == "hierarchical"):
         own = np.array(positions[name])
-        mean, sd = beliefs.mean[own], beliefs.sd[own]
+        mean, sd = assumptions.mean[own], assumptions.sd[own]
         if kinds[name] == "hierarchical":
             mean, sd = jnp.broadcast_to(sites["jphi_mean"], len(own)), sites["jphi_sd"]
         prior = _prior([unknowns[position] for position in own], kinds[name], mean, sd)
@@ -63,42 +64,42 @@ def _prior(unknowns: list[Unknown], kind: str, mean: Array, sd: Array) -> dist.D
     return dist.TransformedDistribution(base, dist.biject_to(support))
 
 
-def limit_penalty(beliefs: Beliefs, prediction: Prediction) -> Array:
+def limit_penalty(assumptions: PriorsAndErrors, prediction: Prediction) -> Array:
     """What the log density loses near the limits on Rpeak / Speak."""
-    if beliefs.likelihood == "laplace":
+    if assumptions.likelihood == "laplace":
         # Eq. B.2's own penalty, so that with flat priors the mode is exactly that fit.
-        return b2.penalties(prediction).sum() / beliefs.laplace_scale
+        return b2.penalties(prediction).sum() / assumptions.laplace_scale
     return 0.5 * (prediction.limit_use**20).sum()
 
 
-def target_sd(core: Core, beliefs: Beliefs) -> Array:
+def target_sd(core: Core, assumptions: PriorsAndErrors) -> Array:
     """The sd of each ratio's or abundance's log."""
-    return jnp.where(core.direct.sd > 0, core.direct.sd, beliefs.default_sd)
+    return jnp.where(core.direct.sd > 0, core.direct.sd, assumptions.default_sd)
 
 
 def log_likelihoods(
-    core: Core, beliefs: Beliefs, prediction: Prediction, values: Array
+    core: Core, assumptions: PriorsAndErrors, prediction: Prediction, values: Array
 ) -> dict[str, Array]:
     """The log-likelihood of each target [row], and of each series of counts [series]."""
     terms = {}
     if len(core.direct.year):
         errors = core.direct.log_errors(prediction)
-        if beliefs.likelihood == "laplace":
-            density = dist.Laplace(0, beliefs.laplace_scale, validate_args=False)
+        if assumptions.likelihood == "laplace":
+            density = dist.Laplace(0, assumptions.laplace_scale, validate_args=False)
             errors = jnp.expm1(jnp.minimum(errors, 50))
         else:
-            density = dist.Normal(0, target_sd(core, beliefs), validate_args=False)
+            density = dist.Normal(0, target_sd(core, assumptions), validate_args=False)
         terms["targets"] = core.direct.weight * density.log_prob(errors)
     if core.n_series:
-        terms["counts"] = series_log_likelihood(core, prediction, values, beliefs.freedom)
+        terms["counts"] = series_log_likelihood(core, prediction, values, assumptions.freedom)
     return terms
 
 
-def energy(coordinates: Array, core: Core, beliefs: Beliefs) -> Array:
+def energy(coordinates: Array, core: Core, assumptions: PriorsAndErrors) -> Array:
     """Minus the log posterior density of the coordinates, up to a constant."""
     sites = {name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()}
     with TRACING, numpyro.validation_enabled(False):
-        return potential_energy(model, (core, beliefs), {}, sites)
+        return potential_energy(model, (core, assumptions), {}, sites)
 
 
 energy_and_gradient = jit_one_run(jax.value_and_grad(energy))
@@ -107,8 +108,8 @@ energy_and_gradient = jit_one_run(jax.value_and_grad(energy))
 class PublicModel:
     """`model`, bound to one problem's data."""
 
-    def __init__(self, core: Core, beliefs: Beliefs, start: np.ndarray) -> None:
-        self._core, self._beliefs = core, beliefs
+    def __init__(self, core: Core, assumptions: PriorsAndErrors, start: np.ndarray) -> None:
+        self._core, self._assumptions = core, assumptions
         values, positions = to_values(core.unknowns, start), by_parameter(core.unknowns)
         self.start = {name: values[own] for name, own in positions.items()}
         self.labels = {
@@ -118,4 +119,4 @@ class PublicModel:
     def __call__(self) -> None:
         if jax.dtypes.canonicalize_dtype(float) != np.float64:
             raise InputError("The model needs float64. Call numpyro.enable_x64() first.")
-        model(*jax.tree.map(jnp.asarray, (self._core, self._beliefs)))
+        model(*jax.tree.map(jnp.asarray, (self._core, self._assumptions)))

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 import jax
 import numpy as np
 
-from kpfm_jax.errors import InputError
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import notify
+from kpfm_jax.core.settings import name_idle
+from kpfm_jax.files.targets.loading import BUILT_IN_TARGETS
 from kpfm_jax.inference.problem import Problem
-from kpfm_jax.inference.unknowns import Unknown, by_parameter, named, to_coordinates, to_values
-from kpfm_jax.inputs.settings import name_idle
-from kpfm_jax.inputs.settings_inference import BeliefSettings, Prior
-from kpfm_jax.inputs.targets import BUILT_IN_TARGETS
-from kpfm_jax.model.parameters import Array
-from kpfm_jax.notices import notify
+from kpfm_jax.inference.settings import Prior, PriorAndErrorSettings
+from kpfm_jax.models.unknowns import Unknown, by_parameter, named, to_coordinates, to_values
 
 DEFAULTS = {
     "jphi": Prior(kind="hierarchical"),
@@ -38,7 +38,7 @@ _SETTINGS_OF_KIND = {
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Beliefs:
+class PriorsAndErrors:
     """Priors and likelihood, ready for compiled code."""
 
     mean: Array  # [unknown], in coordinates
@@ -50,10 +50,10 @@ class Beliefs:
     freedom: float = field(metadata={"static": True})
 
 
-def with_beliefs(
-    problem: Problem, settings: BeliefSettings, hierarchy: bool
-) -> tuple[Problem, Beliefs]:
-    """The beliefs, and the problem with any bounds and shared unknowns that they bring.
+def with_priors(
+    problem: Problem, settings: PriorAndErrorSettings, hierarchy: bool
+) -> tuple[Problem, PriorsAndErrors]:
+    """The priors and errors, and the problem with any bounds and shared unknowns that they bring.
 
     A point fit passes `hierarchy=False`: a hierarchical prior has no mode, since its density
     grows without limit as the shared sd shrinks.
@@ -85,7 +85,7 @@ def with_beliefs(
                 values[position] = (narrowed.low + narrowed.high) / 2
 
     start = to_coordinates(unknowns, values)
-    beliefs = Beliefs(
+    assumptions = PriorsAndErrors(
         np.array([x if p.mean is None else p.mean for x, p in zip(start, priors, strict=True)]),
         np.array([prior.sd or 1.0 for prior in priors]),
         tuple(kinds.items()),
@@ -107,10 +107,10 @@ def with_beliefs(
         start=start,
         reach=np.pad(problem.reach, (0, len(start) - len(problem.reach)), constant_values=7.0),
         scattered_starts=scattered,
-    ), beliefs
+    ), assumptions
 
 
-def _name_idle_errors(problem: Problem, settings: BeliefSettings) -> None:
+def _name_idle_errors(problem: Problem, settings: PriorAndErrorSettings) -> None:
     if not problem.core.n_series:
         name_idle(settings, ["count_degrees_of_freedom"], "there are no counts of kind index")
     if not np.isnan(problem.core.direct.sd).any():

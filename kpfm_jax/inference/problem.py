@@ -5,32 +5,18 @@ The optimisers, the sampler and the diagnostics know a model only through `Predi
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.inference.unknowns import Unknown, to_values
-from kpfm_jax.inputs.targets import Targets
-from kpfm_jax.model.parameters import Array
-from kpfm_jax.runtime import jit_one_run
-
-
-class Prediction(NamedTuple):
-    """What a model says, given values for its unknowns."""
-
-    log_abundance: Array  # [year, stock]
-    log_start: Array  # [stock], what ratios are relative to
-    limit_use: Array  # [stock], (Rpeak / Speak) / limit; 0 where there is no limit
-
-
-class Predictor(Protocol):
-    """An operating model, as a JAX pytree."""
-
-    def predict(self, values: Array) -> Prediction:
-        """The prediction for one value of each unknown."""
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.files.targets.loading import Targets
+from kpfm_jax.models.protocol import Prediction, Predictor
+from kpfm_jax.models.unknowns import Unknown, to_values
 
 
 class Rows(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from kpfm_jax.model.arithmetic import ratio, shares_of, weighted_sum
-from kpfm_jax.model.parameters import Array
+from kpfm_jax.core.arithmetic import ratio, shares_of, weighted_sum
+from kpfm_jax.core.arrays import Array
 
 
 class Closures(NamedTuple):

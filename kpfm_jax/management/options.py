@@ -5,11 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.settings_risk import TRIGGER_SCALE, TRIGGER_TONNES
-from kpfm_jax.model.arithmetic import shares_of
-from kpfm_jax.model.parameters import Array
+from kpfm_jax.core.arithmetic import shares_of
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.management.settings import TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.models.kpfm.scenario import Scenario
 
 HARVEST_RATE = 0.093
 SUBAREA_48_1_SHARE = 0.25  # of the trigger level

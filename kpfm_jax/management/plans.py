@@ -7,19 +7,21 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from kpfm_jax.arguments import checked
-from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.allocations import load_allocation
-from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.settings_risk import OPTIONS, PlanSettings
+from kpfm_jax.core.arguments import checked
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.settings import with_keywords
+from kpfm_jax.files.allocations import load_allocation
 from kpfm_jax.management import strategies
 from kpfm_jax.management.modifiers import Caps, Closures
 from kpfm_jax.management.options import Level, Option, option_at, weights_at
 from kpfm_jax.management.programme import Programme, programme_of
 from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
-from kpfm_jax.management.splitting import Partition
+from kpfm_jax.management.settings import OPTIONS, PlanSettings
 from kpfm_jax.management.strategies import Observation, Strategy
-from kpfm_jax.model.parameters import GROUPS, Array
+from kpfm_jax.models.kpfm.parameters import GROUPS
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.splitting import Partition
 
 
 @checked
@@ -30,6 +32,9 @@ def Plan(name: str, strategy: Any = None, **settings: Any) -> PlanSettings:
     study file's [[plans]] table, such as `option`, `caps` and `closures`.
     """
     return PlanSettings.of({"name": name, "strategy": strategy, **settings})
+
+
+with_keywords(Plan, PlanSettings)
 
 
 @jax.tree_util.register_dataclass

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.labels import area_number, group_name, season_number
-from kpfm_jax.inputs.monitoring import density_points
-from kpfm_jax.inputs.scenario import Monitor, Scenario
-from kpfm_jax.inputs.settings_risk import MonitorSettings, PlanSettings
-from kpfm_jax.model.parameters import GROUPS, Array
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.labels import area_number, group_name, season_number
+from kpfm_jax.files.scenarios.monitoring import density_points
+from kpfm_jax.management.settings import MonitorSettings, PlanSettings
+from kpfm_jax.models.kpfm.parameters import GROUPS
+from kpfm_jax.models.kpfm.scenario import Monitor, Scenario
 
 
 class Programme(NamedTuple):

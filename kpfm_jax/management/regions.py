@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.inputs.cells import Cell
-from kpfm_jax.inputs.labels import area_number, season_number
-from kpfm_jax.inputs.scenario import Scenario
-from kpfm_jax.inputs.settings_risk import Cap, Closure, Region
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.labels import area_number, season_number
+from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.management.modifiers import Caps, Closures
-from kpfm_jax.management.splitting import Partition, Split
+from kpfm_jax.management.settings import Cap, Closure, Region
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.splitting import Partition, Split
 
 
 def subareas_of(scenario: Scenario) -> dict[str, np.ndarray]:

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
 
-from kpfm_jax.model.arithmetic import ratio, shares_of
-from kpfm_jax.model.parameters import Array
+from kpfm_jax.core.arithmetic import ratio, shares_of
+from kpfm_jax.core.arrays import Array
 
 MAX_MONITORED_INCREASE = 10.0
 

@@ -37,7 +37,7 @@ class Note:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PageTable:
     """A table, without its index. Name the columns as the reader should see them.
 
     `formats` gives a column's format, such as `{"Risk": ".0%", "Catch (t)": ",.0f"}`. Other
@@ -75,13 +75,13 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Findings:
+class FindingBoxes:
     """Findings side by side."""
 
     items: Sequence[Finding]
 
 
-Block = Heading | Paragraph | Bullets | Note | Table | Picture | Findings
+Block = Heading | Paragraph | Bullets | Note | PageTable | Picture | FindingBoxes
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from kpfm_jax.notices import listed
+from kpfm_jax.core.notices import Kind, as_notice, listed
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
 from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import capitalised
-from kpfm_jax.storage.results import Results
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
 
@@ -16,7 +16,7 @@ class Caveats:
     """The flaws of each fit and posterior in some results."""
 
     def __init__(self, results: Results) -> None:
-        self._warnings = list(results.warnings)
+        self._warnings = list(map(as_notice, results.warnings))
         self._checks = optional(results, "posterior_checks")
         self._fits = optional(results, "fit_summary")
         self._misfit = optional(results, "misfit")
@@ -43,8 +43,8 @@ class Caveats:
             if not own["passed"][own["method"] != "laplace"].all():
                 return POOR_SAMPLE
         # A folder of risks alone knows its posterior's checks only by their warnings.
-        unreliable = f"The posterior of {name} is unreliable"
-        return POOR_SAMPLE if any(unreliable in warning for warning in self._warnings) else ""
+        told = {(warning.kind, warning.scenario) for warning in self._warnings}
+        return POOR_SAMPLE if (Kind.UNRELIABLE_SAMPLE, name) in told else ""
 
     def fit_notes(self, names: Iterable[str]) -> list[Note]:
         """Warnings for results that rest on these point fits."""

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from kpfm_jax.notices import listed
+from kpfm_jax.core.notices import listed
 from kpfm_jax.report.blocks import Finding, Paragraph
 from kpfm_jax.report.caveats import flagged
 from kpfm_jax.report.ranking import (

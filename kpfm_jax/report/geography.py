@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path as Shape
 
-from kpfm_jax.inputs.outlines import Outlines, Ring
+from kpfm_jax.files.outlines import Outlines, Ring
 
 MOST_POINTS = 2000  # of a ring: a panel can show no finer detail
 SMALL_SHAPE = 0.6  # inches across; a name on top of a smaller shape would hide it

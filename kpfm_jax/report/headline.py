@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from kpfm_jax.notices import listed
-from kpfm_jax.report.blocks import Finding, Paragraph, Table
+from kpfm_jax.core.notices import listed
+from kpfm_jax.report.blocks import Finding, PageTable, Paragraph
 from kpfm_jax.report.caveats import flagged
 from kpfm_jax.report.findings import heading_of
 from kpfm_jax.report.ranking import Ranking, rank
@@ -95,7 +95,7 @@ def _whose(risks: Risks, basis: Basis, worst: pd.Series) -> str:
     return f"{text}."
 
 
-def table_by_scenario(risks: Risks, levels: list[CatchLevel]) -> Table | None:
+def table_by_scenario(risks: Risks, levels: list[CatchLevel]) -> PageTable | None:
     """The highest health risk of each option under each scenario, their average and posteriors."""
     bases = list({b.name: b for b in (*risks.scenarios, *risks.bases)}.values())
     titles = {basis.name: basis.title.removeprefix("Scenario ") for basis in bases}
@@ -109,4 +109,4 @@ def table_by_scenario(risks: Risks, levels: list[CatchLevel]) -> Table | None:
         return None
     caption = "The chance of depletion of the stock most at risk, which may differ between columns."
     formats = dict.fromkeys(titles.values(), ".1%")
-    return Table(pd.DataFrame(rows), caption, formats, grouped_by="Limit")
+    return PageTable(pd.DataFrame(rows), caption, formats, grouped_by="Limit")

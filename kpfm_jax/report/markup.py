@@ -8,7 +8,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from kpfm_jax.report.blocks import Picture, Section, Table
+from kpfm_jax.report.blocks import PageTable, Picture, Section
 from kpfm_jax.report.words import number
 
 MOST_ROWS = 300
@@ -45,7 +45,7 @@ def _prose(text: str) -> Markup:
     return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-def shown(table: Table) -> Shown:
+def shown(table: PageTable) -> Shown:
     """The table's cells as they are to be read."""
     frame = table.frame.head(MOST_ROWS)
     groups: Any = [("", frame)]

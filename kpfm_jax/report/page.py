@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from kpfm_jax.arguments import checked
-from kpfm_jax.progress import tracked
+from kpfm_jax.core.arguments import checked
+from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.staging import staged
+from kpfm_jax.files.results.opening import Results, open_results
 from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Picture, Section
 from kpfm_jax.report.markup import page_html
@@ -26,8 +28,6 @@ from kpfm_jax.report.sections import (
     smom,
     trajectories,
 )
-from kpfm_jax.storage.results import Results, open_results
-from kpfm_jax.storage.staging import staged
 
 PAGE, FIGURES = "report.html", "figures"
 MOST_IMAGE_BYTES = 8_500_000  # which leaves room for the text within 10 MB

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.inputs.settings_risk import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import Results, open_results
+from kpfm_jax.management.settings import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.caveats import UNCONVERGED, Caveats, flagged, posterior_words, sampled_name
 from kpfm_jax.report.style import area_names, short, stock_names
 from kpfm_jax.report.tables import optional, record_behind, recorded_setting, required, within
 from kpfm_jax.report.words import capitalised, counted
-from kpfm_jax.storage.results import Results, open_results
 
 AVERAGE = "all"
 UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same

@@ -25,7 +25,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
-from kpfm_jax.arguments import checked
+from kpfm_jax.core.arguments import checked
 
 WIDTH = 7.1  # inches: 180 mm, a journal's full page width
 INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.storage.results import Results
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import Results
 
 _STOCK_YEAR = "scenario group area year"
 _PREDICTED = "predicted_low predicted_median predicted_high"

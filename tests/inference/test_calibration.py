@@ -10,11 +10,12 @@ from scipy import stats
 from support import small_scenario
 
 import kpfm_jax as model
-from kpfm_jax.inference.predictive import implied_by, prior_draws, simulated_logs
-from kpfm_jax.inference.sampling import draw_coordinates, prepare_sampling
-from kpfm_jax.inference.unknowns import to_values
-from kpfm_jax.inputs.settings_inference import SampleSettings
-from kpfm_jax.runtime import in_threads
+from kpfm_jax.analyses.sample.run import prepare_sampling
+from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sample.sampling import draw_coordinates
+from kpfm_jax.inference.settings import SampleSettings
+from kpfm_jax.models.unknowns import to_values
 
 pytestmark = pytest.mark.slow
 
@@ -40,9 +41,9 @@ def draws_of(objective, settings, seed):
 
 def refitted(objective, settings, truths, keep_real=False):
     """For each truth, draws [truth, draw, unknown] given observations simulated from it."""
-    problem, beliefs = objective.problem, objective.beliefs
-    implied = implied_by(problem.core, beliefs, truths)
-    logs = simulated_logs(problem.core, beliefs, implied, np.random.default_rng(0))
+    problem, assumptions = objective.problem, objective.assumptions
+    implied = implied_by(problem.core, assumptions, truths)
+    logs = simulated_logs(problem.core, assumptions, implied, np.random.default_rng(0))
 
     def one(index):
         own = problem.with_rows(log_value=logs[index])
@@ -58,7 +59,7 @@ def refitted(objective, settings, truths, keep_real=False):
 def test_simulation_based_calibration_gives_uniform_ranks():
     settings = SampleSettings(chains=1, draws=297, warmup=100)
     ((objective, _),) = prepare_sampling(small_scenario(), small_targets(), settings)
-    truths = prior_draws(objective.problem.core, objective.beliefs, 100, seed=0)
+    truths = prior_draws(objective.problem.core, objective.assumptions, 100, seed=0)
     ranks = (refitted(objective, settings, truths)[:, ::3] < truths[:, None]).sum(axis=1)
     chances = [stats.chisquare(np.bincount(own // 10, minlength=10)).pvalue for own in ranks.T]
     inside = ((ranks >= 5) & (ranks < 95)).mean()

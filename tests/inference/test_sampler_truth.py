@@ -11,20 +11,21 @@ from inference.small_problem import small_targets
 from support import small_scenario
 
 import kpfm_jax as model
+from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.files.targets.loading import Targets
 from kpfm_jax.inference.bayes import energy
-from kpfm_jax.inference.curves import curves_through
-from kpfm_jax.inference.gaussian import Gaussian
-from kpfm_jax.inference.posterior_objective import PosteriorObjective
-from kpfm_jax.inference.priors import with_beliefs
-from kpfm_jax.inference.problem import Prediction, make_problem
-from kpfm_jax.inference.ridges import survey_ridges
-from kpfm_jax.inference.sampling import draw_coordinates
-from kpfm_jax.inference.trail import Trail
-from kpfm_jax.inference.transport import initial_transport
-from kpfm_jax.inference.unknowns import Unknown
-from kpfm_jax.inputs.settings_inference import SampleSettings
-from kpfm_jax.inputs.targets import Targets
-from kpfm_jax.runtime import in_threads
+from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
+from kpfm_jax.inference.priors import with_priors
+from kpfm_jax.inference.problem import make_problem
+from kpfm_jax.inference.sample.curves import curves_through
+from kpfm_jax.inference.sample.gaussian import Gaussian
+from kpfm_jax.inference.sample.movement_path import MovementPath
+from kpfm_jax.inference.sample.ridges import survey_ridges
+from kpfm_jax.inference.sample.sampling import draw_coordinates
+from kpfm_jax.inference.sample.transport import initial_transport
+from kpfm_jax.inference.settings import SampleSettings
+from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.models.unknowns import Unknown
 
 UNKNOWNS = (Unknown("speak", "seals", 1), Unknown("rpeak", "seals", 1))
 DESIGN = np.array([[1.0, 1.0], [1.0, 1.2], [0.9, 1.0]])
@@ -60,7 +61,7 @@ def toy_problem(toy):
 
 def draws_of(toy):
     problem, settings = toy_problem(toy), SampleSettings(chains=2, draws=1000)
-    return draw_coordinates(PosteriorObjective(*with_beliefs(problem, settings, True)), settings, 0)
+    return draw_coordinates(PosteriorObjective(*with_priors(problem, settings, True)), settings, 0)
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +111,7 @@ def test_the_transports_jacobian_is_exact_for_any_weights():
     ridges = survey_ridges(lambda x: x @ x / 2 + (x[2] - x[1] ** 2 / 4) ** 2, unknowns, gaussian)
     along = np.linspace(-4, 4, 9)
     stations = np.column_stack([along, generator.normal(size=(9, 4)), -abs(along)])
-    plain = initial_transport(unknowns, gaussian, ridges, Trail(0, curves_through(stations)))
+    plain = initial_transport(unknowns, gaussian, ridges, MovementPath(0, curves_through(stations)))
     constant = np.linalg.slogdet(plain.root)[1]
     assert len(ridges.speak) == 1
 
@@ -140,9 +141,9 @@ def test_the_laplace_likelihood_with_flat_priors_has_the_b2_fit_as_its_mode():
 
 def test_several_threads_can_trace_the_model_at_once():
     problem = toy_problem(Toy(DESIGN, np.zeros(3)))
-    problem, beliefs = with_beliefs(problem, SampleSettings(), True)
+    problem, assumptions = with_priors(problem, SampleSettings(), True)
     points = np.random.default_rng(0).normal(size=(40, 2))
-    found = in_threads(lambda point: float(energy(point, problem.core, beliefs)), points, 4)
+    found = in_threads(lambda point: float(energy(point, problem.core, assumptions)), points, 4)
     errors = points @ DESIGN.T - OBSERVED
     expected = (points**2).sum(axis=1) / 2 + (errors**2).sum(axis=1) / 0.08**2 / 2
     np.testing.assert_allclose(np.diff(list(found)), np.diff(expected), rtol=1e-9)

@@ -12,9 +12,9 @@ from scipy import stats
 from support import kpfm, small_scenario
 
 import kpfm_jax as model
-from kpfm_jax.inference import sampling
-from kpfm_jax.inference.convergence import mixing, verdict
-from kpfm_jax.inference.predictor import between_corners
+from kpfm_jax.analyses.sample import run as sampling
+from kpfm_jax.inference.sample.convergence import mixing, verdict
+from kpfm_jax.models.kpfm.predictor import between_corners
 
 GRID = {"options": ["catch", "stock"], "scales": [1, 3], "trials": 128}
 SPREAD = {"spread_draws": 8}

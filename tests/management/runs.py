@@ -9,9 +9,9 @@ import xarray as xr
 from support import small_scenario
 
 import kpfm_jax as kpfm
-from kpfm_jax.inference.posterior import labelled
-from kpfm_jax.inference.posterior_draws import scenarios_as_text
-from kpfm_jax.inference.unknowns import Unknown
+from kpfm_jax.files.posterior import labelled
+from kpfm_jax.files.posterior_draws import scenarios_as_text
+from kpfm_jax.models.unknowns import Unknown
 
 YEARS = 6
 LENGTH = {"fishing_years": YEARS, "recovery_years": 1}

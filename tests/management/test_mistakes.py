@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from support import small_scenario
 
 from kpfm_jax import InputError, Plan, Strategy
-from kpfm_jax.inputs.allocations import load_allocation
-from kpfm_jax.inputs.growth import load_growth
-from kpfm_jax.inputs.monitoring import density_points
+from kpfm_jax.files.allocations import load_allocation
+from kpfm_jax.files.growth import load_growth
+from kpfm_jax.files.scenarios.monitoring import density_points
 
 TWO = pd.concat([table("share", [1, 0], strategy="A"), table("share", [0.4, 0.6], strategy="B")])
 

@@ -14,8 +14,8 @@ from kpfm_jax import Plan
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import prepare_plan
-from kpfm_jax.management.splitting import Partition, Split
-from kpfm_jax.model.history import run_history
+from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.splitting import Partition, Split
 
 capped, closed = jax.jit(apply_caps), jax.jit(apply_closures)
 

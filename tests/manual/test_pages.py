@@ -9,8 +9,8 @@ import typer
 from support import ROOT, kpfm
 
 import kpfm_jax as model
-from kpfm_jax.cli.main import app
-from kpfm_jax.inputs.study import Study
+from kpfm_jax.analyses.study import Study
+from kpfm_jax.cli.main import application
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -51,7 +51,7 @@ def test_study_file_examples_are_valid(page):
 
 
 def test_every_command_shown_has_the_flags_shown():
-    known = typer.main.get_command(app).commands
+    known = typer.main.get_command(application()).commands
     shown = [command for page in PAGES for command in commands(page) if command[0][0] != "-"]
     for page in PAGES:
         shown += map(str.split, re.findall(r"`kpfm ([a-z][^`]*)`", page.read_text("utf-8")))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import program
 
-from kpfm_jax.cli.main import app
+from kpfm_jax.cli.main import application
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "data" / "examples"
 STUDY = """\
@@ -59,7 +59,7 @@ Path("counts.csv").write_text("area,year,nests\n3,2000,90\n3,2010,80\n3,2026,60\
 Path("catches.csv").write_text("year,area,catch_t\n2025,3,1000\n")
 for command in COMMANDS:
     subprocess.run([sys.executable, "-m", "kpfm_jax", *map(str, command)], check=True)
-Path("interface.json").write_text(json.dumps(program.interface(app), indent=1) + "\n")
+Path("interface.json").write_text(json.dumps(program.interface(application()), indent=1) + "\n")
 Path("expected").mkdir()
 for name, table in program.tables().items():
     table.to_csv(f"expected/{name}.csv", index=False)

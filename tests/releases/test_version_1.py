@@ -12,7 +12,7 @@ from releases import program
 from support import kpfm, small_scenario
 
 import kpfm_jax as model
-from kpfm_jax.cli.main import app
+from kpfm_jax.cli.main import application
 
 STORED = Path(__file__).parent / "version_1"
 FOLDERS = ("condition", "sample", "risk", "smom")
@@ -24,7 +24,7 @@ def among_copies(tmp_path, monkeypatch):
 
 
 def test_every_argument_and_flag_is_kept():
-    then, now = json.loads(Path("interface.json").read_text()), program.interface(app)
+    then, now = json.loads(Path("interface.json").read_text()), program.interface(application())
     for name, flags in then["flags"].items():
         assert set(flags) <= set(now["flags"][name]), name
     for name, arguments in then["arguments"].items():

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kpfm_jax.storage.results import Results, save_results
-from kpfm_jax.storage.saving import Result
+from kpfm_jax.files.results.opening import Results, save_results
+from kpfm_jax.files.results.saving import Result
 
 STOCKS = (("seals", 1), ("penguins", 1), ("penguins", 2))
 # The health risk of each of those stocks, by option and scale.

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kpfm_jax.notices import listed
-from kpfm_jax.report.blocks import Bullets, Findings, Note
+from kpfm_jax.core.notices import listed
+from kpfm_jax.report.blocks import Bullets, FindingBoxes, Note
 from kpfm_jax.report.ranking import compared, rank
 from kpfm_jax.report.risks import CatchLevel, Risks
 from kpfm_jax.report.sections import answer, comparison
@@ -25,7 +25,7 @@ def blocks_of(section, kind):
 
 
 def boxes(results):
-    return blocks_of(answer.section(results), Findings)[-1].items
+    return blocks_of(answer.section(results), FindingBoxes)[-1].items
 
 
 def words(finding):
@@ -271,7 +271,7 @@ def test_the_headline_is_in_tonnes_and_does_not_hide_behind_the_average(made_up)
     assert "14%, for seals at North (90% interval 4.0% to 24%)" in words(lead)
     assert list(section.blocks[1].frame.iloc[0, 2:]) == pytest.approx([*PAPER.values(), 0.49, 0.14])
     assert "49% on average, 0% to 98% by scenario" in words(boxes(results)[0])
-    (paper,) = blocks_of(answer.by_scale_section(results), Findings)[0].items
+    (paper,) = blocks_of(answer.by_scale_section(results), FindingBoxes)[0].items
     assert (paper.topic, "(20%)" in words(paper)) == ("At scale 0.11", True)
 
 

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 import kpfm_jax.report.figures
 from kpfm_jax import InputError, figures
+from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.report import style
 from kpfm_jax.report.figures.maps import NO_STOCK, SHADES
 from kpfm_jax.report.geography import schematic
@@ -123,7 +124,12 @@ def test_an_extinct_stock_can_be_drawn(made_up):
     [
         ("joint_laplace", {"method": "laplace", "passed": False}, [], "Laplace approximation"),
         ("joint", {"passed": False}, [], "unreliable sample"),
-        ("joint", None, ["The posterior of joint is unreliable: it..."], "unreliable sample"),
+        (
+            "joint",
+            None,
+            [Notice("Any words", Kind.UNRELIABLE_SAMPLE, "joint")],
+            "unreliable sample",
+        ),
     ],
 )
 def test_a_flawed_posterior_is_flagged_in_its_figures(made_up, label, checks, warnings, flaw):

@@ -7,8 +7,8 @@ import pytest
 from support import shared
 
 from kpfm_jax import InputError, load_scenario
-from kpfm_jax.inputs import outlines
-from kpfm_jax.inputs.outlines import load_outlines
+from kpfm_jax.files import outlines
+from kpfm_jax.files.outlines import load_outlines
 from kpfm_jax.report.geography import outlined
 
 NAMES = {1: "Île Nord", 2: "South"}

@@ -14,7 +14,7 @@ from support import kpfm, small_scenario
 
 from kpfm_jax import assess_risk, save_results, write_report
 from kpfm_jax.report import images, markup
-from kpfm_jax.report.blocks import Table
+from kpfm_jax.report.blocks import PageTable
 
 MARKUP = '<script>alert("x")</script>&$\\frac{$'
 AREA, OPTION, SCENARIO = f"南{MARKUP}", f"_$^${MARKUP}", f"../$_${MARKUP}"
@@ -201,10 +201,10 @@ def test_file_names_are_safe_and_distinct():
 
 def test_table_cells():
     frame = pd.DataFrame({"a": [0.12345, np.nan, np.inf], "b": [True, False, True], "c": 0.5})
-    shown = markup.shown(Table(frame.assign(year=2008), "", {"c": ".0%"}))
+    shown = markup.shown(PageTable(frame.assign(year=2008), "", {"c": ".0%"}))
     assert shown.groups[0][1] == [
         ["0.123", "yes", "50%", "2008"],
         ["–", "no", "50%", "2008"],
         ["not finite", "yes", "50%", "2008"],
     ]
-    assert markup.shown(Table(pd.DataFrame({"a": range(1000)}), "")).rows_left_out == 700
+    assert markup.shown(PageTable(pd.DataFrame({"a": range(1000)}), "")).rows_left_out == 700

@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.settings_risk import METRICS
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
-from kpfm_jax.storage.results import Results, ResultsSources, open_results
+from kpfm_jax.trials.settings import METRICS
 
 RISK_LABELS = {
     "health": "Worst health risk",

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
-from kpfm_jax.storage.results import ResultsSources, open_results
 
 MOST_PANELS = 12
 MOST_ROWS = 80

@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from kpfm_jax.errors import unknown
+from kpfm_jax.core.errors import unknown
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
 from kpfm_jax.report.layout import grid, wrapped, year_axis
 from kpfm_jax.report.tables import of_scenario, optional, required
-from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 STOCK = ["group", "area"]
 MOST_PANELS = 40

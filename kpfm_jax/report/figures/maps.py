@@ -12,13 +12,13 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.inputs.outlines import Outlines, load_outlines
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.outlines import Outlines, load_outlines
+from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.report import style
 from kpfm_jax.report.geography import Geography, outlined, schematic
 from kpfm_jax.report.layout import add_panel, compact, grid, wrapped
 from kpfm_jax.report.risks import Risks
-from kpfm_jax.storage.results import ResultsSources
 
 CLASSES = (0, 5, 10, 25, 50, 75, 100)  # of risk, in percent
 # Steadily darker, so that they read in grey too, and in a hue that no group has.

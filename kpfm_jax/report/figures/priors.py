@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import posterior_title
 from kpfm_jax.report.layout import add_panel, blank_figure, log_axis
 from kpfm_jax.report.tables import of_scenario, optional, required
-from kpfm_jax.storage.results import ResultsSources, open_results
 
 MEANINGS = {
     "mu": "Krill movement, mu (0 none, 1 full)",

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, name_lines, percent_axis, wrapped
 from kpfm_jax.report.ranking import KRILL_RULE
 from kpfm_jax.report.risks import BENCHMARKS, Basis, Risks
-from kpfm_jax.storage.results import ResultsSources
 
 _X_LABELS = {
     "scale": "Catch limit as the paper's scale (a different tonnage in each scenario)",

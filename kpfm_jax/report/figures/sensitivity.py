@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from kpfm_jax.errors import InputError, unknown
-from kpfm_jax.model.parameters import COMPETITORS, DECLARED
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import ResultsSources, open_results
+from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
-from kpfm_jax.storage.results import ResultsSources, open_results
 
 MOST_WHEELS = 6  # in a row
 POINTS = 100  # percentage points in a risk of 1

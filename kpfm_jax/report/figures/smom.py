@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, short, styled
-from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 PAPER_AREAS = (3, 14)  # those of the paper's Fig. 8
 MODEL_NAMES = {"kpfm": "KPFM", "smom": "SMOM"}

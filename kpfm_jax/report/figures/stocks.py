@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from kpfm_jax.errors import InputError
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, wrapped
 from kpfm_jax.report.ranking import compared, rank
 from kpfm_jax.report.risks import CatchLevel, Risks, rows_at
 from kpfm_jax.report.words import capitalised
-from kpfm_jax.storage.results import ResultsSources
 
 MOST_STOCKS = 15
 # In pairs, so that the paper's scenarios with and without movement each share a colour.

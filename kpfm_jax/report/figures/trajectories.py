@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from kpfm_jax.errors import InputError, unknown
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import run_title
 from kpfm_jax.report.layout import (
@@ -27,7 +28,6 @@ from kpfm_jax.report.layout import (
 )
 from kpfm_jax.report.risks import CatchLevel
 from kpfm_jax.report.tables import of_scenario, optional, recorded_setting, required
-from kpfm_jax.storage.results import Results, ResultsSources, open_results
 
 UNFISHED = "unfished"
 DEPLETED_BELOW = 75  # percent of the unfished abundance

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from kpfm_jax.inputs.settings_risk import OPTIMISED
-from kpfm_jax.report.blocks import Block, Note, Paragraph, Picture, Section, Table
+from kpfm_jax.analyses.advise.settings import OPTIMISED
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures.advice import RISK_LABELS, limits_of, plot_advice, plot_shares
 from kpfm_jax.report.ranges import advice_ranges
-from kpfm_jax.storage.results import Results
 
 
 def section(results: Results) -> Section | None:
@@ -33,7 +33,7 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [
         Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
         Paragraph(_finding(advice), lead="Finding."),
-        Table(
+        PageTable(
             frame,
             "Each strategy at the largest scale that keeps a margin below every limit. Catches "
             "and risks are from fresh trials, which the search did not use."

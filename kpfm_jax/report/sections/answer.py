@@ -2,17 +2,18 @@
 
 import pandas as pd
 
-from kpfm_jax.notices import listed
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import (
     Block,
     Bullets,
-    Findings,
+    FindingBoxes,
     Heading,
     Note,
+    PageTable,
     Paragraph,
     Picture,
     Section,
-    Table,
 )
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import finding
@@ -20,7 +21,6 @@ from kpfm_jax.report.headline import headline, table_by_scenario
 from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking, rank
 from kpfm_jax.report.risks import BENCHMARKS, UNEQUAL, CatchLevel, Risks, has_risks
 from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
-from kpfm_jax.storage.results import Results
 
 FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
 OPTIONS = {
@@ -50,11 +50,11 @@ def section(results: Results) -> Section | None:
     ranked = {level: found for level in risks.key_levels if (found := rank(risks, main, level))}
     if not ranked:
         return None
-    boxes = Findings([finding(risks, level, ranking) for level, ranking in ranked.items()])
+    boxes = FindingBoxes([finding(risks, level, ranking) for level, ranking in ranked.items()])
     notes = risks.notes(risks.bases)
     level, ranking = next(iter(ranked.items()))
     if level.unit == "tonnes":
-        lead: list[Block] = [Findings([headline(risks, level, ranking)])]
+        lead: list[Block] = [FindingBoxes([headline(risks, level, ranking)])]
         if table := table_by_scenario(risks, list(ranked)):
             lead += [table, Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD)]
         lead += [Heading("Which way of sharing the catch is least risky?"), boxes]
@@ -97,7 +97,7 @@ def by_scale_section(results: Results) -> Section | None:
             "One scale is thus a different tonnage in each scenario and posterior. Use these "
             "results to compare with the paper, and not to judge a tonnage or to compare models."
         ),
-        Findings([finding(risks, level, ranking) for level, ranking in ranked.items()]),
+        FindingBoxes([finding(risks, level, ranking) for level, ranking in ranked.items()]),
         *(_option_table(risks, level) for level in ranked),
     ]
     return Section("scales", "By the paper's scales", blocks)
@@ -171,7 +171,7 @@ def _unequal_limits(ranking: Ranking, level: CatchLevel) -> list[Note]:
     ]
 
 
-def _option_table(risks: Risks, level: CatchLevel) -> Table:
+def _option_table(risks: Risks, level: CatchLevel) -> PageTable:
     rows = []
     for basis in risks.bases:
         if (ranking := rank(risks, basis, level)) is None:
@@ -201,4 +201,4 @@ def _option_table(risks: Risks, level: CatchLevel) -> Table:
     frame = pd.DataFrame(rows)
     if frame["By scenario"].isna().all():
         frame = frame.drop(columns="By scenario")
-    return Table(frame, caption, formats, grouped_by="Under")
+    return PageTable(frame, caption, formats, grouped_by="Under")

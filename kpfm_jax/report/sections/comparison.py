@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures.stocks import plot_risk_comparison
 from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, compared
 from kpfm_jax.report.risks import Basis, Risks, has_risks, rows_at
 from kpfm_jax.report.words import counted, percent, quoted, span, tonnes, with_range
-from kpfm_jax.storage.results import Results
 
 MOST_ROWS = 12
 
@@ -87,7 +87,7 @@ def _point_risk(row: pd.Series) -> str:
     return with_range(row["risk"], [row[end] for end in ("lowest", "highest") if end in row])
 
 
-def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:
+def _table(risks: Risks, rows: pd.DataFrame, count: int) -> PageTable:
     frame = pd.DataFrame(
         {
             "Limit": "At " + rows["level"],
@@ -103,4 +103,4 @@ def _table(risks: Risks, rows: pd.DataFrame, count: int) -> Table:
     caption = "Where they disagree."
     if count > len(rows):
         caption = f"The {len(rows)} widest of the {count} disagreements. risk.csv has every risk."
-    return Table(frame, caption, dict.fromkeys(frame.columns[5:], ".0%"), grouped_by="Limit")
+    return PageTable(frame, caption, dict.fromkeys(frame.columns[5:], ".0%"), grouped_by="Limit")

@@ -4,10 +4,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from kpfm_jax.report.blocks import Block, Bullets, Heading, Note, Paragraph, Picture, Section, Table
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Note,
+    PageTable,
+    Paragraph,
+    Picture,
+    Section,
+)
 from kpfm_jax.report.figures import diagnostics as figures
 from kpfm_jax.report.style import stock_names
-from kpfm_jax.storage.results import Results
 
 MOST_DIRECTIONS = 12
 
@@ -52,7 +61,7 @@ class _Scenario:
             "Finding": summary["finding"],
             "Fits converged": converged.where(summary["fits"] > 0),
         }
-        yield Table(pd.DataFrame(findings), f"What each check found for {self.name}.")
+        yield PageTable(pd.DataFrame(findings), f"What each check found for {self.name}.")
         if (summary["converged"] < summary["fits"]).any():
             yield Note("Some refits did not converge. They are left out of every summary below.")
         yield from self.jitter()
@@ -78,7 +87,7 @@ class _Scenario:
             "differs_in": "Differs from the chosen fit in",
         }
         formats = {"Objective": ".3f", "Share": ".0%"}
-        yield Table(_titled(modes, titles), "The modes that were found.", formats, folded=True)
+        yield PageTable(_titled(modes, titles), "The modes that were found.", formats, folded=True)
 
     def identifiability(self) -> Iterator[Block]:
         if self.table("identifiability").empty:
@@ -124,7 +133,7 @@ class _Scenario:
             rho = rho.assign(stock=list(map(name, rho["group"], rho["area"])))
             titles = {"stock": "Stock", "rho": "Mohn's rho", "peels": "Peels"}
             caption = "Mohn's rho for each stock, then for each group's total."
-            yield Table(_titled(rho, titles), caption, {"Mohn's rho": "+.3f"}, folded=True)
+            yield PageTable(_titled(rho, titles), caption, {"Mohn's rho": "+.3f"}, folded=True)
         if len(skill):
             yield self.picture(
                 "hindcast",
@@ -138,7 +147,7 @@ class _Scenario:
                 "forecasts": "Forecasts",
                 "mase": "MASE",
             }
-            yield Table(_titled(skill, titles), "Hindcast skill.", {"MASE": ".2f"}, folded=True)
+            yield PageTable(_titled(skill, titles), "Hindcast skill.", {"MASE": ".2f"}, folded=True)
 
     def self_test(self) -> Iterator[Block]:
         if not self.table("self_test_bias").empty:

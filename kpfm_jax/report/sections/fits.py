@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.notices import listed
-from kpfm_jax.report.blocks import Block, Paragraph, Picture, Section, Table
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock
 from kpfm_jax.report.style import stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import counted, number, percent
-from kpfm_jax.storage.results import Results
 
 SUMMARY = {
     "scenario": "Scenario",
@@ -75,7 +75,7 @@ def _overview(results: Results, summary: pd.DataFrame, fit: pd.DataFrame) -> str
     return text
 
 
-def _summary_table(results: Results, summary: pd.DataFrame) -> Table:
+def _summary_table(results: Results, summary: pd.DataFrame) -> PageTable:
     name = stock_names(optional(results, "areas"))
 
     def in_words(text: str) -> str:
@@ -91,10 +91,10 @@ def _summary_table(results: Results, summary: pd.DataFrame) -> Table:
         "Each fit. Where a limit binds or other values fit as well, the data do not settle that "
         "parameter."
     )
-    return Table(frame.rename(columns=SUMMARY), caption)
+    return PageTable(frame.rename(columns=SUMMARY), caption)
 
 
-def _misfit_table(results: Results) -> list[Table]:
+def _misfit_table(results: Results) -> list[PageTable]:
     misfit, name = optional(results, "misfit"), stock_names(optional(results, "areas"))
     if misfit is None or not misfit["poor"].any():
         return []
@@ -108,10 +108,10 @@ def _misfit_table(results: Results) -> list[Table]:
         }
     )
     caption = "The stocks that the model fits poorly."
-    return [Table(frame, caption, {"Typical error": ".0%"}, folded=len(frame) > 12)]
+    return [PageTable(frame, caption, {"Typical error": ".0%"}, folded=len(frame) > 12)]
 
 
-def _parameter_table(results: Results, caveats: Caveats) -> list[Table]:
+def _parameter_table(results: Results, caveats: Caveats) -> list[PageTable]:
     parameters, name = optional(results, "parameters"), stock_names(optional(results, "areas"))
     if parameters is None:
         return []
@@ -120,4 +120,6 @@ def _parameter_table(results: Results, caveats: Caveats) -> list[Table]:
     titles = {n: flagged(f"Scenario {n}", caveats.of_fit(n)) for n in parameters["scenario"]}
     frame["Scenario"] = parameters["scenario"].map(titles)
     caption = "Each stock's parameters after fitting, with those that were held fixed."
-    return [Table(frame.rename(columns=PARAMETERS), caption, folded=True, grouped_by="Scenario")]
+    return [
+        PageTable(frame.rename(columns=PARAMETERS), caption, folded=True, grouped_by="Scenario")
+    ]

@@ -3,14 +3,14 @@
 from functools import partial
 from pathlib import Path
 
-from kpfm_jax.errors import InputError
-from kpfm_jax.inputs.outlines import load_outlines
-from kpfm_jax.notices import listed
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.outlines import load_outlines
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.geography import schematic
 from kpfm_jax.report.risks import CatchLevel, Risks, has_risks
-from kpfm_jax.storage.results import Results
 
 
 def section(results: Results, map: Path | str | None = None) -> Section | None:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from kpfm_jax.report.blocks import Block, Paragraph, Section, Table
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Section
 from kpfm_jax.report.risks import Risks, has_risks, rows_at
 from kpfm_jax.report.tables import optional
-from kpfm_jax.storage.results import Results
 
 # Each column's title and format.
 COLUMNS = {
@@ -46,8 +46,8 @@ def section(results: Results) -> Section | None:
     return Section("measures", "Fishery measures and krill rules", blocks)
 
 
-def _table(rows: pd.DataFrame, places: dict[str, str], caption: str) -> Table:
+def _table(rows: pd.DataFrame, places: dict[str, str], caption: str) -> PageTable:
     titles = {"Under": "Under", "option": "Option"} | places
     titles |= {column: title for column, (title, _) in COLUMNS.items() if column in rows}
     frame = rows[list(titles)].rename(columns=titles)
-    return Table(frame, caption, dict(COLUMNS.values()), bool(places), grouped_by="Under")
+    return PageTable(frame, caption, dict(COLUMNS.values()), bool(places), grouped_by="Under")

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from kpfm_jax.report.blocks import Block, Heading, Paragraph, Picture, Section, Table
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, posterior_title
 from kpfm_jax.report.figures.fits import plot_predictive_bands
 from kpfm_jax.report.figures.priors import plot_prior_and_posterior, with_owners
 from kpfm_jax.report.tables import of_scenario, optional, required
 from kpfm_jax.report.words import counted, number, percent
-from kpfm_jax.storage.results import Results
 
 CHECKS = {
     "scenario": "Posterior",
@@ -47,7 +47,7 @@ def section(results: Results) -> Section | None:
         "Sampling checks. A posterior passes if its chains agree (R-hat), it has enough effective "
         "draws, and few transitions diverge. An approximation cannot be checked, so never passes."
     )
-    blocks: list[Block] = [Table(frame, caption, _FORMATS)]
+    blocks: list[Block] = [PageTable(frame, caption, _FORMATS)]
     for name in checks["scenario"]:
         blocks += _one(results, name)
     return Section("posterior", "The posterior", blocks)
@@ -75,7 +75,7 @@ def _one(results: Results, name: str) -> list[Block]:
             "Histories through the targets. Shading is the uncertainty in the parameters. Upright "
             "bars add observation error: about nine targets in ten should lie on theirs.",
         ),
-        Table(frame.rename(columns=SUMMARY), f"{title}: each unknown.", _FORMATS, folded=True),
+        PageTable(frame.rename(columns=SUMMARY), f"{title}: each unknown.", _FORMATS, folded=True),
     ]
 
 

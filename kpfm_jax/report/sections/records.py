@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from kpfm_jax import __version__
-from kpfm_jax.report.blocks import Block, Bullets, Heading, Paragraph, Section, Table
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Section
 from kpfm_jax.report.tables import optional
-from kpfm_jax.storage.results import Results
 
 TERMS = {
     "SSMU": "A small-scale management unit: one of the areas among which the catch is shared.",
@@ -50,11 +50,13 @@ def terms_section(results: Results) -> Section:
         terms |= {f"Scenario {name}": text for name, text in SCENARIOS.items() if name in used}
     if optional(results, "posterior_checks") is not None or (risk is not None and "low" in risk):
         terms["Posterior"] = POSTERIOR
-    blocks = [Table(pd.DataFrame(terms.items(), columns=["Term", "Meaning"]), "Terms.")]
+    blocks = [PageTable(pd.DataFrame(terms.items(), columns=["Term", "Meaning"]), "Terms.")]
     if areas is not None:
         frame = areas.filter(["area", "name", "kind", "subarea"]).drop_duplicates(["area", "name"])
         frame = frame.rename(columns={"area": "number"}).rename(columns=str.capitalize)
-        blocks.append(Table(frame, "The SSMUs, with their numbers in the CSV files.", folded=True))
+        blocks.append(
+            PageTable(frame, "The SSMUs, with their numbers in the CSV files.", folded=True)
+        )
     return Section("terms", "Terms", blocks)
 
 
@@ -73,7 +75,7 @@ def provenance_section(results: Results) -> Section:
             Paragraph(f"{', '.join(record['files'])}.", "Files."),
         ]
         for frame, caption in ((settings, "Settings, with every default."), (inputs, "Inputs.")):
-            blocks += [Table(frame, caption, folded=True)] if len(frame) else []
+            blocks += [PageTable(frame, caption, folded=True)] if len(frame) else []
     return Section("provenance", "Settings and versions", blocks)
 
 

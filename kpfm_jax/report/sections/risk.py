@@ -1,9 +1,9 @@
 """Risk against catch."""
 
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Heading, Paragraph, Picture, Section
 from kpfm_jax.report.figures import risk as figures
 from kpfm_jax.report.risks import Risks, has_risks
-from kpfm_jax.storage.results import Results
 
 _UNITS = {"scale": "as scales", "tonnes": "in tonnes"}
 

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from kpfm_jax.notices import listed
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report import style
-from kpfm_jax.report.blocks import Block, Heading, Paragraph, Picture, Section, Table
+from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures import sensitivity as figures
 from kpfm_jax.report.figures.sensitivity import POINTS, in_one_cell, output_name
 from kpfm_jax.report.words import counted, number, percent, quoted
-from kpfm_jax.storage.results import Results
 
 _ABOUT = (
     "How the risks change when an input changes, after Hill & Matthews (2013). Every run uses the "
@@ -76,7 +76,7 @@ def _local(results: Results) -> list[Block]:
         caption = f"Responses of {metric}. {_WHEELS}"
         blocks.append(Picture(f"wheels-{metric}", figures.plot_wheels(results, metric), caption))
     counts = results.tables["response_counts"].rename(columns={"low": "From", "high": "To"})
-    blocks.append(Table(counts, "How many responses fall in each range of risk.", folded=True))
+    blocks.append(PageTable(counts, "How many responses fall in each range of risk.", folded=True))
     if (groups := results.table("sensitivity_by_group")) is not None:
         cell = f"under {quoted(groups['option'].iloc[0])} at scale {groups['scale'].iloc[0]:g}"
         for metric in ("health", "resilience"):
@@ -123,7 +123,7 @@ def _stability(results: Results) -> list[Block]:
     )
     return [
         Paragraph(text, "Is the fit stable?"),
-        Table(frame, "Estimates of Jphi when its start moves.", formats, folded=True),
+        PageTable(frame, "Estimates of Jphi when its start moves.", formats, folded=True),
     ]
 
 
@@ -139,7 +139,7 @@ def _balance(results: Results) -> list[Block]:
     }
     frame = table.assign(change=table["change"].where(~table["balanced"], 0))[list(titles)]
     formats = {"Change in the first year": "+.1%"}
-    return [Table(frame.rename(columns=titles), "The krill balance.", formats, folded=True)]
+    return [PageTable(frame.rename(columns=titles), "The krill balance.", formats, folded=True)]
 
 
 def _gradient(results: Results) -> list[Block]:
@@ -190,7 +190,7 @@ def _gradient(results: Results) -> list[Block]:
         *blocks,
         Paragraph(text, "What to measure."),
         Picture("field-priorities", figures.plot_field_priorities(results), caption),
-        Table(frame, caption, {"Share": ".1%", "Assumed CV": ".0%"}, folded=True),
+        PageTable(frame, caption, {"Share": ".1%", "Assumed CV": ".0%"}, folded=True),
     ]
 
 
@@ -220,7 +220,7 @@ def _global(results: Results, method: str) -> list[Block]:
         Heading(f"{method.capitalize()} indices"),
         Paragraph(text),
         Picture(f"{method}-indices", figures.plot_indices(results, method), caption),
-        Table(
+        PageTable(
             ranges.rename(columns=str.capitalize),
             "The ranges: values for mu, phi and a group's Jphi, and multiples for the rest.",
             folded=True,

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report import style
-from kpfm_jax.report.blocks import Block, Bullets, Heading, Paragraph, Picture, Section, Table
+from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures import smom as figures
 from kpfm_jax.report.ranges import with_model_ranges
-from kpfm_jax.storage.results import Results
 
 MOST_COLUMNS = 7  # of SSMUs in one figure of trajectories
 MOST_OPTIONS = 4  # that get figures of trajectories
@@ -134,12 +134,12 @@ _TITLES = {
 _FORMATS = {"Catch (t a year)": ",.0f", "KPFM": ".1%", "SMOM": ".1%"}
 
 
-def _ranking_table(ranking: pd.DataFrame, caption: str, whole: bool) -> Table:
+def _ranking_table(ranking: pd.DataFrame, caption: str, whole: bool) -> PageTable:
     columns = ["scenario", "metric"] * whole + ["tonnes", "option"]
     columns += [name for name in ("kpfm", "kpfm_range", "smom", "smom_range") if name in ranking]
     ordered = ranking.sort_values(columns[: 1 + 2 * whole], kind="stable")
     frame = ordered[[*columns, "kpfm_rank", "smom_rank"]].rename(columns=_TITLES)
-    return Table(frame, f"{caption} Rank 1 is the safest.", _FORMATS, folded=whole)
+    return PageTable(frame, f"{caption} Rank 1 is the safest.", _FORMATS, folded=whole)
 
 
 def _disagreements(results: Results, risk: pd.DataFrame) -> Block:
@@ -152,7 +152,9 @@ def _disagreements(results: Results, risk: pd.DataFrame) -> Block:
     caption = (
         f"The {len(apart):,} of {len(risk):,} risks that differ materially, largest gap first."
     )
-    return Table(apart.assign(Of=stocks)[columns].rename(columns=_TITLES), caption, _FORMATS, True)
+    return PageTable(
+        apart.assign(Of=stocks)[columns].rename(columns=_TITLES), caption, _FORMATS, True
+    )
 
 
 def _reversals(pairs: pd.DataFrame) -> Block:
@@ -161,7 +163,7 @@ def _reversals(pairs: pd.DataFrame) -> Block:
         return Paragraph("The models put no pair of options in opposite orders.")
     frame = opposite[["scenario", "tonnes", "metric", "kpfm_safer", "smom_safer"]]
     caption = "Pairs of options that the models put in opposite orders."
-    return Table(frame.rename(columns=_TITLES), caption, _FORMATS, folded=True)
+    return PageTable(frame.rename(columns=_TITLES), caption, _FORMATS, folded=True)
 
 
 def _reference_set(results: Results) -> list[Block]:
@@ -180,7 +182,7 @@ def _reference_set(results: Results) -> list[Block]:
     formats = {"Target (t a year)": ",.0f", "Caught (t a year)": ",.0f", "Krill collapse": ".0%"}
     blocks: list[Block] = [
         Heading("SMOM's projections"),
-        Table(
+        PageTable(
             summary[list(titles)].rename(columns=titles),
             f"Each option over {summary['runs'].iloc[0]:,} runs. Krill collapse is the share of "
             "runs and of SSMUs with predators that end below 1% of their starting krill. "
@@ -229,7 +231,7 @@ def _reference_set(results: Results) -> list[Block]:
     ]
 
 
-def _depletion(results: Results) -> Table:
+def _depletion(results: Results) -> PageTable:
     """The paper's Table 5, which its last member matches."""
     starts = results.tables["smom_depletion"]
     member = starts["member"].max()
@@ -239,4 +241,4 @@ def _depletion(results: Results) -> Table:
     formats = dict.fromkeys(wide, ".2f")
     wide.insert(0, "SSMU", wide.index.map(style.area_names(results.table("areas"))))
     caption = f"Starting abundance as a share of capacity, in member {member}. The floor is 0.01."
-    return Table(wide, caption, formats, folded=True)
+    return PageTable(wide, caption, formats, folded=True)

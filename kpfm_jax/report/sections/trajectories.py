@@ -1,12 +1,12 @@
 """Abundance and catch through time."""
 
-from kpfm_jax.notices import listed
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Note, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, is_posterior
 from kpfm_jax.report.figures import trajectories as figures
 from kpfm_jax.report.tables import optional, record_behind
 from kpfm_jax.report.words import percent, tonnes
-from kpfm_jax.storage.results import Results
 
 
 def section(results: Results) -> Section | None:

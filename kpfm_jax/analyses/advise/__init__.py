@@ -1,0 +1,1 @@
+"""The largest catch within limits on risk."""

@@ -1,0 +1,134 @@
+"""The searches and their check on fresh trials, as labelled tables and warnings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.analyses.advise.appraisal import Appraiser, Point
+from kpfm_jax.analyses.advise.search import ScaleSearch, stops_at_trigger
+from kpfm_jax.analyses.advise.settings import OPTIMISED
+from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.management.settings import TRIGGER_SCALE
+from kpfm_jax.trials.settings import METRICS
+
+
+def advice_table(
+    appraiser: Appraiser, searches: list[ScaleSearch], fresh: list[Point]
+) -> pd.DataFrame:
+    """A row for each strategy. Its catch and its worst risks are those of the `fresh` trials."""
+    rows = []
+    for search, point in zip(searches, fresh, strict=True):
+        worst = point.judged.groupby("metric")["risk"].max()
+        rows.append(
+            {
+                "strategy": point.plan.name,
+                "scale": point.scale,
+                "catch_t": point.catch_t,
+                "binding": _binding(appraiser, search),
+                "limit_t": point.limit_t,
+                **{f"{metric}_risk": worst.get(metric, np.nan) for metric in METRICS},
+                "within_limits": point.is_within_limits,
+            }
+        )
+    table = pd.DataFrame(rows)
+    best = table["catch_t"][table["strategy"] != OPTIMISED].max()
+    table.insert(5, "catch_over_best", table["catch_t"] / best if best > 0 else np.nan)
+    return table
+
+
+def _binding(appraiser: Appraiser, search: ScaleSearch) -> str:
+    """What stops the plan from catching more."""
+    unsafe = search.first_unsafe
+    if search.safe and search.best is not search.safe[-1]:
+        return "none: a larger limit catches less"
+    if unsafe is None:
+        at_trigger = stops_at_trigger(search.plan) and search.ceiling == TRIGGER_SCALE
+        return f"none: stops at {'the trigger level' if at_trigger else 'max_scale'}"
+    if unsafe.failed and unsafe.judged["risk"].isna().all():
+        return "failed trials"
+    return _in_words(appraiser, unsafe.tightest)
+
+
+def _in_words(appraiser: Appraiser, row: Any) -> str:
+    """Such as `health of penguins 3 (APDPW)`."""
+    words = f"{row['metric']} of {row['group']}"
+    if not pd.isna(row["area"]):
+        name = appraiser.ensembles[0].scenario.areas[int(row["area"]) - 1].name
+        words += f" {row['area']}" + ("" if name == str(row["area"]) else f" ({name})")
+    return f"{words} in {row['scenario']}" if appraiser.settings.each_scenario else words
+
+
+def share_table(names: list[str], shares: np.ndarray) -> pd.DataFrame:
+    """Shares [strategy, ssmu] as rows."""
+    places = pd.MultiIndex.from_product(
+        [names, range(1, shares.shape[1] + 1)], names=["strategy", "area"]
+    )
+    return pd.DataFrame({"share": shares.ravel()}, places).reset_index()
+
+
+def curve_table(searches: list[ScaleSearch]) -> pd.DataFrame:
+    """Every scale that was tried, with the worst risk of each metric that has a limit."""
+    rows = []
+    for point in (point for search in searches for point in search.points):
+        for _, risks in point.judged.dropna(subset=["limit", "risk"]).groupby("metric"):
+            worst = risks.loc[risks["risk"].idxmax()].drop(["option", "scale", "excess"])
+            labels = {"strategy": point.plan.name, "scale": point.scale, "catch_t": point.catch_t}
+            rows.append(labels | worst.to_dict())
+    table = pd.DataFrame(rows)
+    return table.astype({"area": "Int64"}) if rows else table
+
+
+def risk_table(fresh: list[Point]) -> pd.DataFrame:
+    """Every risk of every strategy at its scale."""
+    risks = pd.concat([point.risks for point in fresh], ignore_index=True)
+    return risks.rename(columns={"option": "strategy"})
+
+
+def warnings_for(
+    appraiser: Appraiser, searches: list[ScaleSearch], fresh: list[Point]
+) -> list[str]:
+    """What a reader of the advice should be told."""
+    notes: list[str] = []
+    trials = len(appraiser.trials)
+    for metric, limit in appraiser.limits.items():
+        # With fewer, even a count of none is not the margin's standard errors below the limit.
+        if metric != "services" and limit * trials < appraiser.settings.margin**2 * (1 - limit):
+            notes.append(
+                f"{trials:,} trials are too few to show that a {metric} risk is at most "
+                f"{limit:g}. The search settled for finding no bad trial."
+            )
+    unfished = [search.points[0] for search in searches if search.points[0].catch_t == 0]
+    if unfished and not unfished[0].is_safe:
+        row = unfished[0].tightest
+        notes.append(
+            f"No catch is within the limits. Even without fishing, the risk to the "
+            f"{_in_words(appraiser, row)} is {row['risk']:.3g} (standard error {row['se']:.2g}), "
+            f"against a limit of {row['limit']:g}."
+        )
+    for search, point in zip(searches, fresh, strict=True):
+        name = point.plan.name
+        if search.points[0].catch_t > 0:
+            notes.append(
+                f"The rule {name!r} fishes even at scale 0, so the scale does not set its catch. "
+                "Base it on `seen.limit_t` or `seen.first_allocation_t`."
+            )
+        if failed := point.failed + sum(tried.failed for tried in search.points):
+            text = (
+                f"{failed:,} trials of {name!r} failed: the model gave a number that is not "
+                "finite, or a rule asked for a negative catch. The search counted them as bad, "
+                "but the reported risks leave them out."
+            )
+            notes.append(Notice(text, Kind.FAILED_TRIALS))
+        if search.safe and not point.is_within_limits:
+            notes.append(
+                f"On fresh trials, {name!r} is over the limit on the "
+                f"{_in_words(appraiser, point.tightest)}. Use more trials or a wider margin."
+            )
+    best = max(fresh, key=lambda point: point.catch_t)
+    if fresh[-1].plan.name == OPTIMISED and fresh[-1].catch_t < best.catch_t:
+        notes.append(
+            f"The optimised shares catch less than {best.plan.name!r}. They are one fixed set for "
+            "every scenario, draw and year, whereas a strategy may adapt. More steps may help."
+        )
+    return notes

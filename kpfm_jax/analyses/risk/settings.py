@@ -1,0 +1,33 @@
+"""Settings for `assess_risk`: the [risk] table of a study file."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from kpfm_jax.management.settings import Plans, Scales, Tonnes
+from kpfm_jax.trials.settings import TrialSettings
+
+PAPER_OPTIONS = ("catch", "demand", "stock", "current")
+PAPER_SCALES = (
+    *(0.02, 0.04, 0.06, 0.08, 0.1, 0.11, 0.12, 0.14, 0.16, 0.18, 0.2, 0.22),
+    *(0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2),
+)
+
+
+class RiskSettings(TrialSettings):
+    """The risk grid."""
+
+    options: Plans = Field(default=PAPER_OPTIONS, validate_default=True)  # type: ignore[assignment]
+    """Options or plans. `current` is the rule that lapsed in 2024."""
+    scales: Scales | None = None
+    """Limits as shares of each model's krill; the paper's 22 if no limit is given."""
+    tonnes: Tonnes = ()
+    """Limits in tonnes a year, such as 620000."""
+    ccamlr_limits: bool = False
+    """Also assess at exactly 620,000 t and 5.61 million t."""
+    measures: bool | None = None
+    """Also give fishery measures and krill rules, as any plan does."""
+    spread_draws: Annotated[int, Field(ge=2, le=10_000)] = 100
+    """A posterior's draws behind the interval on each risk."""
+    spread_trials: Annotated[int, Field(ge=1, le=100_000)] = 128
+    """Trials for each of those draws."""

@@ -1,0 +1,1 @@
+"""KPFM's posterior."""

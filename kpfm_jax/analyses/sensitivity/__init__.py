@@ -1,0 +1,1 @@
+"""Which inputs the risks depend on."""

@@ -1,0 +1,256 @@
+"""The pipeline whose sensitivity is measured: balance, condition, project."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
+from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
+from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
+from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.core.errors import InputError, NumericalError
+from kpfm_jax.core.notices import notify
+from kpfm_jax.files.scenarios.steady_start import Balance, Balancer, balanced, balancer_for
+from kpfm_jax.inference.optimise.descent import Descent, whole_range
+from kpfm_jax.inference.optimise.objectives import Objective
+from kpfm_jax.inference.optimise.search import search
+from kpfm_jax.inference.settings import target_sources
+from kpfm_jax.management.options import Level, allows
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.predictor import KpfmPredictor
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.unknowns import to_values
+from kpfm_jax.trials.driver import blocks_of
+from kpfm_jax.trials.ensembles import load_ensembles
+from kpfm_jax.trials.grid import engine_for
+from kpfm_jax.trials.jobs import GridCell, Job, make_job
+from kpfm_jax.trials.noise import TrialDraws
+from kpfm_jax.trials.projection import project_block
+from kpfm_jax.trials.start import end_of_history, for_all_trials
+
+STARTS_AFTER_A_LARGE_MOVE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    """All that a run needs besides its moves. It is the job that the engine sends to workers."""
+
+    scenario: Scenario  # balanced, but not conditioned
+    balancer: Balancer | None
+    fit: PreparedFit | None
+    optimum: np.ndarray  # the coordinates of the unmoved fit
+    job: Job
+    cells: tuple[tuple[str, float], ...]  # option and scale
+    outputs: Outputs
+    trials: int
+    seed: int
+
+    @property
+    def labels(self) -> pd.DataFrame:
+        """What each element of a flattened array [cell, output] is."""
+        rows = [(*cell, output) for cell in self.cells for output in self.outputs.names]
+        return pd.DataFrame(rows, columns=["option", "scale", "output"])
+
+    def only(self, index: int) -> "Pipeline":
+        """The pipeline for one of its cells."""
+        case = replace(self.job.cases[0], plans=self.job.cases[0].plans[index : index + 1])
+        return replace(self, job=replace(self.job, cases=(case,)), cells=(self.cells[index],))
+
+    def rebalanced(self, perturbations: list[Perturbation]) -> Parameters:
+        """The inputs after the moves and a new balance. `a` is moved after balancing."""
+        late = [move for move in perturbations if move.field == "krill_alpha"]
+        given = perturbed(
+            self.scenario, self.scenario.parameters, [m for m in perturbations if m not in late]
+        )
+        if self.balancer is not None:
+            given = given._replace(krill_alpha=np.asarray(self.balancer.solve(given)[0]))
+        return perturbed(self.scenario, given, late)
+
+    def objective(self, given: Parameters) -> Objective:
+        """What conditioning minimises, for these inputs."""
+        assert self.fit is not None
+        problem = self.fit.objective.problem
+        predictor = replace(problem.core.predictor, base=given)  # type: ignore[type-var]
+        core = replace(problem.core, predictor=predictor)
+        return replace(self.fit.objective, problem=replace(problem, core=core))
+
+    def fitted(self, given: Parameters, coordinates: Array) -> Parameters:
+        """The inputs with the estimates in place."""
+        if self.fit is None:
+            return given
+        core = self.objective(given).problem.core
+        return _with_values(core.predictor, to_values(core.unknowns, coordinates))
+
+
+_with_values = jax.jit(KpfmPredictor.parameters)
+_in_each_trial = jax.jit(in_each_trial, static_argnames="softness")
+
+
+def prepare_pipeline(
+    source: Any,
+    targets: Any,
+    options: SensitivitySettings,
+    seed: int,
+    checkpoints: Path | str | None,
+) -> tuple[Pipeline, Engine, Balance | None]:
+    """Read and check every input, then balance and condition the unmoved scenario."""
+    if isinstance(source, list | tuple) or source is None:
+        raise InputError("A sensitivity analysis is of one scenario. Name one, such as `average`.")
+    if targets is not None and not options.condition:
+        raise InputError("`targets` has no effect without conditioning. Leave it out.")
+    (ensemble,) = load_ensembles(source, None, None, options)
+    scenario, balancer, balance, fit = ensemble.scenario, None, None, None
+    if options.balance:
+        balancer = balancer_for(scenario, options)
+        balance = balanced(scenario, balancer, scenario.name)
+        scenario = balance.scenario
+    structure = scenario.structure
+    if options.condition:
+        fit = prepare_fit(scenario, target_sources(targets), options.fit)
+        scenario = fit.scenario
+        structure = fit.objective.problem.core.predictor.structure  # type: ignore[attr-defined]
+    if balancer and balancer.structure.krill_recruit_in != scenario.structure.krill_recruit_in:
+        raise InputError(f"Balancing leaves {scenario.name} with no recruits. Set `balance` false.")
+    cells = _cells(options)
+    ensemble = replace(ensemble, scenario=scenario, structure=structure)
+    job = make_job([ensemble], cells, options, seed, members=1)
+    labels = tuple((cell.plan.name, cell.level.scale or 0.0) for cell in cells)
+    pipeline = Pipeline(
+        scenario,
+        balancer,
+        fit,
+        np.zeros(0),
+        job,
+        labels,
+        outputs_of(scenario),
+        options.trials,
+        seed,
+    )
+    return pipeline, engine_for(job, options, checkpoints), balance
+
+
+def _cells(options: SensitivitySettings) -> list[GridCell]:
+    cells = []
+    for plan in options.options:
+        levels = [Level(scale=scale) for scale in dict.fromkeys(options.scales)]
+        # An option that is defined at none of the levels refuses the first, saying why.
+        allowed = [level for level in levels if allows(plan.option or "", level)] or levels[:1]
+        if len(allowed) < len(levels) and "scales" in options.model_fields_set:
+            notify(
+                f"{plan.name!r} is defined only up to the trigger level, so is not run above it."
+            )
+        cells += [GridCell(plan, level) for level in allowed]
+    return cells
+
+
+def conditioned(pipeline: Pipeline, starts: int, engine: Engine) -> Pipeline:
+    """The pipeline with its unmoved fit, from which every later fit starts."""
+    if pipeline.fit is None:
+        return pipeline
+    (found,) = run_chunks(fit_afresh, pipeline, [(starts, 1.0)], engine, "Conditioning")
+    if not found["converged"]:
+        raise NumericalError(
+            f"The fit of {pipeline.scenario.name} did not converge, so there is nothing to move "
+            "away from. Try more starts, or fewer free parameters."
+        )
+    return replace(pipeline, optimum=found["coordinates"])
+
+
+def fit_afresh(pipeline: Pipeline, task: tuple[int, float]) -> Arrays:
+    """A search from so many starts, with Jphi times a factor in the inputs and every start."""
+    assert pipeline.fit is not None
+    starts, move = task[0], Perturbation("Jphi", task[1])
+    objective = pipeline.objective(pipeline.rebalanced([move]))
+    problem, shift = objective.problem, _shift(objective, [move])
+    shifted = replace(problem, scattered_starts=lambda *a: problem.scattered_starts(*a) + shift)
+    fit = replace(pipeline.fit, objective=replace(objective, problem=shifted))
+    best = fit.search(starts, pipeline.seed).best
+    return {name: np.asarray(value) for name, value in best._asdict().items()}
+
+
+def _shift(objective: Objective, perturbations: list[Perturbation]) -> np.ndarray:
+    """For a value that is estimated, a move changes only where its search starts."""
+    multiples = [move for move in perturbations if not move.exactly and move.amount > 0]
+    unknowns = objective.problem.unknowns
+    return np.array([sum(np.log(m.amount) for m in multiples if m.reaches(u)) for u in unknowns])
+
+
+class PerturbedRun(NamedTuple):
+    """Some moves, and how hard to look for the new optimum."""
+
+    perturbations: tuple[Perturbation, ...] = ()
+    effort: Literal["near", "far", "search"] = "near"
+
+
+def refit(pipeline: Pipeline, given: Parameters, run: PerturbedRun) -> Descent:
+    """Condition again, from the unmoved fit, so that a stock with tied modes keeps its own.
+
+    `near` follows that optimum, `far` first finds the valley on log errors, and `search` tries
+    other starts as well. A descent that does not converge is followed by a search.
+    """
+    if pipeline.fit is None:
+        return Descent(pipeline.optimum, np.nan, True)
+    objective = pipeline.objective(given)
+    if not run.perturbations:
+        return Descent(pipeline.optimum, objective.value(pipeline.optimum), True)
+    search_range = whole_range(objective.problem)
+    start = np.clip(pipeline.optimum + _shift(objective, list(run.perturbations)), *search_range)
+    if run.effort != "search":
+        found = objective.descend(start, search_range, near=run.effort == "near")
+        if found.converged:
+            return found
+    try:
+        return search(objective, STARTS_AFTER_A_LARGE_MOVE, pipeline.seed, first=[start]).best
+    except NumericalError:
+        return Descent(start, np.inf, False)
+
+
+def project(pipeline: Pipeline, given: Parameters) -> np.ndarray:
+    """The outputs in each trial [cell, output, trial], on the same noise whatever the inputs."""
+    job, catch = pipeline.job, pipeline.scenario.recorded_catch_t
+    (case,), put = job.cases, job.devices.put
+    design, run_block = case.design, job.devices.compiled(project_block)
+    starts = {
+        partition: put(
+            for_all_trials(
+                jax.device_get(end_of_history(design.structure, partition, given, catch))
+            )
+        )
+        for partition in case.unfished
+    }
+    chance, plans, growth, idle_growth = put(
+        (job.chance, case.plans, case.growth, case.unfished_growth)
+    )
+    idle = {partition: put(plan) for partition, plan in case.unfished.items()}
+    blocks = []
+    for numbers, wanted in blocks_of(job, range(pipeline.trials)):
+        trial_draws = TrialDraws(chance, put(numbers))
+        unfished = {
+            p: run_block(design, starts[p], idle[p], trial_draws, idle_growth) for p in idle
+        }
+        cells = [
+            _in_each_trial(
+                pipeline.outputs.averaging,
+                run_block(design, starts[plan.partition], plan, trial_draws, growth),
+                unfished[plan.partition],
+            )
+            for plan in plans
+        ]
+        blocks.append(np.array(cells, float)[..., :wanted])
+    return np.concatenate(blocks, axis=-1)
+
+
+def run_pipeline(pipeline: Pipeline, run: PerturbedRun) -> Arrays:
+    """Balance, condition and project after some moves. A run that fails is NaN throughout."""
+    given = pipeline.rebalanced(list(run.perturbations))
+    found = refit(pipeline, given, run)
+    each = project(pipeline, pipeline.fitted(given, found.coordinates))
+    if not (found.converged and np.isfinite(each).all()):
+        each[:] = np.nan
+    return {"each": each, "coordinates": found.coordinates, "misfit": np.asarray(found.value)}

@@ -1,0 +1,100 @@
+"""Sensitivity analysis of the whole pipeline, by any of four methods."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.analyses.common import analysis
+from kpfm_jax.analyses.sensitivity.global_design import ranges_of, run_global
+from kpfm_jax.analyses.sensitivity.gradient import check_differentiable, run_gradient
+from kpfm_jax.analyses.sensitivity.local import local_design, run_local
+from kpfm_jax.analyses.sensitivity.outputs import over_trials, standard_error
+from kpfm_jax.analyses.sensitivity.pipeline import (
+    PerturbedRun,
+    Pipeline,
+    conditioned,
+    prepare_pipeline,
+    run_pipeline,
+)
+from kpfm_jax.analyses.sensitivity.result import Sensitivity
+from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
+from kpfm_jax.core.engine.chunks import Engine, run_chunks
+from kpfm_jax.core.errors import NumericalError
+from kpfm_jax.core.settings import checked_seed
+from kpfm_jax.files.scenarios.estimates import parameter_table
+from kpfm_jax.files.scenarios.sources import ScenarioSource
+from kpfm_jax.files.targets.loading import TargetsGiven
+from kpfm_jax.models.kpfm.catch_taken import check_catch_is_taken
+
+
+@analysis(SensitivitySettings)
+def analyse_sensitivity(
+    method: str,
+    scenario: ScenarioSource = "average",
+    targets: TargetsGiven = None,
+    *,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    **settings: Any,
+) -> Sensitivity:
+    """How the risks respond to the inputs, through balancing, conditioning and projection.
+
+    `method` is `local` (the design of Hill & Matthews 2013), `gradient` (every input, by
+    differentiation), `morris` or `sobol`. `targets` are what conditioning fits. `settings` are
+    those of a study file's [sensitivity] table, such as `options`, `scales` and `trials`.
+    Finished runs are kept in the folder `checkpoints`, if given, and a repeated call resumes.
+    """
+    method, seed = str(method).strip().lower(), checked_seed(seed)
+    options = SensitivitySettings.of(settings)
+    options.check_suits(method)
+    pipeline, engine, balance = prepare_pipeline(scenario, targets, options, seed, checkpoints)
+
+    # Each design is checked before anything is fitted, so that a mistake shows at once.
+    if method == "local":
+        design = local_design(pipeline.scenario, options)
+    elif method == "gradient":
+        check_differentiable(options)
+    else:
+        ranges = ranges_of(pipeline.scenario, options)
+    pipeline = conditioned(pipeline, options.fit.starts, engine)
+    unmoved = pipeline.fitted(pipeline.scenario.parameters, pipeline.optimum)
+    check_catch_is_taken(pipeline.scenario, [unmoved], pipeline.job.cases[0].design.structure)
+    base = _unmoved_outputs(pipeline, engine)
+    if method == "local":
+        tables, notes = run_local(pipeline, design, engine)
+        tables |= {"balance": balance and balance.balance, "local_parameters": _estimates(pipeline)}
+    elif method == "gradient":
+        tables, notes = run_gradient(pipeline, options, engine)
+    else:
+        tables, notes = run_global(method, pipeline, ranges, options, engine)
+    return Sensitivity(
+        warnings=[*(balance.warnings if balance else []), *notes],
+        areas=pipeline.scenario.area_table(),
+        **{f"{method}_base": base},
+        **tables,
+    )
+
+
+def _unmoved_outputs(pipeline: Pipeline, engine: Engine) -> pd.DataFrame:
+    (result,) = run_chunks(run_pipeline, pipeline, [PerturbedRun()], engine, "Projecting")
+    name, each = pipeline.scenario.name, result["each"]
+    if not np.isfinite(each).all():
+        raise NumericalError(f"{name} gives numbers that are not finite, even unmoved.")
+    return pipeline.labels.assign(
+        risk=over_trials(each).ravel(),
+        se=standard_error(each).ravel(),
+        scenario=name,
+        trials=pipeline.trials,
+        misfit=float(result["misfit"]),
+    )
+
+
+def _estimates(pipeline: Pipeline) -> pd.DataFrame:
+    scenario = pipeline.scenario
+    fitted = jax.device_get(pipeline.fitted(scenario.parameters, pipeline.optimum))
+    unknowns = pipeline.fit.objective.problem.unknowns if pipeline.fit else ()
+    freed = [unknown.parameter for unknown in unknowns if unknown.area]
+    return parameter_table(scenario.with_parameters(**fitted._asdict()), freed)

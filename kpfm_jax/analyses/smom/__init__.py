@@ -1,0 +1,1 @@
+"""SMOM's projections and fits, and its comparison with KPFM."""

@@ -1,0 +1,152 @@
+"""Where SMOM's inputs come from: a year of a KPFM scenario's history, or the user's table."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.analyses.smom.presets import chosen_groups
+from kpfm_jax.analyses.smom.settings import PAPER_TONNES, STATIC_OPTIONS, SmomModelSettings
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.settings import refuse_idle
+from kpfm_jax.files.scenarios.bundled import BUNDLED, are_usual_ssmus, usual_ssmus
+from kpfm_jax.files.scenarios.estimates import apply_parameters
+from kpfm_jax.files.scenarios.sources import load_scenario
+from kpfm_jax.files.smom_table import TABLE_YEAR, SmomInputs, read_smom_table
+from kpfm_jax.management.options import Level, option_at
+from kpfm_jax.models.kpfm.catch_taken import check_catch_is_taken
+from kpfm_jax.models.kpfm.feeding import predator_demand
+from kpfm_jax.models.kpfm.history import run_history, starting_state
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.rates import seasonal_rates
+from kpfm_jax.models.kpfm.scenario import Scenario, Stock
+from kpfm_jax.models.kpfm.structure import Structure
+
+KG_PER_TONNE = GRAMS_PER_KG = 1e3
+
+
+def scenario_for(source: Any, settings: SmomModelSettings) -> Scenario | None:
+    """The scenario that gives the inputs, with any fitted KPFM `parameters`; None for a table."""
+    if settings.inputs is not None:
+        if source is not None:
+            raise InputError("Give either a scenario or a table of `inputs`, not both.")
+        refuse_idle(settings, ("parameters",), "with a table of `inputs`")
+        return None
+    scenario = load_scenario(BUNDLED[0] if source is None else source)
+    if settings.parameters is None:
+        return scenario
+    return apply_parameters(scenario, settings.parameters)
+
+
+def load_inputs(
+    scenario: Scenario | None, settings: SmomModelSettings, year: int | None
+) -> SmomInputs:
+    """The inputs at the start of `year`: by default 2005 for a table, or the end of the history."""
+    groups = chosen_groups(settings)
+    if settings.inputs is not None:
+        inputs = read_smom_table(settings.inputs, groups, TABLE_YEAR if year is None else year)
+        usual = are_usual_ssmus([area.name for area in inputs.areas])
+        return replace(inputs, areas=usual_ssmus()) if usual else inputs
+
+    assert scenario is not None
+    present = {stock.group for stock in scenario.stocks}
+    for group in {*(settings.groups or ()), *settings.predators} - present:
+        raise InputError(
+            f"Scenario {scenario.name} has no {group}. Choose from {', '.join(sorted(present))}, "
+            "or give their numbers in a table of `inputs`."
+        )
+    if not present & set(groups):
+        raise InputError(
+            f"Scenario {scenario.name} has neither penguins nor seals. Describe its predators "
+            "under `predators`."
+        )
+    year = scenario.last_year + 1 if year is None else year
+    if not scenario.first_year <= year <= scenario.last_year + 1:
+        raise InputError(
+            f"`first_year` must be from {scenario.first_year} to {scenario.last_year + 1}, since "
+            f"the starting state comes from the history of {scenario.name}; not {year}."
+        )
+    return _from_scenario(scenario, tuple(group for group in groups if group in present), year)
+
+
+@partial(jax.jit, static_argnums=0)
+def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> tuple[Array, ...]:
+    """Krill and demand [year, step, area] in numbers, and adults at each new year [year, stock]."""
+    _, record = run_history(structure, given, catch_t)
+    year = seasonal_rates(structure, given, fished=False)
+    adults = jnp.concatenate(
+        [starting_state(structure, given, year).predators[None], record.predators[:, -1]]
+    )
+    demand = [
+        jax.vmap(partial(predator_demand, year[season]))(
+            record.predators[:, step], record.flows.feeding_level[:, step]
+        )
+        for step, season in enumerate(structure.season_order)
+    ]
+    return record.krill, jnp.stack(demand, axis=1), adults
+
+
+def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> SmomInputs:
+    """SMOM has no seasons and no foraging trips, so a stock eats its year's krill at home."""
+    given, n = scenario.parameters, scenario.n_ssmus
+    if year > scenario.first_year:
+        check_catch_is_taken(scenario)
+    krill, demand, adults = jax.device_get(
+        _history(scenario.structure, given, scenario.recorded_catch_t)
+    )
+    kg_each, elapsed = given.krill_weight[:n] / GRAMS_PER_KG, year - scenario.first_year
+    # Krill and demand are those of the year just ended, or of the first if none has.
+    last = max(elapsed - 1, 0)
+    krill_kg, demand_kg = krill[last, :, :n] * kg_each, demand[last, :, :n] * kg_each
+    if not (np.isfinite(adults[elapsed]).all() and (krill_kg.mean(axis=0) >= 1).all()):
+        raise InputError(
+            f"Scenario {scenario.name} has an SSMU with no krill in {year}, so SMOM has no "
+            "carrying capacity for it. Choose another `first_year`, or give a table of `inputs`."
+        )
+
+    predators, intake = np.zeros((2, len(groups), n))
+    for index, stock in enumerate(scenario.stocks):
+        if stock.group in groups:
+            place = groups.index(stock.group), stock.area - 1
+            predators[place] = adults[elapsed, index]
+            intake[place] = given.max_intake[:, index].sum() * kg_each[stock.area - 1]
+    explicit = (predators * intake).sum(axis=0)
+    gamma = demand_kg.sum(axis=0) / np.where(explicit > 0, explicit, np.inf)
+
+    def catch_kg(name: str) -> np.ndarray:
+        """KPFM's own shares (its Eq. A.9), from the year's first season, without survey error."""
+        if name == "catch" and not given.historical_catch.any():
+            return np.zeros(n)
+        shares = option_at(name, Level(scale=1), scenario).shares(krill_kg[0], demand_kg[0])
+        return np.asarray(shares) * PAPER_TONNES * KG_PER_TONNE
+
+    return SmomInputs(
+        name=scenario.name,
+        first_year=year,
+        areas=scenario.areas[:n],
+        groups=groups,
+        krill_kg=krill_kg.mean(axis=0),
+        historical_catch_kg=given.historical_catch * KG_PER_TONNE,
+        gamma=np.maximum(gamma, 1),
+        predators=predators,
+        max_intake_kg=dict(zip(groups, intake, strict=True)),
+        catches_kg={name: catch_kg(name) for name in STATIC_OPTIONS},
+    )
+
+
+def as_labels(inputs: SmomInputs) -> Scenario:
+    """SMOM's areas, stocks and first year, as the readers of users' tables expect them.
+
+    Its parameters are another scenario's, so it must never be run.
+    """
+    return replace(
+        load_scenario(BUNDLED[0]),
+        name=f"smom_{inputs.name}",
+        areas=inputs.areas,
+        stocks=tuple(Stock(group, area, recruitment_age=1) for group, area in inputs.stocks),
+        first_year=inputs.first_year,
+    )

@@ -1,0 +1,132 @@
+"""Study files: the settings of a whole piece of work, in one TOML file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from kpfm_jax.analyses.advise.settings import AdviceSettings
+from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
+from kpfm_jax.analyses.risk.settings import RiskSettings
+from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
+from kpfm_jax.analyses.smom.settings import SmomSettings
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.core.settings import Listed, Seed, Settings
+from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS
+from kpfm_jax.files.tabular.setting import study_folder
+from kpfm_jax.files.tabular.text import read_toml
+from kpfm_jax.inference.settings import FitSettings, ProblemSettings, SampleSettings, TargetSources
+from kpfm_jax.management.settings import TRIGGER_SCALE, PlanSettings
+from kpfm_jax.trials.settings import TrialSettings
+
+FORMAT_VERSION = 1
+QUICK_STARTS = 3
+QUICK_TRIALS = 128
+QUICK_SCALES = (0.04, TRIGGER_SCALE, 0.3, 0.6, 1.0, 1.2)
+
+# A table takes these settings from another, unless it states its own.
+_INHERITED = {
+    "posterior": ("fit", set(ProblemSettings.model_fields)),
+    "diagnose": ("fit", set(FitSettings.model_fields)),
+    "advice": ("risk", set(TrialSettings.model_fields) - {"trials"}),
+}
+
+
+def _scenario(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, str | Path):
+        raise InputError(f"should be the name of a scenario, file or folder, not {given!r}.")
+    name = str(given).strip().lower()
+    return name if name in NAMED_SCENARIOS else on_disk(study_folder(info) / given)
+
+
+class Study(Settings):
+    """A study file. Each command reads the top lines, and the table that is named after its job."""
+
+    format_version: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    scenarios: Annotated[tuple[Annotated[Any, BeforeValidator(_scenario)], ...], Listed] = ()
+    targets: TargetSources | None = None
+    seed: Seed = 0
+    plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
+    fit: FitSettings | None = None
+    posterior: SampleSettings | None = None
+    risk: RiskSettings | None = None
+    advice: AdviceSettings | None = None
+    diagnose: DiagnoseSettings | None = None
+    sensitivity: SensitivitySettings | None = None
+    smom: SmomSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_plans_spelled_out(cls, given: Any) -> Any:
+        version = given.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(f"it has format version {version}. Upgrade kpfm-jax to read it.")
+        plans = given.get("plans")
+        plans = (
+            [plan for plan in plans if isinstance(plan, dict)] if isinstance(plans, list) else []
+        )
+        by_name = {str(plan.get("name")).strip().lower(): plan for plan in plans}
+        if len(by_name) < len(plans) and "none" not in by_name:
+            raise InputError("two [[plans]] have the same name. Give each its own.")
+        return given | {
+            name: table | {"options": _looked_up(table["options"], by_name)}
+            for name, table in given.items()
+            if name in ("risk", "advice", "sensitivity")
+            and isinstance(table, dict)
+            and "options" in table
+        }
+
+    def options(self, names: Any) -> list[Any]:
+        """Options by name, with this study's plans among them."""
+        return _looked_up(names, {plan.name.strip().lower(): plan for plan in self.plans})
+
+    def settings(self, table: str, **flags: Any) -> dict[str, Any]:
+        """One table's settings as keywords, with `flags` (None aside) on top."""
+        stated = {} if (own := getattr(self, table)) is None else own.stated()
+        if table in _INHERITED:
+            parent, names = _INHERITED[table]
+            stated = {k: v for k, v in self.settings(parent).items() if k in names} | stated
+        stated |= {name: value for name, value in flags.items() if value is not None}
+        if table in ("risk", "advice") and self.plans:
+            stated["options"] = self.options(stated.get("options", self.plans))
+        return stated
+
+    def completed(self, quick: bool) -> Self:
+        """What `run` does with the study: its three tables spelled out, and cut down if `quick`."""
+        fit, posterior, risk = (self.settings(name) for name in ("fit", "posterior", "risk"))
+        risk.setdefault("ccamlr_limits", True)
+        if quick:
+            posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
+            posterior |= {"method": "laplace", "chains": 1, "draws": 400}
+            if not risk.keys() & {"scales", "tonnes"}:
+                risk["scales"] = QUICK_SCALES
+            fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
+            risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)
+            risk.setdefault("spread_draws", 20)
+        tables = {
+            "fit": FitSettings.of(fit),
+            "posterior": SampleSettings.of(posterior),
+            "risk": RiskSettings.of(risk),
+        }
+        return self.model_copy(update=tables)
+
+    @classmethod
+    def load(cls, source: "StudySource") -> "Study":
+        """The study in a file or a dictionary; for None, one that sets nothing."""
+        if isinstance(source, Study):
+            return source
+        if source is None or isinstance(source, Mapping):
+            return cls.of(source or {})
+        if not (settings := read_toml(source)):
+            raise InputError(f"{source} sets nothing. Check that it was saved, or leave it out.")
+        return cls.of(settings, Path(source))
+
+
+StudySource = str | Path | Mapping[str, Any] | Study | None
+
+
+def _looked_up(options: Any, plans: dict[str, Any]) -> list[Any]:
+    listed = options if isinstance(options, list | tuple) else [options]
+    return [plans.get(one.strip().lower(), one) if isinstance(one, str) else one for one in listed]

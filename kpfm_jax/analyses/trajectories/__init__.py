@@ -1,0 +1,1 @@
+"""Single runs, step by step."""

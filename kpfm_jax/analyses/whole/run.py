@@ -1,0 +1,152 @@
+"""The whole assessment: condition, sample, and work out the risks both ways."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kpfm_jax.analyses.common import analysis
+from kpfm_jax.analyses.condition.preparation import prepare_fit
+from kpfm_jax.analyses.condition.problem import JOINT, is_joint
+from kpfm_jax.analyses.condition.run import Conditioning, condition
+from kpfm_jax.analyses.risk.run import Assessment, assess_risk, grid_cells
+from kpfm_jax.analyses.risk.settings import RiskSettings
+from kpfm_jax.analyses.sample.run import prepare_sampling, sample
+from kpfm_jax.analyses.study import QUICK_STARTS, QUICK_TRIALS, Study, StudySource
+from kpfm_jax.analyses.study_account import unused_settings
+from kpfm_jax.analyses.trajectories.run import project
+from kpfm_jax.core.errors import NumericalError
+from kpfm_jax.core.notices import Kind, Notice, new_ledger
+from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.safe_files import check_name
+from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.scenarios.sources import BUNDLED, load_scenarios
+from kpfm_jax.files.targets.loading import are_interpolated
+from kpfm_jax.inference.sample.sampling import Sampling
+from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
+from kpfm_jax.management.settings import TRIGGER_SCALE
+from kpfm_jax.trials.ensembles import load_ensembles
+from kpfm_jax.trials.jobs import make_job
+from kpfm_jax.trials.settings import ProjectionSettings
+
+QUICK_WARNING = Notice(
+    f"This is a quick run, with at most {QUICK_STARTS} starts for each fit and {QUICK_TRIALS} "
+    "trials. Run it in full before you quote it.",
+    Kind.APPROXIMATE,
+)
+# The example trajectories are for the eye, so they need fewer trials and plans than the risks.
+TRAJECTORY_TRIALS = 256
+TRAJECTORY_PLANS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class WholeAssessment(Result):
+    """What `run` returns. `assessment` holds the point estimates' risks, then the posterior's."""
+
+    conditioning: Conditioning
+    sampling: Sampling | None
+    assessment: Assessment
+    projections: pd.DataFrame
+
+
+@analysis()
+def run(
+    study: StudySource = None, *, quick: bool = False, checkpoints: Path | str | None = None
+) -> WholeAssessment:
+    """Condition the scenarios, sample the posterior, and assess the risks under each.
+
+    `study` is a study file or a dictionary like one. The four bundled scenarios, which are the
+    default, share the `joint` posterior; any others are each sampled in turn.
+    """
+    stated = Study.load(study)
+    study = stated.completed(quick)
+    targets, seed = target_sources(study.targets), study.seed
+    fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
+    scenarios = load_scenarios([source for source in study.scenarios if not is_joint(source)])
+    sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
+    with new_ledger():  # Each step below tells of its own inputs, once they are fitted.
+        _check(scenarios, sampled, targets, study)
+    at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
+
+    def by_point_estimates() -> tuple[Any, ...]:
+        fits = condition(scenarios, targets, seed=seed, **fitting)
+        if not fits.converged:
+            raise NumericalError(f"{fits.warnings[0]} `kpfm condition` shows the fit.")
+        found = assess_risk(fits.scenarios, seed=seed, checkpoints=checkpoints, **at_a_point)
+        shown = fits.scenarios[:1] if quick else fits.scenarios
+        return fits, found, _projections(shown, RiskSettings.of(at_a_point), seed)
+
+    def by_posterior() -> tuple[Any, ...]:
+        if not sampled:
+            return None, []
+        drawn = sample(sampled, targets, seed=seed, checkpoints=checkpoints, **sampling)
+        return drawn, [
+            assess_risk(posterior=posterior, seed=seed, checkpoints=checkpoints, **risks)
+            for posterior in drawn.posteriors.values()
+        ]
+
+    halves = (by_point_estimates, by_posterior)
+    if quick:
+        # A quick run mostly compiles, which leaves a core free for the other half.
+        done = tracked(in_threads(lambda half: half(), halves), "Fitting and projecting", 2)
+    else:
+        done = [half() for half in halves]
+    (fits, at_points, projections), (drawn, predictive) = done
+    assessment = _joined([at_points, *predictive])
+    notes = [*[QUICK_WARNING] * quick, *fits.warnings, *(drawn.warnings if drawn else ())]
+    if not sampled:
+        notes.append("No posterior was sampled: the annual targets are not observations.")
+    done_here = ("scenarios", "targets", "seed", "fit", "risk", *["posterior"] * bool(sampled))
+    notes += assessment.warnings + unused_settings(
+        stated, {n: getattr(study, n) for n in done_here}
+    )
+    return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
+
+
+def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
+    names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
+    return [JOINT] if JOINT in names or names in (set(), set(BUNDLED)) else scenarios
+
+
+def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study) -> None:
+    """Read every input before the long work, so that a mistake shows at once."""
+    for scenario in scenarios:
+        check_name(scenario.name)
+        prepare_fit(scenario, targets, FitSettings.of(study.settings("fit")))
+    risks = RiskSettings.of(study.settings("risk"))
+    make_job(load_ensembles(scenarios, None, None, risks), grid_cells(risks), risks, study.seed, 1)
+    if sampled:
+        prepare_sampling(sampled, targets, SampleSettings.of(study.settings("posterior")))
+
+
+def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame:
+    """Each scenario unfished, and under the first plans at the level nearest the regional limit."""
+    cells = sorted(
+        grid_cells(risks), key=lambda cell: abs(cell.level.share_of_trigger * TRIGGER_SCALE - 1)
+    )
+    nearest = [cell for cell in cells if cell.level == cells[0].level][:TRAJECTORY_PLANS]
+    settings = {k: v for k, v in risks.stated().items() if k in ProjectionSettings.model_fields}
+    settings["trials"] = None if risks.deterministic else min(risks.trials, TRAJECTORY_TRIALS)
+
+    def of(scenario: Any) -> pd.DataFrame:
+        unfished = project(scenario, seed=seed, **settings).trajectory
+        tables = [unfished.assign(scenario=scenario.name, option="unfished", scale=0.0)]
+        for plan, level in nearest:
+            fished = project(scenario, plan, **level._asdict(), seed=seed, **settings).trajectory
+            labels = {name: x for name, x in level._asdict().items() if x is not None}
+            tables.append(fished.assign(scenario=scenario.name, option=plan.name, **labels))
+        return pd.concat(tables)
+
+    each = tracked(in_threads(of, scenarios), "Example trajectories", len(scenarios))
+    return pd.concat(each, ignore_index=True)
+
+
+def _joined(each: list[Assessment]) -> Assessment:
+    def stacked(name: str) -> Any:
+        tables = [getattr(one, name) for one in each if getattr(one, name) is not None]
+        return pd.concat(tables, ignore_index=True) if tables else None
+
+    notes = [note for one in each for note in one.warnings]
+    return Assessment(**{n: stacked(n) for n in each[0].contents()}, warnings=notes)

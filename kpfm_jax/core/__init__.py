@@ -1,0 +1,1 @@
+"""What everything else rests on: errors, notices, arrays, settings, safe files and the engine."""

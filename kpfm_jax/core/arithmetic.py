@@ -1,0 +1,112 @@
+"""Arithmetic that keeps values and gradients finite at zero, and that XLA can vectorise."""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+
+from kpfm_jax.core.arrays import Array
+
+# Stands for log(0), so that exp(b log 0) is 0 for any b > 0 and 1 for b = 0.
+LOG_OF_ZERO = -1e30
+
+
+def negligible(like: Array) -> float:
+    """The size below which an amount counts as zero, so that 1/x² stays finite in gradients."""
+    return 1e-150 if jnp.result_type(like) == jnp.float64 else 1e-30
+
+
+def ratio(top: Array, bottom: Array, otherwise: Array = 0.0) -> Array:
+    """`top / bottom`, or `otherwise` where the bottom is zero."""
+    empty = bottom <= negligible(bottom)
+    return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
+
+
+def shares_of(weights: Array, axis: int = 0) -> Array:
+    """Weights rescaled to sum to 1. Zeros stay zeros."""
+    return ratio(weights, weights.sum(axis, keepdims=True))
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The natural logarithm of an amount, with `LOG_OF_ZERO` and no gradient at zero."""
+    value = _log_float64(x) if x.dtype == jnp.float64 else jnp.log(x)
+    return jnp.where(x <= negligible(x), LOG_OF_ZERO, value)
+
+
+@log.defjvp
+def _log_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log(primals[0]), tangents[0] * ratio(1, primals[0])
+
+
+def _log_float64(x: Array) -> Array:
+    """log x to about 1 ulp. XLA's own calls the C library once for every element on a CPU."""
+    # Write x = m 2^e with m within a factor sqrt(2) of 1, by reading its bits.
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
+    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    # log m = 2 atanh(s) = 2 (s + s³/3 + s⁵/5 + ...)
+    s = (mantissa - 1) / (mantissa + 1)
+    series: Array = 2 / 19
+    for power in range(17, 0, -2):
+        series = series * (s * s) + 2 / power
+    # Adding 0 x passes a NaN on, which reading its bits would hide.
+    return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + s * series + 0 * x
+
+
+def power(base: Array, exponent: Array) -> Array:
+    """`base ** exponent` for amounts, with 0^0 = 1."""
+    return jnp.exp(exponent * log(base))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class InLogs:
+    """An amount that is held as its logarithm.
+
+    A product of powers can then be written as it is printed, and costs a single exp.
+    """
+
+    logarithm: Array
+
+    def __mul__(self, other: "InLogs") -> "InLogs":
+        return InLogs(self.logarithm + other.logarithm)
+
+    def __pow__(self, exponent: Array) -> "InLogs":
+        return InLogs(exponent * self.logarithm)
+
+    @property
+    def amount(self) -> Array:
+        """The amount itself."""
+        return jnp.exp(self.logarithm)
+
+
+def in_logs(amount: Array) -> InLogs:
+    """The amount, ready to be multiplied and raised to powers, with 0^0 = 1."""
+    return InLogs(log(amount))
+
+
+def share_below(value: Array, threshold: Array, softness: float = 0.0) -> Array:
+    """1 where `value` is below `threshold`, else 0; or a logistic in their log ratio, if soft."""
+    if not softness:
+        return (value < threshold).astype(value.dtype)
+    return jax.nn.sigmoid((log(jnp.asarray(threshold, value.dtype)) - log(value)) / softness)
+
+
+def mean_surviving(rate: Array) -> Array:
+    """H(Z) = (1 - exp(-Z)) / Z: the mean share present over a step with loss rate Z."""
+    small = rate < (1e-3 if rate.dtype == jnp.float64 else 0.1)
+    series = 1 - rate * (1 / 2 - rate * (1 / 6 - rate * (1 / 24 - rate * (1 / 120))))
+    return jnp.where(small, series, (1 - jnp.exp(-rate)) / jnp.where(small, 1, rate))
+
+
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """sum_j weights[i, j] values[j], for one run or for trials on a last axis."""
+    if values.ndim == 1:
+        return weights @ values
+    if weights.shape[-1] == 1:
+        # Without HIGHEST, a GPU would round float32 products to ten bits.
+        return jnp.matmul(weights[..., 0], values, precision=jax.lax.Precision.HIGHEST)
+    # Each trial has weights of its own. XLA vectorises this sum only when it is written out.
+    return sum(weights[:, j] * values[j] for j in range(len(values)))

@@ -1,0 +1,1 @@
+"""Devices, and resumable chunks of work on threads or a cluster."""

@@ -1,0 +1,194 @@
+"""How the package uses the machine: precision, cores, devices and the compilation cache.
+
+Nothing happens on import. Public functions are wrapped in `computation`, which sets up on first
+use whatever the user has not set already.
+"""
+
+import contextvars
+import functools
+import hashlib
+import logging
+import os
+import platform
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import platformdirs
+from threadpoolctl import ThreadpoolController
+
+from kpfm_jax.core.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+Item = TypeVar("Item")
+
+# Lets XLA compile a scan over small arrays as one loop. It is the default from jaxlib 0.12.
+_LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+_log = logging.getLogger("kpfm_jax")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _prepare_process() -> ThreadpoolController:
+    if jax.__version_info__ < (0, 12):
+        _set_loop_flag()
+    cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
+    if cache.lower() not in ("off", "") and jax.config.values["jax_compilation_cache_dir"] is None:
+        folder = Path(cache) / _machine_name()
+        # Without a writable folder we only compile more often.
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) and _is_our_own(folder):
+                _drop_cut_entries(folder)
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def environment_variable(name: str, value: str) -> Iterator[None]:
+    """Set a variable for the block alone."""
+    before = {name: os.environ[name]} if name in os.environ else {}
+    os.environ[name] = value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        os.environ.update(before)
+
+
+def _set_loop_flag() -> None:
+    """XLA reads XLA_FLAGS once. We have it do so now, and then put the variable back."""
+    from jax.extend.backend import get_compile_options
+
+    own = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_extra_options" in own:
+        return
+    with environment_variable("XLA_FLAGS", f"{own} {_LOOP_FLAG}".strip()):
+        in_force = b"small_while_loop" in get_compile_options(1, 1).SerializeAsString()
+    if not in_force:
+        _log.warning(
+            "JAX was in use before kpfm-jax, so fits and posteriors will take about twice as long. "
+            "To avoid that, use JAX 0.12, or set XLA_FLAGS=%s before starting Python.",
+            _LOOP_FLAG,
+        )
+
+
+def _is_our_own(folder: Path) -> bool:
+    """Whoever can write to the cache can make us run their code."""
+    if not hasattr(os, "getuid"):
+        return True
+    if folder.stat().st_uid == os.getuid() and folder.parent.stat().st_uid in (0, os.getuid()):
+        return True
+    _log.warning("%s belongs to another user, so it is not used. Set KPFM_CACHE.", folder.parent)
+    return False
+
+
+def _drop_cut_entries(folder: Path) -> None:
+    """JAX never replaces an entry that a kill or a full disk cut short, and warns of it forever.
+
+    Such a write stops at the end of a disk block, where almost no whole entry does.
+    """
+    for entry in folder.glob("*-cache"):
+        with suppress(OSError):
+            if entry.stat().st_size % 4096 == 0:
+                entry.unlink()
+
+
+def _machine_name() -> str:
+    """Differs between CPUs that cannot run each other's compiled code."""
+    features = platform.processor()
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return f"jaxlib-{version('jaxlib')}-{hashlib.sha256(features.encode()).hexdigest()[:12]}"
+
+
+@contextmanager
+def _our_numbers() -> Iterator[None]:
+    """Float64, and the generator under which more trials leave the first ones unchanged.
+
+    JAX keeps these for each thread.
+    """
+    with (
+        jax.enable_x64(True),
+        jax.threefry_partitionable(True),
+        jax.default_prng_impl("threefry2x32"),
+    ):
+        yield
+
+
+def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run `function` in float64, and leave the caller's precision as it was."""
+
+    @functools.wraps(function)
+    def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        # Our matrices are small: BLAS threads would only spin on cores that have other work.
+        blas = _prepare_process().limit(limits=1, user_api="blas")
+        with blas, _our_numbers(), warnings.catch_warnings():
+            # SciPy hides this warning itself, but in a way that threads undo for each other.
+            warnings.filterwarnings("ignore", ".*line search", RuntimeWarning)
+            return function(*args, **kwargs)
+
+    return wrapped
+
+
+def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
+    """`jax.jit` for a single run of the model, to be called from outside any other compiled code.
+
+    Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
+    """
+    effort: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    if jax.__version_info__ < (0, 12):
+        effort["xla_cpu_use_fusion_emitters"] = False
+    return jax.jit(function, compiler_options=effort, **options)
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Generator[Result, None, None]:
+    """`map` on every core, in order. Compiled code releases Python's lock, so threads suffice."""
+
+    def in_float64(item: Item) -> Result:
+        with _our_numbers():
+            return function(item)
+
+    pool = ThreadPoolExecutor(threads or usable_cores())
+    try:
+        futures = deque(pool.submit(contextvars.copy_context().run, in_float64, i) for i in items)
+        while futures:
+            # On Windows, Ctrl-C cannot interrupt a wait that has no time limit.
+            if wait([futures[0]], timeout=0.2).done:
+                yield futures.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
+    """The results of jobs that each use one core, run at once."""
+    return list(in_threads(lambda job: job(), jobs))
+
+
+def devices_of(kind: str) -> list[Any]:
+    """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
+    try:
+        return jax.local_devices(backend=None if kind == "auto" else kind)
+    except RuntimeError:
+        raise InputError(
+            "JAX finds no GPU here. Install the `cuda` extra on a machine that has one, "
+            "or use --device cpu."
+        ) from None

@@ -1,0 +1,141 @@
+"""The base of all settings: frozen, strict about unknown names, and plain in its errors."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.notices import notify
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _listed(value: object) -> object:
+    """Let one value stand for a list of one, and an array for a list."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+Lower = BeforeValidator(_lower)
+Listed = BeforeValidator(_listed)
+Word = Annotated[str, Lower]
+Words = Annotated[tuple[Word, ...], Listed]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+def _holds_numbers(kind: object) -> bool:
+    """Whether a setting takes only numbers, for which pydantic would let True stand as 1."""
+    parts = [part for part in get_args(kind) if isinstance(part, type) or get_args(part)]
+    parts = [part for part in parts if part is not type(None)]
+    return kind in (int, float) or (bool(parts) and all(map(_holds_numbers, parts)))
+
+
+class Settings(BaseModel):
+    """Validated settings, as given in a study file, in flags or as keyword arguments."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for name in given:
+                if name not in cls.model_fields:
+                    raise unknown("setting", name, cls.model_fields)
+                kind = cls.model_fields[name].annotation
+                if isinstance(given[name], bool) and _holds_numbers(kind):
+                    raise InputError(f"{name}: should be a number, not {given[name]}.")
+        return given
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], file: Path | None = None) -> Self:
+        """Settings from a mapping, in which None means the default."""
+        stated = {name: value for name, value in given.items() if value is not None}
+        try:
+            return cls.model_validate(stated, context={"folder": file.parent} if file else None)
+        except pydantic.ValidationError as error:
+            raise InputError(_in_plain_words(error, file)) from None
+
+    @classmethod
+    def explained(cls, name: str) -> str:
+        """What a setting means, and its default if it has one that can be written briefly."""
+        field = cls.model_fields[name]
+        items = field.default if isinstance(field.default, tuple) else (field.default,)
+        brief = items and all(isinstance(item, str | int | float) for item in items)
+        if not brief or isinstance(field.default, bool):
+            return str(field.description)
+        words = (f"{item:.10g}" if isinstance(item, float) else str(item) for item in items)
+        return f"{field.description} Default: {', '.join(words)}."
+
+    def stated(self, **overrides: Any) -> dict[str, Any]:
+        """The settings that were given, with `overrides` (None aside) on top, as keywords."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return given | {name: value for name, value in overrides.items() if value is not None}
+
+
+def _in_plain_words(error: pydantic.ValidationError, file: Path | None) -> str:
+    first = error.errors()[0]
+    where = " ".join(
+        f"entry {part + 1}" if isinstance(part, int) else part for part in first["loc"]
+    )
+    if first["type"] == "value_error":
+        problem = str(first["ctx"]["error"])
+    elif first["type"] == "missing":
+        problem = "this setting is needed."
+    else:
+        problem = f"{first['msg'].replace('Input should', 'should')}, not {first['input']!r}."
+    return ": ".join(str(part) for part in (file, where, problem) if part)
+
+
+class _Seeded(Settings):
+    seed: Seed = 0
+
+
+def checked_seed(seed: object) -> int:
+    """The seed, if it is one."""
+    return _Seeded.of({"seed": seed}).seed
+
+
+def refuse_idle(settings: Settings, names: tuple[str, ...], reason: str) -> None:
+    """Refuse settings that were given but would have no effect."""
+    for name in names:
+        if name in settings.model_fields_set:
+            raise InputError(f"`{name}` has no effect {reason}. Leave it out.")
+
+
+def name_idle(settings: Settings, names: Iterable[str], reason: str) -> None:
+    """Name settings that were given, and that other inputs happen to leave without effect."""
+    for name in names:
+        if name in settings.model_fields_set:
+            notify(f"`{name}` is not used: {reason}.")
+
+
+def with_keywords(function: Callable[..., object], settings: type[Settings]) -> None:
+    """Show the `**settings` of a function one by one, in its signature and in `help()`."""
+    signature = inspect.signature(function)
+    named = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+    names = [name for name in settings.model_fields if name not in signature.parameters]
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*named, *keywords])
+    vars(function)["settings"] = settings
+    lines = [f"    {name}: {settings.explained(name)}" for name in names]
+    heading = "Settings, for each of which None means the default:"
+    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", heading, *lines])

@@ -1,1 +1,0 @@
-"""Checks on a point fit: jitter, profiles, retrospective peels, a self-test, identifiability."""

@@ -1,1 +1,0 @@
-"""Where work runs: blocks of trials on devices, and resumable chunks on cores or a cluster."""

@@ -1,0 +1,1 @@
+"""The R model's input file."""

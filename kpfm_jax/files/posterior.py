@@ -1,0 +1,135 @@
+"""A posterior, and its file: ArviZ's netCDF layout, with the scenario inside."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kpfm_jax.core.arguments import checked
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.core.safe_files import atomic_path, on_disk
+from kpfm_jax.models.unknowns import Unknown, by_parameter
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Draws and all that goes with them. `data` has ArviZ's groups, such as `data["posterior"]`."""
+
+    data: xr.DataTree
+
+    @property
+    def facts(self) -> dict[Any, Any]:
+        """What the file says about itself."""
+        return self.data["posterior"].attrs
+
+    @property
+    def name(self) -> str:
+        """The scenario that was sampled, or `joint`."""
+        return self.facts["scenario"]
+
+    @property
+    def method(self) -> str:
+        """`nuts`, or `laplace` for an approximation."""
+        return self.facts["method"]
+
+    @property
+    def label(self) -> str:
+        """What its results are called. Plain scenario names are kept for point estimates."""
+        if self.method == "laplace":
+            return f"{self.name}_laplace"
+        return self.name if self.name == "joint" else f"{self.name}_posterior"
+
+    @property
+    def warnings(self) -> list[str]:
+        """What anyone who uses these draws should be told."""
+        kind = Kind.APPROXIMATE if self.method == "laplace" else Kind.UNRELIABLE_SAMPLE
+        return [Notice(text, kind, self.name) for text in json.loads(self.facts["warnings"])]
+
+    @property
+    def held_in_memory(self) -> str:
+        """What a manifest calls it, beside a hash of its draws."""
+        return f"posterior {self.name}"
+
+    @checked
+    def draws(self, group: str = "posterior") -> tuple[tuple[Unknown, ...], np.ndarray]:
+        """The unknowns, and their values [chain, draw, unknown]."""
+        if group not in self.data.children:
+            raise unknown("group of the posterior", group, self.data.children)
+        unknowns, columns = [], []
+        for name, variable in self.data[group].data_vars.items():
+            variable = variable.transpose("chain", "draw", ...)
+            owners = variable[variable.dims[2]].to_numpy() if variable.ndim == 3 else [""]
+            for owner in owners:
+                group_name, _, area = str(owner).partition(".")
+                unknowns.append(Unknown(str(name), group_name, int(area) if area else None))
+            columns.append(np.atleast_3d(variable.to_numpy()))
+        return tuple(unknowns), np.concatenate(columns, axis=2)
+
+    @checked
+    def save(self, path: Path | str) -> None:
+        """Write the netCDF file, whole or not at all."""
+        with atomic_path(Path(path)) as temporary:
+            # HDF5 does not survive a full disk, so the file is put together in memory.
+            temporary.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
+
+
+def labelled(unknowns: tuple[Unknown, ...], values: np.ndarray) -> xr.Dataset:
+    """Values [chain, draw, unknown] as one variable for each parameter, labelled by stock."""
+    variables = {}
+    for name, own in by_parameter(unknowns).items():
+        owners = [unknowns[position].owner for position in own]
+        if owners == [""]:
+            variables[name] = xr.DataArray(values[..., own[0]], dims=("chain", "draw"))
+        else:
+            dimension = f"{name}_{'group' if unknowns[own[0]].area is None else 'stock'}"
+            dims = ("chain", "draw", dimension)
+            variables[name] = xr.DataArray(values[..., own], dims=dims, coords={dimension: owners})
+    return numbered(xr.Dataset(variables))
+
+
+def numbered(draws: xr.Dataset) -> xr.Dataset:
+    """The dataset with its chains and draws numbered from 0."""
+    return draws.assign_coords({name: np.arange(draws.sizes[name]) for name in ("chain", "draw")})
+
+
+PosteriorSource = Posterior | Path | str
+
+
+@checked
+def load_posterior(source: PosteriorSource) -> Posterior:
+    """Read a posterior that `sample` made."""
+    name = "The posterior" if isinstance(source, Posterior) else str(source)
+    try:
+        posterior = source if isinstance(source, Posterior) else _read(on_disk(Path(source)))
+        in_memory = {"kpfm_format_version": FORMAT_VERSION} if posterior is source else {}
+        version = int((in_memory | posterior.facts)["kpfm_format_version"])
+        if version > FORMAT_VERSION:
+            raise InputError(f"{name} has format version {version}. Upgrade kpfm-jax to read it.")
+        if not (posterior.label and isinstance(posterior.warnings, list)):
+            raise ValueError("its facts are incomplete")
+        finite = np.isfinite(posterior.draws()[1]).all()
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{name} is not a whole posterior file from `kpfm sample`.") from error
+    if not finite:
+        raise InputError(f"{name} holds draws that are not finite numbers.")
+    return posterior
+
+
+def _read(path: Path) -> Posterior:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. `kpfm sample` writes posterior_NAME.nc.")
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    # Given a name, HDF5 would lock the file, which fails on some network drives.
+    with file, xr.open_datatree(file, engine="h5netcdf") as stored:
+        return Posterior(stored.load())

@@ -1,0 +1,1 @@
+"""Loading, checking and changing scenarios, whichever format holds them."""

@@ -1,0 +1,34 @@
+"""The data that come with the package."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from kpfm_jax.core.notices import new_ledger
+from kpfm_jax.files.folder.tables import read_areas
+from kpfm_jax.files.tabular.cells import key
+from kpfm_jax.models.places import Area
+
+BUNDLED = ("ms", "ml", "ns", "nl")
+AVERAGE = "average"  # worked out from `ml` when it is loaded
+NAMED_SCENARIOS = (*BUNDLED, AVERAGE, "joint")
+USUAL_FIRST_YEAR = 1970
+
+
+def data_folder() -> Path:
+    """Where the data are: inside an installed package, or beside it in a checkout."""
+    package = Path(__file__).resolve().parents[2]
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+@cache
+def usual_ssmus() -> tuple[Area, ...]:
+    """The 15 SSMUs of Subareas 48.1 to 48.3, as the bundled scenarios label them."""
+    with new_ledger():  # The columns that are passed over are not the user's.
+        areas = read_areas(data_folder() / "scenarios" / BUNDLED[0])
+    return tuple(area for area in areas if area.kind != "boundary")
+
+
+def are_usual_ssmus(names: Sequence[str]) -> bool:
+    """Whether these are the names of the 15 usual SSMUs, in the usual order."""
+    return [key(name) for name in names] == [key(area.name) for area in usual_ssmus()]

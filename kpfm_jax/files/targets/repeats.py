@@ -1,0 +1,122 @@
+"""Rows of targets that say the same thing twice, in one table or in several."""
+
+import math
+
+import numpy as np
+
+from kpfm_jax.core.notices import listed, notify
+from kpfm_jax.files.tabular.account import MERGED
+from kpfm_jax.files.tabular.tables import Row
+from kpfm_jax.files.targets.rows import Read, Target
+
+EXACT_REPEAT = "exact repeat of an earlier row"
+# Recounts of one colony in one season seldom differ by more than this factor.
+UNLIKE_BEYOND = 3
+
+
+class Repeats:
+    """Sifts tables in turn, remembering what the earlier ones held."""
+
+    def __init__(self) -> None:
+        self._direct: dict[tuple[object, ...], tuple[str, set[tuple[str, ...]]]] = {}
+        self._series: dict[tuple[int, str], list[set[tuple[int, float]]]] = {}
+
+    def sifted(self, read: Read, source: str) -> list[Target]:
+        """Ratios and abundances once each, then a row for each year of each series of counts."""
+        used, series = [], dict[tuple[int, str], dict[int, Read]]()
+        for target, row in read:
+            if target.kind == "index":
+                years = series.setdefault((target.stock, target.series.casefold()), {})
+                years.setdefault(target.year, []).append((target, row))
+            elif self._is_new(target, row, source):
+                used.append(target._replace(series=""))
+            else:
+                row.leave_out(EXACT_REPEAT)
+        every = [years for name, years in series.items() if self._shows_a_new_trend(name, years)]
+        _warn_of_unlike([repeats for years in every for repeats in years.values()])
+        for years in every:
+            first = next(iter(years.values()))[0][0]
+            label = f"{first.series or 'index'} ({first.group} {first.area}, {source})"
+            used += [_merged(years[year])._replace(series=label) for year in sorted(years)]
+        return used
+
+    def _is_new(self, target: Target, row: Row, source: str) -> bool:
+        """Within a table, rows that differ in any cell may be two surveys that happen to agree."""
+        content = target.stock, target.year, target.value, target.kind
+        first_source, seen = self._direct.setdefault(content, (source, set()))
+        details = (
+            target.series.casefold(),
+            repr((target.cv, target.low, target.high)),
+            *row.extras().values(),
+        )
+        is_new = source == first_source and details not in seen
+        seen.add(details)
+        return is_new
+
+    def _shows_a_new_trend(self, name: tuple[int, str], years: dict[int, Read]) -> bool:
+        rows = [pair for repeats in years.values() for pair in repeats]
+        counts = {(target.year, target.value) for target, _ in rows}
+        earlier = self._series.setdefault(name, [])
+        if len(years) == 1 or any(counts <= other for other in earlier):
+            for _, row in rows:
+                row.leave_out("series with one usable year" if len(years) == 1 else EXACT_REPEAT)
+            return False
+        if any(len(counts & other) > 1 for other in earlier):
+            notify(
+                f"{rows[0][1].table.name} repeats some counts of a series in an earlier table, so "
+                "they count double. Put each series in one table."
+            )
+        earlier.append(counts)
+        return True
+
+
+def _warn_of_unlike(groups: list[Read]) -> None:
+    """Tell of merged rows that may be counts of different things."""
+
+    def spread(repeats: Read) -> float:
+        return max(target.value for target, _ in repeats) / min(t.value for t, _ in repeats)
+
+    merged = [repeats for repeats in groups if spread(repeats) > 1]
+    unlike = [repeats for repeats in merged if spread(repeats) >= UNLIKE_BEYOND]
+    differing = dict.fromkeys(
+        repr(title)
+        for repeats in merged
+        for title in repeats[0][1].extras()
+        if len({row.extras().get(title) for _, row in repeats}) > 1
+    )
+    if not (unlike or differing):
+        return
+    target, row = (worst := max(merged, key=spread))[0]
+    notify(
+        f"{row.table.name}: rows of one series and year are merged as repeats, but their counts "
+        f"differ by up to {spread(worst):,.3g} times ({target.series or target.group} in "
+        f"{target.year})"
+        + (f", and they differ in {listed(differing)}" if differing else "")
+        + ". If they are of different species, colonies or things counted, give each its own "
+        'series, as with columns = { series = ["site", "species"] }.'
+    )
+
+
+def _merged(read: Read) -> Target:
+    """The geometric mean of one year's distinct counts.
+
+    Repeats share a colony, a season and often an observer, so they earn no extra precision: the
+    log variance is their mean stated one, or their scatter if that is larger.
+    """
+    repeats = list(
+        {
+            repr((target.value, target.cv, target.low, target.high)): target for target, _ in read
+        }.values()
+    )
+    for _, row in read[1:]:
+        row.leave_out(MERGED)
+    if len(repeats) == 1:
+        return repeats[0]
+    logs = np.log([(target.value, target.low, target.high) for target in repeats])
+    value, low, high = np.exp(logs.mean(axis=0))
+    stated = [math.log1p(target.cv * target.cv) for target in repeats if not math.isnan(target.cv)]
+    scatter = float(np.var(logs[:, 0] - logs[0, 0], ddof=1))
+    variance = max(sum(stated) / len(stated) if stated else 0.0, scatter)
+    # The cap keeps the CV finite for counts that disagree absurdly.
+    cv = math.sqrt(math.expm1(min(variance, 100))) if stated or scatter else math.nan
+    return repeats[0]._replace(value=value, cv=cv, low=low, high=high)

@@ -1,0 +1,118 @@
+"""The rows of one table of targets or survey counts, each checked on its own."""
+
+from typing import NamedTuple
+
+from kpfm_jax.core.arrays import NOT_NEGATIVE
+from kpfm_jax.files.labels import area_number, group_name
+from kpfm_jax.files.tabular.mapping import MappedTable
+from kpfm_jax.files.tabular.tables import Row, Table, read_table
+from kpfm_jax.files.targets.stated_errors import (
+    ERROR_COLUMNS,
+    SPELLINGS,
+    SPREADS,
+    say_how_errors_are_read,
+    stated_error,
+)
+from kpfm_jax.models.kpfm.scenario import Scenario
+
+KINDS = ("ratio", "abundance", "index")
+CALENDAR_POINTS = ("inflexion", "end", "empirical")
+LARGEST_LIKELY_RATIO = 200
+# A year further than this from the scenario is a slip, such as 86 or 20007.
+MAX_YEARS_BEFORE = 500
+MAX_YEARS_AFTER = 200
+
+
+class Target(NamedTuple):
+    """One usable row. `stock` indexes the scenario's stocks, and NaN stands for a blank."""
+
+    group: str
+    area: int
+    stock: int
+    year: int
+    value: float
+    kind: str
+    series: str
+    cv: float
+    low: float
+    high: float
+
+
+Read = list[tuple[Target, Row]]
+
+
+def read_target_rows(
+    source: MappedTable, scenario: Scenario, last_year: int | None, name: str
+) -> tuple[Table, Read]:
+    """A table and its usable rows. Its account has the reason why each other row is not used."""
+    table = read_table(
+        source,
+        ["group", "area", "year"],
+        ["value", "ratio", "series", "kind", *ERROR_COLUMNS],
+        others="report",
+        name=name,
+        alternatives=[("value", "ratio"), SPREADS],
+        spellings=SPELLINGS,
+        amounts=["value", "ratio"],
+    )
+    if "value" not in table and "ratio" not in table:
+        raise table.error(
+            "there is no column 'value'. Rename the column of counts or ratios, or map it with "
+            "`columns` in a study file."
+        )
+    if "value" in table and "ratio" in table:
+        raise table.error("there are columns for both 'value' and 'ratio'. Keep one.")
+    say_how_errors_are_read(table)
+    usable = []
+    for row in table:
+        if isinstance(target := _target(row, scenario, last_year), str):
+            row.leave_out(target)
+        else:
+            usable.append((target, row))
+    return table, usable
+
+
+def _target(row: Row, scenario: Scenario, last_year: int | None) -> Target | str:
+    """The row's target, or the reason why it has none."""
+    cell = row["ratio" if "ratio" in row.table else "value"]
+    if cell.blank:
+        return "blank value"
+    value = cell.number(NOT_NEGATIVE)
+    group = group_name(row["group"])
+    area = area_number(scenario, row["area"], boundary=True)
+    year = row["year"].year()
+    if not scenario.first_year - MAX_YEARS_BEFORE <= year <= scenario.last_year + MAX_YEARS_AFTER:
+        raise row["year"].error(
+            f"{year} is far from the years of scenario {scenario.name}, {scenario.first_year} to "
+            f"{scenario.last_year}. Correct it, or the scenario's first year."
+        )
+    homes = [(stock.group, stock.area) for stock in scenario.stocks]
+    if value == 0:
+        return "zero count"
+    if (group, area) not in homes:
+        return "no such stock in the scenario"
+    if year < scenario.first_year:
+        return "before the first year"
+    if last_year is not None and year > last_year:
+        return "after the last year"
+    kind = _kind(row, value)
+    series = "" if row["series"].blank else row["series"].text()
+    stock = homes.index((group, area))
+    return Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
+
+
+def _kind(row: Row, value: float) -> str:
+    if not row["kind"].blank:
+        return row["kind"].choice("kind", KINDS, dict.fromkeys(CALENDAR_POINTS, "ratio"))
+    if "ratio" in row.table:
+        return "ratio"
+    if not row["series"].blank:
+        return "index"
+    if "series" in row.table:
+        raise row["series"].error("this row has no series. Fill it in, or give the row a `kind`.")
+    if value > LARGEST_LIKELY_RATIO:
+        raise row["value"].error(
+            f"{value:g} looks like a count, but with no `kind` or `series` it would be read as a "
+            "ratio to the first year. Add a column `kind` that says abundance, index or ratio."
+        )
+    return "ratio"

@@ -1,0 +1,56 @@
+"""Eq. B.2 and its penalty, exactly and as the smooth least-squares problem that we solve."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.inference.problem import Core
+from kpfm_jax.models.protocol import Prediction
+
+PENALTY_WEIGHT = 0.3
+PENALTY_POWER = 25
+
+
+def misfits(core: Core, prediction: Prediction) -> Array:
+    """|model - target| / target for each target. Their sum is Eq. B.2."""
+    return core.direct.weight * abs(jnp.expm1(core.direct.log_errors(prediction)))
+
+
+def penalties(prediction: Prediction) -> Array:
+    """The penalty on each stock's Rpeak / Speak."""
+    return PENALTY_WEIGHT * prediction.limit_use**PENALTY_POWER
+
+
+class SearchRange(NamedTuple):
+    """The range that each coordinate is searched in. Equal ends fix a coordinate."""
+
+    low: Array
+    high: Array
+
+    def confine(self, coordinates: Array) -> Array:
+        """The coordinates with the fixed ones at their values."""
+        return jnp.where(self.low == self.high, self.low, coordinates)
+
+    def overshoot(self, coordinates: Array) -> Array:
+        """How far outside its range each coordinate is."""
+        beyond = coordinates - jnp.clip(coordinates, self.low, self.high)
+        return jnp.where(self.low == self.high, coordinates - self.low, beyond)
+
+
+def residuals(coordinates: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
+    """Terms whose squares sum to the penalised Eq. B.2, with |r| rounded off within `smoothing`.
+
+    A smoothing of 0 asks for plain log errors instead, which behave better far from the optimum.
+    """
+    prediction = core.predict(search_range.confine(coordinates))
+    log_error = core.direct.log_errors(prediction)
+    relative = jnp.expm1(jnp.minimum(log_error, 50))
+    rounded = relative / (relative**2 + smoothing**2 + 1e-30) ** 0.25
+    return jnp.concatenate(
+        [
+            core.direct.weight * jnp.where(smoothing > 0, rounded, log_error),
+            PENALTY_WEIGHT**0.5 * prediction.limit_use ** (PENALTY_POWER / 2),
+            search_range.overshoot(coordinates),
+        ]
+    )

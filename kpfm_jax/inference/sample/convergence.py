@@ -1,0 +1,76 @@
+"""Whether a sample can be trusted: R-hat, effective sample size and divergences."""
+
+import importlib
+import tempfile
+import warnings
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kpfm_jax.core.runtime import environment_variable
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT = 0.005
+
+
+def imported_arviz() -> ModuleType:
+    """ArviZ, whose version 0.23 warns on import, and fails if it cannot write in the cache."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return importlib.import_module("arviz")
+        except OSError:
+            with (
+                tempfile.TemporaryDirectory() as writable,
+                environment_variable("XDG_CACHE_HOME", writable),
+            ):
+                return importlib.import_module("arviz")
+
+
+def mixing(values: np.ndarray) -> pd.DataFrame:
+    """Rank-normalised R-hat, and bulk and tail ESS, of values [chain, draw, unknown]."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of constant chains
+        arviz = imported_arviz()
+
+        if len(values) == 1:
+            values = values[0, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])
+        draws = xr.Dataset({"x": (("chain", "draw", "unknown"), values)})
+        statistics = {
+            "r_hat": arviz.rhat(draws),
+            "ess_bulk": arviz.ess(draws, method="bulk"),
+            "ess_tail": arviz.ess(draws, method="tail", prob=(0.05, 0.95)),
+        }
+    return pd.DataFrame({name: found["x"].to_numpy() for name, found in statistics.items()})
+
+
+def verdict(name: str, summary: pd.DataFrame, diverging: np.ndarray) -> tuple[dict, list[str]]:
+    """One row on a run's health, and a warning with a remedy for each check that it fails."""
+    r_hat, ess = summary["r_hat"].fillna(np.inf), summary["ess_bulk"].fillna(0)
+    problems = []
+    if r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"its chains disagree (R-hat {r_hat.max():.3f} for {summary['name'][r_hat.idxmax()]}, "
+            f"above {MAX_R_HAT}). Try more --draws and --warmup; if that does not help, look for "
+            "separate modes with `kpfm diagnose`."
+        )
+    if ess.min() < MIN_ESS:
+        problems.append(
+            f"it has too few effective draws (ESS {ess.min():.0f} for "
+            f"{summary['name'][ess.idxmin()]}, below {MIN_ESS}). Try more --draws."
+        )
+    if diverging.mean() >= MAX_DIVERGENT:
+        problems.append(
+            f"{diverging.mean():.1%} of its transitions diverged, so it may miss part of the "
+            "posterior. Try --target-accept 0.97, or firmer priors on poorly known parameters."
+        )
+    row = {
+        "max_r_hat": r_hat.max(),
+        "min_ess_bulk": ess.min(),
+        "divergent_share": diverging.mean(),
+        "passed": not problems,
+    }
+    return row, [f"The posterior of {name} is unreliable: {problem}" for problem in problems]

@@ -1,0 +1,94 @@
+"""What draws imply: abundances, log-likelihoods, and simulated observations."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from numpyro import handlers
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.inference.bayes import (
+    TRACING,
+    draw_from_priors,
+    limit_penalty,
+    log_likelihoods,
+    target_sd,
+)
+from kpfm_jax.inference.observations.counts import count_scales
+from kpfm_jax.inference.optimise.fit_tables import log_expected
+from kpfm_jax.inference.priors import PriorsAndErrors
+from kpfm_jax.inference.problem import Core
+from kpfm_jax.models.protocol import Prediction
+
+MAX_PRIOR_ROUNDS = 20
+
+
+class Implied(NamedTuple):
+    """What each draw implies. Every array starts with the draws."""
+
+    prediction: Prediction
+    log_expected: Array  # [row]
+    spread: Array  # [row], the sd or Student-t scale of the log
+    log_likelihood: dict[str, Array]
+    penalty: Array
+
+
+@jit_one_run
+def _implied_by(core: Core, assumptions: PriorsAndErrors, values: Array) -> Implied:
+    prediction = core.predictor.predict(values)
+    return Implied(
+        prediction,
+        log_expected(core, prediction, values, assumptions.freedom),
+        jax.numpy.concatenate([target_sd(core, assumptions), count_scales(core, values)]),
+        log_likelihoods(core, assumptions, prediction, values),
+        limit_penalty(assumptions, prediction),
+    )
+
+
+def implied_by(core: Core, assumptions: PriorsAndErrors, values: np.ndarray) -> Implied:
+    """What the values [draw, unknown] imply."""
+    core, assumptions = jax.device_put((core, assumptions))
+    each = [jax.device_get(_implied_by(core, assumptions, draw)) for draw in values]
+    return jax.tree.map(lambda *draws: np.stack(draws), *each)
+
+
+def simulated_logs(
+    core: Core, assumptions: PriorsAndErrors, implied: Implied, generator: np.random.Generator
+) -> np.ndarray:
+    """The logs of new observations [draw, row], with the errors that the likelihood describes."""
+    draws, direct = len(implied.penalty), len(core.direct.year)
+    if assumptions.likelihood == "laplace":
+        # The likelihood is Laplace in model / target - 1, which cannot fall to -1.
+        relative = generator.laplace(0, assumptions.laplace_scale, (draws, direct))
+        errors = -np.log1p(np.maximum(relative, -0.999))
+    else:
+        errors = implied.spread[:, :direct] * generator.standard_normal((draws, direct))
+    heavy = generator.standard_t(assumptions.freedom, (draws, len(core.indices.year)))
+    return implied.log_expected + np.hstack([errors, implied.spread[:, direct:] * heavy])
+
+
+@jit_one_run
+def _unlimited_prior(core: Core, assumptions: PriorsAndErrors, keys: Array) -> tuple[Array, Array]:
+    def one(key: Array) -> tuple[Array, Array]:
+        with TRACING:
+            values = handlers.seed(draw_from_priors, key)(core.unknowns, assumptions)
+        # Only the limits are read, so XLA leaves the history out.
+        return values, limit_penalty(assumptions, core.predictor.predict(values))
+
+    return jax.vmap(one)(keys)
+
+
+def prior_draws(core: Core, assumptions: PriorsAndErrors, count: int, seed: int) -> np.ndarray:
+    """Up to `count` draws [draw, unknown] from the prior, limits included; none if it is flat."""
+    kept = np.zeros((0, len(core.unknowns)))
+    if "flat" in dict(assumptions.kinds).values():
+        return kept
+    generator = np.random.default_rng([seed, 1])
+    for _ in range(MAX_PRIOR_ROUNDS):
+        keys = jax.random.split(jax.random.key(generator.integers(2**32)), 1024)
+        values, penalty = jax.device_get(_unlimited_prior(core, assumptions, keys))
+        kept = np.vstack([kept, values[generator.exponential(size=len(values)) > penalty]])
+        if len(kept) >= count:
+            break
+    return kept[:count]

@@ -1,0 +1,160 @@
+"""Sampling any operating model's posterior."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from kpfm_jax import __version__
+from kpfm_jax.core.engine.chunks import Engine, run_chunks
+from kpfm_jax.core.progress import progress_bar
+from kpfm_jax.core.runtime import side_by_side
+from kpfm_jax.files.posterior import FORMAT_VERSION, Posterior, labelled, numbered
+from kpfm_jax.files.results.saving import Result
+from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
+from kpfm_jax.inference.sample import convergence, posterior_tables
+from kpfm_jax.inference.sample.gaussian import Gaussian, gaussian_approximation
+from kpfm_jax.inference.sample.nuts import ChainJob, compile_chain, run_chain
+from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sample.transport import fitted_transport, surveyed_transport
+from kpfm_jax.inference.settings import SampleSettings
+from kpfm_jax.models.unknowns import to_values
+
+MODE_STARTS = 2
+MOST_TRAINING_STEPS = 1500
+PRIOR_DRAWS = 1000
+LAPLACE_WARNING = (
+    "The posterior of {} is a Laplace approximation, for a quick look only: it misses skew, "
+    "limits and curved ridges. Sample with NUTS before you quote it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling(Result):
+    """What `sample` returns. Each table is saved as a CSV file of the same name."""
+
+    posteriors: dict[str, Posterior]
+    posterior_checks: pd.DataFrame
+    posterior_summary: pd.DataFrame
+    posterior_fit: pd.DataFrame
+    posterior_history: pd.DataFrame
+    posterior_rows: pd.DataFrame
+    areas: pd.DataFrame | None = None
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save each posterior."""
+        return {f"posterior_{name}.nc": one.save for name, one in self.posteriors.items()}
+
+
+def draw_coordinates(
+    objective: PosteriorObjective, options: SampleSettings, seed: int, checkpoints: Any = None
+) -> tuple[Gaussian, dict[str, np.ndarray]]:
+    """The Gaussian approximation, and the chains [chain, draw, ...] with their statistics."""
+    name = objective.problem.name
+    # A short run would not repay a long training.
+    steps = min(MOST_TRAINING_STEPS, 100 + options.chains * options.draws)
+    with progress_bar(f"Shaping the posterior of {name}", 2) as advance:
+        gaussian = gaussian_approximation(objective, MODE_STARTS, seed)
+        advance(1)
+        if options.method == "laplace":
+            generator, size = np.random.default_rng(seed), (options.chains, options.draws)
+            draws = generator.multivariate_normal(*gaussian[:2], size, method="cholesky")
+            advance(1)
+            return gaussian, {"coordinates": draws}
+        transport = surveyed_transport(objective, gaussian)
+        job = ChainJob(
+            objective.problem.core, objective.assumptions, transport, options.target_accept
+        )
+        transport, _ = side_by_side(
+            partial(fitted_transport, objective, transport, steps, seed),
+            partial(compile_chain, job, options.warmup, options.draws),
+        )
+        advance(1)
+    job = replace(job, transport=transport)
+    tasks = [(seed, chain, options.warmup, options.draws) for chain in range(options.chains)]
+    chains = list(run_chunks(run_chain, job, tasks, Engine(checkpoints), f"Sampling {name}"))
+    return gaussian, {key: np.stack([chain[key] for chain in chains]) for key in chains[0]}
+
+
+def sample_objective(
+    objective: PosteriorObjective,
+    options: SampleSettings,
+    seed: int,
+    checkpoints: Any,
+    **facts: str,
+) -> Sampling:
+    """Sample any operating model's posterior, check it, and work out what it predicts."""
+    problem, assumptions = objective.problem, objective.assumptions
+
+    if options.method == "nuts":
+        convergence.imported_arviz()  # so that it cannot fail after the work is done
+
+    def from_prior() -> tuple[np.ndarray, Any]:
+        draws = prior_draws(problem.core, assumptions, min(PRIOR_DRAWS, options.draws), seed)
+        return draws, implied_by(problem.core, assumptions, draws) if len(draws) else None
+
+    (gaussian, chains), (prior, before) = side_by_side(
+        partial(draw_coordinates, objective, options, seed, checkpoints), from_prior
+    )
+    values = to_values(problem.unknowns, chains.pop("coordinates"))
+    summary = posterior_tables.summary_table(problem, values, prior)
+    if options.method == "nuts":
+        summary = summary.join(convergence.mixing(values))
+        checks, notes = convergence.verdict(problem.name, summary, chains["diverging"])
+    else:
+        checks, notes = {"passed": False}, [LAPLACE_WARNING.format(problem.name)]
+        if not gaussian.converged:
+            notes.append(f"The search for the mode of {problem.name} did not converge.")
+
+    generator = np.random.default_rng([seed, 2])
+    observed = partial(posterior_tables.by_observation, problem)
+    implied = implied_by(problem.core, assumptions, values.reshape(-1, values.shape[2]))
+    predicted = simulated_logs(problem.core, assumptions, implied, generator)
+    groups = {
+        "posterior": labelled(problem.unknowns, values),
+        "observed_data": observed(np.log(problem.rows["value"].to_numpy(float))),
+        "posterior_predictive": observed(predicted.reshape(*values.shape[:2], -1)),
+        "log_likelihood": posterior_tables.pointwise(problem, implied, values.shape[:2]),
+    }
+    if chains:
+        statistics = {name: (("chain", "draw"), each) for name, each in chains.items()}
+        groups["sample_stats"] = numbered(xr.Dataset(statistics))
+    if len(prior):
+        groups["prior"] = labelled(problem.unknowns, prior[None])
+        groups["prior_predictive"] = observed(
+            simulated_logs(problem.core, assumptions, before, generator)[None]
+        )
+    groups["posterior"].attrs = facts | {
+        "kpfm_format_version": FORMAT_VERSION,
+        "kpfm_version": __version__,
+        "scenario": problem.name,
+        "method": options.method,
+        "warnings": json.dumps(notes),
+    }
+    checks = {"scenario": problem.name, "chains": options.chains, "draws": options.draws} | checks
+    tables = (
+        pd.DataFrame([checks]),
+        summary,
+        posterior_tables.predictive_table(problem, implied, predicted),
+        posterior_tables.band_table(problem, implied),
+        problem.usage.assign(scenario=problem.name),
+    )
+    posterior = Posterior(xr.DataTree.from_dict(groups))
+    labelled_tables = (table.assign(method=options.method) for table in tables)
+    return Sampling({problem.name: posterior}, *labelled_tables, warnings=posterior.warnings)
+
+
+def joined(each: list[Sampling]) -> Sampling:
+    """Several samplings as one."""
+    posteriors, *tables = zip(*(one.contents().values() for one in each), strict=True)
+    return Sampling(
+        {name: posterior for some in posteriors for name, posterior in some.items()},
+        *(None if same[0] is None else pd.concat(same, ignore_index=True) for same in tables),
+        warnings=[note for one in each for note in one.warnings],
+    )

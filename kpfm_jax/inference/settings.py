@@ -1,0 +1,131 @@
+"""Settings for conditioning and sampling: the [fit] and [posterior] tables of a study file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from kpfm_jax.core.arguments import wrong_type
+from kpfm_jax.core.errors import unknown
+from kpfm_jax.core.settings import Listed, Lower, Positive, Settings, Word, Words, refuse_idle
+from kpfm_jax.files.tabular.mapping import MappedTable, table_source
+from kpfm_jax.files.tabular.setting import Table, study_folder
+from kpfm_jax.files.targets.loading import BUILT_IN_TARGETS
+from kpfm_jax.models.kpfm.parameters import GROUPS
+
+
+def _target_source(given: Any, info: ValidationInfo) -> Any:
+    source = table_source(given, study_folder(info), BUILT_IN_TARGETS)
+    if not isinstance(source, str | Path | pd.DataFrame | MappedTable):
+        raise wrong_type("Each", given, f"a file, a table or one of {', '.join(BUILT_IN_TARGETS)}")
+    return source
+
+
+TargetSources = Annotated[
+    tuple[Annotated[Any, BeforeValidator(_target_source)], ...], Listed, Field(min_length=1)
+]
+
+
+class _Targets(Settings):
+    targets: TargetSources = ("benchmarks",)
+
+
+def target_sources(given: Any) -> tuple[Any, ...]:
+    """One source of targets or several, as a tuple; `benchmarks` if none is given."""
+    return _Targets.of({"targets": given}).targets
+
+
+class ProblemSettings(Settings):
+    """What is estimated, and within which limits."""
+
+    free: Words | None = None
+    """Estimate only these: each is PARAMETER, PARAMETER.GROUP or PARAMETER.GROUP.AREA."""
+    also_free: Words = ()
+    """Estimate these too."""
+    fixed: Words = ()
+    """Keep these as they are."""
+    limits: dict[Word, Positive] = Field(default={"seals": 1.0, "penguins": 2.0})
+    """The most that Rpeak / Speak may be, by group."""
+    forcing: Table = None
+    """A table of forcing for years after the scenario's own."""
+    catches: Table = None
+    """A table of recorded catches to take during the history."""
+
+    @model_validator(mode="after")
+    def _known_groups(self) -> Self:
+        for group in set(self.limits) - set(GROUPS):
+            raise unknown("group in limits", group, GROUPS)
+        return self
+
+
+class Prior(Settings):
+    """One parameter's prior. `mean` and `sd` are on the log scale for a positive parameter."""
+
+    kind: (
+        Annotated[Literal["normal", "hierarchical", "half-normal", "uniform", "flat"], Lower] | None
+    ) = None
+    mean: float | None = None
+    sd: Positive | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+class PriorAndErrorSettings(Settings):
+    """The priors and the likelihood."""
+
+    priors: dict[Word, Prior] = Field(default={})
+    """Changes to the priors, by parameter."""
+    likelihood: Annotated[Literal["lognormal", "laplace"], Lower] = "lognormal"
+    """The error of ratios and abundances: lognormal or laplace."""
+    default_sd: Positive = 0.08
+    """The sd of the log of a target that states no error."""
+    laplace_scale: Positive = 0.1
+    """The scale of the Laplace likelihood."""
+    count_degrees_of_freedom: Annotated[float, Field(ge=1, le=1000)] = 4.0
+    """Of the Student-t error of log counts."""
+
+    @model_validator(mode="after")
+    def _all_take_effect(self) -> Self:
+        idle = "default_sd" if self.likelihood == "laplace" else "laplace_scale"
+        refuse_idle(self, (idle,), f"with the {self.likelihood} likelihood")
+        return self
+
+
+class Stage(Settings):
+    """An earlier fit, whose result starts the next."""
+
+    targets: TargetSources
+    free: Words
+
+
+class FitSettings(ProblemSettings, PriorAndErrorSettings):
+    """Conditioning. Priors and likelihood apply only where the objective is `posterior`."""
+
+    objective: Annotated[Literal["auto", "b2", "posterior"], Lower] = "auto"
+    """b2, posterior, or auto for posterior only if there are counts."""
+    starts: Annotated[int, Field(ge=1, le=1000)] = 8
+    """Places to start each fit from."""
+    first_stages: tuple[Stage, ...] = ()
+    """Earlier fits, each of which starts the next."""
+
+
+class SampleSettings(ProblemSettings, PriorAndErrorSettings):
+    """Sampling."""
+
+    method: Annotated[Literal["nuts", "laplace"], Lower] = "nuts"
+    """nuts, or laplace for a quick look."""
+    chains: Annotated[int, Field(ge=1, le=64)] = 4
+    """Independent chains."""
+    draws: Annotated[int, Field(ge=10, le=100_000)] = 750
+    """Draws kept in each chain."""
+    warmup: Annotated[int, Field(ge=10, le=100_000)] = 150
+    """Draws that tune each chain."""
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """Raise it against divergences."""
+
+    @model_validator(mode="after")
+    def _sampler_is_used(self) -> Self:
+        if self.method == "laplace":
+            refuse_idle(self, ("warmup", "target_accept"), "on a Laplace approximation")
+        return self

@@ -1,1 +1,0 @@
-"""Files to validated scenarios, targets and settings, and back."""

@@ -1,0 +1,12 @@
+"""The model's arrays, by their axes. In a projection, each also ends in an axis of trials."""
+
+from typing import TypeAlias
+
+from jaxtyping import Array, Float
+
+ByArea: TypeAlias = Float[Array, "area *#trial"]  # SSMUs, then boundary areas
+BySsmu: TypeAlias = Float[Array, "ssmu *#trial"]
+ByStock: TypeAlias = Float[Array, "stock *#trial"]
+ByStockAndArea: TypeAlias = Float[Array, "stock area *#trial"]
+ByAreaAndStock: TypeAlias = Float[Array, "area stock *#trial"]
+BySsmuAndArea: TypeAlias = Float[Array, "ssmu area *#trial"]

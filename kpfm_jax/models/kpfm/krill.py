@@ -1,0 +1,59 @@
+"""Krill losses, movement and recruitment (Eqs A.1-A.3 and A.14)."""
+
+import math
+
+import jax.numpy as jnp
+
+from kpfm_jax.core.arithmetic import mean_surviving, ratio, weighted_sum
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.kpfm.axes import ByArea, BySsmu
+from kpfm_jax.models.kpfm.catch_equation import MAX_REMOVAL_RATE, removal_rate
+from kpfm_jax.models.kpfm.rates import Rates
+from kpfm_jax.models.kpfm.structure import Structure
+
+
+def survive(
+    structure: Structure, rates: Rates, krill: ByArea, wanted: ByArea
+) -> tuple[BySsmu, ByArea | None]:
+    """Eqs A.1 and A.14: the krill that stay, and the mean number present, if any move.
+
+    K exp(-Z) and K H(Z), where Z = x + M0 + V, and the rate x removes what is eaten and caught
+
+    `wanted` is the demand of predators and fishery together, in numbers. Boundary areas
+    are not depleted.
+    """
+    n = structure.n_ssmus
+    taken = jnp.minimum(ratio(wanted[:n], krill[:n]), rates.available_fraction[:n])
+    if not structure.krill_move_or_die:
+        # With m = 0 the root is -ln(1 - r), so exp(-Z) is 1 - r.
+        return krill[:n] * jnp.maximum(1 - taken, math.exp(-MAX_REMOVAL_RATE)), None
+    others = rates.other_losses
+    loss_rate = removal_rate(taken, others[:n], structure.nearly_all_available) + others[:n]
+    present = jnp.concatenate(
+        [krill[:n] * mean_surviving(loss_rate), krill[n:] * mean_surviving(others[n:])]
+    )
+    return krill[:n] * jnp.exp(-loss_rate), present
+
+
+def immigrants(rates: Rates, present: ByArea) -> BySsmu:
+    """Eq. A.1: krill that arrive, from the mean number `present` elsewhere.
+
+    sum over areas of K H(Z) v
+    """
+    return weighted_sum(rates.immigration, present)
+
+
+def recruits(rates: Rates, spawners: BySsmu, environment: Array, noise: Array) -> BySsmu:
+    """Eq. A.3: krill recruits, in numbers. `noise` is exp(eps), with mean 1.
+
+    R = a K' / (b + K') exp(theta X + eps), where K' is the krill when they were spawned
+    """
+    best = rates.krill_alpha * jnp.exp(rates.krill_theta * environment)
+    return best * noise * ratio(spawners, rates.krill_beta + spawners)
+
+
+def mixed_weight(rates: Rates, weight: ByArea, present: ByArea, krill: BySsmu) -> ByArea:
+    """Mean weight in g once immigrants, at their origin's weight, have joined `krill`."""
+    n = len(krill)
+    extra_grams = immigrants(rates, present * weight) - immigrants(rates, present) * weight[:n]
+    return jnp.concatenate([weight[:n] + ratio(extra_grams, krill), weight[n:]])

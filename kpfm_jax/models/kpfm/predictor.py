@@ -1,0 +1,153 @@
+"""KPFM as a `Predictor`: from values of the unknowns to parameters, and on to abundances."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.core.arithmetic import log, ratio
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.kpfm.history import run_history, starting_state
+from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
+from kpfm_jax.models.kpfm.rates import seasonal_rates
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.seasons import seasonal_pattern
+from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
+from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.models.unknowns import Unknown, by_parameter
+
+STABLE_PHI = 0.37
+MU = Unknown("mu", low=0.0, high=1.0)
+PHI = Unknown("phi", low=STABLE_PHI, high=1.0)
+
+
+def possible_unknowns(scenario: Scenario) -> list[Unknown]:
+    """Every value that can be freed: one for each stock or area, with its seasons tied."""
+    found = []
+    for name, declared in DECLARED.items():
+        axes = [axis for axis in declared.axes if axis != "season"]
+        if axes == ["stock"]:
+            owners = [(stock.group, stock.area) for stock in scenario.stocks]
+        elif axes in (["ssmu"], ["area"]) and name != "historical_catch":
+            count = getattr(scenario.parameters, name).shape[-1]
+            owners = [("krill", area) for area in range(1, count + 1)]
+        else:
+            continue
+        found += [
+            Unknown(name, *owner, declared.range.low, declared.range.high) for owner in owners
+        ]
+    return found
+
+
+def element_of(scenario: Scenario, unknown: Unknown) -> int:
+    """The unknown's place on its parameter's last axis."""
+    assert unknown.area is not None
+    if unknown.group == "krill":
+        return unknown.area - 1
+    owners = [(stock.group, stock.area) for stock in scenario.stocks]
+    return owners.index((unknown.group, unknown.area))
+
+
+def values_in(scenario: Scenario, unknowns: tuple[Unknown, ...]) -> np.ndarray:
+    """The scenario's own value of each unknown."""
+    values = np.zeros(len(unknowns))
+    for name, positions in by_parameter(unknowns).items():
+        reference, _ = seasonal_pattern(scenario.parameters, name)
+        values[positions] = [reference[element_of(scenario, unknowns[i])] for i in positions]
+    return values
+
+
+def between_corners(ml: Parameters, ns: Parameters, mu: Array, phi: Array) -> Parameters:
+    """A point of the square whose corners are the four scenarios, from two opposite corners."""
+    linear = (phi - STABLE_PHI) / (1 - STABLE_PHI)
+    return ml._replace(
+        movement=mu * ml.movement,
+        krill_alpha=mu * ml.krill_alpha + (1 - mu) * ns.krill_alpha,
+        boundary_krill=mu * ml.boundary_krill + (1 - mu) * ns.boundary_krill,
+        phi=jnp.where(ml.alpha > 0, phi, 0.0),
+        rpeak=ns.rpeak * ratio(ml.rpeak, ns.rpeak, 1.0) ** linear,
+    )
+
+
+class Slots(NamedTuple):
+    """Where one parameter's free elements come from."""
+
+    position: Array  # [element], among the unknowns; -1 for a fixed element
+    pattern: Array  # the parameter's shape; each season's multiple of the value
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class KpfmPredictor:
+    """A scenario with some of its values left open."""
+
+    base: Parameters
+    slots: dict[str, Slots]
+    inverse_limit: Array  # [stock], 1 / the limit on Rpeak / Speak; 0 for no limit
+    recorded_catch: Array | None  # [step, ssmu], t
+    opposite_corner: Parameters | None  # for `joint`, whose first unknowns are mu and phi
+    structure: Structure = field(metadata={"static": True})
+
+    def parameters(self, values: Array) -> Parameters:
+        """The full parameters, given the unknowns' values."""
+        given = self.base
+        if self.opposite_corner is not None:
+            given = between_corners(given, self.opposite_corner, values[0], values[1])
+        return given._replace(
+            **{
+                name: jnp.where(position >= 0, pattern * values[position], getattr(given, name))
+                for name, (position, pattern) in self.slots.items()
+            }
+        )
+
+    def predict(self, values: Array) -> Prediction:
+        """Each stock's abundance in each year: adults at the end of the year's first step."""
+        given, structure = self.parameters(values), self.structure
+        _, record = run_history(structure, given, self.recorded_catch)
+        start = starting_state(structure, given, seasonal_rates(structure, given, fished=False))
+        peak_ratio = jnp.where(given.alpha > 0, ratio(given.rpeak, given.speak), 0).max(axis=0)
+        return Prediction(
+            # The floor keeps an extinct stock's misfit large but within reach of an optimiser.
+            jnp.maximum(log(record.predators[:, 0]), -300.0),
+            log(start.predators),
+            peak_ratio * self.inverse_limit,
+        )
+
+
+def make_predictor(
+    scenario: Scenario,
+    unknowns: tuple[Unknown, ...],
+    limits: dict[str, float],
+    opposite_corner: Scenario | None = None,
+) -> KpfmPredictor:
+    """The predictor for these unknowns. Limits apply where Rpeak or Speak is among them."""
+    slots: dict[str, Slots] = {}
+    limited = np.zeros(len(scenario.stocks))
+    for position, unknown in enumerate(unknowns):
+        if unknown.area is None:
+            continue
+        name, element = unknown.parameter, element_of(scenario, unknown)
+        if name not in slots:
+            reference, pattern = seasonal_pattern(scenario.parameters, name)
+            shape = getattr(scenario.parameters, name).shape
+            slots[name] = Slots(np.full(len(reference), -1), np.reshape(pattern, shape))
+        slots[name].position[element] = position
+        if name in ("rpeak", "speak"):
+            limited[element] = 1 / limits.get(unknown.group, np.inf)
+
+    # A freed value may leave zero, so the processes that it drives must be compiled in.
+    opened = {
+        name: np.where(position >= 0, 0.99 * pattern, getattr(scenario.parameters, name))
+        for name, (position, pattern) in slots.items()
+    }
+    switches = processes_at_work(scenario.parameters, scenario.parameters._replace(**opened))
+    return KpfmPredictor(
+        scenario.parameters,
+        slots,
+        limited,
+        scenario.recorded_catch_t,
+        opposite_corner.parameters if opposite_corner else None,
+        replace(scenario.structure, **switches),  # type: ignore[arg-type]
+    )

@@ -1,0 +1,60 @@
+"""The static facts that the step is compiled for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpfm_jax.models.kpfm.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Sizes, delays, and which processes are at work. Seasons and areas count from 0.
+
+    A process that is switched off here is left out of the compiled step. Switching one on
+    needlessly costs time and changes no result.
+    """
+
+    n_ssmus: int
+    n_seasons: int
+    first_season: int
+    krill_age: int
+    groups: tuple[int, ...]
+    homes: tuple[int, ...]
+    recruitment_ages: tuple[int, ...]
+    starts_as_demand: tuple[bool, ...]
+    krill_recruit_in: tuple[bool, ...] = ()
+    predators_breed_in: tuple[bool, ...] = ()
+    krill_move_or_die: bool = True
+    type_three_feeding: bool = True
+    survival_anomalies: bool = True
+    unequal_competitors: bool = True
+    nearly_all_available: bool = True
+
+    @property
+    def season_order(self) -> tuple[int, ...]:
+        """The seasons of one model year, in step order."""
+        return tuple((self.first_season + step) % self.n_seasons for step in range(self.n_seasons))
+
+
+def processes_at_work(*variants: Parameters) -> dict[str, bool | tuple[bool, ...]]:
+    """The switches of `Structure` that serve all these parameter sets."""
+
+    def gathered(name: str) -> np.ndarray:
+        return np.stack([getattr(variant, name) for variant in variants])
+
+    def by_season(name: str) -> tuple[bool, ...]:
+        return tuple(bool(season.any()) for season in gathered(name).swapaxes(0, 1) > 0)
+
+    competition = gathered("competition")
+    return {
+        "krill_recruit_in": by_season("krill_alpha"),
+        "predators_breed_in": by_season("alpha"),
+        "krill_move_or_die": bool(gathered("movement").any() or gathered("krill_mortality").any()),
+        "type_three_feeding": bool(gathered("response_shape").any()),
+        "survival_anomalies": bool(
+            (gathered("survival_anomaly") * gathered("survival_switch")).any()
+        ),
+        "unequal_competitors": bool((competition != competition[..., :1]).any()),
+        "nearly_all_available": bool((gathered("available_fraction") > 0.95).any()),
+    }

@@ -1,0 +1,1 @@
+"""The ecology of SMOM (Plagányi & Butterworth), in pure JAX."""

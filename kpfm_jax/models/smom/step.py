@@ -1,0 +1,173 @@
+"""SMOM's yearly step and its scan, for one run and any number of predators.
+
+Predators lie on a grid [predator, ssmu], with 0 where one does not breed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.core.arithmetic import power, ratio, shares_of
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.smom.fishing import Fishing, target_catch
+
+# Krill never fall below this share of their starting biomass. The safeguard is ours.
+KRILL_REMNANT = 1e-6
+
+
+@dataclass(frozen=True)
+class Form:
+    """The static facts that the step is compiled for."""
+
+    breeding_ages: tuple[int, ...]  # T, years, for each predator
+    response_exponent: float = 1.0  # n; 1 is a type II response
+
+
+class SmomParameters(NamedTuple):
+    """One member of the reference set. All are differentiable."""
+
+    krill: Array  # B0 [ssmu], kg
+    predators: Array  # N0 [predator, ssmu], mature females
+    growth_rate: Array  # r [ssmu], per year
+    krill_trend: Array  # R [ssmu], per year, before the start
+    past_fishing: Array  # F0 [ssmu], share of the biomass caught a year, before the start
+    gamma: Array  # [ssmu], scales consumption up for the predators that are left out
+    alpha: Array  # shape of the breeding response
+    movement: Array  # Em, share of krill that move each year
+    max_intake: Array  # lambda [predator, ssmu], kg a year
+    trend: Array  # Rj [predator, ssmu], per year, before the start
+    males_multiplier: Array  # w [predator, 1], eaters for each mature female
+    max_offspring: Array  # P [predator, 1], a year
+    survival: Array  # S [predator, 1], of adults, per year
+    juvenile_survival: Array  # SJ [predator, 1], in the first year, at most
+    female_share: Array  # q [predator, 1], of offspring
+
+
+class Capacities(NamedTuple):
+    """What density dependence is measured against."""
+
+    krill: Array  # K [ssmu], kg
+    predators: Array  # K* [predator, ssmu]
+
+
+class SmomState(NamedTuple):
+    """The ecosystem at the start of a year."""
+
+    krill: Array  # [ssmu], kg
+    adults: Array  # [years ago, predator, ssmu], this year's first
+
+
+class Luck(NamedTuple):
+    """One year's chance, as multipliers. All are 1 in a deterministic run."""
+
+    breeding: Array  # [ssmu], shared by the predators
+    arrivals: Array  # U [ssmu], each SSMU's claim on the krill that move
+    readings: Array  # [1 + predator, ssmu], errors on the feedback rule's indices
+
+
+class Trajectory(NamedTuple):
+    """A run. Abundances are at the start of each year, and of the year after the last."""
+
+    krill: Array  # [year + 1, ssmu], kg
+    predators: Array  # [year + 1, predator, ssmu]
+    target: Array  # [year, ssmu], kg
+    caught: Array  # [year, ssmu], kg
+
+
+def breeding_success(depletion: Array, alpha: Array) -> Array:
+    """Eq. 7 without its noise: f at B / K. It is 1 at B = K, and has no cap."""
+    return alpha * depletion / (alpha - 1 + depletion)
+
+
+def half_saturation(alpha: Array) -> Array:
+    """Eq. 8: h, the B / K at which breeding success, and so intake, is half its maximum."""
+    return 0.5 * (alpha - 1) / (alpha - 0.5)
+
+
+def feeding_level(form: Form, depletion: Array, alpha: Array) -> Array:
+    """Eq. 1's functional response: intake as a share of its maximum, at B / K."""
+    relative = depletion / half_saturation(alpha)
+    if form.response_exponent != 1:
+        relative = power(relative, form.response_exponent)
+    return relative / (1 + relative)
+
+
+def appetite(given: SmomParameters, predators: Array) -> Array:
+    """Eq. 1: what all predators would eat with krill in plenty [ssmu], kg a year."""
+    return given.gamma * (given.males_multiplier * given.max_intake * predators).sum(axis=0)
+
+
+def net_movement(given: SmomParameters, krill: Array, arrivals: Array) -> Array:
+    """Eqs 2-3: immigrants less emigrants [ssmu], kg. They sum to 0."""
+    return given.movement * (krill.sum() * shares_of(arrivals) - krill)
+
+
+def recruits_per_breeder(form: Form, given: SmomParameters) -> Array:
+    """Eq. 4: A, daughters that live to breed, with krill at K and no crowding [predator, 1]."""
+    years_immature = np.array(form.breeding_ages)[:, None] - 1.0
+    born = given.female_share * given.max_offspring
+    return born * given.juvenile_survival * given.survival**years_immature
+
+
+def step(
+    form: Form,
+    given: SmomParameters,
+    capacity: Capacities,
+    state: SmomState,
+    target: Array,
+    luck: Luck,
+) -> tuple[SmomState, Array]:
+    """One year, with every rate set by the year's starting state. Also returns the catch, kg."""
+    krill, adults = state.krill, state.adults[0]
+    depletion = krill / capacity.krill
+
+    # Krill (Eq. 1). Predators eat before the fishery does.
+    grown = krill * (1 + given.growth_rate * (1 - depletion))
+    eaten = appetite(given, adults) * feeding_level(form, depletion, given.alpha)
+    left = grown - eaten + net_movement(given, krill, luck.arrivals)
+    remnant = KRILL_REMNANT * given.krill
+    caught = jnp.minimum(target, jnp.maximum(left - remnant, 0))
+
+    # Predators (Eqs 4, 5 and 7). Only the number of mothers is lagged.
+    mothers = jnp.stack([state.adults[age - 1, j] for j, age in enumerate(form.breeding_ages)])
+    success = breeding_success(depletion, given.alpha) * luck.breeding
+    room = jnp.maximum(1 - ratio(adults, capacity.predators), 0)
+    adults = given.survival * adults + mothers * recruits_per_breeder(form, given) * success * room
+
+    queue = jnp.concatenate([adults[None], state.adults[:-1]])
+    return SmomState(jnp.maximum(left - caught, remnant), queue), caught
+
+
+def no_luck(years: int, n_predators: int, n_ssmus: int) -> Luck:
+    """The multipliers [year, ...] of a deterministic run."""
+    ones = np.ones((years, n_ssmus))
+    return Luck(ones, ones, np.ones((years, 1 + n_predators, n_ssmus)))
+
+
+def run(
+    form: Form,
+    given: SmomParameters,
+    capacity: Capacities,
+    start: SmomState,
+    fishing: Fishing,
+    luck: Luck,
+) -> tuple[SmomState, Trajectory]:
+    """Run for the years of `luck` [year, ...] and `fishing.planned`; also return the last state."""
+
+    def stacked(state: SmomState) -> Array:
+        return jnp.concatenate([state.krill[None], state.adults[0]])
+
+    def one_year(state: SmomState, forcing: tuple[Array, Luck]) -> tuple[SmomState, Trajectory]:
+        year, chance = forcing
+        target = target_catch(fishing, year, stacked(state), stacked(start), chance.readings)
+        after, caught = step(form, given, capacity, state, target, chance)
+        return after, Trajectory(after.krill, after.adults[0], target, caught)
+
+    end, years = jax.lax.scan(one_year, start, (jnp.arange(len(luck.breeding)), luck))
+    return end, years._replace(
+        krill=jnp.concatenate([start.krill[None], years.krill]),
+        predators=jnp.concatenate([start.adults[:1], years.predators]),
+    )

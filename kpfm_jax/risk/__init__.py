@@ -1,1 +1,0 @@
-"""Projections under a management plan, the risks that they show, and where they run."""

@@ -1,1 +1,0 @@
-"""How the risks respond to the inputs: one at a time, by differentiation, and globally."""

@@ -1,0 +1,1 @@
+"""Noise, projections, and the risks that they show."""

@@ -1,0 +1,127 @@
+"""The managers' side of a projection: observe with error, consult the rule, set the catch."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.core.arithmetic import weighted_sum
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.management.modifiers import apply_caps, apply_closures
+from kpfm_jax.management.plans import Management
+from kpfm_jax.management.strategies import Observation
+from kpfm_jax.models.kpfm.parameters import GRAMS_PER_TONNE
+from kpfm_jax.models.kpfm.splitting import Partition
+from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.trials.noise import Stream, TrialDraws
+from kpfm_jax.trials.start import Truth
+
+
+class Decision(NamedTuple):
+    """The allocation in force. Arrays end in the trials."""
+
+    tonnes: Array  # [part] for the year, or [season, part]
+    krill_per_tonne: Array  # [part], when it was set
+    memory: Any
+    first_limit_t: Array
+    first_allocation_t: Array  # [ssmu]
+
+
+def by_ssmu(partition: Partition, parts: Array) -> Array:
+    """Sum values [part, trial] back to SSMUs."""
+    if not partition.splits:
+        return parts
+    return weighted_sum(jnp.asarray(partition.membership[..., None], parts.dtype), parts)
+
+
+def observe(
+    plan: Management,
+    truth: Truth,
+    trial_draws: TrialDraws,
+    year: Array,
+    last_catch_t: Array,
+    old: Decision | None,
+) -> Observation:
+    """What managers see in this year. XLA drops whatever the rule does not look at."""
+    n, chance, programme = plan.partition.n_ssmus, trial_draws.chance, plan.programme
+    biomass, latest, demand = (
+        by_ssmu(plan.partition, values)
+        for values in (truth.biomass_t[0], truth.biomass_t[-1], truth.demand_t)
+    )
+    draws = trial_draws.normal(Stream.SURVEY, year, 1 + n)
+    limit = plan.option.limit_t(
+        biomass.sum(axis=0) * trial_draws.errors(draws[0], chance.biomass_cv)
+    )
+    shares = plan.option.shares(
+        biomass, demand, trial_draws.errors(draws[1:], chance.allocation_cv)
+    )
+    survey_errors = trial_draws.errors(
+        trial_draws.normal(Stream.KRILL_SURVEY, year, n), chance.allocation_cv
+    )
+    predators = {
+        group: weighted_sum(homes, truth.predators)
+        * trial_draws.errors(
+            trial_draws.normal(Stream.COUNTS, 4 * year + index, n), programme.count_cv
+        )
+        for index, (group, homes) in enumerate(sorted(programme.counted.items()))
+    }
+    success = sum(map(weighted_sum, programme.watched, truth.success))
+    reading_errors = programme.reading_sd * trial_draws.normal(Stream.READINGS, year, n)
+    return Observation(
+        year=jnp.full(len(trial_draws.trials), year, jnp.int32),
+        limit_t=limit,
+        shares=shares,
+        first_limit_t=limit if old is None else old.first_limit_t,
+        first_allocation_t=limit * shares if old is None else old.first_allocation_t,
+        krill_t=latest * survey_errors,
+        predators=predators,
+        success=programme.multiplier * success + reading_errors,
+        success_slope=programme.slope
+        + programme.slope_se * trial_draws.normal(Stream.CALIBRATION, 0, n),
+        last_catch_t=by_ssmu(plan.partition, last_catch_t),
+    )
+
+
+def decide(plan: Management, seen: Observation, weight: Array, old: Decision | None) -> Decision:
+    """Consult the rule in every trial. `weight` [part] turns its tonnes into numbers of krill."""
+    memory, memory_axis = (plan.strategy.memory, None) if old is None else (old.memory, -1)
+    tonnes, memory = jax.vmap(plan.strategy.rule, (-1, memory_axis), -1)(seen, memory)
+    if old is not None:
+        memory = jax.tree.map(lambda new, was: new.astype(was.dtype), memory, old.memory)
+    # A rule that asks for a negative catch has failed: its trial is counted as such.
+    tonnes = jnp.where(tonnes < 0, jnp.nan, tonnes).astype(weight.dtype)
+    partition = plan.partition
+    if partition.splits:
+        tonnes = tonnes[..., partition.parents, :] * partition.portions()[:, None].astype(
+            weight.dtype
+        )
+    return Decision(
+        tonnes, GRAMS_PER_TONNE / weight, memory, seen.first_limit_t, seen.first_allocation_t
+    )
+
+
+def yearly_catch(
+    structure: Structure,
+    plan: Management,
+    decision: Decision,
+    timing: Array,
+    trial_draws: TrialDraws,
+    year: Array,
+) -> tuple[Array, Array]:
+    """Tonnes [step, part, trial] allocated after closures and caps, and those then attempted."""
+    if decision.tonnes.ndim == 2:
+        allocated = timing * decision.tonnes
+    else:
+        allocated = decision.tonnes[np.array(structure.season_order)]
+    cells = allocated.reshape(-1, allocated.shape[-1])
+    if plan.closures is not None:
+        cells = apply_closures(plan.closures, cells)
+    if plan.caps is not None:
+        cells = apply_caps(plan.caps, cells)
+    allocated = attempted = cells.reshape(allocated.shape)
+    if plan.implementation is not None:
+        bias, cv = plan.implementation
+        draws = trial_draws.normal(Stream.IMPLEMENTATION, year, plan.partition.n_ssmus)
+        attempted = allocated * bias * trial_draws.errors(draws, cv)[plan.partition.parents]
+    return allocated, attempted

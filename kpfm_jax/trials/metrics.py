@@ -1,0 +1,54 @@
+"""The paper's four risks: which trials go wrong, and the standard error of their share."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from kpfm_jax.core.arithmetic import ratio, share_below
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.trials.projection import Outcome
+
+KRILL_FLOOR = 0.2  # of the level before fishing
+PREDATOR_FLOOR = 0.75  # of the same trial unfished
+
+Label = tuple[str, str, int | None]  # metric, group, area
+SERVICES: Label = ("services", "fishery", None)
+
+
+def event_labels(stocks: tuple[tuple[str, int], ...]) -> list[Label]:
+    """What each row of `bad_events` is."""
+    by_stock = [(metric, *stock) for metric in ("health", "resilience") for stock in stocks]
+    return [("productivity", "krill", None), *by_stock]
+
+
+def bad_events(fished: Outcome, unfished: Outcome, softness: float = 0.0) -> Array:
+    """1 where a trial falls below a reference point [event, trial]; in between, if soft."""
+    rows = [
+        share_below(fished.lowest_krill[None], KRILL_FLOOR, softness),
+        share_below(fished.after_fishing, PREDATOR_FLOOR * unfished.after_fishing, softness),
+        share_below(fished.after_recovery, PREDATOR_FLOOR * unfished.after_recovery, softness),
+    ]
+    return jnp.concatenate(rows)
+
+
+def share_uncaught(outcome: Outcome) -> Array:
+    """The share of each trial's allocated catch that was not caught."""
+    return (1 - ratio(outcome.caught_t, outcome.allocated_t, 1.0)).clip(0, 1)
+
+
+def mean_and_error(total: np.ndarray, squares: np.ndarray, trials: Array) -> tuple[Array, Array]:
+    """The mean over trials and its standard error, from the sum and the sum of squares."""
+    mean = total / trials
+    return mean, np.sqrt(np.maximum(squares / trials - mean**2, 0) / trials)
+
+
+def median_and_error(values: np.ndarray) -> tuple[float, float]:
+    """The median of values [scenario, trial], and its standard error.
+
+    The error is half the distance between the quantiles one standard error either side of 0.5.
+    Scenarios share their noise, so a trial counts once however many scenarios it runs in.
+    """
+    median = float(np.median(values))
+    below = (values <= median).mean(axis=0)
+    step = below.std() / np.sqrt(len(below))
+    low, high = np.quantile(values, np.clip([0.5 - step, 0.5 + step], 0, 1))
+    return median, float(high - low) / 2

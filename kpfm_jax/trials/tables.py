@@ -1,0 +1,119 @@
+"""Merged chunks as labelled tables."""
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.engine.chunks import Arrays
+from kpfm_jax.trials.ensembles import Ensemble
+from kpfm_jax.trials.jobs import GridCell, Job, shared_stocks
+from kpfm_jax.trials.measures import measure_columns, regions_of
+from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, median_and_error
+
+AVERAGE = "all"
+INTERVAL = (0.05, 0.95)
+
+
+def _cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
+    """A row for each cell. There is a `tonnes` column only if some limit is given in tonnes."""
+    rows = [(name, cell.plan.name, *cell.level) for cell in cells]
+    table = pd.DataFrame(rows, columns=["scenario", "option", "scale", "tonnes"])
+    table = table.astype({"scale": float, "tonnes": float})
+    return table.drop(columns="tonnes") if table["tonnes"].isna().all() else table
+
+
+def risk_table(
+    ensembles: list[Ensemble], cells: list[GridCell], sums: Arrays, average: bool
+) -> pd.DataFrame:
+    """Each risk and its standard error, by scenario and then, if asked, averaged over them."""
+    blocks = []
+    uncaught = [sums[f"each/{index}/uncaught"] for index in range(len(ensembles))]
+    for index, ensemble in enumerate(ensembles):
+        events = sums[f"{index}/events"]
+        counted = (events, events, sums[f"{index}/ok"])
+        blocks.append(_risks(ensemble.name, ensemble.stocks, cells, *counted, [uncaught[index]]))
+    if average:
+        count = len(ensembles)
+        counted = (sums["all/events"] / count, sums["all/squares"] / count**2, sums["all/ok"])
+        blocks.append(_risks(AVERAGE, shared_stocks(ensembles), cells, *counted, uncaught))
+    return pd.concat(blocks, ignore_index=True)
+
+
+def _risks(
+    name: str,
+    stocks: tuple[tuple[str, int], ...],
+    cells: list[GridCell],
+    total: np.ndarray,
+    squares: np.ndarray,
+    trials: np.ndarray,
+    uncaught: list[np.ndarray],
+) -> pd.DataFrame:
+    risk, error = mean_and_error(total, squares, np.where(trials > 0, trials, np.nan)[:, None])
+    services = np.full((len(cells), 2), np.nan)
+    for cell in np.flatnonzero(trials):
+        pooled = np.array([scenario[cell] for scenario in uncaught], float)
+        services[cell] = median_and_error(pooled[:, np.isfinite(pooled).all(axis=0)])
+    metrics = pd.DataFrame([*event_labels(stocks), SERVICES], columns=["metric", "group", "area"])
+    table = _cell_labels(name, cells).merge(metrics.astype({"area": "Int64"}), how="cross")
+    table["risk"] = np.column_stack([risk, services[:, 0]]).ravel()
+    table["se"] = np.column_stack([error, services[:, 1]]).ravel()
+    if "tonnes" in table:
+        table["tonnes"] = table.pop("tonnes")
+    return table
+
+
+def with_spread(risk: pd.DataFrame, by_draw: np.ndarray) -> pd.DataFrame:
+    """Add the 90% interval, and the sd, of risks across posterior draws [draw, row].
+
+    All draws ran the same few trials, so their differences are due to the parameters alone. They
+    also share those trials' sampling error, which centring them on `risk` removes.
+    """
+    draws = pd.DataFrame(by_draw)
+    low, high = (
+        (risk["risk"] + draws.quantile(level) - draws.mean()).clip(0, 1) for level in INTERVAL
+    )
+    return risk.assign(low=low, high=high, sd_across_draws=draws.std(ddof=0))
+
+
+def tonnage_table(
+    ensembles: list[Ensemble], cells: list[GridCell], job: Job, sums: Arrays, trials: int
+) -> pd.DataFrame:
+    """Each cell's limit at the true B0, its mean yearly catch, and how many trials failed."""
+    blocks = []
+    for index, (ensemble, case) in enumerate(zip(ensembles, job.cases, strict=True)):
+        ok = sums[f"{index}/ok"]
+        limits = [
+            plan.option.limit_t(
+                case.projection_starts[plan.partition].truth.biomass_t[0].sum(axis=0).mean()
+            )
+            for plan in case.plans
+        ]
+        years = np.where(ok > 0, ok * case.design.fishing_years, np.nan)
+        blocks.append(
+            _cell_labels(ensemble.name, cells).assign(
+                limit_t=limits,
+                catch_t=sums[f"{index}/caught_t"] / years,
+                trials=trials,
+                failed=trials - ok,
+            )
+        )
+    return pd.concat(blocks, ignore_index=True)
+
+
+def measure_table(
+    ensembles: list[Ensemble], cells: list[GridCell], job: Job, sums: Arrays
+) -> pd.DataFrame:
+    """The fishery measures and krill rules of each SSMU, each subarea and the whole."""
+    blocks = []
+    for index, (ensemble, case) in enumerate(zip(ensembles, job.cases, strict=True)):
+        regions = pd.DataFrame(regions_of(ensemble.scenario).keys(), columns=["level", "region"])
+        labels, ok = _cell_labels(ensemble.name, cells), sums[f"{index}/ok"]
+        for cell in np.flatnonzero(ok):
+            escapement = sums[f"each/{index}/escapement"][cell]
+            columns = measure_columns(
+                sums[f"{index}/measures"][cell],
+                escapement[:, np.isfinite(escapement).all(axis=0)],
+                ok[cell],
+                case.design.fishing_years,
+            )
+            blocks.append(labels.iloc[[cell]].merge(regions.assign(**columns), how="cross"))
+    return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
