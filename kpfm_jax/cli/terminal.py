@@ -38,18 +38,40 @@ def show_table(title: str, table: "pd.DataFrame", most: int = 30) -> None:
             return Text(f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:.4g}")
         return Text(str(value))
 
-    table = table.loc[:, [not len(table) or table[name].notna().any() for name in table]]
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for name in table:
-        side: Any = "right" if pd.api.types.is_numeric_dtype(table[name]) else "left"
-        # Headers and prose wrap between words, and no word or number is ever cut in two.
-        header = str(name).replace("_", " ")
-        words = " ".join([header, *(shown(x).plain for x in table[name].head(most))]).split()
-        least = min(max(map(len, words), default=1), LONGEST_WORD)
-        grid.add_column(Text(header), justify=side, overflow="fold", min_width=least)
-    for row in table.head(most).itertuples(index=False):
-        grid.add_row(*map(shown, row))
+    def narrowest(name: str) -> int:
+        """Headers and prose wrap between words, so that no word or number is cut in two."""
+        words = " ".join([header(name), *(shown(x).plain for x in first_rows[name])]).split()
+        return min(max(map(len, words), default=1), LONGEST_WORD)
+
+    def header(name: str) -> str:
+        return str(name).replace("_", " ")
+
     console = Console(width=None if sys.stdout.isatty() else TABLE_WIDTH)
-    console.print(Text(f"\n{title}", style="bold"), grid, sep="\n")
+    console.print(Text(f"\n{title}", style="bold"))
+    first_rows = table.head(most)
+    label, *others = [name for name in table if table[name].notna().any()] or table
+    # A table that is too wide goes on below, with its first column again.
+    parts = [[label]]
+    for name in others:
+        if sum(narrowest(each) + 2 for each in (*parts[-1], name)) - 2 > console.width:
+            parts.append([label])
+        parts[-1].append(name)
+    for names in parts:
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for name in names:
+            side: Any = "right" if pd.api.types.is_numeric_dtype(table[name]) else "left"
+            is_prose = any(" " in shown(x).plain for x in first_rows[name])
+            least = narrowest(name)
+            grid.add_column(
+                Text(header(name)),
+                justify=side,
+                overflow="fold",
+                min_width=least,
+                max_width=None if is_prose else least,
+                no_wrap=not is_prose and " " not in header(name) and least < LONGEST_WORD,
+            )
+        for row in first_rows[names].itertuples(index=False):
+            grid.add_row(*map(shown, row))
+        console.print(grid)
     if len(table) > most:
         console.print(f"... and {len(table) - most:,} more rows.")

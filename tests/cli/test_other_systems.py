@@ -2,7 +2,9 @@
 
 import errno
 import os
+import shutil
 import stat
+import subprocess
 import sys
 from concurrent.futures import Future
 from pathlib import Path
@@ -12,7 +14,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import EXAMPLES, kpfm, small_scenario
+from support import EXAMPLES, ROOT, kpfm, small_scenario
 
 import kpfm_jax as model
 from kpfm_jax.core import runtime
@@ -163,3 +165,28 @@ def test_a_users_choice_of_generator_does_not_change_the_trials():
     with jax.threefry_partitionable(False), jax.default_prng_impl("rbg"):
         ours, theirs = runtime.computation(draw)(8), draw(4)
     assert ours[:4] == draw(4) != theirs
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX locks")
+def test_a_posterior_opens_although_hdf5_could_not_lock_it(tmp_path):
+    import fcntl
+
+    path = shutil.copy(ROOT / "tests/releases/version_1/sample/posterior_scenario.nc", tmp_path)
+    with Path(path).open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert model.load_posterior(path).name == "scenario"
+
+
+@pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="later versions need no flag")
+@pytest.mark.parametrize("first", ["", "jax.jit(lambda x: x + 1)(1)"])
+def test_the_compilers_flag_is_set_and_left_no_trace_or_else_the_user_is_told(first):
+    code = f"""
+import os, jax
+from kpfm_jax.core.runtime import computation
+{first}
+computation(lambda: None)()
+assert "XLA_FLAGS" not in os.environ
+"""
+    plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    done = subprocess.run([sys.executable, "-c", code], env=plain, capture_output=True, check=True)
+    assert (b"twice as long" in done.stderr) == bool(first)

@@ -5,6 +5,8 @@ import pytest
 from support import EXAMPLES, kpfm
 
 import kpfm_jax as model
+from kpfm_jax.analyses.risk.run import grid_cells
+from kpfm_jax.analyses.study import Study
 
 POINTS = ["ms", "ml", "ns", "nl", "all"]
 
@@ -17,6 +19,7 @@ def quick(tmp_path_factory):
     return folder, done
 
 
+@pytest.mark.slow
 def test_a_quick_run_of_one_scenario_writes_everything(tmp_path):
     (tmp_path / "study.toml").write_text('scenarios = "ns"\n[risk]\nscales = [0.11, 1]')
     done = kpfm("run", tmp_path / "study.toml", "--quick", "--out", tmp_path / "out")
@@ -98,3 +101,14 @@ def test_a_users_own_scenario_and_counts_go_all_the_way(tmp_path):
     labels = set(found.assessment.risk["scenario"])
     assert labels == {"nine_units", "all", "nine_units_posterior"}
     assert "nine_units_posterior" in model.write_report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_run_adds_ccamlrs_limits_in_tonnes_to_whatever_the_study_asks():
+    def levels(**risk):
+        cells = grid_cells(Study.load({"risk": risk}).completed(quick=False).risk)
+        return [cell.level for cell in cells if cell.plan.name == "catch"]
+
+    assert len(levels()) == 22 + 2
+    assert levels(scales=0.5) == [(0.5, None), (None, 620_000), (None, 5_610_000)]
+    assert levels(tonnes=620_000) == [(None, 620_000), (None, 5_610_000)]
+    assert levels(scales=0.5, ccamlr_limits=False) == [(0.5, None)]

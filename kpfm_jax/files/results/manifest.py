@@ -1,12 +1,11 @@
 """manifest.json: which command made a folder's files, from what, and with which versions."""
 
-from kpfm_jax.core.notices import Kind, Notice, as_notice
-import re
 import dataclasses
 import functools
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -19,10 +18,9 @@ from pydantic import BaseModel
 
 from kpfm_jax import __version__
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.safe_files import MAX_FILE_BYTES
-from kpfm_jax.core.safe_files import on_disk
-from kpfm_jax.core.safe_files import write_text
 from kpfm_jax.core.fingerprint import content_hash
+from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.core.safe_files import MAX_FILE_BYTES, on_disk, write_text
 
 NAME = "manifest.json"
 FORMAT_VERSION = 1

@@ -1,7 +1,5 @@
 """Results as named tables, whether they are in a folder or still in memory."""
 
-from kpfm_jax.files.results.manifest import warnings_of
-from kpfm_jax.core.notices import Kind, Notice, as_notice
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,14 +10,12 @@ import pandas as pd
 
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.files.results import saving
-from kpfm_jax.core.safe_files import on_disk
-from kpfm_jax.core.safe_files import unguard_text
-from kpfm_jax.files.results.manifest import Manifest
-from kpfm_jax.files.results.manifest import new_manifest
-from kpfm_jax.files.results.manifest import read_manifests
-from kpfm_jax.files.results.saving import Result
+from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.core.safe_files import on_disk, unguard_text
 from kpfm_jax.core.staging import check_not_cut_short
+from kpfm_jax.files.results import saving
+from kpfm_jax.files.results.manifest import Manifest, new_manifest, read_manifests, warnings_of
+from kpfm_jax.files.results.saving import Result
 
 # How to read each kind of cell, and its column's type without and with blanks.
 _KINDS: dict[str, tuple[Any, str, str]] = {

@@ -1,6 +1,5 @@
 """Putting a result into a folder: all of it or none, and never over other results unasked."""
 
-from kpfm_jax.core.notices import Kind, Notice, as_notice
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -9,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import as_notice
+from kpfm_jax.core.safe_files import unfit_for_a_file_name, write_table
+from kpfm_jax.core.staging import check_not_in_use, staged
 from kpfm_jax.files.results import manifest
-from kpfm_jax.core.safe_files import unfit_for_a_file_name
-from kpfm_jax.core.safe_files import write_table
 from kpfm_jax.files.results.manifest import Manifest
-from kpfm_jax.core.staging import check_not_in_use
-from kpfm_jax.core.staging import staged
 
 SHARED_TABLE = "areas"
 

@@ -59,6 +59,7 @@ def test_the_penalty_follows_its_formula(fits):
     np.testing.assert_allclose(reported, penalty[reported.index], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_another_seed_gives_the_same_fit(fits):
     assert_same_fit(fits, model.condition("ms", seed=1))
 
@@ -97,6 +98,7 @@ def test_no_start_uses_the_published_answer():
     np.testing.assert_allclose(*starts, rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_annual_targets():
     truth = model.load_scenario("ns")
     table = summers(truth).query("group != 'fish'").rename(columns={"abundance": "value"})

@@ -41,6 +41,7 @@ def test_average_is_ml_midway_and_balanced():
     assert list(unbalanced) == [9, 11, 13, 14, 15]
 
 
+@pytest.mark.slow
 def test_krill_return_to_their_start_wherever_no_reason_is_given():
     balanced = [check_a_random_scenario(seed) for seed in range(64)]
     assert np.mean(balanced) > 0.5

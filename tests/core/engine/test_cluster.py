@@ -72,6 +72,7 @@ def test_a_worker_of_another_version_is_refused(pair, monkeypatch):
         assess(scheduler=pair[0].scheduler_address)
 
 
+@pytest.mark.slow
 def test_losing_a_worker_loses_nothing(pair, tmp_path):
     cluster, workers = pair
     with ThreadPoolExecutor(1) as pool:
@@ -86,15 +87,16 @@ def test_losing_a_worker_loses_nothing(pair, tmp_path):
 
 
 @pytest.mark.slow
-def test_losing_the_scheduler_is_said_plainly(caplog):
+def test_having_no_workers_and_losing_the_scheduler_are_said_plainly(caplog, monkeypatch):
+    monkeypatch.setattr("kpfm_jax.core.engine.cluster.REMINDER_SECONDS", 0.1)
     with ThreadPoolExecutor(1) as pool, cluster_of(0) as (cluster, _):
         running = pool.submit(assess, scheduler=cluster.scheduler_address)
-        while not cluster.scheduler.tasks and not running.done():
+        while caplog.text.count("has no workers") < 3 and not running.done():
             time.sleep(0.05)
         cluster.close()
         with pytest.raises(NumericalError, match="stopped answering"):
             running.result()
-    assert "no workers yet" in caplog.text
+    assert caplog.text.count("has no workers") >= 3
 
 
 def test_an_address_with_no_scheduler_is_a_plain_mistake(monkeypatch):

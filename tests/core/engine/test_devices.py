@@ -39,7 +39,7 @@ jax.config.update("jax_num_cpu_devices", {count})
 sys.path.insert(0, {TESTS!r})
 from core.engine.grid import assess
 from kpfm_jax import Plan, assess_risk
-from kpfm_jax.engine.devices import Devices
+from kpfm_jax.core.engine.devices import Devices
 result = {call}
 assert len(Devices().put(jax.numpy.zeros(Devices().block)).sharding.device_set) == {count}
 with open(sys.argv[1], "wb") as file:
@@ -112,7 +112,7 @@ def lowered_for_cuda(function, *arguments):
     return program
 
 
-@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize("precision", [pytest.param("float64", marks=pytest.mark.slow), "float32"])
 def test_the_projection_and_its_gradient_lower_for_cuda(precision):
     options = RiskSettings.of({"options": "catch", "scales": [1], "precision": precision})
     job = make_job(load_ensembles("ml", None, None, options), grid_cells(options), options, 0, 1)

@@ -8,7 +8,7 @@ import pytest
 from core.engine.grid import COMMAND, start_python
 from support import kpfm
 
-from kpfm_jax.analyses.risk import run as assessment
+from kpfm_jax.trials import grid
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
@@ -40,14 +40,14 @@ def uninterrupted(tmp_path_factory):
 @pytest.fixture
 def resume(tmp_path, uninterrupted, monkeypatch):
     """Repeats the command, and checks that it does only what is left and ends alike."""
-    done, run_trials = [], assessment.run_trials
+    done, run_trials = [], grid.run_trials
 
     def counted(job, trials):
         done.append(trials)
         return run_trials(job, trials)
 
     counted.__qualname__, counted.__module__ = run_trials.__qualname__, run_trials.__module__
-    monkeypatch.setattr(assessment, "run_trials", counted)
+    monkeypatch.setattr(grid, "run_trials", counted)
 
     def repeat():
         assert not (tmp_path / "risk.csv").exists()

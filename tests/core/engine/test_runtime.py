@@ -42,7 +42,7 @@ def test_progress_shows_only_when_asked_for_and_only_on_standard_error(capsys):
 def test_a_cache_entry_that_was_cut_short_is_made_again(tmp_path):
     script = """
 import jax
-from kpfm_jax.runtime import computation
+from kpfm_jax.core.runtime import computation
 computation(lambda: None)()
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 jax.jit(jax.numpy.sin)(1.0)
