@@ -48,7 +48,14 @@ def test_and_by_every_other_analysis(fitted):
         model.assess_risk(posterior=drawn.posteriors[scenario.name], spread_draws=2, **grid),
         model.diagnose(scenario, TARGET, checks="jitter", **FIT),
         model.analyse_sensitivity(
-            "morris", scenario, TARGET, parameters="k", samples=2, fit=FIT, balance=False, **grid
+            "morris",
+            scenario,
+            TARGET,
+            parameters=["k", "w"],
+            samples=2,
+            fit=FIT,
+            balance=False,
+            **grid,
         ),
         model.run_smom(scenario, options="none", member=1, deterministic=True),
     ]
