@@ -5,63 +5,49 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping, MappingView, Sequence, Set
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
+from kpfm_jax.analyses.operating_models import loader_of
 from kpfm_jax.analyses.study import Study
-from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.notices import new_ledger
 from kpfm_jax.core.runtime import computation
 from kpfm_jax.core.safe_files import on_disk
-from kpfm_jax.core.settings import Settings, checked_seed, with_keywords
+from kpfm_jax.core.settings import Settings, checked_seed, takes_settings
 from kpfm_jax.files.results.manifest import Manifest, new_manifest
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, data_folder
 from kpfm_jax.files.tabular.mapping import table_source
 from kpfm_jax.inference.settings import target_sources
 
-Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome", bound=Result)
 
-# Settings validate these, and take a number that is written as text.
-_VALIDATED = ("seed", "scale", "tonnes", "fishing_threshold")
 
-
-def analysis(
-    settings: type[Settings] | None = None,
-) -> Callable[[Callable[Arguments, Outcome]], Callable[Arguments, Outcome]]:
-    """Decorate a public function whose further keywords are these `settings`.
+def analysis(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """Make an analysis public. Callers give the fields of its `settings`, if any, as keywords.
 
     Its arguments are checked, it runs in float64, and its result gains the notices that arose and
     a record of how it was made.
     """
+    signature = inspect.signature(function)
 
-    def decorate(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
-        signature = inspect.signature(function)
+    @functools.wraps(function)
+    def accounted(*args: object, **kwargs: object) -> Outcome:
+        call = signature.bind(*args, **kwargs)
+        call.apply_defaults()
+        given = call.arguments
+        for name, value in given.items():
+            if isinstance(value, Iterator | Set | MappingView) or getattr(value, "ndim", 0) == 1:
+                given[name] = list(value)
+        if "seed" in given:
+            given["seed"] = checked_seed(given["seed"])
+        with new_ledger() as ledger:
+            result = computation(function)(**given)
+        settings = given.pop("settings", Settings())
+        record = manifest_of("Python", given | settings.stated(), type(settings))
+        warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings()]))
+        return replace(result, warnings=warnings, manifest=record)
 
-        @functools.wraps(function)
-        def accounted(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
-            call = signature.bind(*args, **kwargs)
-            call.apply_defaults()
-            for name, value in call.arguments.items():
-                if (
-                    isinstance(value, Iterator | Set | MappingView)
-                    or getattr(value, "ndim", 0) == 1
-                ):
-                    call.arguments[name] = list(value)
-            given = dict(call.arguments)
-            given |= given.pop("settings", {})
-            with new_ledger() as ledger:
-                result = computation(function)(*call.args, **call.kwargs)
-            record = manifest_of("Python", given, settings)
-            warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings()]))
-            return replace(result, warnings=warnings, manifest=record)
-
-        public = checked(accounted, skip=_VALIDATED)
-        if settings is not None:
-            with_keywords(public, settings)
-        return public
-
-    return decorate
+    return takes_settings(accounted)
 
 
 def manifest_of(
@@ -87,6 +73,7 @@ def manifest_of(
         "growth": table_source,
         "targets": target_sources,
         "seed": checked_seed,
+        "model_settings": lambda given: loader_of(resolved.get("model")).settings.of(given),
         "study": lambda given: Study.load(given).completed(bool(resolved.get("quick"))),
     }
     own = () if settings is None else resolved.keys() & settings.model_fields.keys()

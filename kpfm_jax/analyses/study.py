@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
@@ -13,7 +13,7 @@ from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.analyses.smom.settings import SmomSettings
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
-from kpfm_jax.core.settings import Listed, Seed, Settings
+from kpfm_jax.core.settings import Listed, Seed, Settings, Word
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
@@ -48,6 +48,7 @@ class Study(Settings):
     scenarios: Annotated[tuple[Annotated[Any, BeforeValidator(_scenario)], ...], Listed] = ()
     targets: TargetSources | None = None
     seed: Seed = 0
+    model: Word | None = None
     plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
@@ -87,11 +88,18 @@ class Study(Settings):
         stated = {} if (own := getattr(self, table)) is None else own.stated()
         if table in _INHERITED:
             parent, names = _INHERITED[table]
-            stated = {k: v for k, v in self.settings(parent).items() if k in names} | stated
+            inherited = self.settings(parent)
+            if (self.model, parent) == ("smom", "fit"):
+                inherited = (self.smom or SmomSettings()).fit.stated()
+            stated = {k: v for k, v in inherited.items() if k in names} | stated
         stated |= {name: value for name, value in flags.items() if value is not None}
         if table in ("risk", "advice") and self.plans:
             stated["options"] = self.options(stated.get("options", self.plans))
         return stated
+
+    def model_settings(self, task: Literal["project", "diagnose"]) -> dict[str, Any]:
+        """The settings of its `model` that this task reads."""
+        return self.smom.for_task(task) if self.smom and self.model == "smom" else {}
 
     def completed(self, quick: bool) -> Self:
         """What `run` does with the study: its three tables spelled out, and cut down if `quick`."""

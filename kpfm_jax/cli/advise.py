@@ -9,7 +9,7 @@ from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.report.ranges import advice_ranges
 
 
-@analysis_command(AdviceSettings, but=["deterministic"])
+@analysis_command(AdviceSettings, but=["deterministic"], with_model=True)
 def advise(
     call: Call,
     scenarios: flags.Scenarios = None,
@@ -25,6 +25,7 @@ def advise(
         scenarios=study.scenarios if scenarios or not posterior else None,
         parameters=parameters,
         posterior=posterior,
+        **call.model_arguments(study, "project"),
         **study.settings("advice", **call.flags),
     )
     limited = result.advice_risk.dropna(subset="limit")["metric"].unique()

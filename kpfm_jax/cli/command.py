@@ -24,6 +24,7 @@ def analysis_command(
     only: Collection[str] = (),
     but: Collection[str] = (),
     with_study: bool = True,
+    with_model: bool = False,
 ) -> Callable[[Command], Command]:
     """Decorate a function of a `Call` and of any arguments of its own.
 
@@ -36,6 +37,7 @@ def analysis_command(
         shared = {
             name: kind for name, kind in _SHARED.items() if with_study or name in ("out", "force")
         }
+        shared |= {"model": flags.Model, "changes": flags.Changes} if with_model else {}
         taken = {one.name for one in own}
         made = {
             name: flag

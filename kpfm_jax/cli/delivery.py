@@ -7,10 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from kpfm_jax.analyses.study import Study
 from kpfm_jax.analyses.study_account import unused_settings
+from kpfm_jax.cli.flags import changed
 from kpfm_jax.cli.terminal import Interrupted, say
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.progress import show_progress
@@ -34,6 +35,8 @@ class Call:
     force: bool
     study_file: Path | None = None
     seed: int | None = None
+    model: str | None = None
+    changes: list[str] | None = None  # to the model's settings
 
     def study(self, scenarios: list[str] | None = None, targets: list[str] | None = None) -> Study:
         """The study file's settings, with the command line's scenarios, seed and targets.
@@ -51,8 +54,14 @@ class Call:
         study = Study.load(studies[0] if studies else self.study_file)
         # Bundled names stay as they were typed, so that `./ms` and `ms` can be told apart.
         given = [name for name in given if name not in studies]
-        flags = Study.of({"seed": self.seed, "targets": targets or None}).stated()
+        given_flags = Study.of({"seed": self.seed, "targets": targets or None, "model": self.model})
+        flags = given_flags.stated()
         return study.model_copy(update=flags | ({"scenarios": tuple(given)} if given else {}))
+
+    def model_arguments(self, study: Study, task: Literal["project", "diagnose"]) -> dict[str, Any]:
+        """The operating model and its settings, as arguments."""
+        settings = changed(study.model_settings(task), self.changes)
+        return {"model": study.model, "model_settings": settings or None}
 
     def deliver(
         self,

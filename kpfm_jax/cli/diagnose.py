@@ -8,7 +8,7 @@ from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.terminal import show_table
 
 
-@analysis_command(DiagnoseSettings)
+@analysis_command(DiagnoseSettings, with_model=True)
 def diagnose(call: Call, scenarios: flags.Scenarios = None, targets: flags.Targets = None) -> None:
     study = call.study(scenarios, targets)
     result = call.deliver(
@@ -17,6 +17,7 @@ def diagnose(call: Call, scenarios: flags.Scenarios = None, targets: flags.Targe
         report=True,
         scenarios=study.scenarios,
         targets=study.targets,
+        **call.model_arguments(study, "diagnose"),
         **study.settings("diagnose", **call.flags),
     )
     if result.loose_directions is not None and len(result.loose_directions):

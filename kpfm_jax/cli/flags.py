@@ -1,5 +1,6 @@
 """Arguments and flags that several commands take."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +33,13 @@ Targets = Annotated[
 
 ParametersFile = Annotated[Path | None, flag("FILE", "A parameters.csv from `condition`.")]
 PosteriorFile = Annotated[Path | None, flag("FILE", "A posterior_NAME.nc from `sample`.")]
+Model = Annotated[str | None, flag("NAME", "The operating model: kpfm (the default) or smom.")]
+Changes = Annotated[
+    list[str] | None,
+    flag(
+        "NAME=VALUE", "A setting of SMOM, such as predators.seals.trend=0.1. Repeatable.", "--set"
+    ),
+]
 
 
 def words(text: str | None) -> list[str] | None:
@@ -57,3 +65,32 @@ def numbers(text: str | None, name: str) -> list[float] | None:
 def ssmu_list(text: str | None) -> list[str] | None:
     """The SSMUs in a comma-separated flag, in which `none` means no SSMU."""
     return [] if text is not None and text.strip().lower() == "none" else words(text)
+
+
+def changed(settings: dict[str, Any], changes: list[str] | None) -> dict[str, Any]:
+    """The settings, with those of `--set` on top."""
+    for change in changes or ():
+        settings = _changed(settings, *_name_and_value(change))
+    return settings
+
+
+def _name_and_value(change: str) -> tuple[list[str], Any]:
+    """A value is written as in a study file, but a word needs no quotes nor a list brackets."""
+    name, _, text = (part.strip() for part in change.partition("="))
+    if not (name and text):
+        raise InputError(f"--set takes NAME=VALUE, such as growth_rate=0.45, not {change!r}.")
+    for written in (text, f"[{text}]"):
+        try:
+            return name.split("."), tomllib.loads(f"value = {written}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return name.split("."), words(text) if "," in text else text
+
+
+def _changed(table: Any, path: list[str], value: Any) -> Any:
+    """The settings, with the one at the end of `path` replaced."""
+    if not path:
+        return value
+    stated = table.stated() if hasattr(table, "stated") else table
+    stated = stated if isinstance(stated, dict) else {}
+    return stated | {path[0]: _changed(stated.get(path[0]), path[1:], value)}

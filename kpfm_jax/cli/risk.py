@@ -8,7 +8,7 @@ from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.risk_summary import show_risks
 
 
-@analysis_command(RiskSettings)
+@analysis_command(RiskSettings, with_model=True)
 def risk(
     call: Call,
     scenarios: flags.Scenarios = None,
@@ -23,6 +23,7 @@ def risk(
         scenarios=study.scenarios if scenarios or not posterior else None,
         parameters=parameters,
         posterior=posterior,
+        **call.model_arguments(study, "project"),
         **study.settings("risk", **call.flags),
     )
     show_risks(result.risk, result.tonnage)

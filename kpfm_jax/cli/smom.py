@@ -1,6 +1,5 @@
 """The `smom` command."""
 
-import tomllib
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,10 +54,7 @@ def smom(
         str | None, flag("X", "The yearly catch. Default: 3168000. --compare takes a list.")
     ] = None,
     targets: flags.Targets = None,
-    changes: Annotated[
-        list[str] | None,
-        flag("NAME=VALUE", "Any setting, such as predators.seals.trend=0.1. Repeatable.", "--set"),
-    ] = None,
+    changes: flags.Changes = None,
     report: Annotated[bool, typer.Option("--report", help="Also write report.html.")] = False,
 ) -> None:
     asked = [name for name, on in (("compare", compare), ("fit", fit), ("sample", sample)) if on]
@@ -84,9 +80,7 @@ def smom(
 
     study = call.study(scenarios, targets)
     settings = (study.smom or SmomSettings()).for_task(task, **given)
-    for change in changes or ():
-        settings = _changed(settings, *_name_and_value(change))
-    settings = checker.of(settings).stated()
+    settings = checker.of(flags.changed(settings, changes)).stated()
     if compare:
         settings["scenarios"] = study.scenarios
     elif scenarios or "inputs" not in settings:
@@ -109,28 +103,6 @@ def smom(
     else:
         summary = result.smom_summary.drop(columns="movement").round(3)
         show_table("SMOM (a ratio is the end over the start, averaged over stocks)", summary)
-
-
-def _name_and_value(change: str) -> tuple[list[str], Any]:
-    """A value is written as in a study file, but a word needs no quotes nor a list brackets."""
-    name, _, text = (part.strip() for part in change.partition("="))
-    if not (name and text):
-        raise InputError(f"--set takes NAME=VALUE, such as growth_rate=0.45, not {change!r}.")
-    for written in (text, f"[{text}]"):
-        try:
-            return name.split("."), tomllib.loads(f"value = {written}")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    return name.split("."), words(text) if "," in text else text
-
-
-def _changed(table: Any, path: list[str], value: Any) -> Any:
-    """The settings, with the one at the end of `path` replaced."""
-    if not path:
-        return value
-    stated = table.stated() if hasattr(table, "stated") else table
-    stated = stated if isinstance(stated, dict) else {}
-    return stated | {path[0]: _changed(stated.get(path[0]), path[1:], value)}
 
 
 def show_comparison(result: "Comparison") -> None:

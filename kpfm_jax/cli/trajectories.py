@@ -41,7 +41,7 @@ def simulate(
     _show(call.deliver(kpfm_jax.simulate, None, scenario=scenario, parameters=parameters, **given))
 
 
-@analysis_command(ProjectionSettings)
+@analysis_command(ProjectionSettings, with_model=True)
 def project(
     call: Call,
     scenario: Annotated[
@@ -67,16 +67,17 @@ def project(
         tonnes=tonnes,
         parameters=parameters,
         posterior=posterior,
+        **call.model_arguments(study, "project"),
         **settings | call.flags,
     )
-    _show(result)
+    _show(result, " (krill in kg)" if study.model == "smom" else "")
 
 
-def _show(run: "Run") -> None:
+def _show(run: "Run", units: str = "") -> None:
     table = run.trajectory
     first_steps = table[table["season"] == table["season"].iloc[0]]
     totals = first_steps.groupby(["group", "year"], sort=False)["abundance"].sum().unstack()
     years = sorted(
         {totals.columns[0], totals.columns[(totals.shape[1] - 1) // 2], totals.columns[-1]}
     )
-    show_table("Numbers, summed over SSMUs", totals[years].reset_index())
+    show_table(f"Numbers{units}, summed over SSMUs", totals[years].reset_index())

@@ -59,7 +59,8 @@ def _fits(value: object, hint: object) -> bool:
 
 def _in_words(hint: object) -> str:
     kind = get_origin(hint) or hint
-    words = _KINDS[kind][1] if kind in _KINDS else f"a {getattr(kind, '__name__', kind)}"
+    name = getattr(kind, "__name__", str(kind))
+    words = _KINDS[kind][1] if kind in _KINDS else f"{'an' if name[0] in 'AEIOU' else 'a'} {name}"
     return f"{words} of those" if kind is Sequence else words
 
 

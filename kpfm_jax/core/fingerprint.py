@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 from collections.abc import Iterator
+from enum import Enum
 from importlib.metadata import version
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def code_hash() -> str:
 def _pieces(thing: object) -> Iterator[bytes]:
     """The content of a thing. A function counts by its name, so the caller must vouch for it."""
     yield type(thing).__name__.encode()
-    if thing is None or isinstance(thing, str | bytes | int | float | range):
+    if thing is None or isinstance(thing, str | bytes | int | float | range | Enum):
         yield repr(thing).encode()
     elif isinstance(thing, tuple | list):
         yield repr(len(thing)).encode()

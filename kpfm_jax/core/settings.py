@@ -1,15 +1,22 @@
 """The base of all settings: frozen, strict about unknown names, and plain in its errors."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Self, TypeVar, Union, cast, get_args, get_origin
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.notices import notify
+
+Returned = TypeVar("Returned")
+# Settings validate these arguments, and take a number that is written as text.
+_VALIDATED = ("seed", "scale", "tonnes", "fishing_threshold")
 
 
 def _lower(value: object) -> object:
@@ -126,16 +133,60 @@ def name_idle(settings: Settings, names: Iterable[str], reason: str) -> None:
             notify(f"`{name}` is not used: {reason}.")
 
 
+def keyword_type(annotation: object) -> str:
+    """What a caller may give for a setting of this type, as it is written in Python."""
+    kind, parts = get_origin(annotation) or annotation, get_args(annotation)
+    if kind is Annotated:
+        return keyword_type(parts[0])
+    if kind in (Union, UnionType):
+        return " | ".join(dict.fromkeys(keyword_type(p) for p in parts if p is not NoneType))
+    if kind is tuple:
+        return f"{keyword_type(parts[0])} | Iterable[{keyword_type(parts[0])}]"
+    if kind in (int, float, bool, str, Literal):
+        return "str" if kind is Literal else cast(type, kind).__name__
+    is_table = kind is dict or (isinstance(kind, type) and issubclass(kind, Settings))
+    return getattr(kind, "given_as", "Mapping[str, object]") if is_table else "object"
+
+
 def with_keywords(function: Callable[..., object], settings: type[Settings]) -> None:
-    """Show the `**settings` of a function one by one, in its signature and in `help()`."""
+    """Show a function's settings one by one, in its signature and in `help()`."""
     signature = inspect.signature(function)
-    named = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-    names = [name for name in settings.model_fields if name not in signature.parameters]
+    named = [one for one in signature.parameters.values() if one.name != "settings"]
+    fields = {n: one for n, one in settings.model_fields.items() if n not in signature.parameters}
     keywords = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=f"{keyword_type(field.annotation)} | None",
+        )
+        for name, field in fields.items()
     ]
     vars(function)["__signature__"] = signature.replace(parameters=[*named, *keywords])
     vars(function)["settings"] = settings
-    lines = [f"    {name}: {settings.explained(name)}" for name in names]
+    lines = [f"    {name}: {settings.explained(name)}" for name in fields]
     heading = "Settings, for each of which None means the default:"
     function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", heading, *lines])
+
+
+def takes_settings(function: Callable[..., Returned]) -> Callable[..., Returned]:
+    """Make public a function with an argument `settings`, whose fields callers give as keywords.
+
+    Every argument is checked.
+    """
+    signature = inspect.signature(function)
+    if "settings" not in signature.parameters:
+        return checked(function, skip=_VALIDATED)
+    kind: type[Settings] = signature.parameters["settings"].annotation
+    named = [one for one in signature.parameters.values() if one.name != "settings"]
+
+    @functools.wraps(function)
+    def gathering(*args: object, **kwargs: object) -> Returned:
+        own = {one.name: kwargs.pop(one.name) for one in named if one.name in kwargs}
+        return function(*args, **own, settings=kind.of(kwargs))
+
+    rest = inspect.Parameter("settings", inspect.Parameter.VAR_KEYWORD)
+    vars(gathering)["__signature__"] = signature.replace(parameters=[*named, rest])
+    public = checked(gathering, skip=_VALIDATED)
+    with_keywords(public, kind)
+    return public

@@ -7,7 +7,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.labels import area_number, season_number
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.tables import Row, Table, read_table
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
 
 MAX_ROTATION_YEARS = 500
 # Shares that were rounded in a spreadsheet may miss 1 by this much.
@@ -15,7 +15,7 @@ ROUNDING = 0.05
 
 
 def load_allocation(
-    source: TableSource, scenario: Scenario, column: str, by_year: bool, plan: str = ""
+    source: TableSource, scenario: Layout, column: str, by_year: bool, plan: str = ""
 ) -> np.ndarray:
     """The `column`, `share` or `tonnes`, as [year, ssmu] or [year, season, ssmu].
 

@@ -13,10 +13,10 @@ from kpfm_jax.core.limits import MAX_ROWS
 from kpfm_jax.files.labels import area_columns
 from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.tables import Row, read_table
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
 
 
-def load_growth(source: Any, scenario: Scenario, steps: int) -> np.ndarray:
+def load_growth(source: Any, scenario: Layout, steps: int) -> np.ndarray:
     """Growth factors [step, area] for the first `steps` steps.
 
     `source` is a table with a column for each area, boundary areas included, and a `step` column

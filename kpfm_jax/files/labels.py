@@ -6,9 +6,7 @@ from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.tabular.cells import Cell, key
 from kpfm_jax.files.tabular.numerals import readings
 from kpfm_jax.files.tabular.tables import Table
-from kpfm_jax.models.kpfm.parameters import GROUPS
-from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.places import Area
+from kpfm_jax.models.places import GROUPS, Area, Layout
 
 AREA_KINDS = ("coastal", "oceanic", "ssmu", "boundary")
 GROUP_ALIASES = {"whale": "whales", "seal": "seals", "penguin": "penguins", "pengs": "penguins"}
@@ -23,13 +21,13 @@ def group_name(given: Cell | str, also: Sequence[str] = ()) -> str:
 
 
 def area_number(
-    scenario: Scenario | Sequence[Area], given: Cell | str | int, boundary: bool = False
+    scenario: Layout | Sequence[Area], given: Cell | str | int, boundary: bool = False
 ) -> int:
     """The number, from 1, of the SSMU with this number or name.
 
     Boundary areas count only if `boundary` is set. Given a cell, errors name its place.
     """
-    areas = scenario.areas if isinstance(scenario, Scenario) else scenario
+    areas = scenario.areas if isinstance(scenario, Layout) else scenario
     cell = Cell.of(given)
     number = _position(cell, [area.name for area in areas], "area", _NUMBER_PREFIXES)
     if areas[number - 1].kind == "boundary" and not boundary:
@@ -37,9 +35,9 @@ def area_number(
     return number
 
 
-def season_number(scenario: Scenario | Sequence[str], given: Cell | str | int) -> int:
+def season_number(scenario: Layout | Sequence[str], given: Cell | str | int) -> int:
     """The number, from 1, of the season with this number or name."""
-    seasons = scenario.seasons if isinstance(scenario, Scenario) else scenario
+    seasons = scenario.seasons if isinstance(scenario, Layout) else scenario
     return _position(Cell.of(given), seasons, "season", ("", "season"))
 
 
@@ -64,12 +62,12 @@ def _position(cell: Cell, names: Sequence[str], kind: str, prefixes: Sequence[st
 
 def area_columns(
     table: Table,
-    scenario: Scenario | Sequence[Area],
+    scenario: Layout | Sequence[Area],
     numbers: Sequence[int],
     optional: bool = False,
 ) -> list[str]:
     """The column of each area in `numbers`, in a table that was read with `others="areas"`."""
-    areas = scenario.areas if isinstance(scenario, Scenario) else scenario
+    areas = scenario.areas if isinstance(scenario, Layout) else scenario
     columns: dict[int, str] = {}
     for title in table.others:
         cell = Cell(title, f"{table.name}, header")

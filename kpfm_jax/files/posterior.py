@@ -1,9 +1,9 @@
 """A posterior, and its file: ArviZ's netCDF layout, with the scenario inside."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,9 +12,12 @@ from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.safe_files import atomic_path, on_disk
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.unknowns import Unknown, by_parameter
 
 FORMAT_VERSION = 1
+MAX_DRAWS = 4096  # that a projection takes; further trials use them again
+Model = TypeVar("Model", bound=OperatingModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,14 @@ class Posterior:
                 unknowns.append(Unknown(str(name), group_name, int(area) if area else None))
             columns.append(np.atleast_3d(variable.to_numpy()))
         return tuple(unknowns), np.concatenate(columns, axis=2)
+
+    def spread_out(self, most: int) -> tuple[tuple[Unknown, ...], np.ndarray]:
+        """The unknowns, and up to `most` draws, of which the first few already span the chains."""
+        unknowns, values = self.draws()
+        flat = values.reshape(-1, len(unknowns))
+        # Multiples of the golden ratio fall evenly, however many are taken.
+        golden = (np.arange(len(flat)) * (5**0.5 - 1) / 2) % 1
+        return unknowns, flat[np.argsort(np.argsort(golden))[:most]]
 
     @checked
     def save(self, path: Path | str) -> None:
@@ -133,3 +144,12 @@ def _read(path: Path) -> Posterior:
     # Given a name, HDF5 would lock the file, which fails on some network drives.
     with file, xr.open_datatree(file, engine="h5netcdf") as stored:
         return Posterior(stored.load())
+
+
+def with_posterior(model: Model, posterior: Posterior) -> Model:
+    """The model with a member for each of a posterior's draws, at the end of the fitted years."""
+    fitted = model.until(int(posterior.facts.get("last_year", model.layout.last_year)))
+    fitted = fitted.with_draws(*posterior.spread_out(MAX_DRAWS))
+    if not fitted.estimated:
+        raise InputError(f"The posterior {posterior.name} is not of {model.title}.")
+    return replace(fitted, label=posterior.label, caveats=tuple(posterior.warnings))

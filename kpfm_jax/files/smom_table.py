@@ -1,7 +1,6 @@
 """SMOM's inputs by SSMU, and the table that holds them: the layout of its paper's Table 3."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from kpfm_jax.core.limits import MAX_AREAS
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.tables import Row, read_table
 from kpfm_jax.models.places import Area
+from kpfm_jax.models.smom.inputs import SmomInputs
 
 # The column of each static option's yearly catch, as a proportion of the starting biomass.
 OPTION_COLUMNS = {"catch": "f1", "demand": "f2", "stock": "f3", "stock-minus-demand": "f4"}
@@ -21,41 +21,6 @@ _BIOMASS = Range("from 1 to 1e15 kg", 1, 1e15)
 _AMOUNT = Range("from 0 to 1e15", 0, 1e15)
 _PROPORTION = Range("a proportion of the biomass, from 0 to 100", 0, 100)
 _GAMMA = Range("above 0, and at most 1e9", 0, 1e9, includes_low=False)
-
-
-@dataclass(frozen=True, eq=False)
-class SmomInputs:
-    """The ecosystem at the start of `first_year`, and the catch of each static option."""
-
-    name: str
-    first_year: int
-    areas: tuple[Area, ...]
-    groups: tuple[str, ...]  # the predators
-    krill_kg: np.ndarray  # [ssmu]
-    historical_catch_kg: np.ndarray  # [ssmu]
-    gamma: np.ndarray  # [ssmu]
-    predators: np.ndarray  # [predator, ssmu]
-    max_intake_kg: dict[str, np.ndarray]  # [ssmu], a year, for the predators that have one here
-    catches_kg: dict[str, np.ndarray]  # [ssmu], a year, by option
-
-    @property
-    def stocks(self) -> tuple[tuple[str, int], ...]:
-        """The group and SSMU of each predator that is present, in the order of `predators > 0`."""
-        return tuple((self.groups[j], int(a) + 1) for j, a in np.argwhere(self.predators > 0))
-
-    def table(self) -> pd.DataFrame:
-        """The inputs as `read_smom_table` reads them."""
-        columns = {
-            "area": np.arange(1, len(self.areas) + 1),
-            "name": [area.name for area in self.areas],
-            "krill_kg": self.krill_kg,
-            "historical_catch_kg": self.historical_catch_kg,
-            **{f: self.catches_kg[name] / self.krill_kg for name, f in OPTION_COLUMNS.items()},
-            **dict(zip(self.groups, self.predators, strict=True)),
-            "gamma": self.gamma,
-            **{intake_column(group): kg for group, kg in self.max_intake_kg.items()},
-        }
-        return pd.DataFrame(columns)
 
 
 def intake_column(group: str) -> str:
@@ -112,3 +77,18 @@ def read_smom_table(
         },
         catches_kg={name: krill * column(f, _PROPORTION) for name, f in OPTION_COLUMNS.items()},
     )
+
+
+def smom_table(inputs: SmomInputs) -> pd.DataFrame:
+    """The inputs as `read_smom_table` reads them."""
+    columns = {
+        "area": np.arange(1, len(inputs.areas) + 1),
+        "name": [area.name for area in inputs.areas],
+        "krill_kg": inputs.krill_kg,
+        "historical_catch_kg": inputs.historical_catch_kg,
+        **{f: inputs.catches_kg[name] / inputs.krill_kg for name, f in OPTION_COLUMNS.items()},
+        **dict(zip(inputs.groups, inputs.predators, strict=True)),
+        "gamma": inputs.gamma,
+        **{intake_column(group): kg for group, kg in inputs.max_intake_kg.items()},
+    }
+    return pd.DataFrame(columns)

@@ -13,7 +13,6 @@ from numpyro.infer.util import potential_energy
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.inference.observations.counts import series_log_likelihood
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
@@ -29,8 +28,9 @@ def model(core: Core, assumptions: PriorsAndErrors) -> None:
     values = draw_from_priors(core.unknowns, assumptions)
     prediction = core.predictor.predict(values)
     numpyro.factor("limits", -limit_penalty(assumptions, prediction))
-    for name, terms in log_likelihoods(core, assumptions, prediction, values).items():
-        numpyro.factor(name, terms.sum())
+    each = core.log_likelihoods(prediction, values, assumptions.errors)
+    for term, log_likelihood in zip(core.terms, each, strict=True):
+        numpyro.factor(f"{term.name}s", log_likelihood.sum())
 
 
 def draw_from_priors(unknowns: tuple[Unknown, ...], assumptions: PriorsAndErrors) -> Array:
@@ -41,7 +41,7 @@ def draw_from_priors(unknowns: tuple[Unknown, ...], assumptions: PriorsAndErrors
         own = np.array(positions[name])
         mean, sd = assumptions.mean[own], assumptions.sd[own]
         if kinds[name] == "hierarchical":
-            mean, sd = jnp.broadcast_to(sites["jphi_mean"], len(own)), sites["jphi_sd"]
+            mean, sd = jnp.broadcast_to(sites[f"{name}_mean"], len(own)), sites[f"{name}_sd"]
         prior = _prior([unknowns[position] for position in own], kinds[name], mean, sd)
         sites[name] = numpyro.sample(name, prior.to_event(1))
     order = np.argsort(np.concatenate([positions[name] for name in sites]))
@@ -65,34 +65,11 @@ def _prior(unknowns: list[Unknown], kind: str, mean: Array, sd: Array) -> dist.D
 
 
 def limit_penalty(assumptions: PriorsAndErrors, prediction: Prediction) -> Array:
-    """What the log density loses near the limits on Rpeak / Speak."""
-    if assumptions.likelihood == "laplace":
+    """What the log density loses near the model's limits."""
+    if assumptions.errors.likelihood == "laplace":
         # Eq. B.2's own penalty, so that with flat priors the mode is exactly that fit.
-        return b2.penalties(prediction).sum() / assumptions.laplace_scale
+        return b2.penalties(prediction).sum() / assumptions.errors.laplace_scale
     return 0.5 * (prediction.limit_use**20).sum()
-
-
-def target_sd(core: Core, assumptions: PriorsAndErrors) -> Array:
-    """The sd of each ratio's or abundance's log."""
-    return jnp.where(core.direct.sd > 0, core.direct.sd, assumptions.default_sd)
-
-
-def log_likelihoods(
-    core: Core, assumptions: PriorsAndErrors, prediction: Prediction, values: Array
-) -> dict[str, Array]:
-    """The log-likelihood of each target [row], and of each series of counts [series]."""
-    terms = {}
-    if len(core.direct.year):
-        errors = core.direct.log_errors(prediction)
-        if assumptions.likelihood == "laplace":
-            density = dist.Laplace(0, assumptions.laplace_scale, validate_args=False)
-            errors = jnp.expm1(jnp.minimum(errors, 50))
-        else:
-            density = dist.Normal(0, target_sd(core, assumptions), validate_args=False)
-        terms["targets"] = core.direct.weight * density.log_prob(errors)
-    if core.n_series:
-        terms["counts"] = series_log_likelihood(core, prediction, values, assumptions.freedom)
-    return terms
 
 
 def energy(coordinates: Array, core: Core, assumptions: PriorsAndErrors) -> Array:

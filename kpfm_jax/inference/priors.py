@@ -9,24 +9,25 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
 from kpfm_jax.core.settings import name_idle
-from kpfm_jax.files.targets.loading import BUILT_IN_TARGETS
+from kpfm_jax.files.scenarios.bundled import BUILT_IN_TARGETS
+from kpfm_jax.inference.observations.abundances import Abundances
+from kpfm_jax.inference.observations.counts import Counts
+from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.problem import Problem
 from kpfm_jax.inference.settings import Prior, PriorAndErrorSettings
-from kpfm_jax.models.unknowns import Unknown, by_parameter, named, to_coordinates, to_values
+from kpfm_jax.models.unknowns import Role, Unknown, named, to_values
 
 DEFAULTS = {
-    "jphi": Prior(kind="hierarchical"),
-    "jphi_mean": Prior(kind="normal", mean=0, sd=1.25),
-    "jphi_sd": Prior(kind="half-normal", sd=1),
-    "extra_sd": Prior(kind="half-normal", sd=0.5),
+    Role.EXPONENT: Prior(kind="hierarchical"),
+    Role.SHARED_MEAN: Prior(kind="normal", mean=0, sd=1.25),
+    Role.SHARED_SD: Prior(kind="half-normal", sd=1),
+    Role.EXTRA_SD: Prior(kind="half-normal", sd=0.5),
 }
 NOT_OBSERVATIONS = (
     "The annual targets are interpolations, not observations, so a posterior or any other "
     "likelihood from them would be far too narrow. Use benchmarks, empirical or your own table."
 )
-INDEPENDENT_JPHI = Prior(kind="normal", mean=0, sd=1.25)
-SHARED_BY_JPHI = (Unknown("jphi_mean", low=-np.inf), Unknown("jphi_sd"))
-
+INDEPENDENT = {Role.EXPONENT: Prior(kind="normal", mean=0, sd=1.25)}
 _SETTINGS_OF_KIND = {
     "normal": {"mean", "sd"},
     "half-normal": {"sd"},
@@ -44,10 +45,7 @@ class PriorsAndErrors:
     mean: Array  # [unknown], in coordinates
     sd: Array  # [unknown]
     kinds: tuple[tuple[str, str], ...] = field(metadata={"static": True})  # by parameter
-    likelihood: str = field(metadata={"static": True})
-    default_sd: float = field(metadata={"static": True})
-    laplace_scale: float = field(metadata={"static": True})
-    freedom: float = field(metadata={"static": True})
+    errors: Errors = field(metadata={"static": True})
 
 
 def with_priors(
@@ -58,20 +56,19 @@ def with_priors(
     A point fit passes `hierarchy=False`: a hierarchical prior has no mode, since its density
     grows without limit as the shared sd shrinks.
     """
-    if problem.interpolated:
+    if problem.targets.interpolated:
         raise InputError(NOT_OBSERVATIONS)
     _name_idle_errors(problem, settings)
-    stated = settings.priors.get("jphi", Prior())
-    independent = stated.kind != "hierarchical" and (
-        not hierarchy or any(name.split(".")[0] == "jphi" for name in settings.priors)
-    )
-    if stated.kind == "hierarchical" and not hierarchy:
-        raise InputError("A hierarchical prior has no mode to fit. Use it with `kpfm sample`.")
-    defaults = DEFAULTS | ({"jphi": INDEPENDENT_JPHI} if independent else {})
-    unknowns, values = list(problem.unknowns), to_values(problem.unknowns, problem.start)
-    if not independent and "jphi" in by_parameter(unknowns):
-        unknowns += SHARED_BY_JPHI
-        values = np.append(values, [0.0, 1.0])
+    unknowns, values = list(problem.unknowns), to_values(problem.unknowns, problem.starts.centre)
+    defaults = DEFAULTS | INDEPENDENT
+    for pooled in {unknown.parameter for unknown in unknowns if unknown.role is Role.EXPONENT}:
+        asked_for = settings.priors.get(pooled, Prior()).kind == "hierarchical"
+        if asked_for and not hierarchy:
+            raise InputError("A hierarchical prior has no mode to fit. Use it with `kpfm sample`.")
+        if asked_for or (hierarchy and pooled not in (n.split(".")[0] for n in settings.priors)):
+            unknowns.append(Unknown(f"{pooled}_mean", low=-np.inf, role=Role.SHARED_MEAN))
+            unknowns.append(Unknown(f"{pooled}_sd", role=Role.SHARED_SD))
+            defaults, values = DEFAULTS, np.append(values, [0.0, 1.0])
     named(list(settings.priors), unknowns, "give a prior")
 
     priors = [_prior_of(unknown, defaults, settings.priors) for unknown in unknowns]
@@ -84,36 +81,27 @@ def with_priors(
             if not narrowed.low < values[position] < narrowed.high:
                 values[position] = (narrowed.low + narrowed.high) / 2
 
-    start = to_coordinates(unknowns, values)
+    problem = problem.with_unknowns(unknowns, values)
+    start = problem.starts.centre
     assumptions = PriorsAndErrors(
         np.array([x if p.mean is None else p.mean for x, p in zip(start, priors, strict=True)]),
         np.array([prior.sd or 1.0 for prior in priors]),
         tuple(kinds.items()),
-        settings.likelihood,
-        settings.default_sd,
-        settings.laplace_scale,
-        settings.count_degrees_of_freedom,
+        Errors(
+            settings.likelihood,
+            settings.default_sd,
+            settings.laplace_scale,
+            settings.count_degrees_of_freedom,
+        ),
     )
-
-    def scattered(generator: np.random.Generator, count: int) -> np.ndarray:
-        old = to_values(problem.unknowns, problem.scattered_starts(generator, count))
-        return to_coordinates(
-            unknowns, np.hstack([old, np.tile(values[old.shape[1] :], (count, 1))])
-        )
-
-    return replace(
-        problem,
-        core=replace(problem.core, unknowns=tuple(unknowns)),
-        start=start,
-        reach=np.pad(problem.reach, (0, len(start) - len(problem.reach)), constant_values=7.0),
-        scattered_starts=scattered,
-    ), assumptions
+    return problem, assumptions
 
 
 def _name_idle_errors(problem: Problem, settings: PriorAndErrorSettings) -> None:
-    if not problem.core.n_series:
+    terms = problem.core.terms
+    if not any(isinstance(term, Counts) for term in terms):
         name_idle(settings, ["count_degrees_of_freedom"], "there are no counts of kind index")
-    if not np.isnan(problem.core.direct.sd).any():
+    if not any(np.isnan(term.sd).any() for term in terms if not isinstance(term, Counts)):
         name_idle(settings, ["default_sd"], "no ratio or abundance lacks an error of its own")
     if settings.likelihood == "laplace":
         name_unused_errors(problem, "the Laplace likelihood")
@@ -121,9 +109,7 @@ def _name_idle_errors(problem: Problem, settings: PriorAndErrorSettings) -> None
 
 def name_unused_errors(problem: Problem, objective: str) -> None:
     """Tell of users' ratios and abundances whose stated errors this objective has no place for."""
-    rows = problem.rows[
-        (problem.rows["kind"] != "index") & ~problem.rows["source"].isin(BUILT_IN_TARGETS)
-    ]
+    rows = Abundances.in_order(problem.rows[~problem.rows["source"].isin(BUILT_IN_TARGETS)])
     for source in rows["source"][rows["cv"].notna() | rows["low"].notna()].unique():
         notify(
             f"{source}: the errors that it states are not used in the fit, since {objective} "
@@ -131,23 +117,21 @@ def name_unused_errors(problem: Problem, objective: str) -> None:
         )
 
 
-def _prior_of(unknown: Unknown, defaults: dict[str, Prior], stated: dict[str, Prior]) -> Prior:
+def _prior_of(unknown: Unknown, defaults: dict[Role, Prior], stated: dict[str, Prior]) -> Prior:
     """The default, changed by each setting that names the unknown, the most specific last."""
     bounded_and_shared = unknown.area is None and np.isfinite(unknown.high)
-    prior = defaults.get(
-        unknown.parameter, Prior(kind="uniform" if bounded_and_shared else "normal")
-    )
+    prior = defaults.get(unknown.role, Prior(kind="uniform" if bounded_and_shared else "normal"))
     for name in sorted(filter(unknown.answers_to, stated), key=len):
         changes = stated[name].stated()
         prior = prior.model_copy(update=changes)
         for idle in set(changes) - _SETTINGS_OF_KIND[str(prior.kind)] - {"kind"}:
             raise InputError(f"`{idle}` has no effect on the {prior.kind} prior of {name}.")
-    if prior.kind == "hierarchical" and unknown.parameter != "jphi":
-        raise InputError(f"Only jphi can have a hierarchical prior, not {unknown.parameter}.")
+    if prior.kind == "hierarchical" and unknown.role is not Role.EXPONENT:
+        raise InputError(f"{unknown.parameter} cannot have a hierarchical prior.")
     if prior.kind == "half-normal" and (unknown.low, unknown.high) != (0, np.inf):
         raise InputError(f"A half-normal prior does not suit the range of {unknown.parameter}.")
-    if unknown.parameter == "jphi_mean" and prior.kind == "flat":
-        raise InputError("A flat prior on jphi_mean leaves the posterior improper.")
+    if unknown.role is Role.SHARED_MEAN and prior.kind == "flat":
+        raise InputError(f"A flat prior on {unknown.name} leaves the posterior improper.")
     return prior
 
 

@@ -1,11 +1,8 @@
-"""An estimation problem: a model, its unknowns and its observations.
+"""An estimation problem: a model, its unknowns and its observations."""
 
-The optimisers, the sampler and the diagnostics know a model only through `Predictor`.
-"""
-
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,30 +11,15 @@ import pandas as pd
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.files.targets.loading import Targets
-from kpfm_jax.models.protocol import Prediction, Predictor
-from kpfm_jax.models.unknowns import Unknown, to_values
+from kpfm_jax.files.tabular.mapping import TableSource
+from kpfm_jax.inference.observations.abundances import Abundances
+from kpfm_jax.inference.observations.term import Errors, Term, all_terms
+from kpfm_jax.inference.settings import ProblemSettings
+from kpfm_jax.inference.targets.loading import Targets, load_targets
+from kpfm_jax.models.protocol import OperatingModel, Prediction, Predictor, Starts
+from kpfm_jax.models.unknowns import Unknown, adjusted, named, to_coordinates, to_values
 
-
-class Rows(NamedTuple):
-    """Observations, as arrays over rows."""
-
-    year: Array  # from 0
-    stock: Array
-    log_value: Array
-    is_ratio: Array
-    sd: Array  # of the log; NaN where the table gives none
-    series: Array  # from 0; index rows only
-    weight: Array  # 1, or 0 for a row that is held out
-
-    def log_model(self, prediction: Prediction) -> Array:
-        """The model's counterpart of each row's log value, but for an index's unknown scale."""
-        start = jnp.where(self.is_ratio, prediction.log_start[self.stock], 0)
-        return prediction.log_abundance[self.year, self.stock] - start
-
-    def log_errors(self, prediction: Prediction) -> Array:
-        """log(model / observed)."""
-        return self.log_model(prediction) - self.log_value
+OTHER_REACH = 7.0  # of the search, for unknowns that are not the model's
 
 
 @jax.tree_util.register_dataclass
@@ -46,15 +28,33 @@ class Core:
     """The part of a problem that enters compiled code."""
 
     predictor: Predictor
-    direct: Rows  # ratios and abundances
-    indices: Rows  # counts proportional to a stock, sorted by series
-    extra_sd_of_row: Array  # for each index row, the position of its group's extra sd
+    direct: Abundances  # which may have no rows
+    others: tuple[Term, ...]
     unknowns: tuple[Unknown, ...] = field(metadata={"static": True})
-    n_series: int = field(metadata={"static": True})
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Those that have rows."""
+        return tuple(term for term in (self.direct, *self.others) if len(term))
+
+    def by_term(self) -> Iterator[tuple[Term, slice]]:
+        """Each term, and where it lies among all the rows."""
+        ends = np.cumsum([len(term) for term in self.terms])
+        return (
+            (term, slice(end - len(term), end)) for term, end in zip(self.terms, ends, strict=True)
+        )
 
     def predict(self, coordinates: Array) -> Prediction:
         """The prediction at a point in the unbounded coordinates."""
         return self.predictor.predict(to_values(self.unknowns, coordinates))
+
+    def log_expected(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
+        """The log value that is expected of each row, in its own units."""
+        return jnp.concatenate([one.log_expected(prediction, values, errors) for one in self.terms])
+
+    def log_likelihoods(self, prediction: Prediction, values: Array, errors: Errors) -> list[Array]:
+        """Those of each term."""
+        return [term.log_likelihood(prediction, values, errors) for term in self.terms]
 
 
 predict = jit_one_run(Core.predict)
@@ -64,89 +64,101 @@ predict = jit_one_run(Core.predict)
 class Problem:
     """A `Core`, with its labels and the places to start from."""
 
-    name: str
+    model: OperatingModel
     core: Core
-    rows: pd.DataFrame  # the direct rows, then the index rows
-    usage: pd.DataFrame  # how many rows of each table were used, and why others were not
-    first_year: int
-    stocks: tuple[tuple[str, int], ...]  # group and area
-    start: np.ndarray  # coordinates by the starting rule, and the centre of the priors
-    reach: np.ndarray  # how far from `start` each coordinate is searched
-    scattered_starts: Callable[[np.random.Generator, int], np.ndarray]
-    interpolated: bool = False  # whether some rows are not observations
+    targets: Targets  # with its rows in the order of the terms
+    starts: Starts
+
+    @property
+    def name(self) -> str:
+        """What its results are called."""
+        return self.model.name
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The observations."""
+        return self.targets.rows
 
     @property
     def unknowns(self) -> tuple[Unknown, ...]:
         """What is being estimated."""
         return self.core.unknowns
 
-    def with_rows(self, weight: Array = None, log_value: Array = None) -> Self:
-        """The same problem with other weights or observed values, in the order of `rows`."""
-        direct, indices = self.core.direct, self.core.indices
-        n = len(direct.year)
-        for name, new in (("weight", weight), ("log_value", log_value)):
-            if new is not None:
-                new = np.asarray(new, float)
-                direct = direct._replace(**{name: new[:n]})
-                indices = indices._replace(**{name: new[n:]})
-        return replace(self, core=replace(self.core, direct=direct, indices=indices))
+    def with_rows(self, weight: np.ndarray, log_value: np.ndarray | None = None) -> Self:
+        """The same problem with other weights, and perhaps values, in the order of `rows`."""
+        terms = [
+            replace(
+                term,
+                weight=np.asarray(weight[own], float),
+                log_value=term.log_value if log_value is None else log_value[own],
+            )
+            for term, own in self.core.by_term()
+        ]
+        direct = cast(Abundances, terms.pop(0)) if len(self.core.direct) else self.core.direct
+        return replace(self, core=replace(self.core, direct=direct, others=tuple(terms)))
+
+    def with_unknowns(self, unknowns: Sequence[Unknown], values: np.ndarray) -> Self:
+        """With these, starting at `values`. They are its own, perhaps narrowed, and then more."""
+        old, added = self.starts, len(unknowns) - len(self.unknowns)
+
+        def scattered(generator: np.random.Generator, count: int) -> np.ndarray:
+            own = to_values(self.unknowns, old.scattered(generator, count))
+            more = np.tile(values[len(self.unknowns) :], (count, 1))
+            return to_coordinates(unknowns, np.hstack([own, more]))
+
+        reach = np.pad(old.reach, (0, added), constant_values=OTHER_REACH)
+        starts = Starts(to_coordinates(unknowns, values), reach, scattered)
+        return replace(self, core=replace(self.core, unknowns=tuple(unknowns)), starts=starts)
+
+    def with_targets(self, targets: Targets) -> Self:
+        """The same problem with other observations, and any unknowns that they bring."""
+        rows = {term: term.in_order(targets.rows) for term in all_terms()}
+        more = {
+            u: x for term, own in rows.items() for u, x in term.unknowns(own).items() if len(own)
+        }
+        names, problem = [unknown.name for unknown in self.unknowns], self
+        if more := {unknown: x for unknown, x in more.items() if unknown.name not in names}:
+            values = np.append(to_values(self.unknowns, self.starts.centre), [*more.values()])
+            problem = self.with_unknowns((*self.unknowns, *more), values)
+        given = self.model.layout.first_year, problem.unknowns
+        direct = Abundances.of(rows[Abundances], *given)
+        others = (t.of(own, *given) for t, own in rows.items() if len(own) and t is not Abundances)
+        return replace(
+            problem,
+            core=replace(problem.core, direct=direct, others=tuple(others)),
+            targets=replace(targets, rows=pd.concat(rows.values(), ignore_index=True)),
+        )
+
+    def fitted(self, coordinates: np.ndarray) -> OperatingModel:
+        """The model with the unknowns at these coordinates."""
+        return self.model.with_draws(self.unknowns, to_values(self.unknowns, coordinates)[None])
 
 
 def make_problem(
-    name: str,
-    predictor: Predictor,
+    model: OperatingModel,
     unknowns: tuple[Unknown, ...],
     targets: Targets,
-    first_year: int,
-    stocks: tuple[tuple[str, int], ...],
-    start: np.ndarray,
-    reach: np.ndarray,
-    scattered_starts: Callable[[np.random.Generator, int], np.ndarray],
+    informing: pd.DataFrame | None = None,
 ) -> Problem:
-    """Join a model to its targets. Each group with counts adds an unknown: their extra sd."""
-    is_index = targets.rows["kind"] == "index"
-    direct = targets.rows[~is_index]
-    counts = targets.rows[is_index].sort_values(["source", "stock", "series", "year"])
-    series = counts.groupby(["source", "stock", "series"]).ngroup().to_numpy(int)
-    groups = list(counts["group"].unique())
-    extra = tuple(Unknown("extra_sd", group) for group in groups)
-    extra_start = np.full(len(extra), np.log(0.3))
-
-    def with_extra(generator: np.random.Generator, count: int) -> np.ndarray:
-        return np.hstack([scattered_starts(generator, count), np.tile(extra_start, (count, 1))])
-
-    core = Core(
-        predictor,
-        _as_arrays(direct, first_year, np.zeros(len(direct), int)),
-        _as_arrays(counts, first_year, series),
-        len(unknowns) + np.array([groups.index(group) for group in counts["group"]], int),
-        unknowns + extra,
-        len(np.unique(series)),
-    )
-    return Problem(
-        name,
-        core,
-        pd.concat([direct, counts], ignore_index=True),
-        targets.usage,
-        first_year,
-        stocks,
-        np.concatenate([start, extra_start]),
-        np.concatenate([reach, np.full(len(extra), 7.0)]),
-        with_extra,
-        targets.interpolated,
-    )
+    """Join a model to its targets. Its starts follow from them, or from the rows `informing`."""
+    no_rows = Abundances.of(targets.rows[:0], 0, ())
+    core = Core(model.predictor(unknowns), no_rows, (), unknowns)
+    starts = model.starts(unknowns, targets.rows if informing is None else informing)
+    return Problem(model, core, targets, starts).with_targets(targets)
 
 
-def _as_arrays(rows: pd.DataFrame, first_year: int, series: np.ndarray) -> Rows:
-    low, high, cv, value = (rows[name].to_numpy(float) for name in ("low", "high", "cv", "value"))
-    # A range is read as a 95% interval.
-    from_range = np.log(high / low) / 3.92
-    return Rows(
-        year=rows["year"].to_numpy(int) - first_year,
-        stock=rows["stock"].to_numpy(int),
-        log_value=np.log(value),
-        is_ratio=(rows["kind"] == "ratio").to_numpy(bool),
-        sd=np.where(from_range > 0, from_range, np.sqrt(np.log1p(cv**2))),
-        series=series,
-        weight=np.ones(len(rows)),
-    )
+def problem_for(
+    model: OperatingModel, sources: Sequence[TableSource], settings: ProblemSettings
+) -> Problem:
+    """Read the targets, carry the history on to the last of them, and choose the unknowns."""
+    model.refuse_unusable(settings.model_fields_set)
+    targets = load_targets(sources, model.layout)
+    rows, model = targets.rows, model.until(int(targets.rows["year"].max()))
+    possible = model.possible_unknowns()
+    if settings.free is None:
+        observed = {"", *rows["group"], *(rows["group"] + "." + rows["area"].astype(str))}
+        chosen = [u for u in possible if u.owner in observed and model.is_usually_free(u)]
+    else:
+        chosen = named(settings.free, possible, "free")
+    unknowns = adjusted(chosen, possible, settings.also_free, settings.fixed)
+    return make_problem(model, model.unknowns_with(unknowns), targets)

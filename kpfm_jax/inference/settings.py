@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.errors import unknown
 from kpfm_jax.core.settings import Listed, Lower, Positive, Settings, Word, Words, refuse_idle
+from kpfm_jax.files.scenarios.bundled import BUILT_IN_TARGETS
 from kpfm_jax.files.tabular.mapping import MappedTable, table_source
 from kpfm_jax.files.tabular.setting import Table, study_folder
-from kpfm_jax.files.targets.loading import BUILT_IN_TARGETS
-from kpfm_jax.models.kpfm.parameters import GROUPS
+from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS
+from kpfm_jax.models.places import GROUPS
 
 
 def _target_source(given: Any, info: ValidationInfo) -> Any:
@@ -45,7 +46,7 @@ class ProblemSettings(Settings):
     """Estimate these too."""
     fixed: Words = ()
     """Keep these as they are."""
-    limits: dict[Word, Positive] = Field(default={"seals": 1.0, "penguins": 2.0})
+    limits: dict[Word, Positive] = Field(default=USUAL_LIMITS)
     """The most that Rpeak / Speak may be, by group."""
     forcing: Table = None
     """A table of forcing for years after the scenario's own."""

@@ -9,7 +9,8 @@ from kpfm_jax.core.arithmetic import shares_of
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.management.settings import TRIGGER_SCALE, TRIGGER_TONNES
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
+from kpfm_jax.models.protocol import OperatingModel
 
 HARVEST_RATE = 0.093
 SUBAREA_48_1_SHARE = 0.25  # of the trigger level
@@ -34,7 +35,7 @@ class Option(NamedTuple):
 
     scale: Array
     tonnes: Array
-    past_catch: Array  # [ssmu], weights
+    fixed_weights: Array  # [ssmu], such as the past catch
     uses_demand: Array  # 0 or 1, as are the next two
     uses_stock: Array
     uses_surplus: Array
@@ -46,7 +47,7 @@ class Option(NamedTuple):
     def shares(self, biomass_t: Array, demand_t: Array, errors: Array = 1.0) -> Array:
         """Eq. A.9: each SSMU's share of the limit [ssmu], with survey errors on the weights."""
         weights = (
-            self.past_catch
+            self.fixed_weights
             + self.uses_demand * demand_t
             + self.uses_stock * biomass_t
             + self.uses_surplus * jnp.maximum(biomass_t - demand_t, 0)
@@ -54,21 +55,23 @@ class Option(NamedTuple):
         return shares_of(weights * errors)
 
 
-def option_at(name: str, level: Level, scenario: Scenario) -> Option:
-    """The named option at this level."""
-    past = scenario.parameters.historical_catch * (name in ("catch", "current"))
-    if name in ("catch", "current") and not past.any():
-        raise InputError(
-            f"The option {name!r} needs some historical catch; {scenario.name} has none."
-        )
-    past = past / max(past.sum(), 1e-300)
-    placed = 1.0
+def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = False) -> Option:
+    """The named option at this level. Any shares that the inputs set stand, unless `afresh`."""
+    layout, weights = model.layout, model.fishery.weights
+    by_history = name in ("catch", "current")
+    if not by_history and (afresh or name not in weights or not any(level)):
+        uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
+        return Option(level.scale or 0.0, level.tonnes or 0.0, np.zeros(layout.n_ssmus), *uses)
+    shares = weights.get("catch" if by_history else name, np.zeros(1))
+    if not shares.any():
+        needed = "some historical catch" if by_history else "some shares in the inputs"
+        raise InputError(f"The option {name!r} needs {needed}; {layout.name} has none.")
+    shares, placed = shares / shares.sum(), 1.0
     if name == "current":
-        past = _with_subarea_cap(past, level, scenario)
+        shares = _with_subarea_cap(shares, level, layout)
         # Where no other SSMU has a share, the excess has nowhere to go, and lowers the limit.
-        placed = 1.0 if np.isclose(past.sum(), 1) else past.sum()
-    uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
-    return Option(placed * (level.scale or 0.0), placed * (level.tonnes or 0.0), past, *uses)
+        placed = 1.0 if np.isclose(shares.sum(), 1) else shares.sum()
+    return weights_at(shares, Level(*(placed * (amount or 0.0) for amount in level)))
 
 
 def weights_at(weights: np.ndarray, level: Level) -> Option:
@@ -81,7 +84,7 @@ def allows(name: str, level: Level) -> bool:
     return name != "current" or level.share_of_trigger <= 1 + 1e-12
 
 
-def _with_subarea_cap(shares: np.ndarray, level: Level, scenario: Scenario) -> np.ndarray:
+def _with_subarea_cap(shares: np.ndarray, level: Level, scenario: Layout) -> np.ndarray:
     if not allows("current", level):
         raise InputError(
             f"The option 'current' is defined only up to the trigger level: scale {TRIGGER_SCALE} "

@@ -1,7 +1,6 @@
 """A plan's settings, turned into the arrays and functions that a projection runs."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -19,13 +18,13 @@ from kpfm_jax.management.programme import Programme, programme_of
 from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
 from kpfm_jax.management.strategies import Observation, Strategy
-from kpfm_jax.models.kpfm.parameters import GROUPS
-from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.kpfm.splitting import Partition
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import Layout
+from kpfm_jax.models.protocol import OperatingModel
 
 
 @checked
-def Plan(name: str, strategy: Any = None, **settings: Any) -> PlanSettings:
+def Plan(name: str, strategy: object = None, **settings: object) -> PlanSettings:
     """A management plan, to pass to `assess_risk`, `project` or `advise` among their options.
 
     `strategy` is a built-in name, a rule of your own, or a `Strategy`. `settings` are those of a
@@ -40,7 +39,7 @@ with_keywords(Plan, PlanSettings)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Management:
-    """One plan at one catch level, for one scenario."""
+    """One plan at one catch level, for one model."""
 
     option: Option
     strategy: Strategy
@@ -51,40 +50,39 @@ class Management:
     partition: Partition = field(metadata={"static": True})
 
 
-def option_of(plan: PlanSettings, scenario: Scenario) -> str:
-    """The static option that the plan starts from; by default the scenario's base option."""
-    return plan.option or OPTIONS[scenario.base_fishing_option - 1]
-
-
-def prepare_plan(plan: PlanSettings, scenario: Scenario, levels: list[Level]) -> list[Management]:
+def prepare_plan(
+    plan: PlanSettings, model: OperatingModel, levels: list[Level]
+) -> list[Management]:
     """The plan at each level. For a table of tonnes, a scale multiplies the table."""
     try:
-        table = _table(plan, scenario)
-        strategy = _strategy(plan, scenario, table)
-        partition = partition_for(plan.closures, scenario)
-        closures = closure_masks(plan.closures, scenario, partition)
-        caps = cap_masks(plan.caps, scenario, partition, closures)
-        programme = programme_of(plan, scenario)
+        model.refuse_unusable("share" for closure in plan.closures if closure.share < 1)
+        model.refuse_unusable("seasons" for one in (*plan.closures, *plan.caps) if one.seasons)
+        table = _table(plan, model)
+        strategy = _strategy(plan, model.layout, table)
+        partition = partition_for(plan.closures, model.layout)
+        closures = closure_masks(plan.closures, model, partition)
+        caps = cap_masks(plan.caps, model, partition, closures)
+        programme = programme_of(plan, model)
     except InputError as error:
         raise InputError(f"Plan {plan.name!r}: {error}") from None
     error_free = (plan.implementation_bias, plan.implementation_cv) == (1, 0)
     implementation = None if error_free else (plan.implementation_bias, plan.implementation_cv)
     prepared = []
     for level in levels:
-        option = _option(plan, scenario, table, level)
-        option = option._replace(past_catch=option.past_catch[:, None])
+        option = _option(plan, model, table, level)
+        option = option._replace(fixed_weights=option.fixed_weights[:, None])
         prepared.append(
             Management(option, strategy, programme, closures, caps, implementation, partition)
         )
     return prepared
 
 
-def _table(plan: PlanSettings, scenario: Scenario) -> np.ndarray | None:
+def _table(plan: PlanSettings, model: OperatingModel) -> np.ndarray | None:
     """The plan's shares or tonnes, [year, ssmu] or [year, season, ssmu], if it has any."""
     if plan.table is None:
-        return _subareas_in_turn(scenario) if plan.strategy == "pulse" else None
+        return _subareas_in_turn(model) if plan.strategy == "pulse" else None
     column = "tonnes" if plan.strategy == "tonnes" else "share"
-    return load_allocation(plan.table, scenario, column, plan.strategy == "pulse", plan.name)
+    return load_allocation(plan.table, model.layout, column, plan.strategy == "pulse", plan.name)
 
 
 def _is_one_row(table: np.ndarray) -> bool:
@@ -93,16 +91,18 @@ def _is_one_row(table: np.ndarray) -> bool:
 
 
 def _option(
-    plan: PlanSettings, scenario: Scenario, table: np.ndarray | None, level: Level
+    plan: PlanSettings, model: OperatingModel, table: np.ndarray | None, level: Level
 ) -> Option:
     if table is None:
-        return option_at(option_of(plan, scenario), level, scenario)
+        name = plan.option or OPTIONS[model.fishery.base_option - 1]
+        afresh = plan.strategy == "reassessment" or not isinstance(plan.strategy, str)
+        return option_at(name, level, model, afresh)
     if plan.strategy == "tonnes" and level.scale is not None:
         level = Level(tonnes=level.scale * table.sum())
-    return weights_at(table[0] if _is_one_row(table) else np.ones(scenario.n_ssmus), level)
+    return weights_at(table[0] if _is_one_row(table) else np.ones(table.shape[-1]), level)
 
 
-def _strategy(plan: PlanSettings, scenario: Scenario, table: np.ndarray | None) -> Strategy:
+def _strategy(plan: PlanSettings, layout: Layout, table: np.ndarray | None) -> Strategy:
     if table is not None:
         if plan.strategy == "tonnes":
             return strategies.fixed_tonnes(table[0] / table.sum())
@@ -115,8 +115,8 @@ def _strategy(plan: PlanSettings, scenario: Scenario, table: np.ndarray | None) 
         case "monitoring":
             return strategies.monitoring()
         case "penguin-trend":
-            if not any(stock.group == "penguins" for stock in scenario.stocks):
-                raise InputError(f"{scenario.name} has no penguins to follow.")
+            if not any(stock.group == "penguins" for stock in layout.stocks):
+                raise InputError(f"{layout.name} has no penguins to follow.")
             return strategies.penguin_trend(plan.every)
     own = plan.strategy
     if not isinstance(own, Strategy):
@@ -124,33 +124,42 @@ def _strategy(plan: PlanSettings, scenario: Scenario, table: np.ndarray | None) 
     if own.every is not None and not (isinstance(own.every, int) and own.every >= 1):
         raise InputError(f"`every` must be a whole number of years or None, not {own.every!r}.")
     own = replace(own, rule=Partial(own.rule))
-    _check_rule(own, scenario)
+    _check_rule(own, layout)
     return own
 
 
-def _subareas_in_turn(scenario: Scenario) -> np.ndarray:
+def _subareas_in_turn(model: OperatingModel) -> np.ndarray:
     """One subarea a year (one SSMU, if none is named), shared by sea area [year, ssmu]."""
-    turns = list(subareas_of(scenario).values())
-    turns = turns if len(turns) > 1 else list(np.eye(scenario.n_ssmus))
-    sea = np.array(turns) * scenario.parameters.area_m2[: scenario.n_ssmus]
+    turns = list(subareas_of(model.layout).values())
+    turns = turns if len(turns) > 1 else list(np.eye(model.layout.n_ssmus))
+    sea = np.array(turns) * model.fishery.room
     return sea / sea.sum(axis=1, keepdims=True)
 
 
-def example_observation(n_ssmus: int) -> Observation:
+def example_observation(layout: Layout) -> Observation:
     """An observation of the right shapes, for tracing a rule."""
-    each, one = np.ones(n_ssmus), np.float64(1)
+    each, one = np.ones(layout.n_ssmus), np.float64(1)
     return Observation(
-        np.int32(0), one, each, one, each, each, dict.fromkeys(GROUPS, each), each, each, each
+        np.int32(0),
+        one,
+        each,
+        one,
+        each,
+        each,
+        dict.fromkeys(layout.groups, each),
+        each,
+        each,
+        each,
     )
 
 
-def _check_rule(strategy: Strategy, scenario: Scenario) -> None:
+def _check_rule(strategy: Strategy, layout: Layout) -> None:
     """Trace the rule twice, the second time with the memory that it left the first."""
-    n, seasons = scenario.n_ssmus, len(scenario.seasons)
+    n, seasons = layout.n_ssmus, len(layout.seasons)
     memory, forms = strategy.memory, []
     for _ in range(2):
         try:
-            result = jax.eval_shape(strategy.rule, example_observation(n), memory)
+            result = jax.eval_shape(strategy.rule, example_observation(layout), memory)
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise InputError(
                 "the rule must use jax.numpy, and jnp.where in place of `if`, on what it observes."

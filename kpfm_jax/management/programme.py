@@ -10,8 +10,8 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.labels import area_number, group_name, season_number
 from kpfm_jax.files.scenarios.monitoring import density_points
 from kpfm_jax.management.settings import MonitorSettings, PlanSettings
-from kpfm_jax.models.kpfm.parameters import GROUPS
-from kpfm_jax.models.kpfm.scenario import Monitor, Scenario
+from kpfm_jax.models.places import Monitor
+from kpfm_jax.models.protocol import OperatingModel
 
 
 class Programme(NamedTuple):
@@ -19,6 +19,7 @@ class Programme(NamedTuple):
 
     counted: dict[str, Array]  # by group [ssmu, stock], 1 at a stock's home
     count_cv: Array
+    knows_start: Array  # 1 if krill and predators are observed without error in year 0
     watched: Array  # [step of the year, ssmu, stock], 1 for the stock whose success is read
     multiplier: Array  # [ssmu]
     reading_sd: Array  # [ssmu]
@@ -26,46 +27,52 @@ class Programme(NamedTuple):
     slope_se: Array  # [ssmu]
 
 
-def programme_of(plan: PlanSettings, scenario: Scenario) -> Programme:
+def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
     """What managers monitor under this plan."""
-    n, stocks, given = scenario.n_ssmus, scenario.stocks, scenario.parameters
+    layout, n, stocks = model.layout, model.layout.n_ssmus, model.layout.stocks
     at_home = np.arange(1, n + 1)[:, None] == np.array([stock.area for stock in stocks])
     groups = np.array([stock.group for stock in stocks])
-    counted = {group: 1.0 * at_home * (groups == group) for group in GROUPS}
-    watched = np.zeros((len(scenario.seasons), n, len(stocks)))
+    counted = {group: 1.0 * at_home * (groups == group) for group in layout.groups}
+
+    watched = np.zeros((len(layout.seasons), n, len(stocks)))
     multiplier, reading_sd, slope, slope_se = np.zeros((4, n))
-    for monitor in _monitors(plan, scenario):
+    for monitor in _monitors(plan, model):
         ssmu, season = monitor.area - 1, monitor.season - 1
-        if ssmu >= n or monitor.group not in GROUPS or not counted[monitor.group][ssmu].any():
+        if ssmu >= n or monitor.group not in counted or not counted[monitor.group][ssmu].any():
             raise InputError(f"area {monitor.area} has no {monitor.group} to monitor.")
         if watched[:, ssmu].any():
             raise InputError(f"SSMU {monitor.area} is monitored twice.")
         stock = counted[monitor.group][ssmu].argmax()
-        watched[scenario.structure.season_order.index(season), ssmu, stock] = 1
+        watched[layout.season_order.index(season), ssmu, stock] = 1
         density = density_points(monitor.density_distribution, monitor.points)
-        # Eq. A.5 at each calibration density, and the least-squares line through the points.
-        scarcity = given.half_saturation[season, stock] / density
-        success = 1 / (1 + scarcity ** (given.response_shape[season, stock] + 1))
+        # The least-squares line through the calibration points.
+        success = model.success_at(density, season, int(stock))
         spread = np.log(density) - np.log(density).mean()
         slope[ssmu] = spread @ success / (spread @ spread)
         slope_se[ssmu] = monitor.sd / np.sqrt(spread @ spread)
         multiplier[ssmu], reading_sd[ssmu] = monitor.multiplier, monitor.sd
-    programme = Programme(counted, plan.count_cv, watched, multiplier, reading_sd, slope, slope_se)
+    programme = Programme(
+        counted, plan.count_cv, 0.0, watched, multiplier, reading_sd, slope, slope_se
+    )
     return jax.tree.map(lambda values: np.asarray(values)[..., None], programme)
 
 
-def _monitors(plan: PlanSettings, scenario: Scenario) -> tuple[Monitor, ...]:
-    """The plan's own, or else the scenario's, or else every penguin stock."""
-    if isinstance(plan.strategy, str) and plan.strategy != "monitoring":
+def _monitors(plan: PlanSettings, model: OperatingModel) -> tuple[Monitor, ...]:
+    """The plan's own, or else the model's, or else every penguin stock."""
+    is_asked_for = plan.strategy == "monitoring" or plan.monitors is not None
+    model.refuse_unusable(["monitoring"] * is_asked_for)
+    is_offered = not isinstance(plan.strategy, str) and "monitoring" in model.optional_settings
+    if not (is_asked_for or is_offered):
         return ()
-    if plan.monitors is None and scenario.monitors:
-        return scenario.monitors
-    penguins = (MonitorSettings(area=s.area) for s in scenario.stocks if s.group == "penguins")
+    if plan.monitors is None and model.fishery.monitors:
+        return model.fishery.monitors
+    layout = model.layout
+    penguins = (MonitorSettings(area=s.area) for s in layout.stocks if s.group == "penguins")
     return tuple(
         Monitor(
-            area=area_number(scenario, monitor.area),
+            area=area_number(layout, monitor.area),
             group=group_name(monitor.group),
-            season=season_number(scenario, monitor.season),
+            season=season_number(layout, monitor.season),
             **monitor.model_dump(exclude={"area", "group", "season"}),
         )
         for monitor in (penguins if plan.monitors is None else plan.monitors)

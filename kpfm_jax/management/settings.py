@@ -2,7 +2,7 @@
 
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
@@ -110,6 +110,8 @@ class MonitorSettings(Settings):
 
 class PlanSettings(Settings):
     """A management plan: a strategy, and any caps, closures and error on top of it."""
+
+    given_as: ClassVar[str] = "str | PlanSettings | Mapping[str, object]"
 
     name: Annotated[str, Field(min_length=1, max_length=100)]
     """What results call it."""

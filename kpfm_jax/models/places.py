@@ -1,6 +1,13 @@
-"""The places that every model is laid out in."""
+"""The places, stocks and years that every model is laid out in."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import pandas as pd
+
+GROUPS = ("whales", "seals", "penguins", "fish")
+GRAMS_PER_TONNE = 1e6
 
 
 @dataclass(frozen=True)
@@ -12,3 +19,91 @@ class Area:
     subarea: str | None = None  # such as "48.1"
     longitude: float | None = None  # of its centre, for the schematic map
     latitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Stock:
+    """One predator group breeding in one SSMU."""
+
+    group: str
+    area: int  # the home SSMU's number
+    recruitment_age: int  # years
+    starts_as_demand: bool = False  # whether `start_value` is grams eaten, not animals
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """How one SSMU is monitored under the `monitoring` strategy (FISHING.OPTION5.SETUP)."""
+
+    area: int
+    group: str
+    season: int  # from 1
+    points: int  # observations that the regression is fitted to
+    density_distribution: str  # as R writes it; matched against known forms, never evaluated
+    multiplier: float  # bias of the observed foraging success
+    sd: float  # its error
+
+
+@dataclass(frozen=True, eq=False)
+class Layout(ABC):
+    """A model's labels. Areas are SSMUs, then boundary areas."""
+
+    name: str
+    areas: tuple[Area, ...]
+    stocks: tuple[Stock, ...]
+    seasons: tuple[str, ...]
+    first_season: int  # from 1
+    first_year: int
+
+    @property
+    @abstractmethod
+    def n_years(self) -> int:
+        """The length of the history."""
+
+    @abstractmethod
+    def until(self, last_year: int) -> Self:
+        """The same, with a history that lasts at least until `last_year`."""
+
+    @property
+    def last_year(self) -> int:
+        """The last year of the history."""
+        return self.first_year + self.n_years - 1
+
+    @property
+    def n_ssmus(self) -> int:
+        """How many areas are not boundary areas."""
+        return sum(area.kind != "boundary" for area in self.areas)
+
+    @property
+    def homes(self) -> tuple[tuple[str, int], ...]:
+        """Each stock's group and SSMU."""
+        return tuple((stock.group, stock.area) for stock in self.stocks)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The usual predator groups, and any others that it has."""
+        return tuple(dict.fromkeys([*GROUPS, *(stock.group for stock in self.stocks)]))
+
+    @property
+    def season_order(self) -> tuple[int, ...]:
+        """The seasons of one model year, from 0, in step order."""
+        count = len(self.seasons)
+        return tuple((self.first_season - 1 + step) % count for step in range(count))
+
+    def area_table(self) -> pd.DataFrame:
+        """The SSMUs' numbers, names, subareas and positions."""
+        return pd.DataFrame(
+            {"scenario": self.name, "area": number, **vars(area)}
+            for number, area in enumerate(self.areas[: self.n_ssmus], start=1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PlainLayout(Layout):
+    """The labels of a model whose history needs no forcing."""
+
+    n_years: int = 0
+
+    def until(self, last_year: int) -> Self:
+        """The same, with a history that lasts at least until `last_year`."""
+        return replace(self, n_years=max(self.n_years, last_year - self.first_year + 1))

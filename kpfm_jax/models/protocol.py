@@ -1,20 +1,193 @@
-"""What fitting and sampling ask of an operating model."""
+"""An operating model: unknowns, a history, a step and named outputs.
 
-from typing import NamedTuple, Protocol
+Fits, posteriors, diagnostics, plans, risks and advice know a model only through this.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+import pandas as pd
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.models.dynamics import Dynamics, ProjectionStart
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import Layout, Monitor
+from kpfm_jax.models.shortfall import warn_of_shortfall
+from kpfm_jax.models.unknowns import Unknown, to_coordinates
+
+DRAWS_CHECKED = 15  # of a posterior, for the catch that its history takes
+REACH = 9.0  # how far a fit searches from its start, in logs or logits
+
+# The settings that not every model can use, and what such a model lacks.
+OPTIONAL_SETTINGS = {
+    "growth": "has no krill weight",
+    "fishing_threshold": "has no krill density",
+    "recruitment_sd": "has chance of its own",
+    "boundary_sd": "has no boundary areas",
+    "forcing": "has no forcing",
+    "limits": "has no limits on recruitment",
+    "share": "cannot split an SSMU",
+    "seasons": "has no seasons",
+    "monitoring": "does not relate foraging success to krill density",
+}
 
 
 class Prediction(NamedTuple):
-    """What a model says, given values for its unknowns."""
+    """What a history says, given values for the unknowns."""
 
     log_abundance: Array  # [year, stock]
     log_start: Array  # [stock], what ratios are relative to
-    limit_use: Array  # [stock], (Rpeak / Speak) / limit; 0 where there is no limit
+    log_krill_t: Array  # [year, ssmu]
+    limit_use: Array  # [stock], a limited quantity over its limit; 0 where there is none
 
 
 class Predictor(Protocol):
-    """An operating model, as a JAX pytree."""
+    """A model's history with some values left open, as a JAX pytree."""
 
     def predict(self, values: Array) -> Prediction:
         """The prediction for one value of each unknown."""
+
+
+class Starts(NamedTuple):
+    """Where a fit starts, in the unknowns' coordinates."""
+
+    centre: np.ndarray  # [unknown], also the centre of the priors
+    reach: np.ndarray  # [unknown], how far from it to search
+    scattered: Callable[[np.random.Generator, int], np.ndarray]  # so many, the centre first
+
+
+def starts_around(centre: np.ndarray) -> Starts:
+    """Starts that are scattered by a standard normal."""
+
+    def scattered(generator: np.random.Generator, count: int) -> np.ndarray:
+        return np.vstack([centre, centre + generator.normal(0, 1, (count - 1, len(centre)))])
+
+    return Starts(centre, np.full(len(centre), REACH), scattered)
+
+
+class Fishery(NamedTuple):
+    """What plans need to know of a model's fishery."""
+
+    weights: Mapping[str, np.ndarray]  # [ssmu], of `catch`, and of other options if inputs set them
+    room: np.ndarray  # [ssmu], such as sea area; shares out catch where nothing else does
+    timing: np.ndarray  # [row, ssmu], as in `ProjectionStart`
+    base_option: int = 3  # from 1, for a plan that names none
+    monitors: tuple[Monitor, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingModel(ABC):
+    """A model with its inputs. It has several members if its values are uncertain."""
+
+    title: ClassVar[str]
+    optional_settings: ClassVar[Collection[str]] = ()  # those that it can use
+    limited: ClassVar[str] = ""  # the quantity of `Prediction.limit_use`
+
+    layout: Layout
+    _: KW_ONLY
+    label: str = ""  # what results call it, if not by its layout's name
+    caveats: tuple[str, ...] = ()
+    estimated: tuple[Unknown, ...] = ()
+    draws: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))  # [member, estimated]
+
+    # Fitting
+
+    @abstractmethod
+    def possible_unknowns(self) -> list[Unknown]:
+        """Every value that could change the history."""
+
+    @abstractmethod
+    def own_values(self, unknowns: Sequence[Unknown]) -> np.ndarray:
+        """What the unknowns are when they are not estimated."""
+
+    @abstractmethod
+    def predictor(self, unknowns: tuple[Unknown, ...]) -> Predictor:
+        """The history, with these left open. It ignores any further values after theirs."""
+
+    def is_usually_free(self, unknown: Unknown) -> bool:
+        """Whether it is estimated by default, if its stock or group is observed."""
+        return True
+
+    def unknowns_with(self, chosen: tuple[Unknown, ...]) -> tuple[Unknown, ...]:
+        """All that is estimated, when these are chosen."""
+        return chosen
+
+    def starts(self, unknowns: tuple[Unknown, ...], rows: pd.DataFrame) -> Starts:
+        """Where a fit to these observations starts."""
+        return starts_around(to_coordinates(unknowns, self.own_values(unknowns)))
+
+    def facts(self) -> dict[str, str]:
+        """What a stored fit must say for the model to be taken up from it."""
+        return {"last_year": str(self.layout.last_year)}
+
+    # Projecting
+
+    @property
+    @abstractmethod
+    def dynamics(self) -> Dynamics:
+        """Its step."""
+
+    @property
+    @abstractmethod
+    def fishery(self) -> Fishery:
+        """What plans need to know."""
+
+    @abstractmethod
+    def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
+        """The end of a member's history, with no axis of trials."""
+
+    def catch_taken(self, member: int) -> tuple[Array, Array] | None:
+        """Tonnes [step, ssmu] recorded, and caught in a member's history; None with no record."""
+        return None
+
+    def success_at(self, density: np.ndarray, season: int, stock: int) -> np.ndarray:
+        """Foraging success at these krill densities in g/m², if it can use `monitoring`."""
+        raise NotImplementedError
+
+    @property
+    def size(self) -> int:
+        """The number of members."""
+        return len(self.draws)
+
+    # What follows from the above
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+        return self.label or self.layout.name
+
+    @property
+    def held_in_memory(self) -> str:
+        """What a manifest calls it, beside a hash of its content."""
+        return f"{self.title} {self.name}"
+
+    def area_table(self) -> pd.DataFrame:
+        """Its SSMUs."""
+        return self.layout.area_table().assign(scenario=self.name)
+
+    def until(self, last_year: int) -> Self:
+        """The same, with a history that lasts at least until `last_year`."""
+        return replace(self, layout=self.layout.until(last_year))
+
+    def with_draws(self, unknowns: Sequence[Unknown], draws: np.ndarray) -> Self:
+        """With a member for each of `draws` [member, unknown]. Those not its own are left out."""
+        names = [unknown.name for unknown in unknowns]
+        own = self.unknowns_with(tuple(u for u in self.possible_unknowns() if u.name in names))
+        return replace(self, estimated=own, draws=draws[:, [names.index(u.name) for u in own]])
+
+    def check_catch_is_taken(self) -> None:
+        """Warn if the median history falls short of the recorded catch."""
+        each = [self.catch_taken(member) for member in range(min(self.size, DRAWS_CHECKED))]
+        if each[0] is not None:
+            warn_of_shortfall(self.name, self.layout, *np.median(np.array(each), axis=0))
+
+    def refuse_unusable(self, stated: Iterable[str]) -> None:
+        """Refuse any of these settings that it cannot use."""
+        for name in sorted({*stated} & OPTIONAL_SETTINGS.keys() - {*self.optional_settings}):
+            raise InputError(
+                f"{self.title} {OPTIONAL_SETTINGS[name]}, so it cannot use `{name}`. Leave it out."
+            )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,20 @@ import numpy as np
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
+
+
+class Role(Enum):
+    """How an unknown shapes a posterior, which is all that priors and samplers know of it."""
+
+    PLAIN = auto()
+    FOLLOWER = auto()  # makes up for its stock's other unknowns, along narrow ridges
+    SCALE = auto()  # its follower is limited to a multiple of it, so their ridge is L-shaped
+    EXPONENT = auto()  # its follower's log makes up for it; stocks share a hierarchical prior
+    PATH = auto()  # bends all the others, so they are surveyed along it
+    # These belong to the likelihood or the priors, and not to the model.
+    EXTRA_SD = auto()
+    SHARED_MEAN = auto()
+    SHARED_SD = auto()
 
 
 @dataclass(frozen=True)
@@ -21,6 +36,12 @@ class Unknown:
     area: int | None = None
     low: float = 0.0
     high: float = math.inf
+    role: Role = Role.PLAIN
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether it is one of the model's own values."""
+        return self.role not in (Role.EXTRA_SD, Role.SHARED_MEAN, Role.SHARED_SD)
 
     @property
     def owner(self) -> str:
@@ -35,6 +56,11 @@ class Unknown:
     def answers_to(self, name: str) -> bool:
         """Whether `name` is its full name, or the start of it: `speak` or `speak.seals`."""
         return f"{self.name}.".startswith(f"{name}.")
+
+
+def in_role(role: Role, unknowns: Sequence[Unknown]) -> list[int]:
+    """The positions of the unknowns that have this role."""
+    return [position for position, unknown in enumerate(unknowns) if unknown.role is role]
 
 
 def named(names: Sequence[str], among: Sequence[Unknown], purpose: str) -> list[Unknown]:

@@ -1,5 +1,6 @@
 """The managers' side of a projection: observe with error, consult the rule, set the catch."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,14 +9,13 @@ import numpy as np
 
 from kpfm_jax.core.arithmetic import weighted_sum
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
 from kpfm_jax.management.plans import Management
 from kpfm_jax.management.strategies import Observation
-from kpfm_jax.models.kpfm.parameters import GRAMS_PER_TONNE
-from kpfm_jax.models.kpfm.splitting import Partition
-from kpfm_jax.models.kpfm.structure import Structure
-from kpfm_jax.trials.noise import Stream, TrialDraws
-from kpfm_jax.trials.start import Truth
+from kpfm_jax.models.dynamics import Truth
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import GRAMS_PER_TONNE
 
 
 class Decision(NamedTuple):
@@ -56,15 +56,19 @@ def observe(
     shares = plan.option.shares(
         biomass, demand, trial_draws.errors(draws[1:], chance.allocation_cv)
     )
+    errs = 1 - programme.knows_start * (year == 0)
     survey_errors = trial_draws.errors(
-        trial_draws.normal(Stream.KRILL_SURVEY, year, n), chance.allocation_cv
+        trial_draws.normal(Stream.KRILL_SURVEY, year, n), errs * chance.allocation_cv
     )
+    groups = sorted(programme.counted)
+    # One call draws for every group, since each call adds to the time that compiling takes.
+    of_group = jax.vmap(partial(trial_draws.normal, Stream.COUNTS, count=n))
+    draws = of_group(len(groups) * year + np.arange(len(groups)))
     predators = {
-        group: weighted_sum(homes, truth.predators)
-        * trial_draws.errors(
-            trial_draws.normal(Stream.COUNTS, 4 * year + index, n), programme.count_cv
+        group: weighted_sum(programme.counted[group], truth.predators) * errors
+        for group, errors in zip(
+            groups, trial_draws.errors(draws, errs * programme.count_cv), strict=True
         )
-        for index, (group, homes) in enumerate(sorted(programme.counted.items()))
     }
     success = sum(map(weighted_sum, programme.watched, truth.success))
     reading_errors = programme.reading_sd * trial_draws.normal(Stream.READINGS, year, n)
@@ -84,7 +88,7 @@ def observe(
 
 
 def decide(plan: Management, seen: Observation, weight: Array, old: Decision | None) -> Decision:
-    """Consult the rule in every trial. `weight` [part] turns its tonnes into numbers of krill."""
+    """Consult the rule in every trial. `weight` [part] turns its tonnes into units of krill."""
     memory, memory_axis = (plan.strategy.memory, None) if old is None else (old.memory, -1)
     tonnes, memory = jax.vmap(plan.strategy.rule, (-1, memory_axis), -1)(seen, memory)
     if old is not None:
@@ -102,7 +106,7 @@ def decide(plan: Management, seen: Observation, weight: Array, old: Decision | N
 
 
 def yearly_catch(
-    structure: Structure,
+    season_order: tuple[int, ...],
     plan: Management,
     decision: Decision,
     timing: Array,
@@ -113,7 +117,7 @@ def yearly_catch(
     if decision.tonnes.ndim == 2:
         allocated = timing * decision.tonnes
     else:
-        allocated = decision.tonnes[np.array(structure.season_order)]
+        allocated = decision.tonnes[np.array(season_order)]
     cells = allocated.reshape(-1, allocated.shape[-1])
     if plan.closures is not None:
         cells = apply_closures(plan.closures, cells)

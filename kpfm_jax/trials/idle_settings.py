@@ -7,7 +7,7 @@ from kpfm_jax.core.notices import notify
 from kpfm_jax.core.settings import name_idle
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import PlanSettings
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
 from kpfm_jax.trials.settings import ProjectionSettings
 
 _NEVER_REVISED = ("static", "shares", "tonnes", "pulse")
@@ -15,7 +15,7 @@ _NEVER_REVISED = ("static", "shares", "tonnes", "pulse")
 
 def name_idle_settings(
     settings: ProjectionSettings,
-    scenarios: Sequence[Scenario],
+    layouts: Sequence[Layout],
     cells: Sequence[tuple[PlanSettings, Level]],
     seed: int,
     measures: bool,
@@ -27,7 +27,7 @@ def name_idle_settings(
     )
     if not (by_subarea or measures):
         name_idle(settings, ["subarea_48_1"], "no option or plan here depends on subareas")
-    if all(len(scenario.areas) == scenario.n_ssmus for scenario in scenarios):
+    if all(len(layout.areas) == layout.n_ssmus for layout in layouts):
         name_idle(settings.noise, ["boundary_sd"], "there are no boundary areas")
     if all(p.strategy in _NEVER_REVISED and level.scale is None for p, level in cells):
         name_idle(settings.noise, ["biomass_cv"], "a limit in tonnes needs no estimate of biomass")

@@ -1,7 +1,7 @@
 """A grid of projections, prepared once and then run on any trials, anywhere."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -9,21 +9,22 @@ import numpy as np
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.devices import Devices
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.noise import NoiseLevels
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import Management, example_observation, prepare_plan
 from kpfm_jax.management.settings import PlanSettings
-from kpfm_jax.models.kpfm.splitting import Partition
-from kpfm_jax.trials.ensembles import Ensemble
+from kpfm_jax.models.dynamics import ProjectionStart
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import Layout
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.idle_settings import name_idle_settings
 from kpfm_jax.trials.measures import regions_of
-from kpfm_jax.trials.noise import NoiseLevels, noise_levels
 from kpfm_jax.trials.projection import Design
 from kpfm_jax.trials.settings import ProjectionSettings
-from kpfm_jax.trials.start import ProjectionStart
 
-UNFISHED = PlanSettings(name="unfished", option="stock")
+NO_FISHING = PlanSettings(name="unfished", option="stock")
 
 
 class GridCell(NamedTuple):
@@ -34,8 +35,8 @@ class GridCell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class EnsembleJob:
-    """One ensemble's share of a job."""
+class ModelJob:
+    """One model's share of a job."""
 
     design: Design
     projection_starts: dict[Partition, ProjectionStart]
@@ -50,19 +51,23 @@ class EnsembleJob:
 class Job:
     """Everything that decides the outcome of a trial, given its number."""
 
-    cases: tuple[EnsembleJob, ...]
+    cases: tuple[ModelJob, ...]
     chance: NoiseLevels
     devices: Devices
-    rules: tuple[Any, ...]  # what users' own rules compute, since a function's name does not say
+    rules: tuple[str, ...]  # what users' own rules compute, since a function's name does not say
+
+    def with_each_case(self, **changes: Any) -> Self:
+        """The job with these fields of its cases replaced."""
+        return replace(self, cases=tuple(replace(case, **changes) for case in self.cases))
 
 
-def shared_stocks(ensembles: list[Ensemble]) -> tuple[tuple[str, int], ...]:
-    """The stocks that every ensemble has: those that an average can be given for."""
-    return tuple(s for s in ensembles[0].stocks if all(s in e.stocks for e in ensembles))
+def shared_stocks(models: list[OperatingModel]) -> tuple[tuple[str, int], ...]:
+    """The stocks that every model has: those that an average can be given for."""
+    return tuple(s for s in models[0].layout.homes if all(s in m.layout.homes for m in models))
 
 
 def make_job(
-    ensembles: list[Ensemble],
+    models: list[OperatingModel],
     cells: list[GridCell],
     settings: ProjectionSettings,
     seed: int,
@@ -73,35 +78,48 @@ def make_job(
     devices = Devices(getattr(settings, "device", "auto"), settings.precision)
     if getattr(settings, "scheduler", None) is None:
         devices.block  # noqa: B018  (refuses a missing GPU before any work is done)
-    checked = [_case(e, ensembles, cells, settings, measures) for e in ensembles]
+    checked = [_case(e, models, cells, settings, measures) for e in models]
 
-    name_idle_settings(settings, [e.scenario for e in ensembles], cells, seed, measures)
+    name_idle_settings(settings, [model.layout for model in models], cells, seed, measures)
 
-    def with_starts(pair: tuple[Ensemble, EnsembleJob]) -> EnsembleJob:
-        ensemble, case = pair
-        ensemble.check_catch_is_taken()
-        return replace(
-            case,
-            projection_starts={p: ensemble.projection_starts(p, members) for p in case.unfished},
-        )
+    def with_starts(pair: tuple[OperatingModel, ModelJob]) -> ModelJob:
+        model, case = pair
+        model.check_catch_is_taken()
+        starts = {split: projection_starts(model, split, members) for split in case.unfished}
+        return replace(case, projection_starts=starts)
 
-    cases = tuple(in_threads(with_starts, zip(ensembles, checked, strict=True)))
+    cases = tuple(in_threads(with_starts, zip(models, checked, strict=True)))
     own = {
         cell.plan.name: plan
         for cell, plan in zip(cells, cases[0].plans, strict=True)
         if not isinstance(cell.plan.strategy, str)
     }
-    chance = noise_levels(seed, settings.noise, settings.deterministic)
-    return Job(cases, chance, devices, tuple(map(_what_it_computes, own.values())))
+    rules = tuple(_what_it_computes(plan, models[0].layout) for plan in own.values())
+    return Job(cases, settings.noise.levels(seed, settings.deterministic), devices, rules)
 
 
-def with_cells(job: Job, ensembles: list[Ensemble], cells: list[GridCell]) -> Job:
+def projection_starts(model: OperatingModel, partition: Partition, count: int) -> ProjectionStart:
+    """The first `count` members' starts, each from its own history, on a last axis.
+
+    An array that they all share keeps a last axis of length 1.
+    """
+    members = range(min(count, model.size))
+    each = [jax.device_get(model.projection_start(member, partition)) for member in members]
+
+    def joined(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
+        shared = all(np.array_equal(first, other) for other in others)
+        return np.stack([first] if shared else [first, *others], axis=-1)
+
+    return jax.tree.map(joined, *each)
+
+
+def with_cells(job: Job, models: list[OperatingModel], cells: list[GridCell]) -> Job:
     """The job for other cells, whose plans split no SSMU in a way that the job's did not."""
-    cases = zip(job.cases, ensembles, strict=True)
+    cases = zip(job.cases, models, strict=True)
     return replace(job, cases=tuple(replace(c, plans=_plans(e, cells)) for c, e in cases))
 
 
-def _plans(ensemble: Ensemble, cells: list[GridCell]) -> tuple[Management, ...]:
+def _plans(model: OperatingModel, cells: list[GridCell]) -> tuple[Management, ...]:
     """Cells of one plan stand together, and its tables are read once for them all."""
     plans = {cell.plan.name: cell.plan for cell in cells}
     if any(plans[cell.plan.name] is not cell.plan for cell in cells):
@@ -110,42 +128,40 @@ def _plans(ensemble: Ensemble, cells: list[GridCell]) -> tuple[Management, ...]:
         prepared
         for name, plan in plans.items()
         for prepared in prepare_plan(
-            plan, ensemble.scenario, [cell.level for cell in cells if cell.plan.name == name]
+            plan, model, [cell.level for cell in cells if cell.plan.name == name]
         )
     )
 
 
 def _case(
-    ensemble: Ensemble,
-    ensembles: list[Ensemble],
+    model: OperatingModel,
+    models: list[OperatingModel],
     cells: list[GridCell],
     settings: ProjectionSettings,
     measures: bool,
-) -> EnsembleJob:
-    scenario, plans = ensemble.scenario, _plans(ensemble, cells)
-    regions = tuple(map(tuple, np.array(list(regions_of(scenario).values())).tolist()))
-    design = Design(
-        ensemble.structure, settings.fishing_years, settings.recovery_years, regions * measures
-    )
-    (idle,) = prepare_plan(UNFISHED, scenario, [Level(scale=0.0)])
+) -> ModelJob:
+    layout, plans = model.layout, _plans(model, cells)
+    regions = tuple(map(tuple, np.array(list(regions_of(layout).values())).tolist()))
+    years = settings.fishing_years, settings.recovery_years
+    design = Design(model.dynamics, layout.season_order, *years, regions * measures)
+    (idle,) = prepare_plan(NO_FISHING, model, [Level(scale=0.0)])
     growth = None
     if settings.growth is not None:
-        steps = design.years * len(scenario.seasons)
-        growth = load_growth(settings.growth, scenario, steps)[..., None]
-    shared = np.array([ensemble.stocks.index(stock) for stock in shared_stocks(ensembles)], int)
-    return EnsembleJob(
+        growth = load_growth(settings.growth, layout, design.steps)[..., None]
+    shared = np.array([layout.homes.index(stock) for stock in shared_stocks(models)], int)
+    return ModelJob(
         design,
         projection_starts={},
         unfished={plan.partition: replace(idle, partition=plan.partition) for plan in plans},
         plans=plans,
         growth=growth,
         unfished_growth=None if getattr(settings, "baseline", "") == "without-growth" else growth,
-        shared_events=np.concatenate([[0], 1 + shared, 1 + len(ensemble.stocks) + shared]),
+        shared_events=np.concatenate([[0], 1 + shared, 1 + len(layout.stocks) + shared]),
     )
 
 
-def _what_it_computes(plan: Management) -> str:
+def _what_it_computes(plan: Management, layout: Layout) -> str:
     """The rule's program as text, with every constant that it uses, however deeply nested."""
-    seen = example_observation(plan.partition.n_ssmus)
+    seen = example_observation(layout)
     rule = jax.jit(lambda *arguments: plan.strategy.rule(*arguments))
     return rule.lower(seen, plan.strategy.memory).as_text()

@@ -8,7 +8,7 @@ import numpy as np
 from kpfm_jax.core.arithmetic import weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.management.regions import subareas_of
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
 
 
 class Year(NamedTuple):
@@ -31,15 +31,15 @@ class Measures(NamedTuple):
     steps_fished: Array
     steps_closed: Array
     last_catch_t: Array
-    lowest_krill: Array
+    lowest_krill: Array  # in the end, over those before fishing
     last_krill: Array
 
 
-def regions_of(scenario: Scenario) -> dict[tuple[str, str], np.ndarray]:
+def regions_of(layout: Layout) -> dict[tuple[str, str], np.ndarray]:
     """Which SSMUs are in each region, keyed by the region's level and name."""
-    n = scenario.n_ssmus
+    n = layout.n_ssmus
     regions = {("ssmu", str(number + 1)): row for number, row in enumerate(np.eye(n))}
-    regions |= {("subarea", name): 1.0 * inside for name, inside in subareas_of(scenario).items()}
+    regions |= {("subarea", name): 1.0 * inside for name, inside in subareas_of(layout).items()}
     return regions | {("whole", "all"): np.ones(n)}
 
 

@@ -20,14 +20,28 @@ def event_labels(stocks: tuple[tuple[str, int], ...]) -> list[Label]:
     return [("productivity", "krill", None), *by_stock]
 
 
+def levels_and_floors(fished: Outcome, unfished: Outcome) -> tuple[Array, Array]:
+    """What each event is about, and its reference point [event, trial]."""
+    krill = fished.lowest_krill[None]
+    predators, without_fishing = (
+        jnp.concatenate([outcome.after_fishing, outcome.after_recovery])
+        for outcome in (fished, unfished)
+    )
+    floors = [jnp.full_like(krill, KRILL_FLOOR), PREDATOR_FLOOR * without_fishing]
+    return jnp.concatenate([krill, predators]), jnp.concatenate(floors)
+
+
 def bad_events(fished: Outcome, unfished: Outcome, softness: float = 0.0) -> Array:
     """1 where a trial falls below a reference point [event, trial]; in between, if soft."""
-    rows = [
-        share_below(fished.lowest_krill[None], KRILL_FLOOR, softness),
-        share_below(fished.after_fishing, PREDATOR_FLOOR * unfished.after_fishing, softness),
-        share_below(fished.after_recovery, PREDATOR_FLOOR * unfished.after_recovery, softness),
-    ]
-    return jnp.concatenate(rows)
+    return share_below(*levels_and_floors(fished, unfished), softness)
+
+
+def is_finite(fished: Outcome, unfished: Outcome) -> Array:
+    """Whether each trial succeeded. It fails if an outcome holds a number that is not finite."""
+    ok = jnp.isfinite(fished.allocated_t + fished.caught_t + fished.lowest_krill)
+    for outcome in (fished, unfished):
+        ok &= jnp.isfinite(outcome.after_fishing + outcome.after_recovery).all(axis=0)
+    return ok
 
 
 def share_uncaught(outcome: Outcome) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.engine.chunks import Arrays
-from kpfm_jax.trials.ensembles import Ensemble
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import GridCell, Job, shared_stocks
 from kpfm_jax.trials.measures import measure_columns, regions_of
 from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, median_and_error
@@ -22,19 +22,19 @@ def _cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
 
 
 def risk_table(
-    ensembles: list[Ensemble], cells: list[GridCell], sums: Arrays, average: bool
+    models: list[OperatingModel], cells: list[GridCell], sums: Arrays, average: bool
 ) -> pd.DataFrame:
     """Each risk and its standard error, by scenario and then, if asked, averaged over them."""
     blocks = []
-    uncaught = [sums[f"each/{index}/uncaught"] for index in range(len(ensembles))]
-    for index, ensemble in enumerate(ensembles):
+    uncaught = [sums[f"each/{index}/uncaught"] for index in range(len(models))]
+    for index, model in enumerate(models):
         events = sums[f"{index}/events"]
         counted = (events, events, sums[f"{index}/ok"])
-        blocks.append(_risks(ensemble.name, ensemble.stocks, cells, *counted, [uncaught[index]]))
+        blocks.append(_risks(model.name, model.layout.homes, cells, *counted, [uncaught[index]]))
     if average:
-        count = len(ensembles)
+        count = len(models)
         counted = (sums["all/events"] / count, sums["all/squares"] / count**2, sums["all/ok"])
-        blocks.append(_risks(AVERAGE, shared_stocks(ensembles), cells, *counted, uncaught))
+        blocks.append(_risks(AVERAGE, shared_stocks(models), cells, *counted, uncaught))
     return pd.concat(blocks, ignore_index=True)
 
 
@@ -75,11 +75,11 @@ def with_spread(risk: pd.DataFrame, by_draw: np.ndarray) -> pd.DataFrame:
 
 
 def tonnage_table(
-    ensembles: list[Ensemble], cells: list[GridCell], job: Job, sums: Arrays, trials: int
+    models: list[OperatingModel], cells: list[GridCell], job: Job, sums: Arrays, trials: int
 ) -> pd.DataFrame:
     """Each cell's limit at the true B0, its mean yearly catch, and how many trials failed."""
     blocks = []
-    for index, (ensemble, case) in enumerate(zip(ensembles, job.cases, strict=True)):
+    for index, (model, case) in enumerate(zip(models, job.cases, strict=True)):
         ok = sums[f"{index}/ok"]
         limits = [
             plan.option.limit_t(
@@ -89,7 +89,7 @@ def tonnage_table(
         ]
         years = np.where(ok > 0, ok * case.design.fishing_years, np.nan)
         blocks.append(
-            _cell_labels(ensemble.name, cells).assign(
+            _cell_labels(model.name, cells).assign(
                 limit_t=limits,
                 catch_t=sums[f"{index}/caught_t"] / years,
                 trials=trials,
@@ -100,13 +100,13 @@ def tonnage_table(
 
 
 def measure_table(
-    ensembles: list[Ensemble], cells: list[GridCell], job: Job, sums: Arrays
+    models: list[OperatingModel], cells: list[GridCell], job: Job, sums: Arrays
 ) -> pd.DataFrame:
     """The fishery measures and krill rules of each SSMU, each subarea and the whole."""
     blocks = []
-    for index, (ensemble, case) in enumerate(zip(ensembles, job.cases, strict=True)):
-        regions = pd.DataFrame(regions_of(ensemble.scenario).keys(), columns=["level", "region"])
-        labels, ok = _cell_labels(ensemble.name, cells), sums[f"{index}/ok"]
+    for index, (model, case) in enumerate(zip(models, job.cases, strict=True)):
+        regions = pd.DataFrame(regions_of(model.layout).keys(), columns=["level", "region"])
+        labels, ok = _cell_labels(model.name, cells), sums[f"{index}/ok"]
         for cell in np.flatnonzero(ok):
             escapement = sums[f"each/{index}/escapement"][cell]
             columns = measure_columns(

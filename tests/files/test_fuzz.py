@@ -25,7 +25,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.foosa.layout import BLOCKS
 from kpfm_jax.files.foosa.writer import foosa_text
 from kpfm_jax.files.scenarios.sources import load_scenario
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import load_targets
 
 FOOSA = foosa_rows()
 TABLES = {path.name: split(path.read_text()) for path in sorted(EXAMPLE.glob("*.csv"))}

@@ -16,7 +16,7 @@ from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.scenarios.estimates import apply_parameters
 from kpfm_jax.files.scenarios.extension import extend_history
 from kpfm_jax.files.tabular.tables import read_table
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import load_targets
 
 CLEAN = [("North bay", 1999, 1.5), ("South", 2001, 20.0)]
 FRAME = pd.DataFrame(CLEAN, columns=["site", "year", "value"]).astype({"site": object})

@@ -28,7 +28,7 @@ from kpfm_jax.cli.scenarios import check, convert
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.folder import writer as folder_writer
 from kpfm_jax.files.folder.layout import COLUMNS
-from kpfm_jax.files.scenarios.filling import axis_sizes, shape_of
+from kpfm_jax.files.scenarios.filling import axis_sizes
 from kpfm_jax.files.scenarios.sources import (
     BUNDLED,
     check_scenario,
@@ -36,9 +36,9 @@ from kpfm_jax.files.scenarios.sources import (
     load_scenarios,
     save_scenario,
 )
-from kpfm_jax.models.kpfm.parameters import DECLARED, GROUPS, Parameters
-from kpfm_jax.models.kpfm.scenario import Monitor, Scenario, Stock
-from kpfm_jax.models.places import Area
+from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, shape_of
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS, Area, Monitor, Stock
 
 NAMES = st.sampled_from(["A", "Île d'été", '=SUM(1;"2")', "-x, y", "KRILL", "48.1", "'@a", "Year"])
 

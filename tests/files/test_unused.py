@@ -16,7 +16,7 @@ from kpfm_jax.analyses.study_account import unused_settings
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.scenarios.estimates import apply_parameters
 from kpfm_jax.files.tabular.tables import read_table
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import load_targets
 from kpfm_jax.trials.idle_settings import name_idle_settings
 
 STOCK = small_scenario().stocks[0]

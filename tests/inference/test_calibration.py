@@ -10,6 +10,7 @@ from scipy import stats
 from support import small_scenario
 
 import kpfm_jax as model
+from kpfm_jax.analyses.operating_models import models_to_fit
 from kpfm_jax.analyses.sample.run import prepare_sampling
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
@@ -46,7 +47,7 @@ def refitted(objective, settings, truths, keep_real=False):
     logs = simulated_logs(problem.core, assumptions, implied, np.random.default_rng(0))
 
     def one(index):
-        own = problem.with_rows(log_value=logs[index])
+        own = problem.with_rows(np.ones(len(logs[index])), logs[index])
         if keep_real:
             # Two normal observations of one value count as their mean, with twice the weight.
             mean = (logs[index] + problem.core.direct.log_value) / 2
@@ -58,7 +59,9 @@ def refitted(objective, settings, truths, keep_real=False):
 
 def test_simulation_based_calibration_gives_uniform_ranks():
     settings = SampleSettings(chains=1, draws=297, warmup=100)
-    ((objective, _),) = prepare_sampling(small_scenario(), small_targets(), settings)
+    (objective,) = prepare_sampling(
+        models_to_fit(small_scenario(), settings), small_targets(), settings
+    )
     truths = prior_draws(objective.problem.core, objective.assumptions, 100, seed=0)
     ranks = (refitted(objective, settings, truths)[:, ::3] < truths[:, None]).sum(axis=1)
     chances = [stats.chisquare(np.bincount(own // 10, minlength=10)).pvalue for own in ranks.T]
@@ -70,7 +73,7 @@ def test_simulation_based_calibration_gives_uniform_ranks():
 def test_ninety_percent_intervals_cover_the_truth():
     """Truths come from the posterior, so 90% is exact only if the refits keep the real targets."""
     settings = SampleSettings(chains=1, draws=500, warmup=100)
-    ((objective, _),) = prepare_sampling("ns", None, settings)
+    (objective,) = prepare_sampling(models_to_fit("ns", settings), None, settings)
     truths = draws_of(objective, settings, 0)[::25]
     draws = refitted(objective, settings, truths, keep_real=True)
     low, high = np.quantile(draws, [0.05, 0.95], axis=1)

@@ -5,35 +5,33 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from kpfm_jax.inference.observations.counts import (
-    count_scales,
-    series_centres,
-    series_log_likelihood,
-)
-from kpfm_jax.inference.problem import Core, Rows
+from kpfm_jax.inference.observations.counts import Counts
+from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.models.protocol import Prediction
 
 LENGTHS = (2, 2, 3, 5, 12, 40)
 SERIES = np.repeat(np.arange(len(LENGTHS)), LENGTHS)
 ROWS = len(SERIES)
-compiled = jax.jit(series_log_likelihood, static_argnums=3)
+compiled = jax.jit(Counts.log_likelihood, static_argnums=3)
 
 
-def core_of(log_counts, sd, weight=None):
+def counts_of(log_counts, sd, weight=None):
     """Counts of one stock, each in a year of its own."""
     zeros = np.zeros(ROWS, int)
     weight = np.ones(ROWS) if weight is None else weight
-    rows = Rows(np.arange(ROWS), zeros, log_counts, zeros > 0, sd, SERIES, weight)
-    return Core(None, None, rows, zeros, (), len(LENGTHS))
+    details = {"series": SERIES, "extra_sd": np.zeros(len(LENGTHS), int)}
+    return Counts(np.arange(ROWS), zeros, zeros, log_counts, sd, weight, details)
 
 
 def prediction_of(log_model):
-    return Prediction(log_model[:, None], np.zeros(1), np.zeros(1))
+    return Prediction(log_model[:, None], np.zeros(1), None, np.zeros(1))
 
 
 def log_likelihood(log_counts, log_model, sd, extra, freedom=4.0, weight=None):
-    core = core_of(log_counts, sd, weight)
-    return np.asarray(compiled(core, prediction_of(log_model), np.array([extra]), freedom))
+    counts = counts_of(log_counts, sd, weight)
+    return np.asarray(
+        compiled(counts, prediction_of(log_model), np.array([extra]), Errors(freedom=freedom))
+    )
 
 
 def brute_force(errors, scales, freedom):
@@ -112,12 +110,12 @@ def test_a_row_without_weight_is_as_if_absent():
 
 def test_gradients_match_differences_even_with_an_empty_series():
     log_counts, log_model, sd, _ = simulated(3, 0.2)
-    core = core_of(log_counts, sd, 1.0 * (SERIES > 0))
+    counts = counts_of(log_counts, sd, 1.0 * (SERIES > 0))
 
     @jax.jit
     @jax.value_and_grad
     def total(point):
-        return series_log_likelihood(core, prediction_of(point[1:]), point[:1], 4.0).sum()
+        return counts.log_likelihood(prediction_of(point[1:]), point[:1], Errors()).sum()
 
     point = np.append(0.2, log_model)
     differences = [(total(point + h)[0] - total(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(65)]
@@ -126,8 +124,8 @@ def test_gradients_match_differences_even_with_an_empty_series():
 
 def test_the_centre_is_the_most_likely_scale():
     log_counts, log_model, sd, scales = simulated(4, 0.2)
-    core, errors = core_of(log_counts, sd), log_model - log_counts
-    found, _ = series_centres(core, errors, count_scales(core, np.array([0.2])), 4.0)
+    counts, errors = counts_of(log_counts, sd), log_model - log_counts
+    found, _ = counts.centres(errors, counts.spread(np.array([0.2]), Errors()), 4.0)
 
     def most_likely(errors, scales):
         return optimize.minimize_scalar(

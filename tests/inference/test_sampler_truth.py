@@ -1,5 +1,6 @@
 """The sampler against closed forms and quadrature, on models of two unknowns."""
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import jax
@@ -12,22 +13,27 @@ from support import small_scenario
 
 import kpfm_jax as model
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.files.targets.loading import Targets
 from kpfm_jax.inference.bayes import energy
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_priors
 from kpfm_jax.inference.problem import make_problem
 from kpfm_jax.inference.sample.curves import curves_through
 from kpfm_jax.inference.sample.gaussian import Gaussian
-from kpfm_jax.inference.sample.movement_path import MovementPath
 from kpfm_jax.inference.sample.ridges import survey_ridges
 from kpfm_jax.inference.sample.sampling import draw_coordinates
+from kpfm_jax.inference.sample.shared_path import SharedPath
 from kpfm_jax.inference.sample.transport import initial_transport
 from kpfm_jax.inference.settings import SampleSettings
-from kpfm_jax.models.protocol import Prediction
-from kpfm_jax.models.unknowns import Unknown
+from kpfm_jax.inference.targets.loading import Targets
+from kpfm_jax.models.kpfm.predictor import MU
+from kpfm_jax.models.places import PlainLayout, Stock
+from kpfm_jax.models.protocol import Prediction, Starts
+from kpfm_jax.models.unknowns import Role, Unknown
 
-UNKNOWNS = (Unknown("speak", "seals", 1), Unknown("rpeak", "seals", 1))
+UNKNOWNS = (
+    Unknown("speak", "seals", 1, role=Role.SCALE),
+    Unknown("rpeak", "seals", 1, role=Role.FOLLOWER),
+)
 DESIGN = np.array([[1.0, 1.0], [1.0, 1.2], [0.9, 1.0]])
 OBSERVED = np.array([0.5, 0.7, 0.4])
 
@@ -38,7 +44,7 @@ class Toy(NamedTuple):
 
     def predict(self, values):
         logs = self.design @ jnp.log(values) + self.curved * jnp.log(values[0]) ** 2
-        return Prediction(logs[:, None], jnp.zeros(1), jnp.zeros(1))
+        return Prediction(logs[:, None], jnp.zeros(1), None, jnp.zeros(1))
 
 
 def toy_problem(toy):
@@ -46,17 +52,12 @@ def toy_problem(toy):
     rows = pd.DataFrame({"year": [0, 1, 2], "value": np.exp(OBSERVED), **blanks}).assign(
         source="t", group="seals", area=1, stock=0, kind="abundance", series=""
     )
-    return make_problem(
-        "toy",
-        toy,
-        UNKNOWNS,
-        Targets(rows, pd.DataFrame()),
-        0,
-        (("seals", 1),),
-        np.zeros(2),
-        np.full(2, 10.0),
-        lambda generator, count: generator.normal(size=(count, 2)),
+    starts = Starts(np.zeros(2), np.full(2, 10.0), lambda rng, count: rng.normal(size=(count, 2)))
+    layout = PlainLayout("toy", (), (Stock("seals", 1, 1),), ("year",), 1, 0)
+    fitted_only = SimpleNamespace(
+        name="toy", layout=layout, predictor=lambda _: toy, starts=lambda *_: starts
     )
+    return make_problem(fitted_only, UNKNOWNS, Targets(rows, pd.DataFrame()))
 
 
 def draws_of(toy):
@@ -105,15 +106,15 @@ def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
 
 def test_the_transports_jacobian_is_exact_for_any_weights():
     generator = np.random.default_rng(0)
-    unknowns = (Unknown("mu", high=1.0), *UNKNOWNS, Unknown("jphi", "seals", 1))
+    unknowns = (MU, *UNKNOWNS, Unknown("jphi", "seals", 1, role=Role.EXPONENT))
     root = generator.normal(size=(4, 4))
     gaussian = Gaussian(np.zeros(4), root @ root.T, True)
     ridges = survey_ridges(lambda x: x @ x / 2 + (x[2] - x[1] ** 2 / 4) ** 2, unknowns, gaussian)
     along = np.linspace(-4, 4, 9)
     stations = np.column_stack([along, generator.normal(size=(9, 4)), -abs(along)])
-    plain = initial_transport(unknowns, gaussian, ridges, MovementPath(0, curves_through(stations)))
+    plain = initial_transport(unknowns, gaussian, ridges, SharedPath(0, curves_through(stations)))
     constant = np.linalg.slogdet(plain.root)[1]
-    assert len(ridges.speak) == 1
+    assert len(ridges.scale) == 1
 
     @jax.jit
     def both(transport, point):

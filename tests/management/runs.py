@@ -10,7 +10,7 @@ from support import small_scenario
 
 import kpfm_jax as kpfm
 from kpfm_jax.files.posterior import labelled
-from kpfm_jax.files.posterior_draws import scenarios_as_text
+from kpfm_jax.models.kpfm.stored import scenarios_as_text
 from kpfm_jax.models.unknowns import Unknown
 
 YEARS = 6

@@ -15,7 +15,9 @@ from kpfm_jax.management.modifiers import apply_caps, apply_closures
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import prepare_plan
 from kpfm_jax.models.kpfm.history import run_history
-from kpfm_jax.models.kpfm.splitting import Partition, Split
+from kpfm_jax.models.kpfm.model import Kpfm
+from kpfm_jax.models.kpfm.splitting import split_parameters
+from kpfm_jax.models.partition import Partition, Split
 
 capped, closed = jax.jit(apply_caps), jax.jit(apply_closures)
 
@@ -29,7 +31,9 @@ def three_subareas():
 
 def modified(tonnes, **settings):
     """An allocation [season, ssmu, trial] after a plan's closures and caps."""
-    (plan,) = prepare_plan(Plan("p", option="catch", **settings), three_subareas(), [Level(1.0)])
+    (plan,) = prepare_plan(
+        Plan("p", option="catch", **settings), Kpfm(three_subareas()), [Level(1.0)]
+    )
     partition = plan.partition
     parts = tonnes[:, partition.parents] * partition.portions()[:, None]
     cells = parts.reshape(-1, tonnes.shape[-1])
@@ -171,7 +175,7 @@ def test_splitting_any_scenario_leaves_its_history_as_it_was(name):
     history = jax.jit(run_history, static_argnums=0)
     _, whole = history(scenario.structure, scenario.parameters)
     _, parts = history(
-        partition.structure(scenario.structure), partition.parameters(scenario.parameters)
+        replace(scenario.structure, n_ssmus=2 * n), split_parameters(partition, scenario.parameters)
     )
     assert_allclose(parts.predators, whole.predators, rtol=1e-9)
     krill = parts.krill[..., : 2 * n] @ partition.membership.T

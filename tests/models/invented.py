@@ -8,8 +8,8 @@ import numpy as np
 from kpfm_jax.files.scenarios.validation import validated
 from kpfm_jax.models.kpfm.history import run_history
 from kpfm_jax.models.kpfm.parameters import Parameters
-from kpfm_jax.models.kpfm.scenario import Scenario, Stock
-from kpfm_jax.models.places import Area
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Area, Stock
 
 
 class Shape(NamedTuple):

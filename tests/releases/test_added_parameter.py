@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import kpfm_jax as kpfm
-from kpfm_jax.files.posterior_draws import scenarios_as_text, scenarios_from_text
 from kpfm_jax.models.kpfm.parameters import DECLARED
+from kpfm_jax.models.kpfm.stored import scenarios_as_text, scenarios_from_text
 
 NEW = "survival_anomaly"
 NS = kpfm.load_scenario("ns")

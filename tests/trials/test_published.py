@@ -8,7 +8,7 @@ from support import shared
 from kpfm_jax.analyses.risk.run import assess_risk
 from kpfm_jax.analyses.trajectories.run import project, simulate
 from kpfm_jax.files.scenarios.sources import load_scenario, load_scenarios
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import load_targets
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 
 # Table B19: each SSMU's share of the catch, in percent.

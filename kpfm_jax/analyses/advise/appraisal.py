@@ -10,8 +10,8 @@ from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.core.engine.chunks import Arrays, Engine
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
-from kpfm_jax.trials.ensembles import Ensemble
 from kpfm_jax.trials.grid import run_grid
 from kpfm_jax.trials.jobs import GridCell, Job, with_cells
 from kpfm_jax.trials.measures import regions_of
@@ -50,7 +50,7 @@ class Appraiser:
     """The scenarios, limits and trials that plans are tried against."""
 
     job: Job
-    ensembles: list[Ensemble]
+    models: list[OperatingModel]
     settings: AdviceSettings
     limits: dict[str, float]  # by metric
     engine: Engine
@@ -62,9 +62,8 @@ class Appraiser:
         cases = []
         for case in self.job.cases:
             design = replace(case.design, recovery_years=0)
-            steps = design.years * design.structure.n_seasons
             growth, unfished = (
-                None if table is None else table[:steps]
+                None if table is None else table[: design.steps]
                 for table in (case.growth, case.unfished_growth)
             )
             cases.append(replace(case, design=design, growth=growth, unfished_growth=unfished))
@@ -73,8 +72,8 @@ class Appraiser:
     def points(self, wanted: list[tuple[PlanSettings, float]], description: str) -> list[Point]:
         """Try each plan at its scale. Those of one plan must stand together."""
         cells, job, sums = self._run(self.job, wanted, self.trials, description)
-        risk = tables.risk_table(self.ensembles, cells, sums, self.average)
-        tonnage = tables.tonnage_table(self.ensembles, cells, job, sums, len(self.trials))
+        risk = tables.risk_table(self.models, cells, sums, self.average)
+        tonnage = tables.tonnage_table(self.models, cells, job, sums, len(self.trials))
         on_average = self.average and not self.settings.each_scenario
         counts = (risk["scenario"] == tables.AVERAGE) == on_average
         risk["limit"] = risk["metric"].map(self.limits).astype(float).where(counts)
@@ -97,15 +96,15 @@ class Appraiser:
 
         It is the mean over scenarios, or over the first draws of a posterior.
         """
-        n = self.ensembles[0].scenario.n_ssmus
-        regions = tuple(map(tuple, list(regions_of(self.ensembles[0].scenario).values())[:n]))
+        n = self.models[0].layout.n_ssmus
+        regions = tuple(map(tuple, list(regions_of(self.models[0].layout).values())[:n]))
         job = self.without_recovery().job
         job = replace(
             job,
             cases=tuple(replace(c, design=replace(c.design, regions=regions)) for c in job.cases),
             chance=job.chance._replace(switch=0.0),
         )
-        draws = range(min(self.ensembles[0].size, 128))
+        draws = range(min(self.models[0].size, 128))
         _, _, sums = self._run(job, wanted, draws, "Shares")
         allocated = np.array([sums[f"{case}/measures"][:, 0] for case in range(len(job.cases))])
         return _rescaled(_rescaled(allocated).sum(axis=0))
@@ -114,7 +113,7 @@ class Appraiser:
         self, job: Job, wanted: list[tuple[PlanSettings, float]], trials: range, description: str
     ) -> tuple[list[GridCell], Job, Arrays]:
         cells = [GridCell(plan, Level(scale=scale)) for plan, scale in wanted]
-        job = with_cells(job, self.ensembles, cells)
+        job = with_cells(job, self.models, cells)
         return cells, job, run_grid(job, trials, self.settings, self.engine, description)
 
 

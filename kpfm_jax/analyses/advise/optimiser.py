@@ -19,23 +19,22 @@ from kpfm_jax.analyses.advise.appraisal import Appraiser
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import NumericalError
+from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import Management
 from kpfm_jax.management.settings import PlanSettings
-from kpfm_jax.trials.ensembles import members_of
-from kpfm_jax.trials.jobs import EnsembleJob, GridCell, Job, with_cells
+from kpfm_jax.models.dynamics import ProjectionStart
+from kpfm_jax.trials.driver import Runner, runners_of
+from kpfm_jax.trials.jobs import GridCell, with_cells
 from kpfm_jax.trials.metrics import (
-    KRILL_FLOOR,
-    PREDATOR_FLOOR,
     SERVICES,
     event_labels,
+    levels_and_floors,
     share_uncaught,
 )
-from kpfm_jax.trials.noise import TrialDraws
 from kpfm_jax.trials.projection import Design, Outcome, project_block
-from kpfm_jax.trials.start import ProjectionStart
 
 BLOCK = 128  # trials
 BLOCKS_PER_STEP = 4  # at least, over all scenarios
@@ -58,14 +57,14 @@ def optimise_shares(
 ) -> np.ndarray:
     """Improve the `shares` [ssmu] of a plan with fixed shares, starting at this `scale`."""
     settings = appraiser.settings
-    job = with_cells(appraiser.job, appraiser.ensembles, [GridCell(plan, Level(scale=scale))])
-    cases = job.cases * -(-BLOCKS_PER_STEP // len(job.cases))
+    job = with_cells(appraiser.job, appraiser.models, [GridCell(plan, Level(scale=scale))])
+    cases = runners_of(job) * -(-BLOCKS_PER_STEP // len(job.cases))
     parts, path, known = scale * shares, [], None  # each SSMU's part of the scale
     with progress_bar("Optimising the shares", settings.steps) as advance:
         for step, reach in enumerate(np.geomspace(FIRST_REACH, LAST_REACH, settings.steps)):
             trials = first_trial + step * len(cases) * BLOCK + np.arange(len(cases) * BLOCK)
             blocks = zip(cases, trials.astype(np.uint32).reshape(-1, BLOCK), strict=True)
-            found = in_threads(partial(_differentiate, job, parts), blocks, job.devices.threads)
+            found = in_threads(partial(_differentiate, parts), blocks, job.devices.threads)
             new = _tangent(appraiser, *map(np.array, zip(*found, strict=True)))
             if known is not None:
                 new = jax.tree.map(lambda a, b: MEMORY * a + (1 - MEMORY) * b, known, new)
@@ -79,24 +78,19 @@ def optimise_shares(
     return best / best.sum() if best.any() else shares
 
 
-def _differentiate(
-    job: Job, parts: np.ndarray, block: tuple[EnsembleJob, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    case, numbers = block
-    (plan,) = case.plans
-    start = members_of(case.projection_starts[plan.partition], numbers)
-    start, trial_draws, plan, idle, growth, idle_growth, parts = job.devices.put(
-        (
-            *(start, TrialDraws(job.chance, numbers), plan, case.unfished[plan.partition]),
-            *(case.growth, case.unfished_growth, parts),
-        )
-    )
-    unfished = job.devices.compiled(project_block)(
-        case.design, start, idle, trial_draws, idle_growth
-    )
-    design = replace(case.design, softness=SOFTNESS)
+def _differentiate(parts: np.ndarray, block: tuple[Runner, np.ndarray]) -> tuple[Array, Array]:
+    runner, numbers = block
+    (plan,), starts = runner.plans, runner.starts(numbers)
     return jax.device_get(
-        outcomes_and_slopes(design, start, plan, trial_draws, growth, unfished, parts)
+        outcomes_and_slopes(
+            runner.case.design.softened(SOFTNESS),
+            starts[plan.partition],
+            plan,
+            TrialDraws(runner.chance, numbers),
+            runner.growth,
+            runner.without_fishing(starts, numbers)[plan.partition],
+            runner.devices.put(parts),
+        )
     )
 
 
@@ -117,17 +111,10 @@ def outcomes_and_slopes(
     """
 
     def outcomes(parts: Array) -> tuple[Array, Array]:
-        option = plan.option._replace(scale=parts.sum(), past_catch=parts[:, None])
+        option = plan.option._replace(scale=parts.sum(), fixed_weights=parts[:, None])
         fished = project_block(design, start, replace(plan, option=option), trial_draws, growth)
-        rows = jnp.vstack(
-            [
-                fished.caught_t,
-                fished.lowest_krill / KRILL_FLOOR,
-                ratio(fished.after_fishing, PREDATOR_FLOOR * unfished.after_fishing, 1e3),
-                ratio(fished.after_recovery, PREDATOR_FLOOR * unfished.after_recovery, 1e3),
-                1 - share_uncaught(fished),
-            ]
-        )
+        headroom = ratio(*levels_and_floors(fished, unfished), 1e3)
+        rows = jnp.vstack([fished.caught_t, headroom, 1 - share_uncaught(fished)])
         return rows, rows
 
     slopes, values = jax.jacfwd(outcomes, has_aux=True)(parts)
@@ -136,7 +123,7 @@ def outcomes_and_slopes(
 
 def _tangent(appraiser: Appraiser, values: np.ndarray, slopes: np.ndarray) -> Tangent:
     """Reduce blocks of outcomes [block, row, trial] and of their slopes."""
-    groups = len(appraiser.ensembles) if appraiser.settings.each_scenario else 1
+    groups = len(appraiser.models) if appraiser.settings.each_scenario else 1
     usable = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 3))
     if (usable.mean(axis=1) < 0.5).any():
         raise NumericalError(
@@ -144,7 +131,7 @@ def _tangent(appraiser: Appraiser, values: np.ndarray, slopes: np.ndarray) -> Ta
             "Use float64, or turn the optimisation off."
         )
     rows = [(values[:, 0][usable].mean(), _tamed(slopes[:, 0][usable]).mean(axis=0))]
-    labels = [*event_labels(appraiser.ensembles[0].stocks), SERVICES]
+    labels = [*event_labels(appraiser.models[0].layout.homes), SERVICES]
     for group in range(groups):
         own = usable & (np.arange(len(usable)) % groups == group)[:, None]
         for row, (metric, _, _) in enumerate(labels, start=1):

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,15 @@ from kpfm_jax.analyses.advise.optimiser import optimise_shares
 from kpfm_jax.analyses.advise.search import GRID, ScaleSearch, search_scales
 from kpfm_jax.analyses.advise.settings import OPTIMISED, AdviceSettings
 from kpfm_jax.analyses.common import analysis
+from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_project
 from kpfm_jax.core.errors import InputError, NumericalError
-from kpfm_jax.core.settings import checked_seed, refuse_idle
-from kpfm_jax.files.posterior import PosteriorSource
+from kpfm_jax.core.settings import refuse_idle
+from kpfm_jax.files.posterior import MAX_DRAWS, PosteriorSource
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.files.scenarios.sources import ScenarioSources
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import PlanSettings
-from kpfm_jax.trials.ensembles import MAX_DRAWS, Ensemble, load_ensembles
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import GridCell, make_job
 
@@ -42,37 +41,38 @@ class Advice(Result):
     areas: pd.DataFrame
 
 
-@analysis(AdviceSettings)
+@analysis
 def advise(
-    scenarios: ScenarioSources = None,
+    scenarios: ModelSources = None,
     *,
     parameters: TableSource | None = None,
     posterior: PosteriorSource | None = None,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
     seed: int = 0,
     checkpoints: Path | str | None = None,
-    **settings: Any,
+    settings: AdviceSettings,
 ) -> Advice:
     """For each strategy, the largest catch within limits on risk; then shares that allow more.
 
-    Give limits such as `max_health_risk=0.2`. Other `settings` are those of a study file's
-    [advice] table, such as `options` and `trials`. The catches and risks that are reported come
-    from fresh trials, which neither the search nor the optimiser saw.
+    Give limits such as `max_health_risk=0.2`. The catches and risks that are reported come from
+    fresh trials, which neither the search nor the optimiser saw.
+    `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
-    options, seed = AdviceSettings.of(settings), checked_seed(seed)
-    ensembles = load_ensembles(scenarios, parameters, posterior, options)
-    _refuse_unlike(ensembles)
-    if len(ensembles) == 1:
-        refuse_idle(options, ("each_scenario",), "with one scenario or a posterior")
-    if not ensembles[0].stocks:
-        refuse_idle(options, ("max_health_risk", "max_resilience_risk"), "without predators")
-    plans = _plans(options, ensembles[0])
+    models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
+    _refuse_unlike(models)
+    if len(models) == 1:
+        refuse_idle(settings, ("each_scenario",), "with one scenario or a posterior")
+    if not models[0].layout.stocks:
+        refuse_idle(settings, ("max_health_risk", "max_resilience_risk"), "without predators")
+    plans = _plans(settings, models[0])
     job = make_job(
-        ensembles, [GridCell(plan, Level(scale=0.0)) for plan in plans], options, seed, MAX_DRAWS
+        models, [GridCell(plan, Level(scale=0.0)) for plan in plans], settings, seed, MAX_DRAWS
     )
-    trials, limits = options.trials, options.limits or DEFAULT_LIMITS
+    trials, limits = settings.trials, settings.limits or DEFAULT_LIMITS
     fresh_trials = range(trials, (1 + FRESH_PER_SEARCH_TRIAL) * trials)
-    engine = engine_for(job, options, checkpoints)
-    checker = Appraiser(job, ensembles, options, limits, engine, fresh_trials, len(ensembles) > 1)
+    engine = engine_for(job, settings, checkpoints)
+    checker = Appraiser(job, models, settings, limits, engine, fresh_trials, len(models) > 1)
     appraiser = replace(checker, trials=range(trials))
     if "resilience" not in limits:
         appraiser = appraiser.without_recovery()
@@ -82,13 +82,13 @@ def advise(
         raise NumericalError("Every trial failed, even unfished: a number was not finite.")
     # A plan that is allowed nothing still has shares.
     shares = appraiser.shares([(one.plan, one.best.scale or GRID[1]) for one in searches])
-    if options.optimise:
+    if settings.optimise:
         search, optimised = _optimised(appraiser, searches, shares, fresh_trials.stop)
         searches, shares = [*searches, search], np.vstack([shares, optimised])
     fresh = checker.points([(one.plan, one.best.scale) for one in searches], "Fresh trials")
 
-    notes = [*ensembles[0].caveats, *tables.warnings_for(appraiser, searches, fresh)]
-    if not options.limits:
+    notes = [*models[0].caveats, *tables.warnings_for(appraiser, searches, fresh)]
+    if not settings.limits:
         stated = " and ".join(f"{limit:g} on {metric}" for metric, limit in limits.items())
         notes.append(f"No limit on risk was given, so the limits are examples: {stated}.")
     return Advice(
@@ -96,30 +96,28 @@ def advise(
         tables.share_table([search.plan.name for search in searches], shares),
         tables.curve_table(searches),
         tables.risk_table(fresh),
-        pd.concat([e.scenario.area_table().assign(scenario=e.name) for e in ensembles]),
+        pd.concat([one.area_table() for one in models]),
         warnings=notes,
     )
 
 
-def _refuse_unlike(ensembles: list[Ensemble]) -> None:
-    first = ensembles[0]
-    for other in ensembles[1:]:
-        if (other.scenario.n_ssmus, other.stocks) != (first.scenario.n_ssmus, first.stocks):
+def _refuse_unlike(models: list[OperatingModel]) -> None:
+    first = models[0]
+    for other in models[1:]:
+        if (other.layout.n_ssmus, other.layout.homes) != (first.layout.n_ssmus, first.layout.homes):
             raise InputError(
                 f"{first.name} and {other.name} have different SSMUs or stocks, so one "
                 "allocation cannot be judged in both. Ask for advice on each alone."
             )
 
 
-def _plans(options: AdviceSettings, ensemble: Ensemble) -> list[PlanSettings]:
+def _plans(options: AdviceSettings, model: OperatingModel) -> list[PlanSettings]:
     """The plans asked for; by default, the static options that the scenario can run."""
     if "options" in options.model_fields_set:
         return list(options.options)
-    scenario, lacking = ensemble.scenario, set()
-    if not any(area.subarea for area in scenario.areas):
-        lacking = {"current"}
-    if not scenario.parameters.historical_catch.any():
-        lacking = {"current", "catch"}
+    lacking = {name for name, weights in model.fishery.weights.items() if not weights.any()}
+    if "catch" in lacking or not any(area.subarea for area in model.layout.areas):
+        lacking.add("current")
     return [plan for plan in options.options if plan.name not in lacking]
 
 

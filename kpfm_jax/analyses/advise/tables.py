@@ -54,7 +54,7 @@ def _in_words(appraiser: Appraiser, row: Any) -> str:
     """Such as `health of penguins 3 (APDPW)`."""
     words = f"{row['metric']} of {row['group']}"
     if not pd.isna(row["area"]):
-        name = appraiser.ensembles[0].scenario.areas[int(row["area"]) - 1].name
+        name = appraiser.models[0].layout.areas[int(row["area"]) - 1].name
         words += f" {row['area']}" + ("" if name == str(row["area"]) else f" ({name})")
     return f"{words} in {row['scenario']}" if appraiser.settings.each_scenario else words
 

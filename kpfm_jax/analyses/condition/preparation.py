@@ -1,34 +1,34 @@
-"""One KPFM scenario's fit, checked and ready to run."""
+"""Point fits of any operating model: checked first, and then run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax
 import numpy as np
 
-from kpfm_jax.analyses.condition.problem import kpfm_problem
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
-from kpfm_jax.files.scenarios.validation import validated
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.runtime import in_threads, usable_cores
+from kpfm_jax.files.tabular.mapping import TableSource
+from kpfm_jax.inference.observations.abundances import Abundances
 from kpfm_jax.inference.optimise.descent import held_at, whole_range
-from kpfm_jax.inference.optimise.fits import not_converged
+from kpfm_jax.inference.optimise.fits import Fits, not_converged, tabulate
 from kpfm_jax.inference.optimise.objectives import B2Objective, Objective, objective_for
 from kpfm_jax.inference.optimise.search import Search, search
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
-from kpfm_jax.inference.problem import Problem, make_problem
-from kpfm_jax.inference.settings import FitSettings
-from kpfm_jax.models.kpfm.catch_taken import check_catch_is_taken
-from kpfm_jax.models.kpfm.predictor import KpfmPredictor
-from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.unknowns import named, to_values
+from kpfm_jax.inference.problem import Problem, problem_for
+from kpfm_jax.inference.settings import FitSettings, target_sources
+from kpfm_jax.inference.targets.loading import TargetsGiven, load_targets
+from kpfm_jax.models.kpfm.model import JOINT
+from kpfm_jax.models.protocol import OperatingModel
+from kpfm_jax.models.unknowns import named
 
 
 @dataclass(frozen=True)
 class PreparedFit:
-    """One scenario's fit, checked and ready to run."""
+    """One model's fit, checked and ready to run."""
 
-    scenario: Scenario
+    plain: Problem  # before priors have narrowed any unknown's range
     objective: Objective
     stages: list[tuple[Objective, np.ndarray]]  # earlier fits, and which unknowns each holds
 
@@ -36,54 +36,57 @@ class PreparedFit:
         """Run the earlier stages, then the search, with their result as its first start."""
         first: list[np.ndarray] = []
         for objective, held in self.stages:
-            start = first[0] if first else objective.problem.start
+            start = first[0] if first else objective.problem.starts.centre
             search_range = held_at(whole_range(objective.problem), held, start)
             first = [objective.descend(start, search_range).coordinates]
         return search(self.objective, starts, seed, first=first)
 
-    def fitted(self, found: Search) -> Scenario:
-        """The scenario with the fitted values."""
-        scenario = scenario_at(self.scenario, self.objective.problem, found.best.coordinates)
+    def fitted(self, found: Search) -> OperatingModel:
+        """The model with the fitted values. It warns of any recorded catch that it cannot take."""
+        model = self.objective.problem.fitted(found.best.coordinates)
         if not found.best.converged:
-            return replace(scenario, caveat=not_converged(scenario.name))
-        check_catch_is_taken(scenario)
-        return validated(replace(scenario, caveat=""))
+            return replace(model, caveats=(not_converged(model.name),))
+        model.check_catch_is_taken()
+        return model
 
 
-def scenario_at(scenario: Scenario, problem: Problem, coordinates: np.ndarray) -> Scenario:
-    """The scenario with the unknowns at these coordinates."""
-    values = to_values(problem.unknowns, coordinates)
-    given = jax.jit(KpfmPredictor.parameters)(problem.core.predictor, values)
-    return scenario.with_parameters(**given._asdict())
-
-
-def prepare_fit(scenario: Scenario, targets: tuple[Any, ...], options: FitSettings) -> PreparedFit:
-    """Read and check everything that one scenario's fit needs."""
-    problem, (scenario,) = kpfm_problem(scenario, targets, options)
-    objective = objective_for(problem, options)
+def prepare_fit(
+    model: OperatingModel, targets: Sequence[TableSource], settings: FitSettings
+) -> PreparedFit:
+    """Read and check everything that one model's fit needs."""
+    if model.label == JOINT:
+        raise InputError("`joint` has only a posterior. Use `kpfm sample`, or name a scenario.")
+    problem = problem_for(model, targets, settings)
+    objective, layout = objective_for(problem, settings), problem.model.layout
     stages = []
-    for stage in options.first_stages:
-        rows = load_targets(stage.targets, scenario, scenario.last_year)
-        if (is_index := rows.rows["kind"] == "index").any():
+    for stage in settings.first_stages:
+        given = load_targets(stage.targets, layout, layout.last_year)
+        direct = Abundances.in_order(given.rows)
+        for kind, count in given.rows.drop(direct.index)["kind"].value_counts().items():
             notify(
-                f"{is_index.sum():,} counts of kind index are not used in an earlier stage, which "
-                "takes only ratios and abundances."
+                f"{count:,} counts of kind {kind} are not used in an earlier stage, which takes "
+                "only ratios and abundances."
             )
-        if rows.interpolated and not isinstance(objective, B2Objective):
+        if given.interpolated and not isinstance(objective, B2Objective):
             raise InputError(NOT_OBSERVATIONS)
-        rows = replace(rows, rows=rows.rows[~is_index])
-        earlier = make_problem(
-            problem.name,
-            problem.core.predictor,
-            objective.problem.unknowns,
-            rows,
-            problem.first_year,
-            problem.stocks,
-            objective.problem.start,
-            objective.problem.reach,
-            objective.problem.scattered_starts,
-        )
+        earlier = objective.problem.with_targets(replace(given, rows=direct))
         free = named(stage.free, earlier.unknowns, "free in an earlier stage")
         held = np.array([unknown not in free for unknown in earlier.unknowns])
         stages.append((replace(objective, problem=earlier), held))
-    return PreparedFit(scenario, objective, stages)
+    return PreparedFit(problem, objective, stages)
+
+
+def fit_each(
+    models: Sequence[OperatingModel], targets: TargetsGiven, settings: FitSettings, seed: int
+) -> tuple[Fits, list[OperatingModel]]:
+    """The tables of the fits, and the models with their fitted values."""
+    # Every input is read before anything is fitted, so that a mistake shows at once.
+    prepared = [prepare_fit(model, target_sources(targets), settings) for model in models]
+    # Like scenarios wait for one compilation, so more threads than cores keep the cores busy.
+    searches = tracked(
+        in_threads(lambda job: job.search(settings.starts, seed), prepared, 2 * usable_cores()),
+        "Conditioning",
+        len(prepared),
+    )
+    fitted = [job.fitted(found) for job, found in zip(prepared, searches, strict=True)]
+    return tabulate([job.objective for job in prepared], searches), fitted

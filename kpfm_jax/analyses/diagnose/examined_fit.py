@@ -1,8 +1,8 @@
 """The fit under examination, and how to fit it again to other observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 
 from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
 from kpfm_jax.core.errors import NumericalError
-from kpfm_jax.files.targets.loading import Targets
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, held_at, whole_range
 from kpfm_jax.inference.optimise.objectives import B2Objective, Objective, objective_for
@@ -18,9 +17,7 @@ from kpfm_jax.inference.optimise.search import Search, search
 from kpfm_jax.inference.priors import PriorsAndErrors, with_priors
 from kpfm_jax.inference.problem import Problem, make_problem, predict
 from kpfm_jax.inference.sample.predictive import Implied, implied_by
-from kpfm_jax.models.kpfm.predictor import KpfmPredictor
-from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.kpfm.starts import starting_rule
+from kpfm_jax.models.places import Layout
 from kpfm_jax.models.unknowns import Unknown, to_values
 
 Tables = dict[str, pd.DataFrame]
@@ -46,9 +43,8 @@ class _UnpolishedB2(B2Objective):
 
 @dataclass(frozen=True, eq=False)
 class ExaminedFit:
-    """One scenario's best fit, with what it was made from."""
+    """One model's best fit, with what it was made from."""
 
-    scenario: Scenario
     plain: Problem  # before priors have narrowed any unknown's range
     objective: Objective
     found: Search
@@ -59,6 +55,11 @@ class ExaminedFit:
     def problem(self) -> Problem:
         """What was fitted."""
         return self.objective.problem
+
+    @property
+    def layout(self) -> Layout:
+        """The model's labels."""
+        return self.plain.model.layout
 
     @property
     def best(self) -> np.ndarray:
@@ -82,14 +83,16 @@ class ExaminedFit:
 
     def stock_table(self, **columns: np.ndarray | int) -> pd.DataFrame:
         """A row for each stock."""
-        return pd.DataFrame(self.problem.stocks, columns=["group", "area"]).assign(**columns)
+        return pd.DataFrame(self.layout.homes, columns=["group", "area"]).assign(**columns)
 
     def in_words(self, unknown: Unknown) -> str:
         """Such as `speak of seals in SGW`."""
-        if unknown.area is None:
-            return f"{unknown.parameter} of {unknown.group}"
-        area = self.scenario.areas[unknown.area - 1].name
-        return f"{unknown.parameter} of {unknown.group} in {area}"
+        owner = self.stock_in_words(unknown.group, unknown.area) if unknown.area else unknown.group
+        return f"{unknown.parameter} of {owner}" if owner else unknown.parameter
+
+    def stock_in_words(self, group: str, area: int) -> str:
+        """Such as `seals in SGW`."""
+        return f"{group} in {self.layout.areas[area - 1].name}"
 
     def has_enough(self, kept: np.ndarray) -> bool:
         """Whether the rows marked `kept` are at least as many as the unknowns."""
@@ -103,21 +106,10 @@ class ExaminedFit:
         """
         plain = self.plain
         rows = plain.rows if values is None else plain.rows.assign(value=values)
-        unknowns = tuple(unknown for unknown in plain.unknowns if unknown.parameter != "extra_sd")
-        predictor = cast(KpfmPredictor, plain.core.predictor)
-        rule = starting_rule(self.scenario, unknowns, predictor, rows[kept])
+        unknowns = tuple(unknown for unknown in plain.unknowns if unknown.is_modelled)
         # Rows that are left out stay in the arrays with no weight, so nothing is compiled again.
-        problem = make_problem(
-            plain.name,
-            predictor,
-            unknowns,
-            Targets(rows, plain.usage, plain.interpolated),
-            plain.first_year,
-            plain.stocks,
-            rule.coordinates(),
-            rule.reach(),
-            rule.scattered,
-        ).with_rows(weight=kept)
+        problem = make_problem(plain.model, unknowns, replace(plain.targets, rows=rows), rows[kept])
+        problem = problem.with_rows(weight=kept)
         objective = objective_for(problem, self.options)
         if isinstance(objective, B2Objective):
             objective = _UnpolishedB2(problem)
@@ -125,7 +117,9 @@ class ExaminedFit:
         owners = rows["group"] + "." + rows["area"].astype(str)
         lost = set(owners) - set(owners[kept])
         held = np.array([unknown.owner in lost for unknown in problem.unknowns])
-        search_range = held_at(whole_range(objective.problem), held, objective.problem.start)
+        search_range = held_at(
+            whole_range(objective.problem), held, objective.problem.starts.centre
+        )
         # Too few rows are fitted exactly in countless ways, and more starts cannot choose one.
         starts = self.options.refit_starts if self.has_enough(kept) else 1
         try:

@@ -25,24 +25,18 @@ def sensitivities(case: ExaminedFit) -> np.ndarray:
 
     Its square is the Fisher information of the observations.
     """
-    core, freedom = case.problem.core, case.assumptions.freedom
+    core, errors, spread = case.problem.core, case.assumptions.errors, case.implied.spread[0]
 
     def log_model(coordinates: np.ndarray) -> np.ndarray:
         prediction = predict(core, coordinates)
-        return np.concatenate([rows.log_model(prediction) for rows in (core.direct, core.indices)])
+        return np.concatenate([term.log_model(prediction) for term in core.terms])
 
     # Central differences reuse the compiled model, and are quicker than compiling its Jacobian.
     steps = 1e-5 * np.eye(len(case.best))
     slopes = np.array([log_model(case.best + h) - log_model(case.best - h) for h in steps]).T / 2e-5
-    spread, n_direct = case.implied.spread[0].copy(), len(core.direct.year)
-    if case.assumptions.likelihood == "laplace":
-        spread[:n_direct] = case.assumptions.laplace_scale
-    spread[n_direct:] *= np.sqrt((freedom + 3) / (freedom + 1))  # heavy tails tell us less
-    for series in range(core.n_series):
-        # The series' unknown scale absorbs whatever moves all its counts alike.
-        own = n_direct + np.flatnonzero(core.indices.series == series)
-        slopes[own] -= np.average(slopes[own], axis=0, weights=spread[own] ** -2)
-    return slopes / spread[:, None]
+    return np.vstack(
+        [term.in_standard_errors(slopes[own], spread[own], errors) for term, own in core.by_term()]
+    )
 
 
 def _principal_axes(slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +84,7 @@ def identifiability(case: ExaminedFit) -> Tables:
     """The tables `identifiability`, by parameter, and `loose_directions`."""
     unknowns = case.problem.unknowns
     # A group's extra sd moves no expected value: it is estimated from the scatter.
-    modelled = np.flatnonzero([unknown.parameter != "extra_sd" for unknown in unknowns])
+    modelled = np.flatnonzero([unknown.is_modelled for unknown in unknowns])
     slopes = sensitivities(case)[:, modelled]
     errors = standard_errors(slopes)
     parameters = pd.DataFrame(

@@ -69,7 +69,7 @@ def _same_mode(case: ExaminedFit, one: Descent, other: Descent) -> bool:
 def _differing_stocks(case: ExaminedFit, one: Descent, other: Descent) -> list[str]:
     gap = abs(case.log_abundance(one.coordinates) - case.log_abundance(other.coordinates))
     return [
-        f"{group} in {case.scenario.areas[area - 1].name}"
-        for (group, area), widest in zip(case.problem.stocks, gap.max(axis=0), strict=True)
+        case.stock_in_words(group, area)
+        for (group, area), widest in zip(case.layout.homes, gap.max(axis=0), strict=True)
         if widest > SAME_HISTORY_WITHIN
     ]

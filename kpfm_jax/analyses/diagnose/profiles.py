@@ -1,12 +1,12 @@
 """Profiles: hold one parameter at a series of values, refit the rest, and see which data object."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.analyses.condition.problem import kpfm_problem
+from kpfm_jax.analyses.condition.preparation import PreparedFit
 from kpfm_jax.analyses.diagnose.examined_fit import ExaminedFit, Tables
 from kpfm_jax.analyses.diagnose.identifiability import sensitivities, standard_errors
 from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
@@ -14,9 +14,7 @@ from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.inference.optimise.descent import Descent, held_at, whole_range
 from kpfm_jax.inference.optimise.objectives import Objective, objective_for
-from kpfm_jax.inference.problem import Problem
-from kpfm_jax.models.kpfm.predictor import possible_unknowns, values_in
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.inference.problem import Problem, make_problem
 from kpfm_jax.models.unknowns import named, to_coordinates, to_values
 
 # A profile spans three standard errors either way, but is kept within these factors.
@@ -32,22 +30,19 @@ class Subject(NamedTuple):
     objective: Objective
 
 
-def subjects(
-    scenario: Scenario, sources: tuple[Any, ...], objective: Objective, options: DiagnoseSettings
-) -> list[Subject]:
+def subjects(fit: PreparedFit, options: DiagnoseSettings) -> list[Subject]:
     """What to profile. A parameter that the fit leaves fixed needs an objective of its own."""
-    problem = objective.problem
+    objective, problem = fit.objective, fit.plain
     if options.profiles is None:
         return [Subject(name, objective) for name in _best_observed(problem)]
     free = [unknown.name for unknown in problem.unknowns]
-    fixed = [unknown for unknown in possible_unknowns(scenario) if unknown.name not in free]
+    possible = problem.model.possible_unknowns()
+    fixed = [unknown for unknown in possible if unknown.name not in free]
     names = [u.name for u in named(options.profiles, [*problem.unknowns, *fixed], "profile")]
     wider = objective
-    if opened := [name for name in names if name not in free]:
-        modelled = [name for name in free if not name.startswith("extra_sd")]
-        changes = {"free": (*modelled, *opened), "also_free": (), "fixed": ()}
-        settings = options.model_copy(update=changes)
-        wider = objective_for(kpfm_problem(scenario, sources, settings)[0], settings)
+    if {*names} - {*free}:
+        opened = tuple(unknown for unknown in possible if unknown.name in (*free, *names))
+        wider = objective_for(make_problem(problem.model, opened, problem.targets), options)
     return [Subject(name, objective if name in free else wider) for name in names]
 
 
@@ -56,7 +51,7 @@ def _best_observed(problem: Problem) -> list[str]:
     rows = problem.rows.groupby(["group", "area"]).size()
     kinds: dict[tuple[str, str], list[tuple[int, str]]] = {}
     for unknown in problem.unknowns:
-        if unknown.area is not None:
+        if unknown.is_modelled:
             count = rows.get((unknown.group, unknown.area), 0)
             kinds.setdefault((unknown.parameter, unknown.group), []).append((count, unknown.name))
     return [max(own, key=lambda counted: counted[0])[1] for own in kinds.values()]
@@ -66,11 +61,12 @@ def profiles(case: ExaminedFit, chosen: list[Subject]) -> Tables:
     """The table `profiles`: a row for each parameter, value and part of the objective."""
     free = [unknown.name for unknown in case.problem.unknowns]
     errors = dict(zip(free, standard_errors(sensitivities(case)), strict=True))
+    modelled = {unknown.name for unknown in case.problem.unknowns if unknown.is_modelled}
 
     def reach(name: str) -> float:
         if case.options.profile_factor is not None:
             return np.log(case.options.profile_factor)
-        if name not in errors or name.startswith("extra_sd"):
+        if name not in modelled:
             return np.log(FIXED_PARAMETER_FACTOR)
         return np.clip(3 * errors[name], np.log(NARROWEST), np.log(WIDEST))
 
@@ -88,7 +84,7 @@ def _centre(
         if unknown.name in fitted:
             centre.append(fitted[unknown.name])
             continue
-        value = values_in(case.scenario, (unknown,))
+        value = case.problem.model.own_values([unknown])
         # A log cannot reach a bound such as 0. The profiled value starts a little way inside.
         on_bound = value[0] == unknown.low and unknown.name != profiled
         centre.append(-25.0 if on_bound else to_coordinates([unknown], value)[0])
@@ -124,7 +120,8 @@ def _profile_table(objective: Objective, position: int, fits: dict[int, Descent]
     problem = objective.problem
     # An objective splits itself by source, so a source for each table and group splits it by both.
     labels = problem.rows["source"] + _SEPARATOR + problem.rows["group"]
-    split = replace(objective, problem=replace(problem, rows=problem.rows.assign(source=labels)))
+    targets = replace(problem.targets, rows=problem.rows.assign(source=labels))
+    split = replace(objective, problem=replace(problem, targets=targets))
     at_centre = split.parts(fits[0].coordinates)
     rows = []
     for step, fit in sorted(fits.items()):

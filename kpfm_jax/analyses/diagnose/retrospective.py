@@ -48,10 +48,10 @@ def _history(case: ExaminedFit, peel: int, last_year: int, refit: Refit) -> pd.D
     """Every stock in every year. `observed` marks those with observations in this peel."""
     rows = case.problem.rows
     kept = _informative(rows[rows["year"] <= last_year])
-    observed = np.isin(np.arange(len(case.problem.stocks)), kept["stock"])
+    observed = np.isin(np.arange(len(case.layout.homes)), kept["stock"])
     abundances = np.exp(case.log_abundance(refit.best.coordinates))
     table = pd.concat(
-        case.stock_table(observed=observed, year=case.problem.first_year + year, abundance=animals)
+        case.stock_table(observed=observed, year=case.layout.first_year + year, abundance=animals)
         for year, animals in enumerate(abundances)
     )
     labels = {"peel": peel, "last_year": last_year, "converged": refit.best.converged}

@@ -1,13 +1,11 @@
 """`diagnose`: can this fit be trusted?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.condition.preparation import prepare_fit
-from kpfm_jax.analyses.condition.problem import kpfm_problem
 from kpfm_jax.analyses.diagnose.examined_fit import ExaminedFit, Tables
 from kpfm_jax.analyses.diagnose.identifiability import identifiability
 from kpfm_jax.analyses.diagnose.jitter import jitter
@@ -16,14 +14,13 @@ from kpfm_jax.analyses.diagnose.retrospective import retrospective
 from kpfm_jax.analyses.diagnose.self_test import self_test
 from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
 from kpfm_jax.analyses.diagnose.verdicts import verdicts
+from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_fit
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
-from kpfm_jax.core.settings import checked_seed
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.files.scenarios.sources import ScenarioSources, load_scenarios
-from kpfm_jax.files.targets.loading import TargetsGiven
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.settings import target_sources
+from kpfm_jax.inference.targets.loading import TargetsGiven
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,44 +43,43 @@ class Diagnosis(Result):
     self_test_bias: pd.DataFrame | None = None
 
 
-@analysis(DiagnoseSettings)
+@analysis
 def diagnose(
-    scenarios: ScenarioSources = None,
+    scenarios: ModelSources = None,
     targets: TargetsGiven = None,
     *,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
     seed: int = 0,
-    **settings: Any,
+    settings: DiagnoseSettings,
 ) -> Diagnosis:
     """Fit each scenario as `condition` does, then examine the fit.
 
     `checks` chooses among jitter, identifiability, profiles, retrospective and self-test; the
-    default is all. The other `settings` are those of `condition`, and `profiles`,
-    `profile_points`, `profile_factor`, `peels`, `replicates` and `refit_starts`.
+    default is all.
+    `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
-    sources, seed = target_sources(targets), checked_seed(seed)
-    options = DiagnoseSettings.of(settings)
     # Every input is read before anything is fitted, so that a mistake shows at once.
-    prepared = [prepare_fit(scenario, sources, options) for scenario in load_scenarios(scenarios)]
-    if prepared[0].objective.problem.interpolated:
-        options = _without_likelihood(options)
-    to_profile = [subjects(job.scenario, sources, job.objective, options) for job in prepared]
+    models = models_to_fit(scenarios, settings, model, model_settings)
+    prepared = [prepare_fit(one, target_sources(targets), settings) for one in models]
+    options = _without_likelihood(settings) if prepared[0].plain.targets.interpolated else settings
+    to_profile = [subjects(job, options) for job in prepared]
 
     gathered: dict[str, list[pd.DataFrame]] = {}
     for job, chosen in zip(prepared, to_profile, strict=True):
-        name, found = job.scenario.name, job.search(options.starts, seed)
+        name, found = job.plain.name, job.search(options.starts, seed)
         if not found.best.converged:
             raise NumericalError(
                 f"The fit of {name} did not converge, so there is nothing to diagnose. "
                 "Try more starts, or fewer free parameters."
             )
-        job.fitted(found)  # which warns of any recorded catch that it does not take
-        plain = kpfm_problem(job.scenario, sources, options)[0]
-        case = ExaminedFit(job.scenario, plain, job.objective, found, options, seed)
+        job.fitted(found)
+        case = ExaminedFit(job.plain, job.objective, found, options, seed)
         tables = _run_checks(case, chosen)
         for title, table in (tables | {"diagnosis": verdicts(case, tables)}).items():
             table.insert(0, "scenario", name)
             gathered.setdefault(title, []).append(table)
-    gathered["areas"] = [job.scenario.area_table() for job in prepared]
+    gathered["areas"] = [job.plain.model.area_table() for job in prepared]
     tables = {title: _stacked(each) for title, each in gathered.items()}
     return Diagnosis(**tables, warnings=_unconverged(tables["diagnosis"]))
 

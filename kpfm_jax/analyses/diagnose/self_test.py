@@ -20,14 +20,14 @@ def self_test(case: ExaminedFit) -> Tables:
     problem, implied, count = case.problem, case.implied, case.options.replicates
     names = [unknown.name for unknown in problem.unknowns]
     # Parameters can be far out along a ridge while abundance, which risk depends on, is right.
-    names += [f"abundance.{group}.{area}" for group, area in problem.stocks]
+    names += [f"abundance.{group}.{area}" for group, area in case.layout.homes]
 
     def quantities(coordinates: np.ndarray) -> np.ndarray:
         final = np.exp(case.log_abundance(coordinates)[-1])
         return np.concatenate([to_values(problem.unknowns, coordinates), final])
 
     truth = quantities(case.best)
-    logged = np.array([u.low >= 0 for u in problem.unknowns] + [True] * len(problem.stocks))
+    logged = np.array([u.low >= 0 for u in problem.unknowns] + [True] * len(case.layout.homes))
 
     def replicate(number: int) -> pd.DataFrame:
         generator = np.random.default_rng([case.seed, number])

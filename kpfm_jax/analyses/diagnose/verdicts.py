@@ -47,10 +47,6 @@ def _listed(names: Iterable[str]) -> str:
     return "; ".join(names[:_MOST_LISTED]) + more
 
 
-def _stock(case: ExaminedFit, group: str, area: int) -> str:
-    return f"{group} in {case.scenario.areas[area - 1].name}"
-
-
 def _tally(table: pd.DataFrame, *refit: str) -> tuple[int, int]:
     """How many refits a table holds, and how many converged."""
     converged = table.drop_duplicates(list(refit))["converged"]
@@ -64,7 +60,7 @@ def _fit(case: ExaminedFit) -> Verdict:
     poor = misfit[misfit["poor"]].sort_values("typical_error", ascending=False)
     if len(poor):
         stocks = (
-            f"{_stock(case, row.group, row.area)} ({row.source}, {row.typical_error:.0%})"
+            f"{case.stock_in_words(row.group, row.area)} ({row.source}, {row.typical_error:.0%})"
             for row in poor.itertuples()
         )
         finding += f" Fitted poorly, by typical error: {_listed(stocks)}."
@@ -138,7 +134,9 @@ def _retrospective(case: ExaminedFit, tables: Tables) -> Iterator[Verdict]:
     if not len(rho):
         finding += "None gives a Mohn's rho."
     elif len(outside):
-        stocks = (f"{_stock(case, r.group, r.area)} ({r.rho:+.2f})" for r in outside.itertuples())
+        stocks = (
+            f"{case.stock_in_words(r.group, r.area)} ({r.rho:+.2f})" for r in outside.itertuples()
+        )
         finding += f"Mohn's rho is outside {limits} for {_listed(stocks)}."
     else:
         finding += f"Mohn's rho is within {limits} for all {len(rho)} stocks that they observe."

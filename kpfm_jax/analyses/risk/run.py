@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
+from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_project
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, notify
-from kpfm_jax.core.settings import checked_seed, name_idle, refuse_idle
+from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.files.scenarios.sources import ScenarioSources
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level, allows
 from kpfm_jax.management.settings import CCAMLR_TONNES
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
-from kpfm_jax.trials.driver import run_members
-from kpfm_jax.trials.ensembles import Ensemble, load_ensembles
-from kpfm_jax.trials.grid import engine_for, run_grid
+from kpfm_jax.trials.grid import engine_for, run_grid, run_members
 from kpfm_jax.trials.jobs import GridCell, Job, make_job
 
 MAX_PROJECTIONS = 2e9
@@ -38,48 +36,49 @@ class Assessment(Result):
     areas: pd.DataFrame
 
 
-@analysis(RiskSettings)
+@analysis
 def assess_risk(
-    scenarios: ScenarioSources = None,
+    scenarios: ModelSources = None,
     *,
     parameters: TableSource | None = None,
     posterior: PosteriorSource | None = None,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
     seed: int = 0,
     checkpoints: Path | str | None = None,
-    **settings: Any,
+    settings: RiskSettings,
 ) -> Assessment:
     """The four risks of Watters et al. (2013), by default on the paper's whole grid.
 
     `parameters` is a parameters.csv or its table; `posterior` is a posterior or its file.
-    `settings` are those of a study file's [risk] table, such as `options`, `scales` and `trials`.
     Finished chunks are kept in the folder `checkpoints`, if given, and a repeated call resumes.
+    `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
-    options, seed = RiskSettings.of(settings), checked_seed(seed)
-    ensembles = load_ensembles(scenarios, parameters, posterior, options)
+    models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
     if posterior is None:
-        refuse_idle(options, ("spread_draws", "spread_trials"), "without a posterior")
-    if options.deterministic and posterior is None:
-        name_idle(options, ["trials"], "every trial of a deterministic run is the same")
-    cells = grid_cells(options)
-    if len(cells) * len(ensembles) * options.trials > MAX_PROJECTIONS:
+        refuse_idle(settings, ("spread_draws", "spread_trials"), "without a posterior")
+    if settings.deterministic and models[0].size == 1:
+        name_idle(settings, ["trials"], "every trial of a deterministic run is the same")
+    cells = grid_cells(settings)
+    if len(cells) * len(models) * settings.trials > MAX_PROJECTIONS:
         raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
-    managed = any(plan.model_fields_set != {"name", "option"} for plan in options.options)
-    measures = managed if options.measures is None else options.measures
-    members = max(options.trials, options.spread_draws)
-    job = make_job(ensembles, cells, options, seed, members, measures)
-    engine = engine_for(job, options, checkpoints)
+    managed = any(plan.model_fields_set != {"name", "option"} for plan in settings.options)
+    measures = managed if settings.measures is None else settings.measures
+    members = max(settings.trials, settings.spread_draws)
+    job = make_job(models, cells, settings, seed, members, measures)
+    engine = engine_for(job, settings, checkpoints)
 
-    sums = run_grid(job, range(options.trials), options, engine, "Projecting")
-    risk = tables.risk_table(ensembles, cells, sums, average=posterior is None)
+    sums = run_grid(job, range(settings.trials), settings, engine, "Projecting")
+    risk = tables.risk_table(models, cells, sums, average=posterior is None)
     if posterior is not None:
-        risk = tables.with_spread(risk, _spread(job, ensembles[0], options, engine))
-    tonnage = tables.tonnage_table(ensembles, cells, job, sums, options.trials)
+        risk = tables.with_spread(risk, _spread(job, models[0], settings, engine))
+    tonnage = tables.tonnage_table(models, cells, job, sums, settings.trials)
     return Assessment(
         risk,
         tonnage,
-        tables.measure_table(ensembles, cells, job, sums) if measures else None,
-        pd.concat([e.scenario.area_table().assign(scenario=e.name) for e in ensembles]),
-        warnings=[*ensembles[0].caveats, *_failures(tonnage)],
+        tables.measure_table(models, cells, job, sums) if measures else None,
+        pd.concat([one.area_table() for one in models]),
+        warnings=[*models[0].caveats, *_failures(tonnage)],
     )
 
 
@@ -108,9 +107,9 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
     return cells
 
 
-def _spread(job: Job, ensemble: Ensemble, options: RiskSettings, engine: Engine) -> np.ndarray:
+def _spread(job: Job, model: OperatingModel, options: RiskSettings, engine: Engine) -> np.ndarray:
     """The risks under each of some draws [draw, row of the risk table]."""
-    draws, trials = range(min(options.spread_draws, ensemble.size)), range(options.spread_trials)
+    draws, trials = range(min(options.spread_draws, model.size)), range(options.spread_trials)
     tasks = [(draws[first : first + 4], trials) for first in range(0, len(draws), 4)]
     chunks = run_chunks(run_members, job, tasks, engine, "Risk under each draw")
     return np.concatenate([chunk["risks"] for chunk in chunks]).reshape(len(draws), -1)

@@ -19,8 +19,8 @@ from kpfm_jax.analyses.sensitivity.perturbations import (
 from kpfm_jax.analyses.sensitivity.pipeline import PerturbedRun, Pipeline, fit_afresh, run_pipeline
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
-from kpfm_jax.models.kpfm.parameters import GROUPS
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS
 from kpfm_jax.models.unknowns import to_values
 
 BY_GROUP = ("phi", "Rpeak", "Speak", "Jphi", "M")

@@ -51,7 +51,7 @@ class Optimum(NamedTuple):
 def with_inputs(core: Core, given: Any, log_targets: Array) -> Core:
     """The same problem with other parameters and targets."""
     predictor = replace(core.predictor, base=given)  # type: ignore[type-var]
-    return replace(core, predictor=predictor, direct=core.direct._replace(log_value=log_targets))
+    return replace(core, predictor=predictor, direct=replace(core.direct, log_value=log_targets))
 
 
 def _smooth_objective(coordinates: Array, core: Core, assumptions: Any) -> Array:

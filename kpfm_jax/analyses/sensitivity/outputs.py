@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import betainc
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.kpfm.parameters import GROUPS
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.trials.metrics import bad_events, share_uncaught
+from kpfm_jax.models.places import GROUPS
+from kpfm_jax.trials.metrics import bad_events, is_finite, share_uncaught
 from kpfm_jax.trials.projection import Outcome
 
 SERVICES = 1  # its place among the outputs. It is a median over trials; the rest are means.
@@ -39,10 +39,7 @@ def in_each_trial(
     events = bad_events(fished, unfished, softness)
     health, resilience = jnp.split(events[1:], 2)
     rows = [events[:1], share_uncaught(fished)[None], averaging @ health, averaging @ resilience]
-    ok = jnp.isfinite(fished.allocated_t + fished.caught_t + fished.lowest_krill)
-    for outcome in (fished, unfished):
-        ok &= jnp.isfinite(outcome.after_fishing + outcome.after_recovery).all(axis=0)
-    return jnp.where(ok, jnp.concatenate(rows), jnp.nan)
+    return jnp.where(is_finite(fished, unfished), jnp.concatenate(rows), jnp.nan)
 
 
 def over_trials(each: np.ndarray) -> np.ndarray:

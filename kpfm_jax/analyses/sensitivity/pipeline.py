@@ -1,14 +1,16 @@
 """The pipeline whose sensitivity is measured: balance, condition, project."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import jax
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
+from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project
 from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
 from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
@@ -16,23 +18,25 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import notify
+from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.scenarios.steady_start import Balance, Balancer, balanced, balancer_for
 from kpfm_jax.inference.optimise.descent import Descent, whole_range
 from kpfm_jax.inference.optimise.objectives import Objective
 from kpfm_jax.inference.optimise.search import search
 from kpfm_jax.inference.settings import target_sources
+from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.management.options import Level, allows
+from kpfm_jax.models.dynamics import for_all_trials
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
+from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.unknowns import to_values
-from kpfm_jax.trials.driver import blocks_of
-from kpfm_jax.trials.ensembles import load_ensembles
+from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import GridCell, Job, make_job
-from kpfm_jax.trials.noise import TrialDraws
-from kpfm_jax.trials.projection import project_block
-from kpfm_jax.trials.start import end_of_history, for_all_trials
 
 STARTS_AFTER_A_LARGE_MOVE = 4
 
@@ -42,6 +46,7 @@ class Pipeline:
     """All that a run needs besides its moves. It is the job that the engine sends to workers."""
 
     scenario: Scenario  # balanced, but not conditioned
+    structure: Structure  # which serves any estimates
     balancer: Balancer | None
     fit: PreparedFit | None
     optimum: np.ndarray  # the coordinates of the unmoved fit
@@ -59,8 +64,8 @@ class Pipeline:
 
     def only(self, index: int) -> "Pipeline":
         """The pipeline for one of its cells."""
-        case = replace(self.job.cases[0], plans=self.job.cases[0].plans[index : index + 1])
-        return replace(self, job=replace(self.job, cases=(case,)), cells=(self.cells[index],))
+        job = self.job.with_each_case(plans=self.job.cases[0].plans[index : index + 1])
+        return replace(self, job=job, cells=(self.cells[index],))
 
     def rebalanced(self, perturbations: list[Perturbation]) -> Parameters:
         """The inputs after the moves and a new balance. `a` is moved after balancing."""
@@ -93,36 +98,36 @@ _in_each_trial = jax.jit(in_each_trial, static_argnames="softness")
 
 
 def prepare_pipeline(
-    source: Any,
-    targets: Any,
+    source: ScenarioSource,
+    targets: TargetsGiven,
     options: SensitivitySettings,
     seed: int,
     checkpoints: Path | str | None,
 ) -> tuple[Pipeline, Engine, Balance | None]:
     """Read and check every input, then balance and condition the unmoved scenario."""
-    if isinstance(source, list | tuple) or source is None:
-        raise InputError("A sensitivity analysis is of one scenario. Name one, such as `average`.")
     if targets is not None and not options.condition:
         raise InputError("`targets` has no effect without conditioning. Leave it out.")
-    (ensemble,) = load_ensembles(source, None, None, options)
-    scenario, balancer, balance, fit = ensemble.scenario, None, None, None
+    scenario = cast(Kpfm, models_to_project(source, options)[0]).layout
+    balancer, balance, fit = None, None, None
     if options.balance:
         balancer = balancer_for(scenario, options)
         balance = balanced(scenario, balancer, scenario.name)
         scenario = balance.scenario
     structure = scenario.structure
     if options.condition:
-        fit = prepare_fit(scenario, target_sources(targets), options.fit)
-        scenario = fit.scenario
-        structure = fit.objective.problem.core.predictor.structure  # type: ignore[attr-defined]
+        (model,) = models_to_fit(scenario, options.fit)
+        fit = prepare_fit(model, target_sources(targets), options.fit)
+        scenario = cast(Kpfm, fit.plain.model).layout
+        structure = cast(KpfmPredictor, fit.plain.core.predictor).structure
     if balancer and balancer.structure.krill_recruit_in != scenario.structure.krill_recruit_in:
         raise InputError(f"Balancing leaves {scenario.name} with no recruits. Set `balance` false.")
     cells = _cells(options)
-    ensemble = replace(ensemble, scenario=scenario, structure=structure)
-    job = make_job([ensemble], cells, options, seed, members=1)
+    job = make_job([Kpfm(scenario)], cells, options, seed, members=1)
+    job = job.with_each_case(design=replace(job.cases[0].design, dynamics=KpfmDynamics(structure)))
     labels = tuple((cell.plan.name, cell.level.scale or 0.0) for cell in cells)
     pipeline = Pipeline(
         scenario,
+        structure,
         balancer,
         fit,
         np.zeros(0),
@@ -168,7 +173,8 @@ def fit_afresh(pipeline: Pipeline, task: tuple[int, float]) -> Arrays:
     starts, move = task[0], Perturbation("Jphi", task[1])
     objective = pipeline.objective(pipeline.rebalanced([move]))
     problem, shift = objective.problem, _shift(objective, [move])
-    shifted = replace(problem, scattered_starts=lambda *a: problem.scattered_starts(*a) + shift)
+    starts_now = problem.starts._replace(scattered=lambda *a: problem.starts.scattered(*a) + shift)
+    shifted = replace(problem, starts=starts_now)
     fit = replace(pipeline.fit, objective=replace(objective, problem=shifted))
     best = fit.search(starts, pipeline.seed).best
     return {name: np.asarray(value) for name, value in best._asdict().items()}
@@ -213,37 +219,16 @@ def refit(pipeline: Pipeline, given: Parameters, run: PerturbedRun) -> Descent:
 
 def project(pipeline: Pipeline, given: Parameters) -> np.ndarray:
     """The outputs in each trial [cell, output, trial], on the same noise whatever the inputs."""
-    job, catch = pipeline.job, pipeline.scenario.recorded_catch_t
-    (case,), put = job.cases, job.devices.put
-    design, run_block = case.design, job.devices.compiled(project_block)
+    catch_t, (case,) = pipeline.scenario.recorded_catch_t, pipeline.job.cases
     starts = {
-        partition: put(
-            for_all_trials(
-                jax.device_get(end_of_history(design.structure, partition, given, catch))
-            )
+        split: for_all_trials(
+            jax.device_get(end_of_history(pipeline.structure, split, given, catch_t))
         )
-        for partition in case.unfished
+        for split in case.unfished
     }
-    chance, plans, growth, idle_growth = put(
-        (job.chance, case.plans, case.growth, case.unfished_growth)
-    )
-    idle = {partition: put(plan) for partition, plan in case.unfished.items()}
-    blocks = []
-    for numbers, wanted in blocks_of(job, range(pipeline.trials)):
-        trial_draws = TrialDraws(chance, put(numbers))
-        unfished = {
-            p: run_block(design, starts[p], idle[p], trial_draws, idle_growth) for p in idle
-        }
-        cells = [
-            _in_each_trial(
-                pipeline.outputs.averaging,
-                run_block(design, starts[plan.partition], plan, trial_draws, growth),
-                unfished[plan.partition],
-            )
-            for plan in plans
-        ]
-        blocks.append(np.array(cells, float)[..., :wanted])
-    return np.concatenate(blocks, axis=-1)
+    runner = Runner(pipeline.job, replace(case, projection_starts=starts))
+    reducer = partial(_in_each_trial, pipeline.outputs.averaging)
+    return np.array(runner.compared(reducer, range(pipeline.trials)), float)
 
 
 def run_pipeline(pipeline: Pipeline, run: PerturbedRun) -> Arrays:

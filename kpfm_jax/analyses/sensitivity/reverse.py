@@ -53,7 +53,7 @@ def run_batch(
     for first in firsts:
         both = [model.arguments(which, first) for which in (cell, None)]
         outcomes = [outcome_of(design, point, *arguments) for arguments in both]
-        slopes = jax.device_get(judged(averaging, *outcomes, design.softness)[1])
+        slopes = jax.device_get(judged(averaging, *outcomes, model.softness)[1])
         own = weights[cell, :, first : first + BLOCK]
         own = np.pad(own, ((0, 0), (0, BLOCK - own.shape[1])))
         for rows, arguments in zip(slopes, both, strict=True):

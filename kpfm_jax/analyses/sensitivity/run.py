@@ -1,7 +1,6 @@
 """Sensitivity analysis of the whole pipeline, by any of four methods."""
 
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -23,14 +22,13 @@ from kpfm_jax.analyses.sensitivity.result import Sensitivity
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import NumericalError
-from kpfm_jax.core.settings import checked_seed
 from kpfm_jax.files.scenarios.estimates import parameter_table
 from kpfm_jax.files.scenarios.sources import ScenarioSource
-from kpfm_jax.files.targets.loading import TargetsGiven
-from kpfm_jax.models.kpfm.catch_taken import check_catch_is_taken
+from kpfm_jax.inference.targets.loading import TargetsGiven
+from kpfm_jax.models.kpfm.model import Kpfm
 
 
-@analysis(SensitivitySettings)
+@analysis
 def analyse_sensitivity(
     method: str,
     scenario: ScenarioSource = "average",
@@ -38,7 +36,7 @@ def analyse_sensitivity(
     *,
     seed: int = 0,
     checkpoints: Path | str | None = None,
-    **settings: Any,
+    settings: SensitivitySettings,
 ) -> Sensitivity:
     """How the risks respond to the inputs, through balancing, conditioning and projection.
 
@@ -47,29 +45,28 @@ def analyse_sensitivity(
     those of a study file's [sensitivity] table, such as `options`, `scales` and `trials`.
     Finished runs are kept in the folder `checkpoints`, if given, and a repeated call resumes.
     """
-    method, seed = str(method).strip().lower(), checked_seed(seed)
-    options = SensitivitySettings.of(settings)
-    options.check_suits(method)
-    pipeline, engine, balance = prepare_pipeline(scenario, targets, options, seed, checkpoints)
+    method = method.strip().lower()
+    settings.check_suits(method)
+    pipeline, engine, balance = prepare_pipeline(scenario, targets, settings, seed, checkpoints)
 
     # Each design is checked before anything is fitted, so that a mistake shows at once.
     if method == "local":
-        design = local_design(pipeline.scenario, options)
+        design = local_design(pipeline.scenario, settings)
     elif method == "gradient":
-        check_differentiable(options)
+        check_differentiable(settings)
     else:
-        ranges = ranges_of(pipeline.scenario, options)
-    pipeline = conditioned(pipeline, options.fit.starts, engine)
+        ranges = ranges_of(pipeline.scenario, settings)
+    pipeline = conditioned(pipeline, settings.fit.starts, engine)
     unmoved = pipeline.fitted(pipeline.scenario.parameters, pipeline.optimum)
-    check_catch_is_taken(pipeline.scenario, [unmoved], pipeline.job.cases[0].design.structure)
+    Kpfm(pipeline.scenario.with_parameters(**unmoved._asdict())).check_catch_is_taken()
     base = _unmoved_outputs(pipeline, engine)
     if method == "local":
         tables, notes = run_local(pipeline, design, engine)
         tables |= {"balance": balance and balance.balance, "local_parameters": _estimates(pipeline)}
     elif method == "gradient":
-        tables, notes = run_gradient(pipeline, options, engine)
+        tables, notes = run_gradient(pipeline, settings, engine)
     else:
-        tables, notes = run_global(method, pipeline, ranges, options, engine)
+        tables, notes = run_global(method, pipeline, ranges, settings, engine)
     return Sensitivity(
         warnings=[*(balance.warnings if balance else []), *notes],
         areas=pipeline.scenario.area_table(),

@@ -9,7 +9,8 @@ from kpfm_jax.core.settings import Listed, NotNegative, Word, refuse_idle
 from kpfm_jax.files.scenarios.balance_settings import BalanceSettings
 from kpfm_jax.inference.settings import FitSettings
 from kpfm_jax.management.settings import TRIGGER_SCALE, Plans, Scales
-from kpfm_jax.models.kpfm.parameters import DECLARED, GROUPS
+from kpfm_jax.models.kpfm.parameters import DECLARED
+from kpfm_jax.models.places import GROUPS
 from kpfm_jax.trials.settings import TrialSettings
 
 # The parameters of Hill & Matthews (2013, Table 3), and the input that each one moves.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -12,16 +12,17 @@ from kpfm_jax.analyses.sensitivity.outputs import in_each_trial, smooth_weights
 from kpfm_jax.analyses.sensitivity.pipeline import Pipeline
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.inference.optimise.descent import whole_range
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.management.plans import Management
+from kpfm_jax.models.dynamics import for_all_trials
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.unknowns import to_values
-from kpfm_jax.trials.noise import TrialDraws
 from kpfm_jax.trials.projection import Design, Outcome, project_block
 from kpfm_jax.trials.settings import NoiseSettings
-from kpfm_jax.trials.start import end_of_history, for_all_trials
 
 BLOCK = 64  # trials
 
@@ -75,6 +76,7 @@ class Smoothed:
 
     pipeline: Pipeline
     design: Design
+    softness: float
     core: Core | None
     inputs: Inputs
 
@@ -111,7 +113,7 @@ class Smoothed:
                 outcome_of(self.design, point, *self.arguments(cell, first))
                 for cell in range(len(case.plans))
             ]
-            averaging, softness = self.pipeline.outputs.averaging, self.design.softness
+            averaging, softness = self.pipeline.outputs.averaging, self.softness
             blocks.append([judged(averaging, one, unfished, softness)[0] for one in fished])
         return np.concatenate(blocks, axis=-1)[..., : self.pipeline.trials]
 
@@ -135,8 +137,7 @@ class Smoothed:
 def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
     """The pipeline with each threshold replaced by a logistic in the log ratio."""
     job, core, targets = pipeline.job, None, np.zeros(0)
-    design = job.cases[0].design
-    structure = replace(design.structure, unequal_competitors=True)
+    structure = replace(pipeline.structure, unequal_competitors=True)
     if pipeline.fit is not None:
         core = pipeline.fit.objective.problem.core
         core = replace(core, predictor=replace(core.predictor, structure=structure))  # type: ignore[type-var]
@@ -145,7 +146,8 @@ def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
         name: np.array(getattr(job.chance, name), float) for name in NoiseSettings.model_fields
     }
     inputs = Inputs(with_a_leader(pipeline.scenario.parameters), targets, noise)
-    return Smoothed(pipeline, replace(design, structure=structure, softness=softness), core, inputs)
+    design = replace(job.cases[0].design, dynamics=KpfmDynamics(structure)).softened(softness)
+    return Smoothed(pipeline, design, softness, core, inputs)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -164,9 +166,10 @@ def outcome_of(
         predictor: Any = with_inputs(core, given, None).predictor
         given = predictor.parameters(to_values(core.unknowns, point.coordinates))
     # The plan holds a copy of the past catch, where its option uses it.
-    past = given.historical_catch[:, None] * plan.option.past_catch.any()
-    plan = replace(plan, option=plan.option._replace(past_catch=past))
-    start = for_all_trials(end_of_history(design.structure, plan.partition, given, catch_t))
+    past = given.historical_catch[:, None] * plan.option.fixed_weights.any()
+    plan = replace(plan, option=plan.option._replace(fixed_weights=past))
+    structure = cast(KpfmDynamics, design.dynamics).structure
+    start = for_all_trials(end_of_history(structure, plan.partition, given, catch_t))
     trial_draws = trial_draws._replace(chance=trial_draws.chance._replace(**point.inputs.noise))
     return project_block(design, start, plan, trial_draws, growth)
 

@@ -1,5 +1,11 @@
-"""From an option's name, such as `demand+feedback`, to the catches that a run aims at."""
+"""From an option's name, such as `demand+feedback`, to the strategy that a run follows.
 
+The feedback rule is this project's own illustration. It is not Plagányi & Butterworth's.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
 import numpy as np
 
 from kpfm_jax.analyses.smom.settings import (
@@ -7,50 +13,72 @@ from kpfm_jax.analyses.smom.settings import (
     UNFISHED,
     FeedbackSettings,
     SmomProjectionSettings,
+    SmomRunSettings,
 )
-from kpfm_jax.analyses.smom.sources import KG_PER_TONNE, as_labels
+from kpfm_jax.core.arithmetic import ratio, shares_of
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.allocations import load_allocation
 from kpfm_jax.files.labels import area_number
-from kpfm_jax.files.smom_table import SmomInputs
-from kpfm_jax.models.smom.fishing import Feedback, Fishing
+from kpfm_jax.management.strategies import Observation
+from kpfm_jax.models.smom.inputs import SmomInputs
+from kpfm_jax.models.smom.model import Smom
+from kpfm_jax.models.smom.step import KG_PER_TONNE
 
 
-def allocation_kg(
-    name: str, inputs: SmomInputs, settings: SmomProjectionSettings, tonnes: float | None
+class Rule(NamedTuple):
+    """One option. Its variants are switches, so that one compilation serves them all."""
+
+    planned_t: Array  # C0 [ssmu]
+    proportional: float  # 1 to scale the plan by B / B0, which holds F constant
+    feedback: float  # 1 for an SSMU's catch to fall to nothing as its index falls to `closed_below`
+    closed_below: float
+    full_above: float
+    receivers: Array  # [ssmu], 1 where what is withheld elsewhere is caught instead
+
+
+def target_catch(rule: Rule, seen: Observation, start: Array) -> tuple[Array, Array]:
+    """The catch aimed at [ssmu], and the `start` [krill and then each predator, ssmu]."""
+    now = jnp.stack([seen.krill_t, *seen.predators.values()])
+    start = jnp.where(seen.year == 0, now, start)
+    planned = rule.planned_t * jnp.where(rule.proportional, now[0] / start[0], 1)
+    present = start > 0
+    index = jnp.where(present, ratio(now, start), rule.full_above).min(axis=0)
+    allowed = ((index - rule.closed_below) / (rule.full_above - rule.closed_below)).clip(0, 1)
+    watched = (rule.feedback > 0) & (seen.year > 0) & present[1:].any(axis=0)
+    withheld = jnp.where(watched, planned * (1 - allowed), 0)
+    return planned - withheld + withheld.sum() * shares_of(rule.receivers * start[0]), start
+
+
+def allocation_t(
+    name: str, model: Smom, settings: SmomProjectionSettings, tonnes: float | None
 ) -> np.ndarray:
     """A static option's yearly catch [ssmu], scaled to a total of `tonnes` if that is given."""
     if name == UNFISHED:
-        return np.zeros(len(inputs.areas))
+        return np.zeros(model.layout.n_ssmus)
     if name in settings.allocations:
-        shares = load_allocation(settings.allocations[name], as_labels(inputs), "share", False)[0]
-        if shares.ndim > 1:
-            raise InputError(f"SMOM has no seasons. Give {name!r} one share for each SSMU.")
-        catch = shares * PAPER_TONNES * KG_PER_TONNE
+        shares = load_allocation(settings.allocations[name], model.layout, "share", False)
+        catch = shares.ravel() * PAPER_TONNES
     else:
-        catch = inputs.catches_kg[name]
+        catch = model.inputs.catches_kg[name] / KG_PER_TONNE
     if not catch.any():
         raise InputError(
-            f"The option {name!r} allocates no catch with the inputs from {inputs.name}. "
+            f"The option {name!r} allocates no catch with the inputs from {model.inputs.name}. "
             "Choose other `options`."
         )
-    return catch if tonnes is None else catch * (tonnes * KG_PER_TONNE / catch.sum())
+    return catch if tonnes is None else catch * (tonnes / catch.sum())
 
 
-def fishing_for(
-    option: str,
-    inputs: SmomInputs,
-    settings: SmomProjectionSettings,
-    tonnes: float | None,
-    rule: FeedbackSettings,
-) -> Fishing:
-    """The option, for each of the projection's years."""
-    base, _, variant = option.partition("+")
-    receivers = _receivers(inputs, rule)
-    return Fishing(
-        np.tile(allocation_kg(base, inputs, settings, tonnes), (settings.years, 1)),
+def rule_for(option: str, model: Smom, settings: SmomRunSettings) -> Rule:
+    """The option as a rule."""
+    (base, _, variant), feedback = option.partition("+"), settings.feedback
+    return Rule(
+        allocation_t(base, model, settings, settings.tonnes),
         float(variant == "proportion"),
-        Feedback(float(variant == "feedback"), rule.closed_below, rule.full_above, receivers),
+        float(variant == "feedback"),
+        feedback.closed_below,
+        feedback.full_above,
+        _receivers(model.inputs, feedback),
     )
 
 

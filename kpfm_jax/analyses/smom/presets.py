@@ -11,7 +11,8 @@ import numpy as np
 
 from kpfm_jax.analyses.smom.settings import PredatorSettings, SmomModelSettings
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.files.smom_table import SmomInputs, intake_column
+from kpfm_jax.files.smom_table import intake_column
+from kpfm_jax.models.smom.inputs import SmomInputs
 from kpfm_jax.models.smom.step import Form, SmomParameters
 
 LIFE_HISTORIES: dict[str, dict[str, Any]] = {

@@ -125,17 +125,22 @@ class SmomModelSettings(Settings):
         return self
 
 
-class SmomProjectionSettings(SmomModelSettings):
+class SmomTrialSettings(SmomModelSettings):
     """What every projection of SMOM needs."""
 
     fitted: Table = None
     """Project from a fit's estimates.csv, or from a posterior."""
+    breeding_sd: Spread = 0.2
+    """The sd of the log of breeding success."""
+
+
+class SmomProjectionSettings(SmomTrialSettings):
+    """The paper's own projections."""
+
     allocations: Annotated[dict[Word, Table], Field(max_length=20)] = Field(default={})
     """Tables of shares by SSMU, by the name of their option."""
     years: Years = 20
     """Years of fishing."""
-    breeding_sd: Spread = 0.2
-    """The sd of the log of breeding success."""
 
     @model_validator(mode="after")
     def _names_are_free(self) -> Self:
@@ -232,28 +237,15 @@ class SmomCompareSettings(SmomProjectionSettings, ComparisonSettings):
         return self
 
 
-_KPFM_ONLY = ("limits", "forcing", "first_stages")
-
-
 class SmomFitSettings(SmomModelSettings, FitSettings):
     """A point fit of SMOM."""
 
     starts: Annotated[int, Field(ge=1, le=1000)] = 4
     """Places to start the fit from."""
 
-    @model_validator(mode="after")
-    def _suits_smom(self) -> Self:
-        refuse_idle(self, _KPFM_ONLY, "on SMOM")
-        return self
-
 
 class SmomSampleSettings(SmomModelSettings, SampleSettings):
     """SMOM's posterior."""
-
-    @model_validator(mode="after")
-    def _suits_smom(self) -> Self:
-        refuse_idle(self, _KPFM_ONLY, "on SMOM")
-        return self
 
 
 TASKS: dict[str, type[SmomModelSettings]] = {
@@ -272,14 +264,19 @@ class SmomSettings(SmomRunSettings):
     posterior: SampleSettings = SampleSettings()
 
     def for_task(self, task: str, **overrides: Any) -> dict[str, Any]:
-        """The keywords for `run`, `compare`, `fit` or `sample`, with `overrides` on top."""
+        """The keywords for `project`, `diagnose` or one of `TASKS`, and `overrides`."""
         shared, own = {
             "run": (SmomRunSettings, Settings()),
             "compare": (SmomProjectionSettings, self.comparison),
+            "project": (SmomTrialSettings, Settings()),
+            "diagnose": (SmomModelSettings, Settings()),
             "fit": (SmomModelSettings, self.fit),
             "sample": (SmomModelSettings, self.posterior),
         }[task]
         given = {name: v for name, v in self.stated().items() if name in shared.model_fields}
-        if task in ("run", "compare") and (overrides.get("fitted") or self.fitted) is None:
+        if (
+            issubclass(shared, SmomTrialSettings)
+            and (overrides.get("fitted") or self.fitted) is None
+        ):
             given.pop("catches", None)
         return given | own.stated(**overrides)

@@ -1,8 +1,8 @@
 """Where SMOM's inputs come from: a year of a KPFM scenario's history, or the user's table."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,33 +13,42 @@ from kpfm_jax.analyses.smom.settings import PAPER_TONNES, STATIC_OPTIONS, SmomMo
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import refuse_idle
+from kpfm_jax.files.catches import read_catches
+from kpfm_jax.files.scenarios.as_model import with_estimates
 from kpfm_jax.files.scenarios.bundled import BUNDLED, are_usual_ssmus, usual_ssmus
-from kpfm_jax.files.scenarios.estimates import apply_parameters
-from kpfm_jax.files.scenarios.sources import load_scenario
-from kpfm_jax.files.smom_table import TABLE_YEAR, SmomInputs, read_smom_table
+from kpfm_jax.files.scenarios.sources import ScenarioSource, ScenarioSources
+from kpfm_jax.files.smom_table import TABLE_YEAR, read_smom_table
+from kpfm_jax.files.tabular.mapping import as_list
 from kpfm_jax.management.options import Level, option_at
-from kpfm_jax.models.kpfm.catch_taken import check_catch_is_taken
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_state
+from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
-from kpfm_jax.models.kpfm.scenario import Scenario, Stock
+from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.smom.inputs import SmomInputs
+from kpfm_jax.models.smom.step import GRAMS_PER_KG, KG_PER_TONNE
 
-KG_PER_TONNE = GRAMS_PER_KG = 1e3
+MAX_FITTED_YEARS = 250
 
 
-def scenario_for(source: Any, settings: SmomModelSettings) -> Scenario | None:
-    """The scenario that gives the inputs, with any fitted KPFM `parameters`; None for a table."""
-    if settings.inputs is not None:
-        if source is not None:
-            raise InputError("Give either a scenario or a table of `inputs`, not both.")
-        refuse_idle(settings, ("parameters",), "with a table of `inputs`")
-        return None
-    scenario = load_scenario(BUNDLED[0] if source is None else source)
-    if settings.parameters is None:
-        return scenario
-    return apply_parameters(scenario, settings.parameters)
+def scenarios_for(
+    sources: ScenarioSources, settings: SmomModelSettings
+) -> Sequence[Scenario | None]:
+    """The scenarios that give the inputs, with any fitted KPFM `parameters`; None for a table."""
+    if settings.inputs is None:
+        return with_estimates(sources, settings.parameters)
+    if as_list(() if sources is None else sources):
+        raise InputError("Give either a scenario or a table of `inputs`, not both.")
+    refuse_idle(settings, ("parameters",), "with a table of `inputs`")
+    return [None]
+
+
+def scenario_for(source: ScenarioSource | None, settings: SmomModelSettings) -> Scenario | None:
+    """The one scenario that gives the inputs; by default `ms`."""
+    usual = BUNDLED[0] if settings.inputs is None else None
+    return scenarios_for(usual if source is None else source, settings)[0]
 
 
 def load_inputs(
@@ -94,7 +103,7 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
     """SMOM has no seasons and no foraging trips, so a stock eats its year's krill at home."""
     given, n = scenario.parameters, scenario.n_ssmus
     if year > scenario.first_year:
-        check_catch_is_taken(scenario)
+        Kpfm(scenario).check_catch_is_taken()
     krill, demand, adults = jax.device_get(
         _history(scenario.structure, given, scenario.recorded_catch_t)
     )
@@ -121,7 +130,7 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
         """KPFM's own shares (its Eq. A.9), from the year's first season, without survey error."""
         if name == "catch" and not given.historical_catch.any():
             return np.zeros(n)
-        shares = option_at(name, Level(scale=1), scenario).shares(krill_kg[0], demand_kg[0])
+        shares = option_at(name, Level(scale=1), Kpfm(scenario)).shares(krill_kg[0], demand_kg[0])
         return np.asarray(shares) * PAPER_TONNES * KG_PER_TONNE
 
     return SmomInputs(
@@ -138,15 +147,20 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
     )
 
 
-def as_labels(inputs: SmomInputs) -> Scenario:
-    """SMOM's areas, stocks and first year, as the readers of users' tables expect them.
-
-    Its parameters are another scenario's, so it must never be run.
-    """
-    return replace(
-        load_scenario(BUNDLED[0]),
-        name=f"smom_{inputs.name}",
-        areas=inputs.areas,
-        stocks=tuple(Stock(group, area, recruitment_age=1) for group, area in inputs.stocks),
-        first_year=inputs.first_year,
-    )
+def recorded_kg(
+    scenario: Scenario | None, inputs: SmomInputs, settings: SmomModelSettings
+) -> dict[tuple[int, int], float] | None:
+    """The scenario's recorded catches, with the user's table on top."""
+    recorded = {}
+    if settings.inputs is None and scenario is not None and scenario.recorded_catch_t is not None:
+        by_year = scenario.recorded_catch_t.reshape(scenario.n_years, -1, scenario.n_ssmus)
+        tonnes = by_year.sum(axis=1)[inputs.first_year - scenario.first_year :]
+        recorded = {(y, a): KG_PER_TONNE * t for (y, a), t in np.ndenumerate(tonnes)}
+    if settings.catches is None:
+        return recorded or None
+    years = range(inputs.first_year, inputs.first_year + MAX_FITTED_YEARS)
+    stated = read_catches(settings.catches, inputs.areas, years)
+    return recorded | {
+        (year - inputs.first_year, area - 1): KG_PER_TONNE * tonnes
+        for (year, _, area), tonnes in stated.items()
+    }

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.analyses.smom.ensembles import SmomEnsemble
-from kpfm_jax.analyses.smom.sources import KG_PER_TONNE
 from kpfm_jax.analyses.smom.statistics import PERCENTILES
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays
-from kpfm_jax.files.smom_table import SmomInputs
-from kpfm_jax.models.smom.step import breeding_success, half_saturation
+from kpfm_jax.models.smom.inputs import SmomInputs
+from kpfm_jax.models.smom.model import Smom
+from kpfm_jax.models.smom.step import KG_PER_TONNE, breeding_success, half_saturation
 
 PERCENTILE_COLUMNS = [f"p{level}" for level in PERCENTILES]
 
@@ -26,26 +26,26 @@ def population_table(
     )
 
 
-def years_of(inputs: SmomInputs, summary: Arrays) -> np.ndarray:
+def years_of(model: Smom, summary: Arrays) -> np.ndarray:
     """The years whose starts a summary holds."""
-    return inputs.first_year + np.arange(summary["bands"].shape[1])
+    return model.layout.last_year + 1 + np.arange(summary["bands"].shape[1])
 
 
-def band_table(inputs: SmomInputs, summary: Arrays) -> pd.DataFrame:
+def band_table(model: Smom, summary: Arrays) -> pd.DataFrame:
     """Percentiles of abundance in each year, and a few single runs."""
     columns = dict(zip(PERCENTILE_COLUMNS, summary["bands"], strict=True))
     columns |= {f"run_{number}": run for number, run in enumerate(summary["shown"], start=1)}
-    return population_table(inputs, "year", years_of(inputs, summary), **columns)
+    return population_table(model.inputs, "year", years_of(model, summary), **columns)
 
 
-def statistic_table(inputs: SmomInputs, summary: Arrays) -> pd.DataFrame:
+def statistic_table(model: Smom, summary: Arrays) -> pd.DataFrame:
     """Percentiles of abundance over its start, half way and at the end; of mean catch; of AAV."""
-    years = years_of(inputs, summary)
+    years = years_of(model, summary)
     columns = dict(zip(PERCENTILE_COLUMNS, summary["ratios"], strict=True))
-    ratios = population_table(inputs, "year", years[[(len(years) - 1) // 2, -1]], **columns)
+    ratios = population_table(model.inputs, "year", years[[(len(years) - 1) // 2, -1]], **columns)
     fishery = [
         pd.DataFrame(summary[name].T, columns=PERCENTILE_COLUMNS).assign(
-            statistic=name, group="fishery", area=np.arange(1, len(inputs.areas) + 1)
+            statistic=name, group="fishery", area=np.arange(1, model.layout.n_ssmus + 1)
         )
         for name in ("mean_catch_kg", "aav")
     ]
@@ -53,9 +53,9 @@ def statistic_table(inputs: SmomInputs, summary: Arrays) -> pd.DataFrame:
     return table[["statistic", "group", "area", "year", *PERCENTILE_COLUMNS]]
 
 
-def summary_row(inputs: SmomInputs, summary: Arrays, runs: int) -> pd.DataFrame:
+def summary_row(model: Smom, summary: Arrays, runs: int) -> pd.DataFrame:
     """One line on an option. Collapse is counted over the SSMUs that have predators."""
-    present = inputs.predators > 0
+    present = model.inputs.predators > 0
     inhabited = summary["collapsed"][present.any(axis=0)]
     final = summary["ratios"][PERCENTILES.index(50), -1, 1:]
     row = {
@@ -64,41 +64,45 @@ def summary_row(inputs: SmomInputs, summary: Arrays, runs: int) -> pd.DataFrame:
         "catch_t": summary["caught_kg"].sum() / KG_PER_TONNE,
         "krill_collapsed": inhabited.mean() if len(inhabited) else np.nan,
     }
-    for group, ratios, own in zip(inputs.groups, final, present, strict=True):
+    for group, ratios, own in zip(model.inputs.groups, final, present, strict=True):
         row[f"{group}_ratio"] = ratios[own].mean() if own.any() else np.nan
     return pd.DataFrame([row])
 
 
-def depletion_table(ensemble: SmomEnsemble, members: np.ndarray) -> pd.DataFrame:
-    """The paper's Table 5 for these members (from 0): each start as a share of its capacity."""
+def depletion_table(model: Smom, members: int) -> pd.DataFrame:
+    """The paper's Table 5 for the first `members`: each start as a share of its capacity."""
 
-    def joined(krill: np.ndarray, predators: np.ndarray) -> np.ndarray:
-        return np.concatenate([krill[:, None], predators], axis=1)[members]
+    def joined(krill: Array, predators: Array) -> np.ndarray:
+        return np.concatenate([krill[:, None], predators], axis=1)[:members]
 
-    starts = ensemble.starts
+    given, starts, *_ = model.histories
     capacity = joined(*starts.capacity)
     level = joined(starts.state.krill, starts.state.adults[:, 0])
     return population_table(
-        ensemble.inputs,
+        model.inputs,
         "member",
-        members + 1,
+        _numbers(model, members),
         depletion=level / np.where(capacity > 0, capacity, np.nan),
         capacity=capacity,
-        trend=joined(ensemble.members.krill_trend, ensemble.members.trend),
+        trend=joined(given.krill_trend, given.trend),
         floored=joined(starts.krill_floored, starts.predators_floored),
     )
 
 
-def member_table(ensemble: SmomEnsemble, members: np.ndarray) -> pd.DataFrame:
-    """The life history of each predator in these members (from 0)."""
-    given = ensemble.members
+def _numbers(model: Smom, members: int) -> np.ndarray:
+    return np.arange(members) + (1 if model.estimated else model.chosen or 1)
+
+
+def member_table(model: Smom, members: int) -> pd.DataFrame:
+    """The life history of each predator in the first `members`."""
+    given = model.histories.given
     names = ("survival", "juvenile_survival", "max_offspring", "female_share", "males_multiplier")
     return pd.DataFrame(
-        {"member": member + 1, "group": group, "alpha": given.alpha[member]}
+        {"member": number, "group": group, "alpha": given.alpha[member]}
         | {name: getattr(given, name)[member, index, 0] for name in names}
-        | {"breeding_age": ensemble.form.breeding_ages[index]}
-        for member in members
-        for index, group in enumerate(ensemble.inputs.groups)
+        | {"breeding_age": model.form.breeding_ages[index]}
+        for member, number in enumerate(_numbers(model, members))
+        for index, group in enumerate(model.inputs.groups)
     )
 
 
@@ -112,18 +116,10 @@ def breeding_table(alphas: np.ndarray) -> pd.DataFrame:
     )
 
 
-def area_table(inputs: SmomInputs) -> pd.DataFrame:
-    """The SSMUs, as `Scenario.area_table` lists them."""
-    return pd.DataFrame(
-        {"scenario": inputs.name, "area": number, **vars(area)}
-        for number, area in enumerate(inputs.areas, start=1)
-    )
-
-
-def start_warnings(ensembles: list[SmomEnsemble], depletion: pd.DataFrame) -> list[str]:
+def start_warnings(models: list[Smom], depletion: pd.DataFrame) -> list[str]:
     """What a reader should know of how the members start, from their `depletion_table`."""
-    notes = list(ensembles[0].caveats)
-    name = ", ".join(dict.fromkeys(ensemble.inputs.name for ensemble in ensembles))
+    notes = list(models[0].caveats)
+    name = ", ".join(dict.fromkeys(model.inputs.name for model in models))
     floored = depletion.groupby("group", sort=False)["floored"].agg(["sum", "size"])
     if floored["sum"].any():
         counts = ", ".join(f"{group} {n} of {of}" for group, (n, of) in floored.iterrows() if n)
@@ -133,7 +129,7 @@ def start_warnings(ensembles: list[SmomEnsemble], depletion: pd.DataFrame) -> li
             f"{counts})." + " Such krill may grow many times over." * bool(floored["sum"]["krill"])
         )
     crowded = (depletion["group"] != "krill") & (depletion["depletion"] > 1)
-    if crowded.any() and not ensembles[0].fitted:
+    if crowded.any() and not models[0].estimated:
         notes.append(
             f"With these inputs ({name}), the past trend of {depletion['group'][crowded].iloc[0]} "
             "is a faster decline than adult deaths alone can give, so SMOM cannot meet it."

@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
+from kpfm_jax.analyses.operating_models import ModelSettings, ModelSource, models_to_project
 from kpfm_jax.analyses.trajectories.settings import RunSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.core.settings import checked_seed, name_idle, refuse_idle
+from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.labels import step_labels
 from kpfm_jax.files.posterior import PosteriorSource
@@ -23,18 +24,17 @@ from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level, Option, option_at
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
-from kpfm_jax.models.kpfm.catch_taken import warn_of_shortfall
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
-from kpfm_jax.models.kpfm.parameters import GRAMS_PER_TONNE, Parameters
+from kpfm_jax.models.kpfm.model import Kpfm
+from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
-from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.structure import Structure
-from kpfm_jax.trials.driver import blocks_of
-from kpfm_jax.trials.ensembles import load_ensembles, members_of
-from kpfm_jax.trials.jobs import UNFISHED, GridCell, make_job
-from kpfm_jax.trials.noise import TrialDraws
-from kpfm_jax.trials.projection import project_block
+from kpfm_jax.models.places import GRAMS_PER_TONNE
+from kpfm_jax.models.protocol import OperatingModel
+from kpfm_jax.models.shortfall import warn_of_shortfall
+from kpfm_jax.trials.driver import runners_of
+from kpfm_jax.trials.jobs import NO_FISHING, GridCell, make_job
 from kpfm_jax.trials.settings import ProjectionSettings
 from kpfm_jax.trials.tables import INTERVAL
 
@@ -51,7 +51,7 @@ class Run(Result):
     areas: pd.DataFrame
 
 
-@analysis()
+@analysis
 def simulate(
     scenario: ScenarioSource,
     option: OptionGiven = None,
@@ -59,16 +59,17 @@ def simulate(
     *,
     tonnes: float | None = None,
     parameters: TableSource | None = None,
-    growth: Any = None,
+    growth: object = None,
     fishing_threshold: float | None = None,
-    subarea_48_1: Any = None,
+    subarea_48_1: object = None,
 ) -> Run:
     """The history, without noise: unfished, or fished throughout under a static `option`."""
     run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
     settings = ProjectionSettings.of(
         {"growth": growth, "fishing_threshold": fishing_threshold, "subarea_48_1": subarea_48_1}
     )
-    scenario = load_ensembles([scenario], parameters, None, settings)[0].scenario
+    model = cast(Kpfm, models_to_project([scenario], settings, parameters)[0])
+    scenario = model.layout
     structure, given, n = scenario.structure, scenario.parameters, scenario.n_ssmus
     steps, catch_t = len(given.environment), scenario.recorded_catch_t
     if run.option is None:
@@ -81,7 +82,7 @@ def simulate(
         option = _plain_option(run.option)
         if option != "current":
             name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
-        chosen = option_at(option, Level(run.scale, run.tonnes), scenario)
+        chosen = option_at(option, Level(run.scale, run.tonnes), model)
         timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
         catch_t = timing * np.asarray(_allocation_at_start(structure, given, chosen))
     if catch_t is None:
@@ -96,10 +97,9 @@ def simulate(
     )
     caught = record.flows.caught * weight / GRAMS_PER_TONNE
     if run.option is None and catch_t is not None:
-        yearly = (x.reshape(scenario.n_years, -1, n).sum(axis=1) for x in (allocated, caught))
-        warn_of_shortfall(scenario.name, scenario.first_year, scenario.areas, *yearly)
+        warn_of_shortfall(scenario.name, scenario, allocated, caught)
     series = (record.krill[:, :n], record.predators, allocated, caught)
-    return _as_run(scenario, scenario.first_year, [values[..., None] for values in series], [])
+    return _as_run(model, scenario.first_year, [values[..., None] for values in series], [])
 
 
 def _plain_option(plan: PlanSettings) -> str:
@@ -134,65 +134,65 @@ def _allocation_at_start(structure: Structure, given: Parameters, option: Option
     return option.limit_t(biomass_t.sum()) * option.shares(biomass_t, demand_t)
 
 
-@analysis(ProjectionSettings)
+@analysis
 def project(
-    scenario: ScenarioSource | None = None,
+    scenario: ModelSource | None = None,
     option: OptionGiven = None,
     scale: float | None = None,
     *,
     tonnes: float | None = None,
     parameters: TableSource | None = None,
     posterior: PosteriorSource | None = None,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
     seed: int = 0,
-    **settings: Any,
+    settings: ProjectionSettings,
 ) -> Run:
     """The projection under one option or `Plan`: medians over trials, with 90% intervals.
 
-    With `deterministic=True` there is one trial and no noise. Other `settings` include `trials`,
-    `fishing_years`, `recovery_years`, `noise` and `growth`.
+    With `deterministic=True` there is one trial for each member, and no noise.
+    `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
     run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
-    options, seed = ProjectionSettings.of(settings), checked_seed(seed)
-    if scenario is None and posterior is None:
+    if scenario is None and posterior is None and "inputs" not in (model_settings or {}):
         raise InputError("Give a scenario or a posterior to project.")
     sources = None if scenario is None else [scenario]
-    (ensemble,) = load_ensembles(sources, parameters, posterior, options)
-    trials = options.trials
-    if options.deterministic and posterior is None:
-        refuse_idle(options, ("trials",), "on a deterministic run")
-        trials = 1
+    (one,) = models_to_project(sources, settings, parameters, posterior, model, model_settings)
+    trials = settings.trials
+    if settings.deterministic and posterior is None:
+        refuse_idle(settings, ("trials",), "on a deterministic run")
+        trials = one.size
+
     cell = (
         GridCell(run.option, Level(run.scale, run.tonnes))
         if run.option
-        else GridCell(UNFISHED, Level(0))
+        else GridCell(NO_FISHING, Level(0))
     )
-    job = make_job([ensemble], [cell], options, seed, trials)
-    (case,) = job.cases
-    (plan,), design = case.plans, replace(case.design, keep_steps=True)
-    per_trial = design.years * len(ensemble.scenario.seasons) * len(ensemble.stocks)
+    job = make_job([one], [cell], settings, seed, trials)
+    job = job.with_each_case(design=replace(job.cases[0].design, keep_steps=True))
+    per_trial = job.cases[0].design.steps * len(one.layout.stocks)
     if trials * per_trial > MAX_TRAJECTORY_VALUES:
         raise InputError(
             f"A projection keeps every step, so it takes at most "
             f"{MAX_TRAJECTORY_VALUES // per_trial:,.0f} trials. `kpfm risk` takes more."
         )
 
-    def run_block(block: tuple[np.ndarray, int]) -> list[np.ndarray]:
-        numbers, wanted = block
-        start = members_of(case.projection_starts[plan.partition], numbers)
-        arrays = job.devices.put((start, plan, TrialDraws(job.chance, numbers), case.growth))
-        kept = job.devices.compiled(project_block)(design, *arrays).steps
-        return [np.asarray(values, float)[..., :wanted] for values in kept]
-
-    blocks = in_threads(run_block, blocks_of(job, range(trials)), job.devices.threads)
-    krill, predators, allocated, caught = (np.concatenate(b, -1) for b in zip(*blocks, strict=True))
-    krill, allocated, caught = (plan.partition.membership @ x for x in (krill, allocated, caught))
-    series = [krill, predators, allocated, caught]
-    first_year = ensemble.scenario.last_year + 1
-    return _as_run(ensemble.scenario, first_year, series, list(ensemble.caveats))
+    (runner,), size = runners_of(job), job.devices.block
+    chunks = [range(trials)[first : first + size] for first in range(0, trials, size)]
+    blocks = in_threads(runner.paths, chunks, job.devices.threads)
+    krill, predators, allocated, caught = (
+        np.concatenate(b, -1, dtype=float)[0] for b in zip(*blocks, strict=True)
+    )
+    by_ssmu = runner.plans[0].partition.membership
+    series = [by_ssmu @ krill, predators, by_ssmu @ allocated, by_ssmu @ caught]
+    return _as_run(one, one.layout.last_year + 1, series, list(one.caveats))
 
 
-def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes: list[str]) -> Run:
+def _as_run(
+    model: OperatingModel, first_year: int, series: list[np.ndarray], notes: list[str]
+) -> Run:
     """Tables from krill, predators, allocated and caught tonnes, each [step, place, trial]."""
+    scenario = model.layout
     ok = np.all([np.isfinite(values).all(axis=(0, 1)) for values in series], axis=0)
     if not ok.any():
         raise NumericalError(f"{scenario.name}: the run gave numbers that are not finite.")
@@ -205,9 +205,7 @@ def _as_run(scenario: Scenario, first_year: int, series: list[np.ndarray], notes
     steps = pd.DataFrame(labels, columns=["year", "season"])
     steps.insert(0, "step", steps.index + 1)
     ssmus = pd.DataFrame({"area": range(1, scenario.n_ssmus + 1)})
-    stocks = [("krill", area) for area in ssmus["area"]] + [
-        (s.group, s.area) for s in scenario.stocks
-    ]
+    stocks = [*(("krill", area) for area in ssmus["area"]), *scenario.homes]
     trajectory = steps.merge(pd.DataFrame(stocks, columns=["group", "area"]), how="cross")
     abundance = np.concatenate([krill, predators], axis=1)
     catch = steps.merge(ssmus, how="cross").assign(

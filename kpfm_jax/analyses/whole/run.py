@@ -8,8 +8,8 @@ import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.condition.preparation import prepare_fit
-from kpfm_jax.analyses.condition.problem import JOINT, is_joint
 from kpfm_jax.analyses.condition.run import Conditioning, condition
+from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project
 from kpfm_jax.analyses.risk.run import Assessment, assess_risk, grid_cells
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sample.run import prepare_sampling, sample
@@ -22,12 +22,13 @@ from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.scenarios.as_model import is_joint
 from kpfm_jax.files.scenarios.sources import BUNDLED, load_scenarios
-from kpfm_jax.files.targets.loading import are_interpolated
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
+from kpfm_jax.inference.targets.loading import are_interpolated
 from kpfm_jax.management.settings import TRIGGER_SCALE
-from kpfm_jax.trials.ensembles import load_ensembles
+from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
 
@@ -51,7 +52,7 @@ class WholeAssessment(Result):
     projections: pd.DataFrame
 
 
-@analysis()
+@analysis
 def run(
     study: StudySource = None, *, quick: bool = False, checkpoints: Path | str | None = None
 ) -> WholeAssessment:
@@ -112,13 +113,15 @@ def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
 
 def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study) -> None:
     """Read every input before the long work, so that a mistake shows at once."""
-    for scenario in scenarios:
-        check_name(scenario.name)
-        prepare_fit(scenario, targets, FitSettings.of(study.settings("fit")))
+    fit = FitSettings.of(study.settings("fit"))
+    for model in models_to_fit(scenarios, fit):
+        check_name(model.name)
+        prepare_fit(model, targets, fit)
     risks = RiskSettings.of(study.settings("risk"))
-    make_job(load_ensembles(scenarios, None, None, risks), grid_cells(risks), risks, study.seed, 1)
+    make_job(models_to_project(scenarios, risks), grid_cells(risks), risks, study.seed, 1)
     if sampled:
-        prepare_sampling(sampled, targets, SampleSettings.of(study.settings("posterior")))
+        drawing = SampleSettings.of(study.settings("posterior"))
+        prepare_sampling(models_to_fit(sampled, drawing), targets, drawing)
 
 
 def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame:

@@ -58,9 +58,8 @@ class Devices:
     def blocks(self, trials: range) -> np.ndarray:
         """The trials' numbers [block, trial], carried on to fill the last block."""
         count = -(-len(trials) // self.block) * self.block
-        return np.arange(trials.start, trials.start + count, dtype=np.uint32).reshape(
-            -1, self.block
-        )
+        numbers = trials.start + trials.step * np.arange(count)
+        return numbers.astype(np.uint32).reshape(-1, self.block)
 
     def _mesh(self) -> Mesh:
         return Mesh(np.array(devices_of(self.kind)), ("trials",))

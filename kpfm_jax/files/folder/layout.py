@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, declared_on
-from kpfm_jax.models.kpfm.scenario import Monitor
+from kpfm_jax.models.places import Monitor
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "scenario.toml"

@@ -23,8 +23,9 @@ from kpfm_jax.files.scenarios.findings import Findings
 from kpfm_jax.files.scenarios.monitoring import read_monitor
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.files.tabular.tables import Row, Table
-from kpfm_jax.models.kpfm.parameters import GROUPS, declared_on
-from kpfm_jax.models.kpfm.scenario import Monitor, Scenario, Stock
+from kpfm_jax.models.kpfm.parameters import declared_on
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS, Monitor, Stock
 
 
 def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> Scenario | None:

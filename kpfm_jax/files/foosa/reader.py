@@ -16,8 +16,8 @@ from kpfm_jax.files.scenarios.monitoring import read_monitor
 from kpfm_jax.files.tabular.cells import Cell, key
 from kpfm_jax.files.tabular.numerals import readings
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
-from kpfm_jax.models.kpfm.scenario import Monitor, Scenario, Stock
-from kpfm_jax.models.places import Area
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Area, Monitor, Stock
 
 
 class _Setup(NamedTuple):

@@ -9,6 +9,7 @@ from kpfm_jax.files.folder.tables import read_areas
 from kpfm_jax.files.tabular.cells import key
 from kpfm_jax.models.places import Area
 
+BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual")
 BUNDLED = ("ms", "ml", "ns", "nl")
 AVERAGE = "average"  # worked out from `ml` when it is loaded
 NAMED_SCENARIOS = (*BUNDLED, AVERAGE, "joint")

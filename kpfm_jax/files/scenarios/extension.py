@@ -29,30 +29,25 @@ def extend_history(
 
     An added step keeps the forcing of the step before, and is unfished, unless a table has it.
     """
-    given, seasons = scenario.parameters, len(scenario.seasons)
     new_forcing = {} if forcing is None else _forcing(forcing, scenario)
     new_catches = {} if catches is None else _catches(catches, scenario)
     last_step = max((step for step, _ in [*new_forcing, *new_catches]), default=0)
-    years = max(scenario.n_years, last_year - scenario.first_year + 1, last_step // seasons + 1)
-    added = (years - scenario.n_years) * seasons
-    if not (added or new_forcing or new_catches):
+    longer = scenario.until(
+        max(last_year, scenario.first_year + last_step // len(scenario.seasons))
+    )
+    if longer is scenario and not (new_forcing or new_catches):
         return scenario
 
-    series = np.column_stack([given.environment, given.boundary_krill])
-    series = np.pad(series, ((0, added), (0, 0)), constant_values=np.nan)
-    for place, value in new_forcing.items():
-        series[place] = value
-    for step in range(len(given.environment), len(series)):
-        series[step] = np.where(np.isnan(series[step]), series[step - 1], series[step])
-
-    catch_t = scenario.recorded_catch_t
-    if catch_t is not None:
-        catch_t = np.pad(catch_t, ((0, added), (0, 0)))
-    elif new_catches:
-        catch_t = np.zeros((len(series), scenario.n_ssmus))
-    for place, value in new_catches.items():
-        catch_t[place] = value  # type: ignore[index]
-    longer = scenario.with_parameters(environment=series[:, 0], boundary_krill=series[:, 1:])
+    series = np.column_stack([longer.parameters.environment, longer.parameters.boundary_krill])
+    for (step, column), value in sorted(new_forcing.items()):
+        carries_on = step + 1 >= len(scenario.parameters.environment)
+        series[step : None if carries_on else step + 1, column] = value
+    catch_t = longer.recorded_catch_t
+    if new_catches:
+        catch_t = np.zeros((len(series), scenario.n_ssmus)) if catch_t is None else catch_t.copy()
+        for place, value in new_catches.items():
+            catch_t[place] = value
+    longer = longer.with_parameters(environment=series[:, 0], boundary_krill=series[:, 1:])
     return validated(replace(longer, recorded_catch_t=catch_t))
 
 

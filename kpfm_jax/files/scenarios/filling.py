@@ -4,16 +4,11 @@ import numpy as np
 
 from kpfm_jax.files.scenarios.findings import Findings
 from kpfm_jax.files.tabular.cells import Cell
-from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, Parameters
+from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, Parameters, shape_of
 
 Index = tuple[int, ...]
 # By field and index. A shorter index stands for a whole row, such as a stock's foraging shares.
 Places = dict[tuple[str, Index], str]
-
-
-def shape_of(name: str, sizes: dict[str, int]) -> Index:
-    """The shape of a parameter's array."""
-    return tuple(sizes[axis] for axis in DECLARED[name].axes)
 
 
 def axis_sizes(

@@ -11,7 +11,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.limits import MAX_MONITORING_POINTS
 from kpfm_jax.files.labels import group_name, season_number
 from kpfm_jax.files.tabular.cells import Cell
-from kpfm_jax.models.kpfm.scenario import Monitor
+from kpfm_jax.models.places import Monitor
 
 # Each form's arguments in R's order, with R's defaults.
 _FORMS: dict[str, dict[str, float | None]] = {

@@ -11,13 +11,14 @@ from kpfm_jax.core import limits
 from kpfm_jax.core.arrays import NOT_NEGATIVE, POSITIVE
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.labels import AREA_KINDS
-from kpfm_jax.files.scenarios.filling import Index, Places, axis_sizes, shape_of
+from kpfm_jax.files.scenarios.filling import Index, Places, axis_sizes
 from kpfm_jax.files.scenarios.findings import Findings
 from kpfm_jax.files.scenarios.monitoring import density_points
 from kpfm_jax.files.tabular.cells import Cell, key, tidy
 from kpfm_jax.files.tabular.numerals import readings
-from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, GROUPS
-from kpfm_jax.models.kpfm.scenario import Monitor, Scenario
+from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, shape_of
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS, Monitor
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ def misfits(core: Core, prediction: Prediction) -> Array:
 
 
 def penalties(prediction: Prediction) -> Array:
-    """The penalty on each stock's Rpeak / Speak."""
+    """The penalty on each stock's use of its limit."""
     return PENALTY_WEIGHT * prediction.limit_use**PENALTY_POWER
 
 

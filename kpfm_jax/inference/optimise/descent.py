@@ -1,5 +1,6 @@
 """What every local search shares: its range and its outcome."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ class Descent(NamedTuple):
 
 def whole_range(problem: Problem) -> SearchRange:
     """The whole range that the problem's unknowns are searched in."""
-    return SearchRange(problem.start - problem.reach, problem.start + problem.reach)
+    centre, reach, _ = problem.starts
+    return SearchRange(centre - reach, centre + reach)
 
 
 def held_at(search_range: SearchRange, held: Array, coordinates: Array) -> SearchRange:
@@ -27,14 +29,11 @@ def held_at(search_range: SearchRange, held: Array, coordinates: Array) -> Searc
     return SearchRange(*(np.where(held, coordinates, end) for end in search_range))
 
 
-def by_source(problem: Problem, terms: Array, per: str) -> dict[str, float]:
-    """Sum terms, one for each direct row or for each `series`, by the table they came from."""
-    n_direct = len(problem.core.direct.year)
-    sources = problem.rows["source"].to_numpy()
-    if per == "series":
-        sources = sources[n_direct:][np.unique(problem.core.indices.series, return_index=True)[1]]
-    else:
-        sources = sources[:n_direct]
-    return {
-        name: float(np.asarray(terms)[sources == name].sum()) for name in dict.fromkeys(sources)
-    }
+def by_source(problem: Problem, each: Sequence[Array]) -> dict[str, float]:
+    """Sum each term's parts of an objective by the table that they came from."""
+    sums: dict[str, float] = {}
+    for (term, own), parts in zip(problem.core.by_term(), each, strict=True):
+        sources = term.independent_sets(problem.rows[own])[1]["source"].to_numpy()
+        for name in dict.fromkeys(sources):
+            sums[name] = sums.get(name, 0.0) + float(np.asarray(parts)[sources == name].sum())
+    return sums

@@ -5,13 +5,11 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.inference.observations.counts import count_scales, series_centres
+from kpfm_jax.inference.observations.abundances import Abundances
 from kpfm_jax.inference.optimise.descent import whole_range
 from kpfm_jax.inference.optimise.objectives import Objective
-from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.optimise.search import Search
 from kpfm_jax.inference.problem import Core, Problem, predict
-from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import by_owner, to_values
 
 # From here on the penalty's slope rivals that of a target, so the limit shapes the fit.
@@ -19,23 +17,14 @@ BINDING_FROM = 0.8
 MISSED_BEYOND = 0.25
 
 
-@jax.jit
-def log_expected(core: Core, prediction: Prediction, values: Array, freedom: float) -> Array:
-    """The model's log value for each row, in the row's own units, an index at its best scale."""
-    direct, indices = (rows.log_model(prediction) for rows in (core.direct, core.indices))
-    if core.n_series:
-        errors = indices - core.indices.log_value
-        centre, _ = series_centres(core, errors, count_scales(core, values), freedom)
-        indices -= centre[core.indices.series]
-    return jax.numpy.concatenate([direct, indices])
+_log_expected = jax.jit(Core.log_expected, static_argnums=3)
 
 
 def expected_rows(objective: Objective, coordinates: np.ndarray) -> np.ndarray:
-    """`log_expected` at one point."""
+    """The log value that is expected of each row at one point."""
     core = objective.problem.core
-    freedom = objective.assumptions.freedom if isinstance(objective, PosteriorObjective) else 4.0
     values = to_values(core.unknowns, coordinates)
-    return np.asarray(log_expected(core, predict(core, coordinates), values, freedom))
+    return np.asarray(_log_expected(core, predict(core, coordinates), values, objective.errors))
 
 
 def observation_table(problem: Problem, log_start: Array) -> tuple[pd.DataFrame, np.ndarray]:
@@ -65,8 +54,8 @@ def fit_table(objective: Objective, coordinates: np.ndarray) -> pd.DataFrame:
 def stock_year_table(problem: Problem, **columns: np.ndarray) -> pd.DataFrame:
     """Arrays [year, stock] as the columns of one long table."""
     years, stocks = np.indices(next(iter(columns.values())).shape).reshape(2, -1)
-    labels = pd.DataFrame(problem.stocks, columns=["group", "area"]).iloc[stocks]
-    table = labels.assign(year=problem.first_year + years).reset_index(drop=True)
+    labels = pd.DataFrame(problem.model.layout.homes, columns=["group", "area"]).iloc[stocks]
+    table = labels.assign(year=problem.model.layout.first_year + years).reset_index(drop=True)
     table.insert(0, "scenario", problem.name)
     return table.assign(**{name: np.ravel(values) for name, values in columns.items()})
 
@@ -82,11 +71,11 @@ def history_table(problem: Problem, coordinates: np.ndarray) -> pd.DataFrame:
 
 
 def binding_limits(problem: Problem, coordinates: np.ndarray) -> list[str]:
-    """The limits on Rpeak / Speak, and the ends of the search range, that hold the fit back."""
+    """The model's limits, and the ends of the search range, that hold the fit back."""
     use = np.asarray(predict(problem.core, coordinates).limit_use)
     binding = [
-        f"rpeak/speak.{group}.{area}"
-        for (group, area), used in zip(problem.stocks, use, strict=True)
+        f"{problem.model.limited}.{group}.{area}"
+        for (group, area), used in zip(problem.model.layout.homes, use, strict=True)
         if used > BINDING_FROM
     ]
     for unknown, value, low, high in zip(
@@ -104,7 +93,7 @@ def estimate_table(problem: Problem, coordinates: np.ndarray) -> pd.DataFrame:
             "scenario": problem.name,
             "name": [unknown.name for unknown in problem.unknowns],
             "estimate": to_values(problem.unknowns, coordinates),
-            "start": to_values(problem.unknowns, problem.start),
+            "start": to_values(problem.unknowns, problem.starts.centre),
         }
     )
 
@@ -112,7 +101,7 @@ def estimate_table(problem: Problem, coordinates: np.ndarray) -> pd.DataFrame:
 def summary_row(objective: Objective, found: Search, fit: pd.DataFrame) -> dict[str, object]:
     """One line on a fit: how good it is, and how far it can be trusted."""
     problem, best = objective.problem, found.best
-    direct = fit[fit["kind"] != "index"]
+    direct = Abundances.in_order(fit)
     return {
         "scenario": problem.name,
         "objective": objective.name,

@@ -31,6 +31,7 @@ class Fits(Result):
     misfit: pd.DataFrame
     ties: pd.DataFrame
     target_rows: pd.DataFrame
+    areas: pd.DataFrame
 
     @property
     def converged(self) -> bool:
@@ -52,7 +53,8 @@ def tabulate(objectives: list[Objective], searches: list[Search]) -> Fits:
                 fit_tables.history_table(problem, best),
                 fit_tables.misfit_table(fit),
                 fit_tables.tie_table(problem, found),
-                problem.usage.assign(scenario=problem.name),
+                problem.targets.usage.assign(scenario=problem.name),
+                problem.model.area_table(),
             )
         )
     fits = Fits(*(pd.concat(tables, ignore_index=True) for tables in zip(*each, strict=True)))

@@ -9,8 +9,10 @@ from scipy import optimize
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import listed
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.core.settings import refuse_idle
+from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, by_source
@@ -34,16 +36,19 @@ class B2Objective:
     name = "b2"
     same_within = 0.005  # values this close are a tie
     worth_trying_within = 0.3
+    errors = Errors()
 
     def value(self, coordinates: np.ndarray) -> float:
         """The objective, unsmoothed."""
-        return sum(self.parts(coordinates).values())
+        core = self.problem.core
+        misfits, penalty = jax.device_get(_b2_terms(core, predict(core, coordinates)))
+        return float(misfits.sum() + penalty)
 
     def parts(self, coordinates: np.ndarray) -> dict[str, float]:
         """The objective by table of targets, and the penalty."""
         prediction = jax.device_get(predict(self.problem.core, coordinates))
         misfits, penalty = _b2_terms(self.problem.core, prediction)
-        return by_source(self.problem, misfits, "") | {"penalty": float(penalty)}
+        return by_source(self.problem, [misfits]) | {"penalty": float(penalty)}
 
     def descend(self, start: np.ndarray, search_range: SearchRange, near: bool = False) -> Descent:
         """Search downhill on ever sharper B.2: from afar roughly, or precisely if `near`."""
@@ -95,12 +100,14 @@ Objective = B2Objective | PosteriorObjective
 
 
 def objective_for(problem: Problem, settings: FitSettings) -> Objective:
-    """Eq. B.2 unless there are survey counts, whose unknown scales need a likelihood."""
-    has_counts = problem.core.n_series > 0
-    if settings.objective == "posterior" or (settings.objective == "auto" and has_counts):
+    """Eq. B.2, unless there are observations that need a likelihood, such as counts."""
+    others = [kind for term in problem.core.others for kind in term.kinds]
+    if settings.objective == "posterior" or (settings.objective == "auto" and others):
         return PosteriorObjective(*with_priors(problem, settings, hierarchy=False))
-    if has_counts:
-        raise InputError('Eq. B.2 cannot use counts of kind index. Use objective = "posterior".')
+    if others:
+        raise InputError(
+            f'Eq. B.2 cannot use rows of kind {listed(others)}. Use objective = "posterior".'
+        )
     refuse_idle(settings, tuple(PriorAndErrorSettings.model_fields), "on a fit by Eq. B.2")
     name_unused_errors(problem, "Eq. B.2")
     return B2Objective(problem)

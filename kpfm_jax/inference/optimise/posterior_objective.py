@@ -11,6 +11,7 @@ import optax
 from scipy import optimize
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, by_source
 from kpfm_jax.inference.priors import PriorsAndErrors
@@ -27,6 +28,11 @@ class PosteriorObjective:
     name = "posterior"
     same_within = 0.05
     worth_trying_within = 3.0
+
+    @property
+    def errors(self) -> Errors:
+        """The settings of the likelihood."""
+        return self.assumptions.errors
 
     def value_and_gradient(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient; infinite where the model gives no number."""
@@ -47,14 +53,10 @@ class PosteriorObjective:
 
     def parts(self, coordinates: np.ndarray) -> dict[str, float]:
         """The objective by table of observations, and what the priors and limits add."""
-        from kpfm_jax.inference.bayes import log_likelihoods
-
         core = self.problem.core
         values = to_values(core.unknowns, coordinates)
-        terms = jax.jit(log_likelihoods)(core, self.assumptions, predict(core, coordinates), values)
-        parts = by_source(self.problem, -terms.get("targets", np.zeros(0)), "")
-        for source, part in by_source(self.problem, -terms.get("counts", 0.0), "series").items():
-            parts[source] = parts.get(source, 0.0) + part
+        each = _log_likelihoods(core, predict(core, coordinates), values, self.errors)
+        parts = by_source(self.problem, [-part for part in each])
         return parts | {"priors and limits": self.value(coordinates) - sum(parts.values())}
 
     def descend(self, start: np.ndarray, search_range: SearchRange, near: bool = False) -> Descent:
@@ -107,6 +109,7 @@ def _down_the_slope(
     return min(tried, key=lambda found: found[1])
 
 
+_log_likelihoods = jax.jit(Core.log_likelihoods, static_argnums=3)
 _ADAM = optax.chain(optax.clip_by_global_norm(100.0), optax.adam(0.03))
 
 

@@ -42,7 +42,7 @@ def search(
     """Search from `starts` places, of which `first` are given and the rest are the problem's."""
     problem = objective.problem
     within = whole_range(problem) if search_range is None else search_range
-    places = [*first, *problem.scattered_starts(np.random.default_rng(seed), starts)][:starts]
+    places = [*first, *problem.starts.scattered(np.random.default_rng(seed), starts)][:starts]
     descents = tracked(
         in_threads(lambda place: objective.descend(place, within), places),
         f"Fitting {problem.name}",
@@ -101,7 +101,7 @@ def _other_modes(
 
 def _distance_from_annual(problem: Problem, owner: str, fit: Descent) -> float:
     """Eq. B.2 for one stock against its targets joined log-linearly, year by year."""
-    owners = [f"{group}.{area}" for group, area in problem.stocks]
+    owners = [f"{group}.{area}" for group, area in problem.model.layout.homes]
     rows = problem.core.direct
     own = (rows.stock == (owners.index(owner) if owner in owners else -1)) & (rows.weight > 0)
     if not own.any():
@@ -109,7 +109,7 @@ def _distance_from_annual(problem: Problem, owner: str, fit: Descent) -> float:
     stock = owners.index(owner)
     prediction = predict(problem.core, fit.coordinates)
     log_start = float(prediction.log_start[stock])
-    log_ratio = rows.log_value[own] - np.where(rows.is_ratio[own], 0, log_start)
+    log_ratio = rows.log_value[own] - np.where(rows.details["is_ratio"][own], 0, log_start)
     order = np.argsort(rows.year[own])
     years = np.arange(rows.year[own].max() + 1)
     annual = np.interp(years, [0, *rows.year[own][order]], [0, *log_ratio[order]])

@@ -8,7 +8,7 @@ from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.inference.optimise.descent import held_at, whole_range
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.optimise.search import search
-from kpfm_jax.models.unknowns import by_parameter
+from kpfm_jax.models.unknowns import Role, in_role
 
 # No direction is taken to be wider than this in the coordinates: a factor of 20 either way.
 WIDEST_SD = 3.0
@@ -25,7 +25,7 @@ class Gaussian(NamedTuple):
 def covariance_at(objective: PosteriorObjective, mode: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The inverse curvature among the `free` coordinates, by differences of the exact gradient."""
     # The Laplace likelihood has a corner at its mode, so its curvature is taken over a whole sd.
-    reach = 1.0 if objective.assumptions.likelihood == "laplace" else 0.02
+    reach = 1.0 if objective.errors.likelihood == "laplace" else 0.02
     axes = 0.01 * np.eye(len(mode))[:, free]
     for _ in range(4):
         slopes = [
@@ -49,14 +49,15 @@ def gaussian_approximation(objective: PosteriorObjective, starts: int, seed: int
     A hierarchical prior has no joint mode. Its shared sd is set instead to match the spread of the
     stocks' own values and their uncertainty (an EM iteration).
     """
-    problem, positions = objective.problem, by_parameter(objective.problem.unknowns)
-    held = np.array([unknown.parameter == "jphi_sd" for unknown in problem.unknowns])
+    problem, unknowns = objective.problem, objective.problem.unknowns
+    held = np.array([unknown.role is Role.SHARED_SD for unknown in unknowns])
     search_range = whole_range(problem)
-    best = search(objective, starts, seed, held_at(search_range, held, problem.start)).best
+    best = search(objective, starts, seed, held_at(search_range, held, problem.starts.centre)).best
     covariance = covariance_at(objective, best.coordinates, ~held)
     if held.any():
-        # Each row gives one stock's log Jphi less the shared mean.
-        gaps = np.eye(len(held))[positions["jphi"]] - np.eye(len(held))[positions["jphi_mean"]]
+        # Each row gives one stock's log less the shared mean.
+        own, mean = (in_role(role, unknowns) for role in (Role.EXPONENT, Role.SHARED_MEAN))
+        gaps = np.eye(len(held))[own] - np.eye(len(held))[mean]
         for _ in range(3):
             coordinates = best.coordinates.copy()
             variance = ((gaps @ coordinates) ** 2 + (gaps @ covariance @ gaps.T).diagonal()).mean()

@@ -40,55 +40,34 @@ def predictive_table(problem: Problem, implied: Implied, predicted: np.ndarray) 
 
 def band_table(problem: Problem, implied: Implied) -> pd.DataFrame:
     """The median and 90% interval of every stock's abundance in every year, and its start."""
-    logs, log_start, _ = implied.prediction
+    logs, log_start, *_ = implied.prediction
     bands = {name: np.exp(values) for name, values in _quantiles(logs).items()}
     start = np.broadcast_to(np.exp(np.median(log_start, axis=0)), logs.shape[1:])
     return stock_year_table(problem, **bands, start=start)
 
 
-def _row_names(rows: pd.DataFrame, last: str) -> list[str]:
-    return [f"{row.group}.{row.area}.{getattr(row, last)}" for row in rows.itertuples()]
-
-
-def _labels(problem: Problem) -> dict[str, list[str]]:
-    """A distinct name for each target, each count and each series."""
-    direct = len(problem.core.direct.year)
-    counts = problem.rows.iloc[direct:]
-    names = {
-        "target": _row_names(problem.rows.iloc[:direct], "year"),
-        "count": [
-            f"{a}.{b}" for a, b in zip(_row_names(counts, "series"), counts["year"], strict=True)
-        ],
-        "series": _row_names(counts.drop_duplicates(["source", "stock", "series"]), "series"),
-    }
-    for kind, labels in names.items():
-        repeats = pd.Series(labels).groupby(labels).cumcount() if labels else []
-        names[kind] = [f"{a} ({n + 1})" if n else a for a, n in zip(labels, repeats, strict=True)]
-    return names
+def _labelled(values: np.ndarray, dimension: str, labels: list[str]) -> xr.DataArray:
+    """Values [..., label], with any label that is repeated made distinct."""
+    repeats = pd.Series(labels).groupby(labels).cumcount()
+    labels = [f"{a} ({n + 1})" if n else a for a, n in zip(labels, repeats, strict=True)]
+    leading = ("chain", "draw")[: values.ndim - 1]
+    return xr.DataArray(values, dims=(*leading, dimension), coords={dimension: labels})
 
 
 def by_observation(problem: Problem, logs: np.ndarray) -> xr.Dataset:
-    """Logs [..., row] as the variables `targets` and `counts`, in the units of their tables."""
-    direct, labels = len(problem.core.direct.year), _labels(problem)
-    leading = ("chain", "draw")[: logs.ndim - 1]
+    """Logs [..., row] as a variable for each term, such as `counts`, in their tables' units."""
     values = np.exp(np.minimum(logs, 700))
-    parts = {"target": values[..., :direct], "count": values[..., direct:]}
-    dataset = xr.Dataset(
-        {
-            f"{kind}s": xr.DataArray(part, dims=(*leading, kind), coords={kind: labels[kind]})
-            for kind, part in parts.items()
-            if labels[kind]
-        }
-    )
-    return numbered(dataset) if leading else dataset
+    variables = {
+        f"{term.name}s": _labelled(values[..., own], term.name, term.row_labels(problem.rows[own]))
+        for term, own in problem.core.by_term()
+    }
+    return numbered(xr.Dataset(variables)) if logs.ndim > 1 else xr.Dataset(variables)
 
 
 def pointwise(problem: Problem, implied: Implied, shape: tuple[int, ...]) -> xr.Dataset:
-    """The log-likelihood of each target, and of each series, whose counts share a scale."""
-    labels, variables = _labels(problem), {}
-    for name, terms in implied.log_likelihood.items():
-        kind = {"targets": "target", "counts": "series"}[name]
-        variables[name] = xr.DataArray(
-            terms.reshape(*shape, -1), dims=("chain", "draw", kind), coords={kind: labels[kind]}
-        )
+    """The log-likelihood of each independent set of rows, such as a target or a series."""
+    variables = {}
+    for (term, own), each in zip(problem.core.by_term(), implied.log_likelihoods, strict=True):
+        name, sets = term.independent_sets(problem.rows[own])
+        variables[f"{term.name}s"] = _labelled(each.reshape(*shape, -1), name, list(sets["label"]))
     return numbered(xr.Dataset(variables))

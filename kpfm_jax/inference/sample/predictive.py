@@ -8,15 +8,7 @@ from numpyro import handlers
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.inference.bayes import (
-    TRACING,
-    draw_from_priors,
-    limit_penalty,
-    log_likelihoods,
-    target_sd,
-)
-from kpfm_jax.inference.observations.counts import count_scales
-from kpfm_jax.inference.optimise.fit_tables import log_expected
+from kpfm_jax.inference.bayes import TRACING, draw_from_priors, limit_penalty
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.models.protocol import Prediction
@@ -30,7 +22,7 @@ class Implied(NamedTuple):
     prediction: Prediction
     log_expected: Array  # [row]
     spread: Array  # [row], the sd or Student-t scale of the log
-    log_likelihood: dict[str, Array]
+    log_likelihoods: list[Array]  # by term
     penalty: Array
 
 
@@ -39,9 +31,9 @@ def _implied_by(core: Core, assumptions: PriorsAndErrors, values: Array) -> Impl
     prediction = core.predictor.predict(values)
     return Implied(
         prediction,
-        log_expected(core, prediction, values, assumptions.freedom),
-        jax.numpy.concatenate([target_sd(core, assumptions), count_scales(core, values)]),
-        log_likelihoods(core, assumptions, prediction, values),
+        core.log_expected(prediction, values, assumptions.errors),
+        jax.numpy.concatenate([term.spread(values, assumptions.errors) for term in core.terms]),
+        core.log_likelihoods(prediction, values, assumptions.errors),
         limit_penalty(assumptions, prediction),
     )
 
@@ -57,15 +49,11 @@ def simulated_logs(
     core: Core, assumptions: PriorsAndErrors, implied: Implied, generator: np.random.Generator
 ) -> np.ndarray:
     """The logs of new observations [draw, row], with the errors that the likelihood describes."""
-    draws, direct = len(implied.penalty), len(core.direct.year)
-    if assumptions.likelihood == "laplace":
-        # The likelihood is Laplace in model / target - 1, which cannot fall to -1.
-        relative = generator.laplace(0, assumptions.laplace_scale, (draws, direct))
-        errors = -np.log1p(np.maximum(relative, -0.999))
-    else:
-        errors = implied.spread[:, :direct] * generator.standard_normal((draws, direct))
-    heavy = generator.standard_t(assumptions.freedom, (draws, len(core.indices.year)))
-    return implied.log_expected + np.hstack([errors, implied.spread[:, direct:] * heavy])
+    errors = [
+        term.simulated_errors(implied.spread[:, own], assumptions.errors, generator)
+        for term, own in core.by_term()
+    ]
+    return implied.log_expected + np.hstack(errors)
 
 
 @jit_one_run

@@ -1,8 +1,9 @@
-"""The ridges along which a stock's Rpeak follows its Speak or its Jphi, laid straight.
+"""The ridges along which a stock's follower makes up for its scale or its exponent, laid straight.
 
-The ridge with Speak is L-shaped, often with a mode on each arm: a stock that is still growing, and
-one that has levelled off with Rpeak / Speak near its limit. We call `across` the log of that ratio,
-and `along` log Speak - TILT * across, which advances steadily on both arms.
+In KPFM these are Rpeak, Speak and Jphi. The ridge with the scale is L-shaped, often with a mode on
+each arm: a stock that is still growing, and one that has levelled off with follower / scale near
+its limit. We call `across` the log of that ratio, and `along` log scale - TILT * across, which
+advances steadily on both arms.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from scipy import optimize
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.sample.curves import FEWEST_STATIONS, Curves, curves_through
 from kpfm_jax.inference.sample.gaussian import Gaussian
-from kpfm_jax.models.unknowns import Unknown
+from kpfm_jax.models.unknowns import Role, Unknown, in_role
 
 TILT = 1.5
 DEEPEST_VALLEY = 25.0  # in log density; the survey turns back there
@@ -28,35 +29,34 @@ Energy = Callable[[np.ndarray], float]
 class Ridges(NamedTuple):
     """Curves that give each ridge's coordinates from two roughly standard normal variables."""
 
-    speak: Array  # [ridge], positions among the unknowns
-    rpeak: Array  # [ridge]
+    scale: Array  # [ridge], positions among the unknowns
+    follower: Array  # [ridge]
     curves: Curves  # for each ridge: along, the crest's across, and the log of its width
 
     def bend(self, straight: Array) -> tuple[Array, Array]:
         """The coordinates, and the log Jacobian. Other unknowns pass through unchanged."""
-        values, log_slopes = jax.vmap(Curves.at)(self.curves, straight[self.speak])
+        values, log_slopes = jax.vmap(Curves.at)(self.curves, straight[self.scale])
         along, crest, log_width = values.T
-        across = crest + jnp.exp(log_width) * straight[self.rpeak]
-        speak = along + TILT * across
-        coordinates = straight.at[self.speak].set(speak).at[self.rpeak].set(speak + across)
+        across = crest + jnp.exp(log_width) * straight[self.follower]
+        scale = along + TILT * across
+        coordinates = straight.at[self.scale].set(scale).at[self.follower].set(scale + across)
         return coordinates, (log_slopes + log_width).sum()
 
 
-def _with_rpeak(parameter: str, unknowns: tuple[Unknown, ...]) -> list[list[int]]:
-    """The positions of this parameter and of Rpeak, for each stock in which both are free."""
-    names = [unknown.name for unknown in unknowns]
-    return [
-        [position, names.index(f"rpeak.{unknown.owner}")]
-        for position, unknown in enumerate(unknowns)
-        if unknown.parameter == parameter and f"rpeak.{unknown.owner}" in names
-    ]
+def _with_follower(role: Role, unknowns: tuple[Unknown, ...]) -> list[list[int]]:
+    """The positions of the unknown in this role and of its follower, where both are free."""
+    followers = {unknowns[i].owner: i for i in in_role(Role.FOLLOWER, unknowns)}
+    leaders = {unknowns[i].owner: i for i in in_role(role, unknowns)}
+    return [[i, followers[owner]] for owner, i in leaders.items() if owner in followers]
 
 
 def survey_ridges(
     energy: Energy, unknowns: tuple[Unknown, ...], gaussian: Gaussian
 ) -> Ridges | None:
     """Follow each ridge both ways from the mode, with every other unknown held there."""
-    surveys = [(pair, _stations(energy, gaussian, pair)) for pair in _with_rpeak("speak", unknowns)]
+    surveys = [
+        (pair, _stations(energy, gaussian, pair)) for pair in _with_follower(Role.SCALE, unknowns)
+    ]
     found = [
         (*pair, curves_through(rows)) for pair, rows in surveys if len(rows) >= FEWEST_STATIONS
     ]
@@ -98,32 +98,36 @@ def _stations(energy: Energy, gaussian: Gaussian, pair: list[int]) -> np.ndarray
 def slopes_at_mode(ridges: Ridges, mode: np.ndarray) -> np.ndarray:
     """The coordinates' slopes [coordinate, variable] on all but the variables along the ridges."""
     slopes = np.eye(len(mode))
-    for speak, rpeak, knots in zip(ridges.speak, ridges.rpeak, ridges.curves.knots, strict=True):
-        along = (1 + TILT) * mode[speak] - TILT * mode[rpeak]
+    for scale, follower, knots in zip(
+        ridges.scale, ridges.follower, ridges.curves.knots, strict=True
+    ):
+        along = (1 + TILT) * mode[scale] - TILT * mode[follower]
         width = np.exp(np.interp(along, knots[:, 0], knots[:, 2]))
-        slopes[[speak, rpeak], rpeak] = width * TILT, width * (1 + TILT)
+        slopes[[scale, follower], follower] = width * TILT, width * (1 + TILT)
     return slopes
 
 
-class JphiRidges(NamedTuple):
-    """By Eq. A.23, log Rpeak makes up for Jphi itself, and so curves against its log."""
+class ExponentRidges(NamedTuple):
+    """The follower's log makes up for the exponent itself, and so curves against its log."""
 
-    jphi: Array  # [ridge], positions among the unknowns
-    rpeak: Array  # [ridge]
-    mode: Array  # [ridge], of log Jphi
-    slope: Array  # [ridge], of log Rpeak on log Jphi there
+    exponent: Array  # [ridge], positions among the unknowns
+    follower: Array  # [ridge]
+    mode: Array  # [ridge], of the exponent's log
+    slope: Array  # [ridge], of the follower's log on that, there
 
     def bend(self, straight: Array) -> tuple[Array, Array]:
         """The coordinates, and the log Jacobian, which is 0."""
-        gap = straight[self.jphi] - self.mode
-        return straight.at[self.rpeak].add(self.slope * (jnp.expm1(gap) - gap)), 0.0
+        gap = straight[self.exponent] - self.mode
+        return straight.at[self.follower].add(self.slope * (jnp.expm1(gap) - gap)), 0.0
 
 
-def jphi_ridges(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> JphiRidges | None:
+def exponent_ridges(unknowns: tuple[Unknown, ...], gaussian: Gaussian) -> ExponentRidges | None:
     """The ridges, from their direction at the mode."""
-    pairs = [pair for pair in _with_rpeak("jphi", unknowns) if np.isinf(unknowns[pair[0]].high)]
+    pairs = [
+        pair for pair in _with_follower(Role.EXPONENT, unknowns) if np.isinf(unknowns[pair[0]].high)
+    ]
     if not pairs:
         return None
-    (jphi, rpeak), precision = np.array(pairs).T, np.linalg.inv(gaussian.covariance)
-    slope = -precision[rpeak, jphi] / precision[rpeak, rpeak]
-    return JphiRidges(jphi, rpeak, gaussian.mode[jphi], slope)
+    (exponent, follower), precision = np.array(pairs).T, np.linalg.inv(gaussian.covariance)
+    slope = -precision[follower, exponent] / precision[follower, follower]
+    return ExponentRidges(exponent, follower, gaussian.mode[exponent], slope)

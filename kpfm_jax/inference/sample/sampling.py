@@ -24,6 +24,7 @@ from kpfm_jax.inference.sample.nuts import ChainJob, compile_chain, run_chain
 from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.sample.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.settings import SampleSettings
+from kpfm_jax.models.protocol import DRAWS_CHECKED
 from kpfm_jax.models.unknowns import to_values
 
 MODE_STARTS = 2
@@ -45,7 +46,7 @@ class Sampling(Result):
     posterior_fit: pd.DataFrame
     posterior_history: pd.DataFrame
     posterior_rows: pd.DataFrame
-    areas: pd.DataFrame | None = None
+    areas: pd.DataFrame
 
     def other_files(self) -> dict[str, Callable[[Path], None]]:
         """How to save each posterior."""
@@ -53,7 +54,10 @@ class Sampling(Result):
 
 
 def draw_coordinates(
-    objective: PosteriorObjective, options: SampleSettings, seed: int, checkpoints: Any = None
+    objective: PosteriorObjective,
+    options: SampleSettings,
+    seed: int,
+    checkpoints: Path | str | None = None,
 ) -> tuple[Gaussian, dict[str, np.ndarray]]:
     """The Gaussian approximation, and the chains [chain, draw, ...] with their statistics."""
     name = objective.problem.name
@@ -86,8 +90,7 @@ def sample_objective(
     objective: PosteriorObjective,
     options: SampleSettings,
     seed: int,
-    checkpoints: Any,
-    **facts: str,
+    checkpoints: Path | str | None,
 ) -> Sampling:
     """Sample any operating model's posterior, check it, and work out what it predicts."""
     problem, assumptions = objective.problem, objective.assumptions
@@ -130,7 +133,7 @@ def sample_objective(
         groups["prior_predictive"] = observed(
             simulated_logs(problem.core, assumptions, before, generator)[None]
         )
-    groups["posterior"].attrs = facts | {
+    groups["posterior"].attrs = problem.model.facts() | {
         "kpfm_format_version": FORMAT_VERSION,
         "kpfm_version": __version__,
         "scenario": problem.name,
@@ -138,16 +141,22 @@ def sample_objective(
         "warnings": json.dumps(notes),
     }
     checks = {"scenario": problem.name, "chains": options.chains, "draws": options.draws} | checks
-    tables = (
-        pd.DataFrame([checks]),
-        summary,
-        posterior_tables.predictive_table(problem, implied, predicted),
-        posterior_tables.band_table(problem, implied),
-        problem.usage.assign(scenario=problem.name),
-    )
+    tables = {
+        "checks": pd.DataFrame([checks]),
+        "summary": summary,
+        "fit": posterior_tables.predictive_table(problem, implied, predicted),
+        "history": posterior_tables.band_table(problem, implied),
+        "rows": problem.targets.usage.assign(scenario=problem.name),
+    }
     posterior = Posterior(xr.DataTree.from_dict(groups))
-    labelled_tables = (table.assign(method=options.method) for table in tables)
-    return Sampling({problem.name: posterior}, *labelled_tables, warnings=posterior.warnings)
+    named_model = replace(problem.model, label=posterior.label)
+    named_model.with_draws(*posterior.spread_out(DRAWS_CHECKED)).check_catch_is_taken()
+    return Sampling(
+        {problem.name: posterior},
+        **{f"posterior_{name}": one.assign(method=options.method) for name, one in tables.items()},
+        areas=problem.model.area_table(),
+        warnings=posterior.warnings,
+    )
 
 
 def joined(each: list[Sampling]) -> Sampling:
@@ -155,6 +164,6 @@ def joined(each: list[Sampling]) -> Sampling:
     posteriors, *tables = zip(*(one.contents().values() for one in each), strict=True)
     return Sampling(
         {name: posterior for some in posteriors for name, posterior in some.items()},
-        *(None if same[0] is None else pd.concat(same, ignore_index=True) for same in tables),
+        *(pd.concat(same, ignore_index=True) for same in tables),
         warnings=[note for one in each for note in one.warnings],
     )

@@ -1,7 +1,7 @@
 """A reparameterisation that straightens the posterior's ridges before NUTS sees them.
 
-Rpeak must follow Speak or Jphi along a narrow, curved ridge, which bends again with movement and
-ends at the limit on Rpeak / Speak. So each coordinate is written as a stretched standard normal
+One unknown may have to follow another along a narrow, curved ridge, which bends again with a
+third and ends at a limit. So each coordinate is written as a stretched standard normal
 whose centre and width are small neural networks of the few coordinates that it depends on, and
 these are fitted to the posterior (neural transport). The map is invertible and its Jacobian is
 exact, so a poor fit costs time but does not change what is sampled.
@@ -18,15 +18,15 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample.gaussian import Gaussian
-from kpfm_jax.inference.sample.movement_path import MovementPath, survey_movement_path
 from kpfm_jax.inference.sample.ridges import (
-    JphiRidges,
+    ExponentRidges,
     Ridges,
-    jphi_ridges,
+    exponent_ridges,
     slopes_at_mode,
     survey_ridges,
 )
-from kpfm_jax.models.unknowns import Unknown
+from kpfm_jax.inference.sample.shared_path import SharedPath, survey_shared_path
+from kpfm_jax.models.unknowns import Role, Unknown
 
 HIDDEN = 8
 KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
@@ -52,7 +52,7 @@ class Transport(NamedTuple):
     root: Array  # a square root of the covariance at the mode
     parents: Array  # [unknown, parent], positions; the position after the last is always 0
     order: Array  # where each coordinate stands in the order used here
-    surveys: tuple[Ridges | JphiRidges | MovementPath, ...]  # the bends that are known beforehand
+    surveys: tuple[Ridges | ExponentRidges | SharedPath, ...]  # the bends that are known beforehand
     surveyed: Array  # the positions of the variables that run along them
 
     def forward(self, normal: Array) -> tuple[Array, Array]:
@@ -96,14 +96,14 @@ def initial_transport(
     unknowns: tuple[Unknown, ...],
     gaussian: Gaussian,
     ridges: Ridges | None,
-    movement_path: MovementPath | None,
+    shared_path: SharedPath | None,
 ) -> Transport:
     """The map that only follows the surveys, and whitens by the Gaussian approximation."""
-    # Shared unknowns come first. Within a stock Rpeak comes last, since it follows the others.
+    # Shared unknowns come first. Within a stock, the follower comes last.
     n = len(unknowns)
     ranked = sorted(
         range(n),
-        key=lambda i: (unknowns[i].area is not None, unknowns[i].parameter == "rpeak", i),
+        key=lambda i: (unknowns[i].area is not None, unknowns[i].role is Role.FOLLOWER, i),
     )
     ordered = [unknowns[i] for i in ranked]
     parents = [
@@ -124,11 +124,11 @@ def initial_transport(
     padded = np.array([own + [n] * (width - len(own)) for own in parents])
 
     mode, precision = gaussian.mode.copy(), np.linalg.inv(gaussian.covariance)
-    along = [] if movement_path is None else [movement_path.position]
+    along = [] if shared_path is None else [shared_path.position]
     if ridges is not None:
         slopes = slopes_at_mode(ridges, mode)
-        precision, along = slopes.T @ precision @ slopes, [*along, *ridges.speak]
-        mode[ridges.rpeak] = 0
+        precision, along = slopes.T @ precision @ slopes, [*along, *ridges.scale]
+        mode[ridges.follower] = 0
     # The surveys have already made each variable along them a standard normal.
     surveyed = np.array(along, int)
     mode[surveyed] = precision[surveyed] = precision[:, surveyed] = 0
@@ -138,7 +138,7 @@ def initial_transport(
         np.argsort(ranked),
         tuple(
             one
-            for one in (ridges, jphi_ridges(unknowns, gaussian), movement_path)
+            for one in (ridges, exponent_ridges(unknowns, gaussian), shared_path)
             if one is not None
         ),
     )
@@ -172,7 +172,7 @@ def surveyed_transport(objective: PosteriorObjective, gaussian: Gaussian) -> Tra
     """The map before it is fitted."""
     unknowns = objective.problem.unknowns
     ridges = survey_ridges(objective.value, unknowns, gaussian)
-    return initial_transport(unknowns, gaussian, ridges, survey_movement_path(objective, gaussian))
+    return initial_transport(unknowns, gaussian, ridges, survey_shared_path(objective, gaussian))
 
 
 def fitted_transport(

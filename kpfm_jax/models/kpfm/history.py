@@ -9,10 +9,11 @@ import numpy as np
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.kpfm import feeding, predators
-from kpfm_jax.models.kpfm.parameters import GRAMS_PER_TONNE, Parameters
+from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
 from kpfm_jax.models.kpfm.step import Drivers, Flows, State, step
 from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.places import GRAMS_PER_TONNE
 
 
 class Record(NamedTuple):

@@ -15,10 +15,10 @@ from kpfm_jax.core.arrays import (
     Array,
     Range,
 )
+from kpfm_jax.models.places import GROUPS
 
-GROUPS = ("whales", "seals", "penguins", "fish")
 COMPETITORS = (*GROUPS, "fishery")
-GRAMS_PER_TONNE = 1e6
+USUAL_LIMITS = {"seals": 1.0, "penguins": 2.0}  # on Rpeak / Speak, in a fit
 
 
 @dataclass(frozen=True)
@@ -136,3 +136,8 @@ DECLARED: dict[str, Declared] = {
 def declared_on(*axes: str) -> list[str]:
     """Names of the parameters that have exactly these axes."""
     return [name for name, declared in DECLARED.items() if declared.axes == axes]
+
+
+def shape_of(name: str, sizes: dict[str, int]) -> tuple[int, ...]:
+    """The shape of a parameter's array."""
+    return tuple(sizes[axis] for axis in DECLARED[name].axes)

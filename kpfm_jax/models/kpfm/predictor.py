@@ -1,5 +1,6 @@
 """KPFM as a `Predictor`: from values of the unknowns to parameters, and on to abundances."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,32 +14,44 @@ from kpfm_jax.models.kpfm.history import run_history, starting_state
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.kpfm.seasons import seasonal_pattern
+from kpfm_jax.models.kpfm.seasons import is_used, seasonal_pattern
 from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
+from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.models.protocol import Prediction
-from kpfm_jax.models.unknowns import Unknown, by_parameter
+from kpfm_jax.models.unknowns import Role, Unknown, by_parameter
 
 STABLE_PHI = 0.37
-MU = Unknown("mu", low=0.0, high=1.0)
+MU = Unknown("mu", low=0.0, high=1.0, role=Role.PATH)
 PHI = Unknown("phi", low=STABLE_PHI, high=1.0)
+ROLES = {"rpeak": Role.FOLLOWER, "speak": Role.SCALE, "jphi": Role.EXPONENT}
 
 
 def possible_unknowns(scenario: Scenario) -> list[Unknown]:
-    """Every value that can be freed: one for each stock or area, with its seasons tied."""
+    """Every value that could change the history: one for each stock or area, seasons tied."""
     found = []
     for name, declared in DECLARED.items():
         axes = [axis for axis in declared.axes if axis != "season"]
         if axes == ["stock"]:
-            owners = [(stock.group, stock.area) for stock in scenario.stocks]
+            owners = list(scenario.homes)
         elif axes in (["ssmu"], ["area"]) and name != "historical_catch":
             count = getattr(scenario.parameters, name).shape[-1]
             owners = [("krill", area) for area in range(1, count + 1)]
         else:
             continue
-        found += [
-            Unknown(name, *owner, declared.range.low, declared.range.high) for owner in owners
-        ]
-    return found
+        ends, role = (declared.range.low, declared.range.high), ROLES.get(name, Role.PLAIN)
+        found += [Unknown(name, *owner, *ends, role) for owner in owners]
+    return [unknown for unknown in found if _can_act(scenario, unknown)]
+
+
+def _can_act(scenario: Scenario, unknown: Unknown) -> bool:
+    """Whether any value of it could change the history."""
+    given, name, element = scenario.parameters, unknown.parameter, element_of(scenario, unknown)
+    if name == "fishing_threshold":
+        catch = scenario.recorded_catch_t
+        return catch is not None and bool(catch[:, element].any())
+    if name == "krill_theta" and not given.environment.any():
+        return False
+    return bool(is_used(given, "rpeak" if name == "jphi" else name)[..., element].any())
 
 
 def element_of(scenario: Scenario, unknown: Unknown) -> int:
@@ -46,17 +59,19 @@ def element_of(scenario: Scenario, unknown: Unknown) -> int:
     assert unknown.area is not None
     if unknown.group == "krill":
         return unknown.area - 1
-    owners = [(stock.group, stock.area) for stock in scenario.stocks]
-    return owners.index((unknown.group, unknown.area))
+    return scenario.homes.index((unknown.group, unknown.area))
 
 
-def values_in(scenario: Scenario, unknowns: tuple[Unknown, ...]) -> np.ndarray:
+def values_in(scenario: Scenario, unknowns: Sequence[Unknown]) -> np.ndarray:
     """The scenario's own value of each unknown."""
     values = np.zeros(len(unknowns))
     for name, positions in by_parameter(unknowns).items():
         reference, _ = seasonal_pattern(scenario.parameters, name)
         values[positions] = [reference[element_of(scenario, unknowns[i])] for i in positions]
     return values
+
+
+SET_BY_JOINT = ("movement", "krill_alpha", "boundary_krill", "phi", "rpeak")
 
 
 def between_corners(ml: Parameters, ns: Parameters, mu: Array, phi: Array) -> Parameters:
@@ -112,6 +127,7 @@ class KpfmPredictor:
             # The floor keeps an extinct stock's misfit large but within reach of an optimiser.
             jnp.maximum(log(record.predators[:, 0]), -300.0),
             log(start.predators),
+            log((record.krill * record.end_weight)[:, 0, : structure.n_ssmus] / GRAMS_PER_TONNE),
             peak_ratio * self.inverse_limit,
         )
 
@@ -119,7 +135,7 @@ class KpfmPredictor:
 def make_predictor(
     scenario: Scenario,
     unknowns: tuple[Unknown, ...],
-    limits: dict[str, float],
+    limits: Mapping[str, float],
     opposite_corner: Scenario | None = None,
 ) -> KpfmPredictor:
     """The predictor for these unknowns. Limits apply where Rpeak or Speak is among them."""

@@ -5,53 +5,23 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
-from kpfm_jax.models.kpfm.parameters import GROUPS, Parameters
+from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
-from kpfm_jax.models.places import Area
-
-
-@dataclass(frozen=True)
-class Stock:
-    """One predator group breeding in one SSMU."""
-
-    group: str
-    area: int  # the home SSMU's number
-    recruitment_age: int  # years
-    starts_as_demand: bool = False  # whether `start_value` is grams eaten, not animals
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """How one SSMU is monitored under the `monitoring` strategy (FISHING.OPTION5.SETUP)."""
-
-    area: int
-    group: str
-    season: int  # from 1
-    points: int  # observations that the regression is fitted to
-    density_distribution: str  # as R writes it; matched against known forms, never evaluated
-    multiplier: float  # bias of the observed foraging success
-    sd: float  # its error
+from kpfm_jax.models.places import GROUPS, Layout, Monitor
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Scenario(Layout):
     """Everything that the model needs for one run. Get one from `load_scenario`.
 
     Areas are SSMUs, then boundary areas. Stocks are ordered by group, then area. `parameters`
     holds float64 NumPy arrays with no NaN: a cell that the model does not use may hold 0.
     """
 
-    name: str
-    areas: tuple[Area, ...]
-    stocks: tuple[Stock, ...]
-    seasons: tuple[str, ...]
-    first_season: int  # from 1
-    first_year: int
     krill_age: int  # years
     parameters: Parameters
     monitors: tuple[Monitor, ...] = ()
@@ -60,19 +30,22 @@ class Scenario:
     caveat: str = ""  # what anyone who uses it in memory should be told
 
     @property
-    def n_ssmus(self) -> int:
-        """How many areas are not boundary areas."""
-        return sum(area.kind != "boundary" for area in self.areas)
-
-    @property
     def n_years(self) -> int:
         """The length of the history."""
         return len(self.parameters.environment) // len(self.seasons)
 
-    @property
-    def last_year(self) -> int:
-        """The last year of the history."""
-        return self.first_year + self.n_years - 1
+    def until(self, last_year: int) -> Self:
+        """The same to `last_year`. An added step is unfished, and keeps the forcing of the last."""
+        added = (0, max(last_year - self.last_year, 0) * len(self.seasons))
+        if not any(added):
+            return self
+        given, catch_t = self.parameters, self.recorded_catch_t
+        longer = self.with_parameters(
+            environment=np.pad(given.environment, added, "edge"),
+            boundary_krill=np.pad(given.boundary_krill, (added, (0, 0)), "edge"),
+        )
+        catch_t = None if catch_t is None else np.pad(catch_t, (added, (0, 0)))
+        return replace(longer, recorded_catch_t=catch_t)
 
     @cached_property
     def structure(self) -> Structure:
@@ -102,14 +75,6 @@ class Scenario:
             except (TypeError, ValueError):
                 raise wrong_type(f"`{field}`", value, "an array of numbers") from None
         return replace(self, name=name or self.name, parameters=self.parameters._replace(**changed))
-
-    def area_table(self) -> pd.DataFrame:
-        """The SSMUs' numbers, names, subareas and positions."""
-        rows = [
-            {"scenario": self.name, "area": number, **vars(area)}
-            for number, area in enumerate(self.areas[: self.n_ssmus], start=1)
-        ]
-        return pd.DataFrame(rows)
 
     @property
     def held_in_memory(self) -> str:

@@ -12,6 +12,7 @@ from kpfm_jax.models.kpfm.history import starting_levels, starting_state
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor, element_of, values_in
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.protocol import Starts
 from kpfm_jax.models.unknowns import Unknown, to_coordinates
 
 
@@ -54,9 +55,10 @@ class StartingRule:
             starts.append(self.coordinates(values) + others * nudge)
         return np.array(starts)
 
-    def reach(self) -> np.ndarray:
+    def starts(self) -> Starts:
         """The search covers a factor of 1000 either way; Rpeak follows Speak, so it gets more."""
-        return np.log(np.where(self._are("rpeak"), 1e8, 1e3))
+        reach = np.log(np.where(self._are("rpeak"), 1e8, 1e3))
+        return Starts(self.coordinates(), reach, self.scattered)
 
 
 def starting_rule(
@@ -80,8 +82,8 @@ def starting_rule(
 def _trend(rows: pd.DataFrame, start: np.ndarray, first_year: int) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's early yearly growth and largest abundance, as its targets suggest."""
     growth, peak = np.ones(len(start)), start.copy()
-    for stock, own in rows.groupby("stock"):
-        direct = own[(own["kind"] != "index") & (own["year"] > first_year)]
+    for stock, own in rows[rows["stock"] >= 0].groupby("stock"):
+        direct = own[own["kind"].isin(["ratio", "abundance"]) & (own["year"] > first_year)]
         if len(direct):
             ratios = direct["value"] / np.where(direct["kind"] == "ratio", 1, start[stock])
             earliest = direct["year"].idxmin()

@@ -1,4 +1,4 @@
-"""SMOM's yearly step and its scan, for one run and any number of predators.
+"""SMOM's yearly step, for any number of predators. A projection adds a last axis of trials.
 
 Predators lie on a grid [predator, ssmu], with 0 where one does not breed.
 """
@@ -6,14 +6,13 @@ Predators lie on a grid [predator, ssmu], with 0 where one does not breed.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
 from kpfm_jax.core.arithmetic import power, ratio, shares_of
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.smom.fishing import Fishing, target_catch
 
+KG_PER_TONNE = GRAMS_PER_KG = 1e3
 # Krill never fall below this share of their starting biomass. The safeguard is ours.
 KRILL_REMNANT = 1e-6
 
@@ -65,16 +64,6 @@ class Luck(NamedTuple):
 
     breeding: Array  # [ssmu], shared by the predators
     arrivals: Array  # U [ssmu], each SSMU's claim on the krill that move
-    readings: Array  # [1 + predator, ssmu], errors on the feedback rule's indices
-
-
-class Trajectory(NamedTuple):
-    """A run. Abundances are at the start of each year, and of the year after the last."""
-
-    krill: Array  # [year + 1, ssmu], kg
-    predators: Array  # [year + 1, predator, ssmu]
-    target: Array  # [year, ssmu], kg
-    caught: Array  # [year, ssmu], kg
 
 
 def breeding_success(depletion: Array, alpha: Array) -> Array:
@@ -102,12 +91,13 @@ def appetite(given: SmomParameters, predators: Array) -> Array:
 
 def net_movement(given: SmomParameters, krill: Array, arrivals: Array) -> Array:
     """Eqs 2-3: immigrants less emigrants [ssmu], kg. They sum to 0."""
-    return given.movement * (krill.sum() * shares_of(arrivals) - krill)
+    return given.movement * (krill.sum(axis=0) * shares_of(arrivals) - krill)
 
 
 def recruits_per_breeder(form: Form, given: SmomParameters) -> Array:
     """Eq. 4: A, daughters that live to breed, with krill at K and no crowding [predator, 1]."""
-    years_immature = np.array(form.breeding_ages)[:, None] - 1.0
+    years_immature = np.reshape(form.breeding_ages, (-1, *[1] * (given.survival.ndim - 1))) - 1.0
+    years_immature = years_immature.astype(given.survival.dtype)
     born = given.female_share * given.max_offspring
     return born * given.juvenile_survival * given.survival**years_immature
 
@@ -139,35 +129,3 @@ def step(
 
     queue = jnp.concatenate([adults[None], state.adults[:-1]])
     return SmomState(jnp.maximum(left - caught, remnant), queue), caught
-
-
-def no_luck(years: int, n_predators: int, n_ssmus: int) -> Luck:
-    """The multipliers [year, ...] of a deterministic run."""
-    ones = np.ones((years, n_ssmus))
-    return Luck(ones, ones, np.ones((years, 1 + n_predators, n_ssmus)))
-
-
-def run(
-    form: Form,
-    given: SmomParameters,
-    capacity: Capacities,
-    start: SmomState,
-    fishing: Fishing,
-    luck: Luck,
-) -> tuple[SmomState, Trajectory]:
-    """Run for the years of `luck` [year, ...] and `fishing.planned`; also return the last state."""
-
-    def stacked(state: SmomState) -> Array:
-        return jnp.concatenate([state.krill[None], state.adults[0]])
-
-    def one_year(state: SmomState, forcing: tuple[Array, Luck]) -> tuple[SmomState, Trajectory]:
-        year, chance = forcing
-        target = target_catch(fishing, year, stacked(state), stacked(start), chance.readings)
-        after, caught = step(form, given, capacity, state, target, chance)
-        return after, Trajectory(after.krill, after.adults[0], target, caught)
-
-    end, years = jax.lax.scan(one_year, start, (jnp.arange(len(luck.breeding)), luck))
-    return end, years._replace(
-        krill=jnp.concatenate([start.krill[None], years.krill]),
-        predators=jnp.concatenate([start.adults[:1], years.predators]),
-    )

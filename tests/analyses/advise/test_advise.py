@@ -1,7 +1,5 @@
 """`advise` from end to end, checked by `assess_risk` on trials of another seed."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pandas as pd
@@ -14,11 +12,11 @@ from support import kpfm as command
 import kpfm_jax as kpfm
 from kpfm_jax import Plan
 from kpfm_jax.analyses.advise.optimiser import SOFTNESS, outcomes_and_slopes
+from kpfm_jax.analyses.operating_models import models_to_project
+from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.options import Level
 from kpfm_jax.report.sections.advice import section
-from kpfm_jax.trials.ensembles import load_ensembles
 from kpfm_jax.trials.jobs import GridCell, make_job
-from kpfm_jax.trials.noise import TrialDraws
 from kpfm_jax.trials.projection import project_block
 from kpfm_jax.trials.settings import ProjectionSettings
 
@@ -92,15 +90,15 @@ def test_the_report_plots_the_saved_advice(folder, advice):
 
 def test_the_slopes_are_those_of_finite_differences():
     settings = ProjectionSettings.of(LENGTH)
-    ensembles = load_ensembles([small_scenario()], None, None, settings)
-    job = make_job(ensembles, [GridCell(Plan("p", option="catch"), Level(1.0))], settings, 0, 1)
+    models = models_to_project([small_scenario()], settings)
+    job = make_job(models, [GridCell(Plan("p", option="catch"), Level(1.0))], settings, 0, 1)
     (case,), trial_draws = job.cases, TrialDraws(job.chance, np.arange(128, dtype=np.uint32))
     (start,), (idle,) = case.projection_starts.values(), case.unfished.values()
     start, plan, idle, trial_draws = job.devices.put((start, case.plans[0], idle, trial_draws))
     unfished = job.devices.compiled(project_block)(case.design, start, idle, trial_draws, None)
 
     def at(parts):
-        design, parts = replace(case.design, softness=SOFTNESS), job.devices.put(parts)
+        design, parts = case.design.softened(SOFTNESS), job.devices.put(parts)
         return jax.device_get(
             outcomes_and_slopes(design, start, plan, trial_draws, None, unfished, parts)
         )

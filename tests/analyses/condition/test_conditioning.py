@@ -6,6 +6,7 @@ from support import ROOT, kpfm
 import kpfm_jax as model
 from kpfm_jax.analyses.condition.preparation import prepare_fit
 from kpfm_jax.inference.settings import FitSettings
+from kpfm_jax.models.kpfm.model import Kpfm
 
 # The lowest values of Eq. B.2 that an independent search found, from 24 starts each.
 BEST_KNOWN = {"ms": 0.381, "ml": 0.828, "ns": 0.371, "nl": 1.596}
@@ -66,7 +67,7 @@ def test_another_seed_gives_the_same_fit(fits):
 
 def test_a_tie_goes_to_the_fit_nearest_the_annual_targets(fits):
     scenario, ties = fits.scenarios[0], fits.ties[fits.ties["scenario"] == "ms"]
-    annual = prepare_fit(scenario, ("annual",), FitSettings()).objective.problem.rows
+    annual = prepare_fit(Kpfm(scenario), ("annual",), FitSettings()).objective.problem.rows
     assert len(ties)
     for area, own in ties.groupby(ties["name"].str.split(".").str[2].astype(int)):
         other = dict(zip(own["name"].str.split(".").str[0], own["alternative"], strict=True))
@@ -90,7 +91,7 @@ def test_no_start_uses_the_published_answer():
         jphi=given.jphi + 2 * (groups == "penguins"),
     )
     starts = [
-        prepare_fit(one, ("benchmarks",), FitSettings()).objective.problem.scattered_starts(
+        prepare_fit(Kpfm(one), ("benchmarks",), FitSettings()).objective.problem.starts.scattered(
             np.random.default_rng(0), 5
         )
         for one in (scenario, spoiled)

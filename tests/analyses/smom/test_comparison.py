@@ -1,5 +1,6 @@
 """KPFM and SMOM on the same catches."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,10 +15,9 @@ from kpfm_jax import (
     run_smom,
 )
 from kpfm_jax.analyses.smom import agreement
-from kpfm_jax.analyses.smom.ensembles import load_ensemble
-from kpfm_jax.analyses.smom.runs import taken
+from kpfm_jax.analyses.smom.loading import projected_from
 from kpfm_jax.analyses.smom.settings import SmomRunSettings
-from kpfm_jax.models.smom.step import no_luck, step
+from kpfm_jax.models.smom.step import Luck, step
 from kpfm_jax.report.blocks import Bullets, Picture
 from kpfm_jax.report.sections.smom import section
 
@@ -59,9 +59,9 @@ def test_both_models_are_given_the_same_tonnes(compared):
 def test_smoms_resilience_is_judged_after_the_recovery_years(compared):
     """Resilience, from the step alone: 20 years with the catch, and 20 without."""
     settings = SmomRunSettings.of({})
-    ensemble = load_ensemble(load_scenario("ms"), settings)
-    given, start = taken((ensemble.members, ensemble.starts), 5)
-    luck = taken(no_luck(1, *given.predators.shape), 0)
+    (ensemble,) = projected_from([load_scenario("ms")], settings)
+    given, start, *_ = jax.tree.map(lambda values: values[5], ensemble.histories)
+    luck = Luck(*np.ones((2, 15)))
 
     def final(catch):
         state = start.state
@@ -73,7 +73,7 @@ def test_smoms_resilience_is_judged_after_the_recovery_years(compared):
         below = final(1000 * own["catch_t"].to_numpy()) < 0.75 * final(0.0)
         risk = compared.comparison_risk.set_index(["option", "tonnes", "metric"]).sort_index()
         found = risk.loc[option, tonnes, "resilience"].set_index(["group", "area"])["smom"]
-        assert found.to_dict() == dict(zip(ensemble.inputs.stocks, 1.0 * below, strict=True))
+        assert found.to_dict() == dict(zip(ensemble.layout.homes, 1.0 * below, strict=True))
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kpfm_jax import InputError, fit_smom, run_smom, sample_smom, save_results
+from kpfm_jax import InputError, diagnose, fit_smom, project, run_smom, sample_smom, save_results
 
 # An invented ecosystem.
 INPUTS = pd.DataFrame(
@@ -90,7 +90,7 @@ def test_recorded_catches_replace_the_past_fishing(abundances, fit):
     ("settings", "complaint"),
     [
         ({"free": "rpeak"}, "no parameter 'rpeak'"),
-        ({"limits": {"seals": 1}}, "no effect on SMOM"),
+        ({"limits": {"seals": 1}}, "cannot use `limits`"),
         ({"free": "alpha", "fixed": "alpha"}, "No parameter is left"),
         ({"targets": "benchmarks"}, "built-in targets"),
     ],
@@ -135,3 +135,28 @@ def test_nuts_agrees_with_quadrature(abundances):
     sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
     assert draws.mean() == pytest.approx(mean, abs=4 * sd / np.sqrt(400))
     assert draws.std() == pytest.approx(sd, rel=4 / np.sqrt(2 * 400))
+
+
+def test_a_fit_is_assessed_and_diagnosed_as_any_models_is(truth, abundances, fit):
+    own = MODEL | {"fitted": fit}
+    run = project(None, "catch", tonnes=2e5, deterministic=True, model="smom", model_settings=own)
+    expected = truth.trajectory.query("year == 2030")["abundance"]
+    np.testing.assert_allclose(run.trajectory.query("year == 2029")["abundance"], expected, 1e-4)
+
+    settings = {"checks": ["jitter", "identifiability"], "free": "depletion", "starts": 2}
+    found = diagnose(None, abundances, model="smom", model_settings=MODEL, **settings)
+    np.testing.assert_allclose(found.identifiability["estimate"], true_depletion(truth), rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_every_check_runs_on_counts_and_a_fixed_value_can_be_profiled(abundances):
+    counts = noisy_counts(abundances, 1)
+    settings = {"free": "depletion", "starts": 3, "replicates": 3, "peels": 2}
+    profiled = ["depletion.seals.1", "growth_rate"]
+    found = diagnose(
+        None, counts, model="smom", model_settings=MODEL, profiles=profiled, **settings
+    )
+    assert len(found.diagnosis) == 7
+    centres = found.profiles.query("step == 0").drop_duplicates("name").set_index("name")
+    assert centres["value"]["growth_rate"] == pytest.approx(0.4)
+    assert (found.profiles.query("name == 'depletion.seals.1'")["total_change"] >= -0.05).all()

@@ -7,12 +7,11 @@ import pytest
 from support import shared
 
 from kpfm_jax import run_smom
-from kpfm_jax.analyses.smom.ensembles import load_ensemble
-from kpfm_jax.analyses.smom.runs import SmomJob, SmomNoise, project, taken
+from kpfm_jax.analyses.smom.loading import projected_from
+from kpfm_jax.analyses.smom.options import Rule
+from kpfm_jax.analyses.smom.reference_set import Task, job_for, runs_of
 from kpfm_jax.analyses.smom.settings import SmomRunSettings
-from kpfm_jax.analyses.smom.statistics import abundances
 from kpfm_jax.models.smom import step as model
-from kpfm_jax.models.smom.fishing import Fishing
 from kpfm_jax.models.smom.initialisation import predator_depletion
 
 PRESETS = ("table5_right", "table5_left", "text")
@@ -37,12 +36,16 @@ def table5():
 
 
 def ensemble_of(table3, **settings):
-    return load_ensemble(None, SmomRunSettings.of({"inputs": table3, **settings}))
+    return projected_from([None], SmomRunSettings.of({"inputs": table3, **settings}))[0]
+
+
+def last_of(members):
+    return jax.tree.map(lambda values: values[11], members)
 
 
 def misses(table3, table5, preset):
     """How far member 12 starts from the printed block [group, ssmu]."""
-    start = taken(ensemble_of(table3, preset=preset).starts, 11)
+    start = last_of(ensemble_of(table3, preset=preset).histories.end)
     capacity = np.vstack(start.capacity)
     level = np.vstack([start.state.krill, start.state.adults[0]])
     depletion = level / np.where(capacity > 0, capacity, np.nan)
@@ -52,13 +55,12 @@ def misses(table3, table5, preset):
 
 def under_past_fishing(ensemble):
     """Every member's abundances [member, year, group, ssmu], and which are not floored."""
-    given, starts = ensemble.members, ensemble.starts
-    job = SmomJob(
-        ensemble.form, given, starts, np.arange(12), SmomNoise(np.uint32(0), 0.2, 0.1, 0.0)
-    )
-    paths = project(job, Fishing(np.tile(given.past_fishing[0] * given.krill[0], (20, 1))))
+    given, starts, *_ = ensemble.histories
+    rule = Rule(given.past_fishing[0] * given.krill[0] / 1000, 0.0, 0.0, 0.5, 0.9, np.zeros(15))
+    task = Task(rule, 0.0, 0.0, range(12), None)
+    runs = runs_of(job_for(ensemble, 20, True, 0, 12), ensemble, task)
     floored = np.concatenate([starts.krill_floored[:, None], starts.predators_floored], axis=1)
-    return abundances(paths), floored
+    return runs.levels, floored
 
 
 @pytest.mark.parametrize(("alpha", "percent"), [(1.1, 8), (1.4, 22)])
@@ -84,7 +86,7 @@ def test_check_4_predator_depletion_follows_from_the_printed_krill(table3, table
     errors = []
     for preset, printed in table5.items():
         ensemble = ensemble_of(table3, preset=preset)
-        ours = predator_depletion(ensemble.form, taken(ensemble.members, 11), printed[0])
+        ours = predator_depletion(ensemble.form, ensemble.base, printed[0])
         errors += list(abs(np.maximum(ours, 0.01) - printed[1:])[np.isfinite(printed[1:])])
     assert len(errors) == 32
     assert np.max(errors) < 0.016
@@ -107,7 +109,9 @@ def test_check_6_the_left_preset_gives_the_left_block_but_for_ssmu_15(table3, ta
 def test_check_7_the_first_year_continues_the_past_trend(table3, preset):
     ensemble = ensemble_of(table3, preset=preset)
     levels, floored = under_past_fishing(ensemble)
-    trend = np.concatenate([ensemble.members.krill_trend[:, None], ensemble.members.trend], axis=1)
+    trend = np.concatenate(
+        [ensemble.histories.given.krill_trend[:, None], ensemble.histories.given.trend], axis=1
+    )
     free = ~floored & (levels[:, 0] > 0)
     assert free[:, 1:].any()
     np.testing.assert_allclose(levels[:, 1][free] / levels[:, 0][free] - 1, trend[free], 0, 1e-10)
@@ -135,7 +139,7 @@ def test_check_9_floors_are_counted_and_warned_of_once(table3, preset, counts):
 
 
 def test_check_10_movement_conserves_krill_and_a_steady_catch_has_no_aav(table3):
-    given = taken(ensemble_of(table3, movement=0.3).members, 11)
+    given = ensemble_of(table3, movement=0.3).base
     moved = jax.jit(model.net_movement)(given, given.krill, np.random.default_rng(0).random(15))
     assert abs(moved).sum() > 0.1 * given.krill.sum()
     assert abs(moved.sum()) < 1e-12 * given.krill.sum()

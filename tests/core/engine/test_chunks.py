@@ -7,18 +7,18 @@ import pandas as pd
 import pytest
 from core.engine.grid import assert_as_expected, assess, expected
 
+from kpfm_jax.analyses.operating_models import models_to_project
 from kpfm_jax.analyses.risk.run import assess_risk, grid_cells
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.trajectories.run import simulate
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.fingerprint import fingerprint
+from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.files.scenarios.sources import load_scenario
 from kpfm_jax.management.plans import Plan
 from kpfm_jax.management.strategies import Strategy
-from kpfm_jax.trials.ensembles import load_ensembles
 from kpfm_jax.trials.jobs import make_job
-from kpfm_jax.trials.noise import Stream, TrialDraws, noise_levels
 
 
 @pytest.mark.parametrize("size", [37, 128, 300, 10_000])
@@ -79,8 +79,8 @@ def test_whatever_changes_a_result_changes_the_names_of_chunks():
 
     def name(scenario=ns, **changes):
         options = RiskSettings.of({"options": "catch", "scales": [1]} | changes)
-        ensembles = load_ensembles([scenario], None, None, options)
-        return fingerprint(make_job(ensembles, grid_cells(options), options, 0, 1))
+        models = models_to_project([scenario], options)
+        return fingerprint(make_job(models, grid_cells(options), options, 0, 1))
 
     growth = pd.DataFrame({"step": range(1, 81)} | {str(area): 0.99 for area in range(1, 19)})
     weights = np.linspace(0.5, 1, 15)
@@ -113,7 +113,7 @@ def fragile(*scales):
 
 def test_failed_trials_are_counted_and_reported():
     result = fragile(0.1, 1.5, 20)
-    trial_draws = TrialDraws(noise_levels(0, RiskSettings().noise), np.arange(300, dtype=np.uint32))
+    trial_draws = TrialDraws(RiskSettings().noise.levels(0), np.arange(300, dtype=np.uint32))
     errors = np.asarray(trial_draws.errors(trial_draws.normal(Stream.SURVEY, 0, 1)[0], 0.2))
     failed = [(limit * errors > 5e6).sum() for limit in result.tonnage.limit_t]
     assert failed[0] == 0 < failed[1] < failed[2] == 300

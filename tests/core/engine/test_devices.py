@@ -11,15 +11,15 @@ import pandas as pd
 import pytest
 from core.engine.grid import assert_as_expected, assess, start_python
 
+from kpfm_jax.analyses.operating_models import models_to_project
 from kpfm_jax.analyses.risk.run import assess_risk, grid_cells
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.files.scenarios.sources import load_scenario
 from kpfm_jax.models.kpfm.history import run_history
-from kpfm_jax.trials.ensembles import load_ensembles
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.metrics import bad_events
-from kpfm_jax.trials.noise import TrialDraws
 from kpfm_jax.trials.projection import project_block
 
 TESTS = str(Path(__file__).parents[2])
@@ -115,7 +115,7 @@ def lowered_for_cuda(function, *arguments):
 @pytest.mark.parametrize("precision", [pytest.param("float64", marks=pytest.mark.slow), "float32"])
 def test_the_projection_and_its_gradient_lower_for_cuda(precision):
     options = RiskSettings.of({"options": "catch", "scales": [1], "precision": precision})
-    job = make_job(load_ensembles("ml", None, None, options), grid_cells(options), options, 0, 1)
+    job = make_job(models_to_project("ml", options), grid_cells(options), options, 0, 1)
     (case,), trials = job.cases, np.arange(8192, dtype=np.uint32)
     (plan,) = case.plans
     start, plan, chance = job.devices.put(
@@ -127,7 +127,7 @@ def test_the_projection_and_its_gradient_lower_for_cuda(precision):
         return project_block(design, start, scaled, TrialDraws(chance, trials))
 
     def smooth_risk(scale, trials):
-        soft = replace(case.design, softness=0.02)
+        soft = case.design.softened(0.02)
         return bad_events(outcome(scale, trials, soft), outcome(0 * scale, trials), 0.02).mean()
 
     scale = plan.option.scale

@@ -11,14 +11,18 @@ import pandas as pd
 
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import new_ledger, notify
-from kpfm_jax.files.scenarios.bundled import USUAL_FIRST_YEAR, are_usual_ssmus, data_folder
+from kpfm_jax.files.scenarios.bundled import (
+    BUILT_IN_TARGETS,
+    USUAL_FIRST_YEAR,
+    are_usual_ssmus,
+    data_folder,
+)
 from kpfm_jax.files.tabular.account import NOT_KEPT
 from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, table_source
-from kpfm_jax.files.targets.repeats import Repeats
-from kpfm_jax.files.targets.rows import Target, read_target_rows
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.inference.targets.repeats import Repeats
+from kpfm_jax.inference.targets.rows import read_target_rows
+from kpfm_jax.models.places import Layout
 
-BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual")
 TargetsGiven = TableSource | Sequence[TableSource] | None
 
 
@@ -37,7 +41,7 @@ class Targets:
 
 def load_targets(
     sources: Sequence[TableSource] | TableSource,
-    scenario: Scenario,
+    scenario: Layout,
     last_year: int | None = None,
 ) -> Targets:
     """Targets for a scenario from built-in names, files, data frames or `MappedTable`s.
@@ -55,7 +59,7 @@ def load_targets(
             table, read = read_target_rows(source, scenario, last_year, name)
         used = repeats.sifted(read, name)
         unused = Counter(table.account.row_reasons.values())
-        rows += [(name, *target) for target in used]
+        rows += [{"source": name} | target.as_row() for target in used]
         usage += [(name, "used", len(used)), *((name, *pair) for pair in unused.most_common())]
         for reason in unused.keys() - {NOT_KEPT} if built_in else ():
             notify(f"{name}: {unused[reason]} of its rows are not used: {reason}.")
@@ -67,7 +71,7 @@ def load_targets(
             f"({reasons or 'there are no rows'}). Check the groups, areas and years."
         )
     return Targets(
-        pd.DataFrame(rows, columns=["source", *Target._fields]),
+        pd.DataFrame(rows),
         pd.DataFrame(usage, columns=["source", "reason", "rows"]),
         are_interpolated(sources),
     )
@@ -114,7 +118,7 @@ def _named(sources: Sequence[TableSource]) -> dict[str, MappedTable]:
     return named
 
 
-def _built_in(name: str, scenario: Scenario) -> pd.DataFrame:
+def _built_in(name: str, scenario: Layout) -> pd.DataFrame:
     ssmus = [area.name for area in scenario.areas[: scenario.n_ssmus]]
     if not are_usual_ssmus(ssmus) or scenario.first_year != USUAL_FIRST_YEAR:
         raise InputError(

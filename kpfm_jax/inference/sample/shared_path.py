@@ -1,4 +1,4 @@
-"""The path that all other unknowns follow as `mu`, the strength of krill movement, changes.
+"""The path that all other unknowns follow as one changes: in KPFM, the strength of krill movement.
 
 The penguins' Jphi rise with it, and the first trickle of movement changes them most. That bend is
 too sharp for a variational fit to find, so it is surveyed.
@@ -13,15 +13,16 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample.curves import FEWEST_STATIONS, Curves, curves_through
 from kpfm_jax.inference.sample.gaussian import Gaussian
+from kpfm_jax.models.unknowns import Role, in_role
 
 LOWEST = 12.0  # log density below the highest, at which the survey turns back
 MOST_STATIONS = 40  # each way
 
 
-class MovementPath(NamedTuple):
-    """The logit of mu, then every coordinate's shift from the mode."""
+class SharedPath(NamedTuple):
+    """The leading coordinate, then every coordinate's shift from the mode."""
 
-    position: Array  # of mu among the unknowns
+    position: Array  # of the leader among the unknowns
     curves: Curves
 
     def bend(self, straight: Array) -> tuple[Array, Array]:
@@ -30,14 +31,15 @@ class MovementPath(NamedTuple):
         return (straight + values[1:]).at[self.position].set(values[0]), log_slope
 
 
-def survey_movement_path(objective: PosteriorObjective, gaussian: Gaussian) -> MovementPath | None:
-    """Step along mu both ways, refitting the rest; None if there is no mu to follow."""
-    names = [unknown.name for unknown in objective.problem.unknowns]
-    if "mu" not in names:
+def survey_shared_path(objective: PosteriorObjective, gaussian: Gaussian) -> SharedPath | None:
+    """Step along the leader both ways, refitting the rest; None if there is none to follow."""
+    unknowns = objective.problem.unknowns
+    if not in_role(Role.PATH, unknowns):
         return None
-    mu, free = names.index("mu"), ~np.isin(names, ["mu", "jphi_sd"])
+    (leader,) = in_role(Role.PATH, unknowns)
+    free = np.array([unknown.role not in (Role.PATH, Role.SHARED_SD) for unknown in unknowns])
     precision = np.linalg.inv(gaussian.covariance)[np.ix_(free, free)]
-    axes = np.eye(len(names))[:, free] @ np.linalg.cholesky(np.linalg.inv(precision))
+    axes = np.eye(len(unknowns))[:, free] @ np.linalg.cholesky(np.linalg.inv(precision))
 
     def energy(move: np.ndarray, origin: np.ndarray) -> tuple[float, np.ndarray]:
         value, slope = objective.value_and_gradient(origin + axes @ move)
@@ -52,15 +54,15 @@ def survey_movement_path(objective: PosteriorObjective, gaussian: Gaussian) -> M
             if not np.isfinite(found.fun):
                 break
             point = point + axes @ found.x
-            # Laplace's method gives the density of mu with the rest integrated out.
+            # Laplace's method gives the leader's density with the rest integrated out.
             slopes = np.array([energy(nudge, point)[1] for nudge in 0.02 * np.eye(len(still))])
             curvature = (slopes - found.jac) / 0.02
             sizes = np.linalg.eigvalsh(curvature + curvature.T).clip(0.02)
             log_density = -found.fun - np.log(sizes).sum() / 2
-            stations[point[mu]] = (point[mu], *(point - gaussian.mode), log_density)
+            stations[point[leader]] = (point[leader], *(point - gaussian.mode), log_density)
             if log_density < max(row[-1] for row in stations.values()) - LOWEST:
                 break
-            point[mu] += direction * min(0.4, gaussian.covariance[mu, mu] ** 0.5)
+            point[leader] += direction * min(0.4, gaussian.covariance[leader, leader] ** 0.5)
     if len(stations) < FEWEST_STATIONS:
         return None
-    return MovementPath(np.array(mu), curves_through(np.array(sorted(stations.values()))))
+    return SharedPath(np.array(leader), curves_through(np.array(sorted(stations.values()))))

@@ -14,7 +14,7 @@ from support import shared, small_scenario
 from kpfm_jax import TargetSource
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.scenarios.bundled import data_folder
-from kpfm_jax.files.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import load_targets
 
 
 def usage(targets):

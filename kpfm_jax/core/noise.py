@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.trials.settings import NoiseSettings
 
 
 class Stream(IntEnum):
@@ -21,6 +19,7 @@ class Stream(IntEnum):
     READINGS = 4
     CALIBRATION = 5
     IMPLEMENTATION = 6
+    SMOM = 100  # apart from NATURE, so that the two models' trials are independent
 
 
 class NoiseLevels(NamedTuple):
@@ -32,11 +31,6 @@ class NoiseLevels(NamedTuple):
     biomass_cv: Array
     allocation_cv: Array
     switch: Array  # 1, or 0 to turn every source off
-
-
-def noise_levels(seed: int, sizes: NoiseSettings, deterministic: bool = False) -> NoiseLevels:
-    """The chance that these settings describe."""
-    return NoiseLevels(np.uint32(seed), **vars(sizes), switch=float(not deterministic))
 
 
 def normals(seed: Array, trials: Array, stream: int, occasion: Array, count: int) -> Array:
@@ -52,16 +46,6 @@ def normals(seed: Array, trials: Array, stream: int, occasion: Array, count: int
     return jax.vmap(of_trial, out_axes=1)(trials)
 
 
-def lognormal(draws: Array, sd: Array) -> Array:
-    """Multipliers with mean 1 whose log has this sd."""
-    return jnp.exp(sd * draws - sd**2 / 2)
-
-
-def sd_of_log(cv: Array) -> Array:
-    """The sd of the log of a lognormal with this CV."""
-    return jnp.sqrt(jnp.log1p(cv**2))
-
-
 class TrialDraws(NamedTuple):
     """The draws of one block of trials."""
 
@@ -72,15 +56,11 @@ class TrialDraws(NamedTuple):
         """Standard normal draws [count, trial], or zeros in a deterministic run."""
         return self.chance.switch * normals(self.chance.seed, self.trials, stream, year, count)
 
+    def multipliers(self, draws: Array, sd: Array) -> Array:
+        """Lognormal multipliers with mean 1 whose log has this sd."""
+        sd = self.chance.switch * sd
+        return jnp.exp(sd * draws - sd**2 / 2)
+
     def errors(self, draws: Array, cv: Array) -> Array:
         """Lognormal errors with mean 1 and this CV."""
-        return lognormal(draws, self.chance.switch * sd_of_log(cv))
-
-    def nature(self, steps: int) -> tuple[Array, Array]:
-        """Multipliers [step, trial] of krill recruitment, and of krill in the boundary areas."""
-        draws = self.normal(Stream.NATURE, 0, 2 * steps).reshape(steps, 2, -1)
-        chance = self.chance
-        return (
-            lognormal(draws[:, 0], chance.switch * chance.recruitment_sd),
-            lognormal(draws[:, 1], chance.switch * chance.boundary_sd),
-        )
+        return self.multipliers(draws, jnp.sqrt(jnp.log1p(cv**2)))

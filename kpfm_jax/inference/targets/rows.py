@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 from kpfm_jax.core.arrays import NOT_NEGATIVE
 from kpfm_jax.files.labels import area_number, group_name
+from kpfm_jax.files.tabular.cells import key
 from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.tables import Row, Table, read_table
-from kpfm_jax.files.targets.stated_errors import (
+from kpfm_jax.inference.observations.term import Term, terms_by_kind
+from kpfm_jax.inference.targets.stated_errors import (
     ERROR_COLUMNS,
     SPELLINGS,
     SPREADS,
     say_how_errors_are_read,
     stated_error,
 )
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS, Layout
 
-KINDS = ("ratio", "abundance", "index")
 CALENDAR_POINTS = ("inflexion", "end", "empirical")
 LARGEST_LIKELY_RATIO = 200
 # A year further than this from the scenario is a slip, such as 86 or 20007.
@@ -24,7 +25,7 @@ MAX_YEARS_AFTER = 200
 
 
 class Target(NamedTuple):
-    """One usable row. `stock` indexes the scenario's stocks, and NaN stands for a blank."""
+    """One usable row. `stock` indexes the model's stocks, or is -1 for krill. NaN is a blank."""
 
     group: str
     area: int
@@ -36,19 +37,25 @@ class Target(NamedTuple):
     cv: float
     low: float
     high: float
+    details: tuple[tuple[str, float], ...] = ()  # the columns of its kind alone
+
+    def as_row(self) -> dict[str, object]:
+        """Its columns."""
+        return dict(zip(self._fields[:-1], self, strict=False)) | dict(self.details)
 
 
 Read = list[tuple[Target, Row]]
 
 
 def read_target_rows(
-    source: MappedTable, scenario: Scenario, last_year: int | None, name: str
+    source: MappedTable, scenario: Layout, last_year: int | None, name: str
 ) -> tuple[Table, Read]:
     """A table and its usable rows. Its account has the reason why each other row is not used."""
+    own_columns = dict.fromkeys(name for term in terms_by_kind().values() for name in term.columns)
     table = read_table(
         source,
         ["group", "area", "year"],
-        ["value", "ratio", "series", "kind", *ERROR_COLUMNS],
+        ["value", "ratio", "series", "kind", *ERROR_COLUMNS, *own_columns],
         others="report",
         name=name,
         alternatives=[("value", "ratio"), SPREADS],
@@ -72,13 +79,16 @@ def read_target_rows(
     return table, usable
 
 
-def _target(row: Row, scenario: Scenario, last_year: int | None) -> Target | str:
+def _target(row: Row, scenario: Layout, last_year: int | None) -> Target | str:
     """The row's target, or the reason why it has none."""
     cell = row["ratio" if "ratio" in row.table else "value"]
     if cell.blank:
         return "blank value"
     value = cell.number(NOT_NEGATIVE)
-    group = group_name(row["group"])
+    term = next(
+        (t for kind, t in terms_by_kind().items() if key(kind) == key(row["kind"].raw)), Term
+    )
+    group = group_name(row["group"], [g for g in term.groups(scenario) if g not in GROUPS])
     area = area_number(scenario, row["area"], boundary=True)
     year = row["year"].year()
     if not scenario.first_year - MAX_YEARS_BEFORE <= year <= scenario.last_year + MAX_YEARS_AFTER:
@@ -86,24 +96,25 @@ def _target(row: Row, scenario: Scenario, last_year: int | None) -> Target | str
             f"{year} is far from the years of scenario {scenario.name}, {scenario.first_year} to "
             f"{scenario.last_year}. Correct it, or the scenario's first year."
         )
-    homes = [(stock.group, stock.area) for stock in scenario.stocks]
     if value == 0:
         return "zero count"
-    if (group, area) not in homes:
-        return "no such stock in the scenario"
+    if isinstance(stock := term.stock_of(scenario, group, area), str):
+        return stock
     if year < scenario.first_year:
         return "before the first year"
     if last_year is not None and year > last_year:
         return "after the last year"
     kind = _kind(row, value)
     series = "" if row["series"].blank else row["series"].text()
-    stock = homes.index((group, area))
-    return Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
+    details = tuple((name, row[name].number(allowed)) for name, allowed in term.columns.items())
+    return Target(
+        group, area, stock, year, value, kind, series, *stated_error(row, value, kind), details
+    )
 
 
 def _kind(row: Row, value: float) -> str:
     if not row["kind"].blank:
-        return row["kind"].choice("kind", KINDS, dict.fromkeys(CALENDAR_POINTS, "ratio"))
+        return row["kind"].choice("kind", terms_by_kind(), dict.fromkeys(CALENDAR_POINTS, "ratio"))
     if "ratio" in row.table:
         return "ratio"
     if not row["series"].blank:

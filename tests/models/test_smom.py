@@ -1,6 +1,7 @@
 """The step, the start and the noise, on an invented ecosystem with three predators."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -8,16 +9,19 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from scipy import optimize, stats
 
-from kpfm_jax.analyses.smom.runs import SmomNoise, luck_of
+from kpfm_jax.analyses.smom.options import Rule, target_catch
 from kpfm_jax.analyses.smom.statistics import catch_variability
-from kpfm_jax.models.smom.fishing import Feedback, Fishing, target_catch
+from kpfm_jax.core.noise import TrialDraws
+from kpfm_jax.models.smom.dynamics import SmomConstants, SmomDynamics
 from kpfm_jax.models.smom.initialisation import (
     initialise,
     krill_depletion,
     predator_depletion,
     trend_at,
 )
-from kpfm_jax.models.smom.step import Form, Luck, SmomParameters, no_luck, run
+from kpfm_jax.models.smom.predictor import run_years
+from kpfm_jax.models.smom.step import Form, Luck, SmomParameters, SmomState
+from kpfm_jax.trials.settings import NoiseSettings
 
 AGES, SSMUS, YEARS = (1, 3, 6), 4, 12
 
@@ -44,15 +48,17 @@ def invented(seed):
         juvenile_survival=uniform(0.6, 0.8, (3, 1)),
         female_share=uniform(0.4, 0.6, (3, 1)),
     )
-    luck = Luck(*(uniform(0.6, 1.4, ones.shape) for ones in no_luck(YEARS, 3, SSMUS)))
+    luck = Luck(*uniform(0.6, 1.4, (2, YEARS, SSMUS)))
     return given, given.krill * uniform(0.02, 0.5, SSMUS), luck
 
 
 @partial(jax.jit, static_argnums=0)
 def simulate(form, given, catch, luck):
-    start = initialise(form, given)
-    fishing = Fishing(jax.numpy.tile(catch, (YEARS, 1)))
-    return run(form, given, start.capacity, start.state, fishing, luck)[1]
+    run = run_years(form, given, jax.numpy.tile(catch, (YEARS, 1)), luck)
+    return run._replace(
+        krill=jax.numpy.concatenate([run.krill, run.end.state.krill[None]]),
+        predators=jax.numpy.concatenate([run.predators, run.end.state.adults[:1]]),
+    )
 
 
 def plainly(p, catch, luck, n):
@@ -151,16 +157,17 @@ def test_krill_that_cannot_have_their_trend_start_on_the_floor(exponent):
 def test_feedback_moves_what_it_withholds_and_proportion_follows_krill():
     start = np.array([[100.0, 100, 300, 100], [10, 10, 0, 0]])
     now = np.array([[70.0, 95, 30, 50], [9, 4, 0, 0]])
-    planned = np.full((2, 4), 8.0)
-    rule = Feedback(1.0, 0.5, 0.9, np.array([0.0, 0, 1, 1]))
-    aim = jax.jit(target_catch)
-    assert list(aim(Fishing(planned, 0.0, rule), 0, now, start, 1.0)) == [8] * 4
-    assert list(aim(Fishing(planned, 0.0, rule), 1, now, start, 1.0)) == pytest.approx(
-        [4, 0, 17, 11]
+    rule = Rule(np.full(4, 8.0), 0.0, 1.0, 0.5, 0.9, np.array([0.0, 0, 1, 1]))
+
+    def aim(rule, year):
+        seen = SimpleNamespace(year=year, krill_t=now[0], predators={"seals": now[1]})
+        return list(target_catch(rule, seen, start)[0])
+
+    assert aim(rule, 0) == [8] * 4
+    assert aim(rule, 1) == pytest.approx([4, 0, 17, 11])
+    assert aim(rule._replace(proportional=1.0, feedback=0.0), 1) == pytest.approx(
+        [5.6, 7.6, 0.8, 4]
     )
-    idle = rule._replace(switch=0.0)
-    found = aim(Fishing(planned, 1.0, idle), 1, now, start, 1.0)
-    assert list(found) == pytest.approx([5.6, 7.6, 0.8, 4])
 
 
 def test_aav_of_a_catch_that_stops_and_resumes():
@@ -169,14 +176,12 @@ def test_aav_of_a_catch_that_stops_and_resumes():
 
 
 def test_noise_has_the_stated_distributions_and_is_independent():
-    chance = SmomNoise(np.uint32(0), 0.2, 0.1, 1.0)
-    luck = jax.jit(luck_of, static_argnums=(2, 3, 4))(chance, np.arange(2000), 2, 1, 2)
-    uniforms = np.vstack(
-        [
-            stats.norm.cdf(np.log(luck.breeding), -0.02, 0.2).reshape(-1, 2000),
-            np.reshape(luck.arrivals, (-1, 2000)),
-            stats.norm.cdf(np.log(luck.readings), -0.005, 0.1).reshape(-1, 2000),
-        ]
+    draws = TrialDraws(NoiseSettings().levels(0), np.arange(2000))
+    start = SimpleNamespace(
+        state=SmomState(np.ones(2), None), constants=SmomConstants(None, None, 0.2)
     )
+    _, luck = SmomDynamics(Form(AGES), ()).begin(start, draws, 4, None)
+    breeding = stats.norm.cdf(np.log(luck.breeding), -0.02, 0.2)
+    uniforms = np.vstack([breeding, luck.arrivals]).reshape(-1, 2000)
     assert min(stats.kstest(row, "uniform").pvalue for row in uniforms) > 1e-3 / len(uniforms)
     assert abs(np.corrcoef(uniforms) - np.eye(len(uniforms))).max() < 4.5 / np.sqrt(2000)

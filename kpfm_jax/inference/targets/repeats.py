@@ -7,7 +7,7 @@ import numpy as np
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.tabular.account import MERGED
 from kpfm_jax.files.tabular.tables import Row
-from kpfm_jax.files.targets.rows import Read, Target
+from kpfm_jax.inference.targets.rows import Read, Target
 
 EXACT_REPEAT = "exact repeat of an earlier row"
 # Recounts of one colony in one season seldom differ by more than this factor.
@@ -42,7 +42,7 @@ class Repeats:
 
     def _is_new(self, target: Target, row: Row, source: str) -> bool:
         """Within a table, rows that differ in any cell may be two surveys that happen to agree."""
-        content = target.stock, target.year, target.value, target.kind
+        content = target.group, target.area, target.year, target.value, target.kind, target.details
         first_source, seen = self._direct.setdefault(content, (source, set()))
         details = (
             target.series.casefold(),

@@ -1,0 +1,119 @@
+"""From what a user names to operating models. This is the one list of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kpfm_jax.analyses.smom.loading import smom_to_fit, smom_to_project
+from kpfm_jax.analyses.smom.settings import SmomTrialSettings
+from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.settings import Settings, refuse_idle
+from kpfm_jax.files.labels import area_number
+from kpfm_jax.files.posterior import PosteriorSource, load_posterior, with_posterior
+from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project
+from kpfm_jax.files.scenarios.sources import ScenarioSource
+from kpfm_jax.files.tabular.cells import Cell
+from kpfm_jax.files.tabular.mapping import TableSource, as_list
+from kpfm_jax.inference.settings import ProblemSettings
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.protocol import OperatingModel
+from kpfm_jax.trials.settings import ProjectionSettings
+
+ModelSource = ScenarioSource | OperatingModel
+ModelSources = ModelSource | Sequence[ModelSource] | None
+ModelSettings = Mapping[str, object] | None
+
+
+class Loader(NamedTuple):
+    """How to make one kind of model from scenarios, or from None for the usual ones."""
+
+    settings: type[Settings]
+    to_fit: Callable[..., Sequence[OperatingModel]]  # of those, its settings and the fit's
+    to_project: Callable[..., Sequence[OperatingModel]]  # of those, its settings and any estimates
+
+
+LOADERS = {
+    "kpfm": Loader(Settings, kpfm_to_fit, kpfm_to_project),
+    "smom": Loader(SmomTrialSettings, smom_to_fit, smom_to_project),
+}
+
+
+def loader_of(model: str | None) -> Loader:
+    """That of the model with this name; by default KPFM's."""
+    name = "kpfm" if model is None else model.strip().lower()
+    if name not in LOADERS:
+        raise unknown("model", model, LOADERS)
+    return LOADERS[name]
+
+
+def models_to_fit(
+    sources: ModelSources,
+    settings: ProblemSettings,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
+) -> list[OperatingModel]:
+    """The models, with any forcing and catches of the `settings` in their histories."""
+    loader = loader_of(model)
+    own = _own_settings(loader, model_settings)
+    if ready := _ready(sources, model):
+        refuse_idle(settings, ("forcing", "catches", "limits"), "on a model that is already made")
+        return ready
+    return list(loader.to_fit(sources, own, settings))
+
+
+def models_to_project(
+    sources: ModelSources,
+    settings: ProjectionSettings,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
+) -> list[OperatingModel]:
+    """The models, with fitted `parameters` or the draws of a `posterior` if either is given."""
+    loader = loader_of(model)
+    own = _own_settings(loader, model_settings)
+    drawn = None if posterior is None else load_posterior(posterior)
+    if ready := _ready(sources, model):
+        if parameters is not None:
+            raise InputError(
+                "`parameters` apply to a scenario, and not to a model. Leave them out."
+            )
+        models = [with_posterior(one, drawn) if drawn else one for one in ready]
+    else:
+        models = list(loader.to_project(sources, own, parameters, drawn))
+    for one in models:
+        one.refuse_unusable([*settings.model_fields_set, *settings.noise.model_fields_set])
+    return [_adjusted(one, settings) for one in models]
+
+
+def _own_settings(loader: Loader, given: ModelSettings) -> Settings:
+    if given and not loader.settings.model_fields:
+        raise InputError("KPFM has no settings beside its scenario. Leave them out, or use SMOM.")
+    return loader.settings.of(given or {})
+
+
+def _ready(sources: ModelSources, model: str | None) -> list[OperatingModel]:
+    """Those given, if they are models already."""
+    ready = [one for one in as_list(sources) if isinstance(one, OperatingModel)]
+    if ready and (model or len({one.name for one in ready}) < len(as_list(sources))):
+        raise InputError("Give either scenarios and a `model`, or models with distinct names.")
+    return ready
+
+
+def _adjusted(model: OperatingModel, settings: ProjectionSettings) -> OperatingModel:
+    layout = model.layout
+    if settings.fishing_threshold is not None and isinstance(layout, Scenario):
+        layout = layout.with_parameters(
+            fishing_threshold=np.full(layout.n_ssmus, settings.fishing_threshold)
+        )
+    if inside := {area_number(layout, Cell.of(place)) for place in settings.subarea_48_1}:
+        areas = tuple(
+            replace(area, subarea="48.1" if number in inside else None)
+            if number in inside or area.subarea == "48.1"
+            else area
+            for number, area in enumerate(layout.areas, start=1)
+        )
+        layout = replace(layout, areas=areas)
+    return model if layout is model.layout else replace(model, layout=layout)

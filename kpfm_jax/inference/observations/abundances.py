@@ -1,0 +1,47 @@
+"""Ratios to the start, and abundances: the only observations that Eq. B.2 can use."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.inference.observations.term import Errors, Term
+from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.models.unknowns import Unknown
+
+
+class Abundances(Term):
+    """Their errors are lognormal; or Laplace in model / target - 1, whose mode is the B.2 fit."""
+
+    name = "target"
+    kinds = ("ratio", "abundance")
+
+    @classmethod
+    def details_of(cls, rows: pd.DataFrame, unknowns: tuple[Unknown, ...]) -> dict[str, Array]:
+        return {"is_ratio": (rows["kind"] == "ratio").to_numpy(bool)}
+
+    def log_model(self, prediction: Prediction) -> Array:
+        start = jnp.where(self.details["is_ratio"], prediction.log_start[self.stock], 0)
+        return prediction.log_abundance[self.year, self.stock] - start
+
+    def log_likelihood(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
+        if errors.likelihood != "laplace":
+            return super().log_likelihood(prediction, values, errors)
+        relative = jnp.expm1(jnp.minimum(self.log_errors(prediction), 50))
+        return self.weight * jax.scipy.stats.laplace.logpdf(relative, 0, errors.laplace_scale)
+
+    def simulated_errors(
+        self, spread: np.ndarray, errors: Errors, generator: np.random.Generator
+    ) -> np.ndarray:
+        if errors.likelihood != "laplace":
+            return super().simulated_errors(spread, errors, generator)
+        relative = generator.laplace(0, errors.laplace_scale, spread.shape)
+        return -np.log1p(np.maximum(relative, -0.999))  # It cannot fall to -1.
+
+    def in_standard_errors(
+        self, slopes: np.ndarray, spread: np.ndarray, errors: Errors
+    ) -> np.ndarray:
+        return slopes / (
+            errors.laplace_scale if errors.likelihood == "laplace" else spread[:, None]
+        )

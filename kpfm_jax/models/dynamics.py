@@ -1,0 +1,78 @@
+"""What a projection asks of an operating model: a start, a step and named outputs.
+
+Arrays end in an axis of trials, whose length is 1 where they share a value. A part is an SSMU, or
+a share of one. Krill are counted in a unit of the model's own, such as one animal or one kg.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import PyTree
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.noise import TrialDraws
+
+
+class Outputs(NamedTuple):
+    """What a step reports."""
+
+    krill: Array  # [part], units at its end
+    predators: Array  # [stock], adults at its end
+    caught: Array  # [part], units
+    too_sparse: Array  # [part], 1 where there were too few krill to start fishing
+    biomass_t: Array  # [part], at its end
+    demand_t: Array  # [part], what predators want
+    success: Array  # [stock], intake as a share of its maximum
+
+
+class Truth(NamedTuple):
+    """The true values behind managers' observations. No rule is ever given these."""
+
+    biomass_t: Array  # [survey, part], after each year's first step; the oldest sets the limit
+    demand_t: Array  # [part], in last year's first step
+    predators: Array  # [stock], at the end of that step
+    success: Array  # [step, stock], last year
+
+
+def truth_after(year: Sequence[Outputs], biomass_t: Array) -> Truth:
+    """The truth after a year with these steps, given the biomass [survey, part] before it."""
+    first, success = year[0], jnp.stack([step.success for step in year])
+    biomass_t = jnp.concatenate([biomass_t[1:], first.biomass_t[None]])
+    return Truth(biomass_t, first.demand_t, first.predators, success)
+
+
+class ProjectionStart(NamedTuple):
+    """All that a projection takes from a model and its history."""
+
+    constants: PyTree  # whatever the model's step needs
+    state: PyTree  # and whatever it changes
+    truth: Truth
+    catch_timing: Array  # [row, part], each step's share of a year's catch; the rows repeat
+    krill_before: Array  # [part], units; the mean over the history's last year
+
+
+def for_all_trials(start: ProjectionStart) -> ProjectionStart:
+    """The start with a last axis of length 1, so that every trial shares it."""
+    return jax.tree.map(lambda values: values[..., None], start)
+
+
+class Dynamics(Protocol):
+    """A model's step. It is compiled in, so it must be hashable and hold no array."""
+
+    def begin(
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
+    ) -> tuple[PyTree, PyTree]:
+        """The first state, and all that will act from outside [step, ...], chance included."""
+
+    def grams_each(self, constants: PyTree, state: PyTree, outside: PyTree = None) -> Array:
+        """The weight of a unit of krill [part]: now, or in a step that has this from `outside`."""
+
+    def step(
+        self, constants: PyTree, state: PyTree, season: int, catch: Array, outside: PyTree
+    ) -> tuple[PyTree, Outputs]:
+        """Advance through a season, from 0, in which the fleet tries to take `catch` [part]."""
+
+    def softened(self, softness: float) -> Self:
+        """The same with any thresholds rounded off, for gradients."""

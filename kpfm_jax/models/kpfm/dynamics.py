@@ -1,0 +1,127 @@
+"""KPFM's step as a projection runs it, and the end of the history from which that starts."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.noise import Stream, TrialDraws
+from kpfm_jax.models.dynamics import Outputs, ProjectionStart, truth_after
+from kpfm_jax.models.kpfm.feeding import predator_demand
+from kpfm_jax.models.kpfm.history import Record, record_of, run_history, starting_levels
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
+from kpfm_jax.models.kpfm.splitting import split_parameters
+from kpfm_jax.models.kpfm.step import Drivers, State, step, weight_in_step
+from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import GRAMS_PER_TONNE
+
+
+class Constants(NamedTuple):
+    """What stays the same throughout a projection."""
+
+    year: tuple[Rates, ...]
+    environment: Array
+    boundary_krill: Array  # [boundary]
+
+
+class Outside(NamedTuple):
+    """One step's multipliers."""
+
+    recruitment: Array  # of krill
+    boundary_krill: Array
+    growth: Array | None  # [area], of krill weight
+
+
+@dataclass(frozen=True)
+class KpfmDynamics:
+    """KPFM's `Dynamics`. Its unit of krill is one animal."""
+
+    structure: Structure  # before any SSMU is split
+    softness: float = 0.0
+
+    def begin(
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
+    ) -> tuple[State, Outside]:
+        draws = trial_draws.normal(Stream.NATURE, 0, 2 * steps).reshape(steps, 2, -1)
+        weight = None if growth is None else start.constants.year[0].krill_weight
+        return start.state._replace(weight=weight), Outside(
+            trial_draws.multipliers(draws[:, 0], trial_draws.chance.recruitment_sd),
+            trial_draws.multipliers(draws[:, 1], trial_draws.chance.boundary_sd),
+            growth,
+        )
+
+    def grams_each(
+        self, constants: Constants, state: State, outside: Outside | None = None
+    ) -> Array:
+        rates, growth = constants.year[0], None if outside is None else outside.growth
+        return weight_in_step(rates, state, growth)[: len(rates.fishing_threshold)]
+
+    def step(
+        self, constants: Constants, state: State, season: int, catch: Array, outside: Outside
+    ) -> tuple[State, Outputs]:
+        boundary = constants.boundary_krill * outside.boundary_krill
+        drivers = Drivers(
+            constants.environment,
+            boundary,
+            catch,
+            outside.recruitment,
+            outside.growth,
+            self.softness,
+        )
+        structure = replace(self.structure, n_ssmus=len(catch))
+        state, flows = step(structure, constants.year, season, state, drivers)
+        return state, outputs_from(constants.year[season], record_of(state, flows))
+
+    def softened(self, softness: float) -> Self:
+        return replace(self, softness=softness)
+
+
+def outputs_from(rates: Rates, one: Record) -> Outputs:
+    """What a step with this record reports."""
+    n, flows = len(one.flows.caught), one.flows
+    tonnes_each = one.end_weight[:n] / GRAMS_PER_TONNE
+    demand = predator_demand(rates, one.predators, flows.feeding_level)
+    biomass_t, demand_t = one.krill[:n] * tonnes_each, demand[:n] * tonnes_each
+    return Outputs(
+        one.krill[:n],
+        one.predators,
+        flows.caught,
+        flows.too_sparse,
+        biomass_t,
+        demand_t,
+        one.success,
+    )
+
+
+@partial(jax.jit, static_argnames=("structure", "partition"))
+def end_of_history(
+    structure: Structure, partition: Partition, given: Parameters, recorded_catch_t: Array | None
+) -> ProjectionStart:
+    """Run the history of a scenario, with its SSMUs split as the `partition` says."""
+    n, age = len(partition.parents), structure.krill_age
+    structure, given = replace(structure, n_ssmus=n), split_parameters(partition, given)
+    if recorded_catch_t is not None:
+        recorded_catch_t = recorded_catch_t[:, partition.parents] * partition.portions()
+    state, record = run_history(structure, given, recorded_catch_t)
+    year = seasonal_rates(structure, given, fished=True)
+    last_year = [
+        outputs_from(year[season], jax.tree.map(itemgetter((-1, index)), record))
+        for index, season in enumerate(structure.season_order)
+    ]
+
+    # The paper's survey is the oldest step that the krill delay still holds.
+    start = jnp.tile(starting_levels(structure, given, year)[0], (age, 1))
+    earlier = jnp.concatenate([start, record.krill[:-1, 0]])[-age:]
+    return ProjectionStart(
+        Constants(year, given.environment[-1], given.boundary_krill[-1]),
+        state,
+        truth_after(last_year, (earlier * given.krill_weight)[:, :n] / GRAMS_PER_TONNE),
+        given.catch_timing,
+        record.krill[-1, :, :n].mean(axis=0),
+    )

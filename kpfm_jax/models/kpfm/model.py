@@ -1,0 +1,159 @@
+"""KPFM as an `OperatingModel`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import jax
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import notify
+from kpfm_jax.models.dynamics import ProjectionStart
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
+from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS, Parameters
+from kpfm_jax.models.kpfm.predictor import (
+    MU,
+    PHI,
+    SET_BY_JOINT,
+    KpfmPredictor,
+    make_predictor,
+    possible_unknowns,
+    values_in,
+)
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.starts import starting_rule
+from kpfm_jax.models.kpfm.stored import scenarios_as_text
+from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.models.places import GRAMS_PER_TONNE
+from kpfm_jax.models.protocol import OPTIONAL_SETTINGS, Fishery, OperatingModel, Starts
+from kpfm_jax.models.unknowns import Unknown
+
+JOINT = "joint"
+USUALLY_FREE = ("rpeak", "speak.seals", "jphi.penguins")  # as in the paper
+
+
+@dataclass(frozen=True, eq=False)
+class Kpfm(OperatingModel):
+    """A scenario; or for `joint`, the square between `ml` and its opposite corner, `ns`."""
+
+    title = "KPFM"
+    optional_settings = OPTIONAL_SETTINGS
+    limited = "rpeak/speak"
+
+    layout: Scenario
+    opposite_corner: Scenario | None = None
+    limits: Mapping[str, float] | None = None  # by group, if they are not the usual ones
+
+    def possible_unknowns(self) -> list[Unknown]:
+        return possible_unknowns(self.layout)
+
+    def own_values(self, unknowns: Sequence[Unknown]) -> np.ndarray:
+        return values_in(self.layout, unknowns)
+
+    def predictor(self, unknowns: tuple[Unknown, ...]) -> KpfmPredictor:
+        limits = USUAL_LIMITS if self.limits is None else self.limits
+        return make_predictor(self.layout, unknowns, limits, self.opposite_corner)
+
+    def is_usually_free(self, unknown: Unknown) -> bool:
+        return any(map(unknown.answers_to, USUALLY_FREE))
+
+    def unknowns_with(self, chosen: tuple[Unknown, ...]) -> tuple[Unknown, ...]:
+        limited = {unknown.group for unknown in chosen if unknown.parameter in ("rpeak", "speak")}
+        for group in sorted({*(self.limits or ())} - limited):
+            notify(
+                f"The limit for {group} is not used: neither their rpeak nor their speak is free."
+            )
+        if self.opposite_corner is None:
+            return chosen
+        for unknown in chosen:
+            if unknown.parameter in ("phi", "krill_alpha"):
+                raise InputError(f"{unknown.name} cannot be freed in `joint`, which sets it.")
+        return (MU, PHI, *chosen)
+
+    def starts(self, unknowns: tuple[Unknown, ...], rows: pd.DataFrame) -> Starts:
+        return starting_rule(self.layout, unknowns, self.predictor(unknowns), rows).starts()
+
+    def facts(self) -> dict[str, str]:
+        corners = [scenario for scenario in (self.layout, self.opposite_corner) if scenario]
+        return {"scenarios": scenarios_as_text(corners)}
+
+    def until(self, last_year: int) -> Self:
+        corner = self.opposite_corner and self.opposite_corner.until(last_year)
+        return replace(super().until(last_year), opposite_corner=corner)
+
+    @cached_property
+    def _with_estimates(self) -> KpfmPredictor:
+        return self.predictor(self.estimated)
+
+    @property
+    def structure(self) -> Structure:
+        """One that serves all its members."""
+        return self._with_estimates.structure if self.estimated else self.layout.structure
+
+    @cached_property
+    def _varying(self) -> dict[str, np.ndarray]:
+        """The parameters that the draws set [member, ...]."""
+        if not self.estimated:
+            return {}
+        names = (*self._with_estimates.slots, *SET_BY_JOINT * bool(self.opposite_corner))
+        return jax.device_get(_parameters_of_draws(self._with_estimates, self.draws, names))
+
+    def parameters(self, member: int = 0) -> Parameters:
+        """One member's parameters."""
+        own = {name: values[member] for name, values in self._varying.items()}
+        return self.layout.parameters._replace(**own)
+
+    def scenario(self) -> Scenario:
+        """The scenario with the first member's values."""
+        return self.layout.with_parameters(**self.parameters()._asdict())
+
+    @property
+    def dynamics(self) -> KpfmDynamics:
+        return KpfmDynamics(self.structure)
+
+    @property
+    def fishery(self) -> Fishery:
+        scenario, given = self.layout, self.layout.parameters
+        return Fishery(
+            {"catch": given.historical_catch},
+            given.area_m2[: scenario.n_ssmus],
+            given.catch_timing,
+            scenario.base_fishing_option,
+            scenario.monitors,
+        )
+
+    def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
+        catch_t = self.layout.recorded_catch_t
+        return end_of_history(self.structure, partition, self.parameters(member), catch_t)
+
+    def catch_taken(self, member: int) -> tuple[Array, Array] | None:
+        recorded_t = self.layout.recorded_catch_t
+        if recorded_t is None:
+            return None
+        return recorded_t, _caught_t(self.structure, self.parameters(member), recorded_t)
+
+    def success_at(self, density: np.ndarray, season: int, stock: int) -> np.ndarray:
+        """Eq. A.5."""
+        given = self.layout.parameters
+        scarcity = given.half_saturation[season, stock] / density
+        return 1 / (1 + scarcity ** (given.response_shape[season, stock] + 1))
+
+
+@jax.jit(static_argnums=2)
+def _parameters_of_draws(
+    predictor: KpfmPredictor, draws: Array, names: tuple[str, ...]
+) -> dict[str, Array]:
+    return jax.vmap(lambda draw: {n: getattr(predictor.parameters(draw), n) for n in names})(draws)
+
+
+@jax.jit(static_argnums=0)
+def _caught_t(structure: Structure, given: Parameters, recorded_t: Array) -> Array:
+    flows = run_history(structure, given, recorded_t)[1].flows
+    caught_g = flows.caught * flows.weight[..., : structure.n_ssmus]
+    return caught_g.reshape(recorded_t.shape) / GRAMS_PER_TONNE

@@ -1,0 +1,50 @@
+"""Scenarios as text, so that a posterior file needs no other."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+
+from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, shape_of
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Area, Monitor, Stock
+
+
+def scenarios_as_text(scenarios: list[Scenario]) -> str:
+    """The scenarios as JSON."""
+    entries = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
+    for entry in entries:
+        del entry["caveat"]
+    return json.dumps(entries, default=lambda array: array.tolist(), separators=(",", ":"))
+
+
+def scenarios_from_text(text: str) -> list[Scenario]:
+    """The inverse of `scenarios_as_text`."""
+    scenarios = []
+    for entry in json.loads(text):
+        numbers = {name: np.array(values, float) for name, values in entry["parameters"].items()}
+        catch = entry["recorded_catch_t"]
+        typed = {
+            "areas": tuple(Area(**area) for area in entry["areas"]),
+            "stocks": tuple(Stock(**stock) for stock in entry["stocks"]),
+            "monitors": tuple(Monitor(**monitor) for monitor in entry["monitors"]),
+            "seasons": tuple(entry["seasons"]),
+            "parameters": _with_later_parameters(numbers),
+            "recorded_catch_t": None if catch is None else np.array(catch, float),
+        }
+        scenarios.append(Scenario(**entry | typed))
+    return scenarios
+
+
+def _with_later_parameters(stored: dict[str, np.ndarray]) -> Parameters:
+    """The stored parameters, and at its default any that was declared since."""
+    sizes = {
+        axis: size
+        for name, values in stored.items()
+        for axis, size in zip(DECLARED[name].axes, values.shape, strict=False)
+    }
+    later = {
+        name: np.full(shape_of(name, sizes), DECLARED[name].default, float)
+        for name in DECLARED.keys() - stored.keys()
+    }
+    return Parameters(**stored, **later)

@@ -1,0 +1,80 @@
+"""SMOM's step as a projection runs it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.noise import Stream, TrialDraws
+from kpfm_jax.models.dynamics import Outputs, ProjectionStart
+from kpfm_jax.models.smom.step import (
+    GRAMS_PER_KG,
+    KG_PER_TONNE,
+    Capacities,
+    Form,
+    Luck,
+    SmomParameters,
+    SmomState,
+    appetite,
+    feeding_level,
+    step,
+)
+
+
+class SmomConstants(NamedTuple):
+    """What stays the same throughout a projection."""
+
+    given: SmomParameters
+    capacity: Capacities
+    breeding_sd: Array  # sigma of Eq. 7
+
+
+@dataclass(frozen=True)
+class SmomDynamics:
+    """SMOM's `Dynamics`. Its unit of krill is one kg, and its one season is the year."""
+
+    form: Form
+    stocks: tuple[tuple[int, ...], ...]  # each stock's predator, and its SSMU, from 0
+
+    def begin(
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: None
+    ) -> tuple[SmomState, Luck]:
+        # One call draws them all, since each call adds to the time that compiling takes.
+        of_year = partial(trial_draws.normal, Stream.SMOM, count=2 * len(start.state.krill))
+        breeding, arrivals = jnp.split(jax.vmap(of_year)(jnp.arange(steps)), 2, axis=1)
+        breeding = trial_draws.multipliers(breeding, start.constants.breeding_sd)
+        return start.state, Luck(breeding, ndtr(arrivals))  # which is uniform on (0, 1)
+
+    def grams_each(
+        self, constants: SmomConstants, state: SmomState, outside: object = None
+    ) -> Array:
+        return jnp.full_like(state.krill, GRAMS_PER_KG)
+
+    def step(
+        self, constants: SmomConstants, state: SmomState, season: int, catch: Array, outside: Luck
+    ) -> tuple[SmomState, Outputs]:
+        given, capacity, _ = constants
+        state, caught = step(self.form, given, capacity, state, catch, outside)
+        return state, self.outputs(constants, state, caught)
+
+    def softened(self, softness: float) -> Self:
+        return self
+
+    def outputs(self, constants: SmomConstants, state: SmomState, caught: Array) -> Outputs:
+        """What a year that ends in `state` reports."""
+        given, (predator, ssmu) = constants.given, np.array(self.stocks, int)
+        level = feeding_level(self.form, state.krill / constants.capacity.krill, given.alpha)
+        return Outputs(
+            krill=state.krill,
+            predators=state.adults[0, predator, ssmu],
+            caught=caught,
+            too_sparse=jnp.zeros_like(caught),
+            biomass_t=state.krill / KG_PER_TONNE,
+            demand_t=appetite(given, state.adults[0]) * level / KG_PER_TONNE,
+            success=level[ssmu],
+        )
