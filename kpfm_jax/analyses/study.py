@@ -34,7 +34,7 @@ _INHERITED = {
 }
 
 
-def _scenario(given: Any, info: ValidationInfo) -> Any:
+def _scenario(given: object, info: ValidationInfo) -> str | Path:
     if not isinstance(given, str | Path):
         raise InputError(f"should be the name of a scenario, file or folder, not {given!r}.")
     name = str(given).strip().lower()
@@ -79,11 +79,11 @@ class Study(Settings):
             and "options" in table
         }
 
-    def options(self, names: Any) -> list[Any]:
+    def options(self, names: object) -> list[object]:
         """Options by name, with this study's plans among them."""
         return _looked_up(names, {plan.name.strip().lower(): plan for plan in self.plans})
 
-    def settings(self, table: str, **flags: Any) -> dict[str, Any]:
+    def settings(self, table: str, **flags: object) -> dict[str, Any]:
         """One table's settings as keywords, with `flags` (None aside) on top."""
         stated = {} if (own := getattr(self, table)) is None else own.stated()
         if table in _INHERITED:
@@ -135,6 +135,6 @@ class Study(Settings):
 StudySource = str | Path | Mapping[str, Any] | Study | None
 
 
-def _looked_up(options: Any, plans: dict[str, Any]) -> list[Any]:
+def _looked_up(options: object, plans: Mapping[str, object]) -> list[object]:
     listed = options if isinstance(options, list | tuple) else [options]
     return [plans.get(one.strip().lower(), one) if isinstance(one, str) else one for one in listed]

@@ -1,12 +1,15 @@
 """Arithmetic that keeps values and gradients finite at zero, and that XLA can vectorise."""
 
+import functools
 import math
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 
 # Stands for log(0), so that exp(b log 0) is 0 for any b > 0 and 1 for b = 0.
 LOG_OF_ZERO = -1e30
@@ -17,7 +20,7 @@ def negligible(like: Array) -> float:
     return 1e-150 if jnp.result_type(like) == jnp.float64 else 1e-30
 
 
-def ratio(top: Array, bottom: Array, otherwise: Array = 0.0) -> Array:
+def ratio(top: Number, bottom: Array, otherwise: Number = 0.0) -> jax.Array:
     """`top / bottom`, or `otherwise` where the bottom is zero."""
     empty = bottom <= negligible(bottom)
     return jnp.where(empty, otherwise, top / jnp.where(empty, 1, bottom))
@@ -48,14 +51,14 @@ def _log_float64(x: Array) -> Array:
     mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     # log m = 2 atanh(s) = 2 (s + s³/3 + s⁵/5 + ...)
     s = (mantissa - 1) / (mantissa + 1)
-    series: Array = 2 / 19
+    series: Number = 2 / 19
     for power in range(17, 0, -2):
         series = series * (s * s) + 2 / power
     # Adding 0 x passes a NaN on, which reading its bits would hide.
     return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + s * series + 0 * x
 
 
-def power(base: Array, exponent: Array) -> Array:
+def power(base: Array, exponent: Number) -> Array:
     """`base ** exponent` for amounts, with 0^0 = 1."""
     return jnp.exp(exponent * log(base))
 
@@ -101,6 +104,11 @@ def mean_surviving(rate: Array) -> Array:
     return jnp.where(small, series, (1 - jnp.exp(-rate)) / jnp.where(small, 1, rate))
 
 
+def added_up(arrays: Iterable[Array]) -> Array:
+    """Their sum, as a chain of additions, which XLA fuses better than a reduction."""
+    return functools.reduce(operator.add, arrays)
+
+
 def weighted_sum(weights: Array, values: Array) -> Array:
     """sum_j weights[i, j] values[j], for one run or for trials on a last axis."""
     if values.ndim == 1:
@@ -109,4 +117,4 @@ def weighted_sum(weights: Array, values: Array) -> Array:
         # Without HIGHEST, a GPU would round float32 products to ten bits.
         return jnp.matmul(weights[..., 0], values, precision=jax.lax.Precision.HIGHEST)
     # Each trial has weights of its own. XLA vectorises this sum only when it is written out.
-    return sum(weights[:, j] * values[j] for j in range(len(values)))
+    return added_up(weights[:, j] * values[j] for j in range(len(values)))

@@ -2,10 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
-# NumPy in a scenario, JAX inside compiled code.
-Array = Any
+import numpy as np
+
+if TYPE_CHECKING:
+    import jax
+
+    # NumPy in a scenario, JAX inside compiled code. jaxtyping names the axes.
+    Array: TypeAlias = jax.Array | np.ndarray
+else:
+
+    @runtime_checkable
+    class Array(Protocol):
+        """Either of those. Naming JAX's would make commands that run no model wait for it."""
+
+        shape: tuple[int, ...]
+        dtype: np.dtype
+
+
+Number: TypeAlias = Array | float  # one, or one for each trial
 
 
 @dataclass(frozen=True)
@@ -17,10 +33,10 @@ class Range:
     high: float = math.inf
     includes_low: bool = True
 
-    def holds(self, values: Array) -> Array:
+    def holds(self, values: Number) -> Array:
         """Whether each value is finite and in range."""
-        above = values >= self.low if self.includes_low else values > self.low
-        return above & (values <= self.high) & (abs(values) < math.inf)
+        above = np.greater_equal if self.includes_low else np.greater
+        return above(values, self.low) & np.less_equal(values, self.high) & np.isfinite(values)
 
 
 ANY = Range("a finite number")

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Integer
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 
 
 class Stream(IntEnum):
@@ -25,15 +26,15 @@ class Stream(IntEnum):
 class NoiseLevels(NamedTuple):
     """The seed, and the size of each source of noise."""
 
-    seed: Array
-    recruitment_sd: Array
-    boundary_sd: Array
-    biomass_cv: Array
-    allocation_cv: Array
-    switch: Array  # 1, or 0 to turn every source off
+    seed: Integer[Array, ""]
+    recruitment_sd: Number
+    boundary_sd: Number
+    biomass_cv: Number
+    allocation_cv: Number
+    switch: Number  # 1, or 0 to turn every source off
 
 
-def normals(seed: Array, trials: Array, stream: int, occasion: Array, count: int) -> Array:
+def normals(seed: Array, trials: Array, stream: int, occasion: Number, count: int) -> Array:
     """Standard normal draws [count, trial]. Asking for more leaves the first ones unchanged.
 
     They are always drawn in float32, so that both precisions run the same trials.
@@ -50,17 +51,17 @@ class TrialDraws(NamedTuple):
     """The draws of one block of trials."""
 
     chance: NoiseLevels
-    trials: Array  # their numbers
+    trials: Integer[Array, "trial"]  # their numbers
 
-    def normal(self, stream: int, year: Array, count: int) -> Array:
+    def normal(self, stream: int, year: Number, count: int) -> Array:
         """Standard normal draws [count, trial], or zeros in a deterministic run."""
         return self.chance.switch * normals(self.chance.seed, self.trials, stream, year, count)
 
-    def multipliers(self, draws: Array, sd: Array) -> Array:
+    def multipliers(self, draws: Array, sd: Number) -> Array:
         """Lognormal multipliers with mean 1 whose log has this sd."""
         sd = self.chance.switch * sd
         return jnp.exp(sd * draws - sd**2 / 2)
 
-    def errors(self, draws: Array, cv: Array) -> Array:
+    def errors(self, draws: Array, cv: Number) -> Array:
         """Lognormal errors with mean 1 and this CV."""
         return self.multipliers(draws, jnp.sqrt(jnp.log1p(cv**2)))

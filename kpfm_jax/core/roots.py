@@ -57,11 +57,11 @@ def _newton(gain_at: Callable[[Array], Array], guess: Array, most: Array) -> tup
 
     def moving(carried: tuple[Array, ...]) -> Array:
         share, better, _, count = carried
-        return (count == 0) | (abs(better - share) > SETTLED * (1 + share)).any()
+        return (count == 0) | (jnp.abs(better - share) > SETTLED * (1 + share)).any()
 
-    last: Array = jax.lax.while_loop(
-        lambda carried: moving(carried) & (carried[3] < MAX_ITERATIONS),
+    last: tuple[Array, ...] = jax.lax.while_loop(
+        lambda carried: moving(carried) & jnp.less(carried[3], MAX_ITERATIONS),
         improve,
-        (guess, guess, guess, 0),
+        (guess, guess, guess, jnp.zeros((), int)),
     )
     return jnp.where(moving(last), jnp.nan, last[1]), last[2]

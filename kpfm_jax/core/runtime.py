@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
 import platformdirs
@@ -152,7 +152,7 @@ def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
 
     Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
     """
-    effort: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    effort: dict[str, int] = {"xla_backend_optimization_level": 1}
     if jax.__version_info__ < (0, 12):
         effort["xla_cpu_use_fusion_emitters"] = False
     return jax.jit(function, compiler_options=effort, **options)
@@ -178,12 +178,12 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def side_by_side(*jobs: Callable[[], Any]) -> list[Any]:
-    """The results of jobs that each use one core, run at once."""
-    return list(in_threads(lambda job: job(), jobs))
+def side_by_side(first: Callable[[], Result], second: Callable[[], Item]) -> tuple[Result, Item]:
+    """The results of two jobs that each use one core, run at once."""
+    return cast(tuple[Result, Item], tuple(in_threads(lambda job: job(), (first, second))))
 
 
-def devices_of(kind: str) -> list[Any]:
+def devices_of(kind: str) -> list[jax.Device]:
     """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
     try:
         return jax.local_devices(backend=None if kind == "auto" else kind)

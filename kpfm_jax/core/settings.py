@@ -60,7 +60,7 @@ class Settings(BaseModel):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _refuse_unknown(cls, given: Any) -> Any:
+    def _refuse_unknown(cls, given: object) -> object:
         if isinstance(given, Mapping):
             for name in given:
                 if name not in cls.model_fields:
@@ -71,7 +71,7 @@ class Settings(BaseModel):
         return given
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], file: Path | None = None) -> Self:
+    def of(cls, given: Mapping[str, object], file: Path | None = None) -> Self:
         """Settings from a mapping, in which None means the default."""
         stated = {name: value for name, value in given.items() if value is not None}
         try:
@@ -90,7 +90,7 @@ class Settings(BaseModel):
         words = (f"{item:.10g}" if isinstance(item, float) else str(item) for item in items)
         return f"{field.description} Default: {', '.join(words)}."
 
-    def stated(self, **overrides: Any) -> dict[str, Any]:
+    def stated(self, **overrides: object) -> dict[str, Any]:
         """The settings that were given, with `overrides` (None aside) on top, as keywords."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
         return given | {name: value for name, value in overrides.items() if value is not None}

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from kpfm_jax.files.tabular.tables import Row, read_table
 from kpfm_jax.models.places import Layout
 
 
-def load_growth(source: Any, scenario: Layout, steps: int) -> np.ndarray:
+def load_growth(source: object, scenario: Layout, steps: int) -> np.ndarray:
     """Growth factors [step, area] for the first `steps` steps.
 
     `source` is a table with a column for each area, boundary areas included, and a `step` column
@@ -45,7 +44,7 @@ def load_growth(source: Any, scenario: Layout, steps: int) -> np.ndarray:
     return factors
 
 
-def _as_frame(source: Any, numbers: range) -> pd.DataFrame:
+def _as_frame(source: object, numbers: range) -> pd.DataFrame:
     wrong = InputError(
         f"A growth array must hold numbers, with a row for each step and {len(numbers)} columns: "
         "one for each area, boundary areas included."

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
@@ -42,8 +43,8 @@ _SETTINGS_OF_KIND = {
 class PriorsAndErrors:
     """Priors and likelihood, ready for compiled code."""
 
-    mean: Array  # [unknown], in coordinates
-    sd: Array  # [unknown]
+    mean: Float[Array, "unknown"]  # in coordinates
+    sd: Float[Array, "unknown"]
     kinds: tuple[tuple[str, str], ...] = field(metadata={"static": True})  # by parameter
     errors: Errors = field(metadata={"static": True})
 

@@ -10,13 +10,13 @@ from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.errors import unknown
 from kpfm_jax.core.settings import Listed, Lower, Positive, Settings, Word, Words, refuse_idle
 from kpfm_jax.files.scenarios.bundled import BUILT_IN_TARGETS
-from kpfm_jax.files.tabular.mapping import MappedTable, table_source
+from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, table_source
 from kpfm_jax.files.tabular.setting import Table, study_folder
 from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS
 from kpfm_jax.models.places import GROUPS
 
 
-def _target_source(given: Any, info: ValidationInfo) -> Any:
+def _target_source(given: object, info: ValidationInfo) -> TableSource:
     source = table_source(given, study_folder(info), BUILT_IN_TARGETS)
     if not isinstance(source, str | Path | pd.DataFrame | MappedTable):
         raise wrong_type("Each", given, f"a file, a table or one of {', '.join(BUILT_IN_TARGETS)}")
@@ -32,7 +32,7 @@ class _Targets(Settings):
     targets: TargetSources = ("benchmarks",)
 
 
-def target_sources(given: Any) -> tuple[Any, ...]:
+def target_sources(given: object) -> tuple[TableSource, ...]:
     """One source of targets or several, as a tuple; `benchmarks` if none is given."""
     return _Targets.of({"targets": given}).targets
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import ratio, shares_of, weighted_sum
 from kpfm_jax.core.arrays import Array
@@ -16,19 +17,19 @@ from kpfm_jax.core.arrays import Array
 class Closures(NamedTuple):
     """Each move takes the catch of some closed cells to some open ones."""
 
-    is_open: Array  # [cell, 1]
-    sources: Array  # [move, cell, 1], 0 or 1
-    receivers: Array  # [move, cell, 1], 0 or 1; all 0 where the catch is forgone
-    fallback: Array  # [move, cell, 1], shares for when no receiver has an allocation
+    is_open: Float[Array, "cell 1"]
+    sources: Float[Array, "move cell 1"]  # 0 or 1
+    receivers: Float[Array, "move cell 1"]  # 0 or 1; all 0 where the catch is forgone
+    fallback: Float[Array, "move cell 1"]  # shares for when no receiver has an allocation
 
 
 class Caps(NamedTuple):
     """Limits on groups of cells, the smallest group first."""
 
-    covers: Array  # [cap, cell, 1], 0 or 1
-    tonnes: Array  # [cap, 1]
-    moves_excess: Array  # [cap, 1], 0 or 1
-    room: Array  # [cell, 1], weights for when no uncapped cell has an allocation
+    covers: Float[Array, "cap cell 1"]  # 0 or 1
+    tonnes: Float[Array, "cap 1"]
+    moves_excess: Float[Array, "cap 1"]  # 0 or 1
+    room: Float[Array, "cell 1"]  # weights for when no uncapped cell has an allocation
 
 
 def apply_closures(closures: Closures, allocation: Array) -> Array:
@@ -63,7 +64,11 @@ def apply_caps(caps: Caps, allocation: Array) -> Array:
         return jax.lax.scan(cut, moved, (caps.covers, caps.tonnes, caps.moves_excess))
 
     # Moved catch may fill another cap. Each round fills at least one, or leaves no excess.
-    start = (allocation, jnp.ones_like(allocation), jnp.zeros_like(allocation[0]))
+    start: tuple[Array, ...] = (
+        allocation,
+        jnp.ones_like(allocation),
+        jnp.zeros_like(allocation[0]),
+    )
     return jax.lax.scan(one_round, start, length=len(caps.tonnes) + 1)[0][0]
 
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import shares_of
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.management.settings import TRIGGER_SCALE, TRIGGER_TONNES
 from kpfm_jax.models.places import Layout
@@ -33,18 +34,18 @@ class Level(NamedTuple):
 class Option(NamedTuple):
     """A static option at one level. All five are mixtures, so that one compilation serves all."""
 
-    scale: Array
-    tonnes: Array
-    fixed_weights: Array  # [ssmu], such as the past catch
-    uses_demand: Array  # 0 or 1, as are the next two
-    uses_stock: Array
-    uses_surplus: Array
+    scale: Number
+    tonnes: Number
+    fixed_weights: Float[Array, "ssmu *#trial"]  # such as the past catch
+    uses_demand: Number  # 0 or 1, as are the next two
+    uses_stock: Number
+    uses_surplus: Number
 
     def limit_t(self, total_biomass_t: Array) -> Array:
         """Eq. A.8: the yearly catch limit, from an estimate of B0."""
         return self.tonnes + self.scale * HARVEST_RATE * total_biomass_t
 
-    def shares(self, biomass_t: Array, demand_t: Array, errors: Array = 1.0) -> Array:
+    def shares(self, biomass_t: Array, demand_t: Array, errors: Number = 1.0) -> Array:
         """Eq. A.9: each SSMU's share of the limit [ssmu], with survey errors on the weights."""
         weights = (
             self.fixed_weights
@@ -70,11 +71,11 @@ def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = Fal
     if name == "current":
         shares = _with_subarea_cap(shares, level, layout)
         # Where no other SSMU has a share, the excess has nowhere to go, and lowers the limit.
-        placed = 1.0 if np.isclose(shares.sum(), 1) else shares.sum()
+        placed = 1.0 if np.isclose(shares.sum(), 1) else float(shares.sum())
     return weights_at(shares, Level(*(placed * (amount or 0.0) for amount in level)))
 
 
-def weights_at(weights: np.ndarray, level: Level) -> Option:
+def weights_at(weights: Array, level: Level) -> Option:
     """An option with fixed weights [ssmu], as `catch` is."""
     return Option(float(level.scale or 0), float(level.tonnes or 0), weights, 0.0, 0.0, 0.0)
 
@@ -84,7 +85,7 @@ def allows(name: str, level: Level) -> bool:
     return name != "current" or level.share_of_trigger <= 1 + 1e-12
 
 
-def _with_subarea_cap(shares: np.ndarray, level: Level, scenario: Layout) -> np.ndarray:
+def _with_subarea_cap(shares: Array, level: Level, scenario: Layout) -> Array:
     if not allows("current", level):
         raise InputError(
             f"The option 'current' is defined only up to the trigger level: scale {TRIGGER_SCALE} "

@@ -7,7 +7,7 @@ import numpy as np
 from jax.tree_util import Partial
 
 from kpfm_jax.core.arguments import checked
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import with_keywords
 from kpfm_jax.files.allocations import load_allocation
@@ -46,7 +46,7 @@ class Management:
     programme: Programme
     closures: Closures | None
     caps: Caps | None
-    implementation: tuple[Array, Array] | None  # bias and CV of the catch attempted
+    implementation: tuple[Number, Number] | None  # bias and CV of the catch attempted
     partition: Partition = field(metadata={"static": True})
 
 
@@ -138,9 +138,9 @@ def _subareas_in_turn(model: OperatingModel) -> np.ndarray:
 
 def example_observation(layout: Layout) -> Observation:
     """An observation of the right shapes, for tracing a rule."""
-    each, one = np.ones(layout.n_ssmus), np.float64(1)
+    each, one = np.ones(layout.n_ssmus), np.ones(())
     return Observation(
-        np.int32(0),
+        np.zeros((), np.int32),
         one,
         each,
         one,

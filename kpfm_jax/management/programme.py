@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.labels import area_number, group_name, season_number
 from kpfm_jax.files.scenarios.monitoring import density_points
@@ -17,14 +18,14 @@ from kpfm_jax.models.protocol import OperatingModel
 class Programme(NamedTuple):
     """What managers monitor, and how well. Arrays end in an axis of length 1, for the trials."""
 
-    counted: dict[str, Array]  # by group [ssmu, stock], 1 at a stock's home
-    count_cv: Array
-    knows_start: Array  # 1 if krill and predators are observed without error in year 0
-    watched: Array  # [step of the year, ssmu, stock], 1 for the stock whose success is read
-    multiplier: Array  # [ssmu]
-    reading_sd: Array  # [ssmu]
-    slope: Array  # [ssmu], of success on log density over the calibration points
-    slope_se: Array  # [ssmu]
+    counted: dict[str, Float[Array, "ssmu stock *#trial"]]  # by group, 1 at a stock's home
+    count_cv: Number
+    knows_start: Number  # 1 if krill and predators are observed without error in year 0
+    watched: Float[Array, "step ssmu stock *#trial"]  # 1 for the stock whose success is read
+    multiplier: Float[Array, "ssmu *#trial"]
+    reading_sd: Float[Array, "ssmu *#trial"]
+    slope: Float[Array, "ssmu *#trial"]  # of success on log density over the calibration points
+    slope_se: Float[Array, "ssmu *#trial"]
 
 
 def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.labels import area_number, season_number
 from kpfm_jax.files.tabular.cells import Cell
@@ -129,7 +130,7 @@ def cap_masks(
     )
 
 
-def _room(model: OperatingModel, partition: Partition, is_open: np.ndarray | bool) -> np.ndarray:
+def _room(model: OperatingModel, partition: Partition, is_open: Array | bool) -> np.ndarray:
     """Open sea area [step, part], all but entirely in the steps when each SSMU is fished."""
     parents, fishery = partition.parents, model.fishery
     timing = np.resize(fishery.timing, (len(model.layout.seasons), partition.n_ssmus))

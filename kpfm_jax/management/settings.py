@@ -40,7 +40,7 @@ STRATEGIES = {
 _OWN_RULE = ("option", "every", "monitors", "count_cv")
 
 
-def _place(given: Any) -> Any:
+def _place(given: object) -> object:
     if isinstance(given, bool) or not isinstance(given, Real | str):
         raise InputError(f"should be a number or a name, not {given!r}.")
     return given
@@ -162,7 +162,7 @@ class PlanSettings(Settings):
         return self
 
 
-def _plan(given: Any) -> Any:
+def _plan(given: object) -> object:
     """Let an option's name, or that of a strategy that needs no table, stand for a plan."""
     if not isinstance(given, str):
         return given

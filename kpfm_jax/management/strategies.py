@@ -5,11 +5,12 @@ The built-in strategies below use the same interface as a user's own rule.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
+from jaxtyping import Float, Integer, PyTree
 
 from kpfm_jax.core.arithmetic import ratio, shares_of
 from kpfm_jax.core.arrays import Array
@@ -23,19 +24,25 @@ class Observation(NamedTuple):
     Every estimate carries its survey error, and none is newer than last year.
     """
 
-    year: Array  # years since fishing began, from 0
-    limit_t: Array  # the catch limit, from this year's estimate of B0
-    shares: Array  # [ssmu], the plan's option, from this year's survey
-    first_limit_t: Array  # the limit in year 0
-    first_allocation_t: Array  # [ssmu], the option's allocation in year 0
-    krill_t: Array  # [ssmu], biomass at the end of last year's first season
-    predators: dict[str, Array]  # by group [ssmu], counted at the same time; 0 where absent
-    success: Array  # [ssmu], the monitored stock's foraging success last year; 0 where none
-    success_slope: Array  # [ssmu], its slope on log krill density, fitted beforehand; 0 where none
-    last_catch_t: Array  # [ssmu], caught last year
+    year: Integer[Array, "*#trial"]  # years since fishing began, from 0
+    limit_t: Float[Array, "*#trial"]  # the catch limit, from this year's estimate of B0
+    shares: Float[Array, "ssmu *#trial"]  # the plan's option, from this year's survey
+    first_limit_t: Float[Array, "*#trial"]  # the limit in year 0
+    first_allocation_t: Float[Array, "ssmu *#trial"]  # the option's allocation in year 0
+    krill_t: Float[Array, "ssmu *#trial"]  # biomass at the end of last year's first season
+    predators: dict[
+        str, Float[Array, "ssmu *#trial"]
+    ]  # by group, counted at the same time; 0 where absent
+    success: Float[
+        Array, "ssmu *#trial"
+    ]  # the monitored stock's foraging success last year; 0 where none
+    success_slope: Float[
+        Array, "ssmu *#trial"
+    ]  # its slope on log krill density, fitted beforehand; 0 where none
+    last_catch_t: Float[Array, "ssmu *#trial"]  # caught last year
 
 
-Rule = Callable[[Observation, Any], tuple[Array, Any]]
+Rule = Callable[[Observation, PyTree], tuple[Array, PyTree]]
 
 
 @jax.tree_util.register_dataclass
@@ -49,7 +56,7 @@ class Strategy:
     """
 
     rule: Rule
-    memory: Any = None
+    memory: PyTree = None
     every: int | None = field(default=1, metadata={"static": True})
 
 
@@ -103,7 +110,7 @@ def penguin_trend(every: int) -> Strategy:
     return Strategy(Partial(_follow_penguins), memory=(0.0, 0.0), every=every)
 
 
-def _follow_penguins(seen: Observation, memory: tuple[Array, Array]) -> tuple[Array, Any]:
+def _follow_penguins(seen: Observation, memory: tuple[Array, Array]) -> tuple[Array, PyTree]:
     last_count, standing = memory
     count = seen.predators["penguins"]
     change = jnp.where(seen.year == 0, 0, count - last_count)

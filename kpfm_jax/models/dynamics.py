@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import PyTree
+from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
@@ -18,22 +18,24 @@ from kpfm_jax.core.noise import TrialDraws
 class Outputs(NamedTuple):
     """What a step reports."""
 
-    krill: Array  # [part], units at its end
-    predators: Array  # [stock], adults at its end
-    caught: Array  # [part], units
-    too_sparse: Array  # [part], 1 where there were too few krill to start fishing
-    biomass_t: Array  # [part], at its end
-    demand_t: Array  # [part], what predators want
-    success: Array  # [stock], intake as a share of its maximum
+    krill: Float[Array, "part *#trial"]  # units at its end
+    predators: Float[Array, "stock *#trial"]  # adults at its end
+    caught: Float[Array, "part *#trial"]  # units
+    too_sparse: Float[Array, "part *#trial"]  # 1 where there were too few krill to start fishing
+    biomass_t: Float[Array, "part *#trial"]  # at its end
+    demand_t: Float[Array, "part *#trial"]  # what predators want
+    success: Float[Array, "stock *#trial"]  # intake as a share of its maximum
 
 
 class Truth(NamedTuple):
     """The true values behind managers' observations. No rule is ever given these."""
 
-    biomass_t: Array  # [survey, part], after each year's first step; the oldest sets the limit
-    demand_t: Array  # [part], in last year's first step
-    predators: Array  # [stock], at the end of that step
-    success: Array  # [step, stock], last year
+    biomass_t: Float[
+        Array, "survey part *#trial"
+    ]  # after each year's first step; the oldest sets the limit
+    demand_t: Float[Array, "part *#trial"]  # in last year's first step
+    predators: Float[Array, "stock *#trial"]  # at the end of that step
+    success: Float[Array, "step stock *#trial"]  # last year
 
 
 def truth_after(year: Sequence[Outputs], biomass_t: Array) -> Truth:
@@ -49,8 +51,10 @@ class ProjectionStart(NamedTuple):
     constants: PyTree  # whatever the model's step needs
     state: PyTree  # and whatever it changes
     truth: Truth
-    catch_timing: Array  # [row, part], each step's share of a year's catch; the rows repeat
-    krill_before: Array  # [part], units; the mean over the history's last year
+    catch_timing: Float[
+        Array, "row part *#trial"
+    ]  # each step's share of a year's catch; the rows repeat
+    krill_before: Float[Array, "part *#trial"]  # units; the mean over the history's last year
 
 
 def for_all_trials(start: ProjectionStart) -> ProjectionStart:

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
@@ -39,10 +40,10 @@ OPTIONAL_SETTINGS = {
 class Prediction(NamedTuple):
     """What a history says, given values for the unknowns."""
 
-    log_abundance: Array  # [year, stock]
-    log_start: Array  # [stock], what ratios are relative to
-    log_krill_t: Array  # [year, ssmu]
-    limit_use: Array  # [stock], a limited quantity over its limit; 0 where there is none
+    log_abundance: Float[Array, "year stock"]
+    log_start: Float[Array, "stock"]  # what ratios are relative to
+    log_krill_t: Float[Array, "year ssmu"]
+    limit_use: Float[Array, "stock"]  # a limited quantity over its limit; 0 where there is none
 
 
 class Predictor(Protocol):
@@ -72,9 +73,9 @@ def starts_around(centre: np.ndarray) -> Starts:
 class Fishery(NamedTuple):
     """What plans need to know of a model's fishery."""
 
-    weights: Mapping[str, np.ndarray]  # [ssmu], of `catch`, and of other options if inputs set them
-    room: np.ndarray  # [ssmu], such as sea area; shares out catch where nothing else does
-    timing: np.ndarray  # [row, ssmu], as in `ProjectionStart`
+    weights: Mapping[str, Float[Array, "ssmu"]]  # of `catch`, and any option that inputs set
+    room: Float[Array, "ssmu"]  # such as sea area; shares out catch where nothing else does
+    timing: Float[Array, "row ssmu"]  # as in `ProjectionStart`
     base_option: int = 3  # from 1, for a plan that names none
     monitors: tuple[Monitor, ...] = ()
 
@@ -144,7 +145,7 @@ class OperatingModel(ABC):
         """Tonnes [step, ssmu] recorded, and caught in a member's history; None with no record."""
         return None
 
-    def success_at(self, density: np.ndarray, season: int, stock: int) -> np.ndarray:
+    def success_at(self, density: np.ndarray, season: int, stock: int) -> Array:
         """Foraging success at these krill densities in g/m², if it can use `monitoring`."""
         raise NotImplementedError
 

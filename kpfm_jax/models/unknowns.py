@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +12,8 @@ import numpy as np
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
+
+Either = TypeVar("Either", bound=Array)
 
 
 class Role(Enum):
@@ -98,13 +101,14 @@ def _bounds(unknowns: Sequence[Unknown]) -> tuple[np.ndarray, ...]:
     return floored, bounded, np.where(floored, low, 0), np.where(bounded, high - low, 1)
 
 
-def to_values(unknowns: Sequence[Unknown], coordinates: Array) -> Array:
+def to_values(unknowns: Sequence[Unknown], coordinates: Either) -> Either:
     """Values from coordinates [..., unknown]: logs if bounded below, logits if on both sides."""
     floored, bounded, low, width = _bounds(unknowns)
     exp = jnp.exp if isinstance(coordinates, jax.Array) else np.exp
     where = jnp.where if isinstance(coordinates, jax.Array) else np.where
     odds = exp(where(floored, coordinates, 0))
-    return where(floored, low + where(bounded, width * odds / (1 + odds), odds), coordinates)
+    values = where(floored, low + where(bounded, width * odds / (1 + odds), odds), coordinates)
+    return cast(Either, values)
 
 
 def to_coordinates(unknowns: Sequence[Unknown], values: Array) -> np.ndarray:

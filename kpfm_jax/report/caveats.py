@@ -6,7 +6,7 @@ from kpfm_jax.core.notices import Kind, as_notice, listed
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
-from kpfm_jax.report.tables import optional
+from kpfm_jax.report.tables import optional, recorded_setting
 from kpfm_jax.report.words import capitalised
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
@@ -79,6 +79,20 @@ class Caveats:
         }
         flaw = self.of_posterior(label)
         return [Note(f"{capitalised(posterior_words(label))} {reasons[flaw]}")] if flaw else []
+
+
+def model_notes(results: Results, table: str) -> list[Note]:
+    """A note for a table that is SMOM's, which a reader would otherwise take for KPFM's."""
+    text = (
+        "These results are from SMOM, the second operating model, and not from KPFM. A scenario "
+        "gives it only its starting state: no currents bring it krill from outside the SSMUs."
+    )
+    return [Note(text)] if is_smoms(results, table) else []
+
+
+def is_smoms(results: Results, table: str) -> bool:
+    """Whether the analysis that wrote this table ran SMOM."""
+    return str(recorded_setting(results, table, "model")).strip().lower() == "smom"
 
 
 def sampled_name(label: str) -> str:

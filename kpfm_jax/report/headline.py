@@ -4,7 +4,7 @@ import pandas as pd
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.report.blocks import Finding, PageTable, Paragraph
-from kpfm_jax.report.caveats import flagged
+from kpfm_jax.report.caveats import flagged, is_smoms
 from kpfm_jax.report.findings import heading_of
 from kpfm_jax.report.ranking import Ranking, rank
 from kpfm_jax.report.risks import Basis, CatchLevel, Risks
@@ -65,6 +65,7 @@ def headline(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     context += risks.period("fishing")
     if risks.rests_on_fits and (history := optional(risks.results, "fitted_history")) is not None:
         context += f", from the model's state in {history['year'].max()}"
+    context += ", in SMOM" * is_smoms(risks.results, "risk")
     return Finding(topic, flagged(context, main.flaw), text, details)
 
 

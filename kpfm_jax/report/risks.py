@@ -3,15 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.files.results.opening import Results, open_results
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.settings import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
 from kpfm_jax.report.blocks import Note
-from kpfm_jax.report.caveats import UNCONVERGED, Caveats, flagged, posterior_words, sampled_name
+from kpfm_jax.report.caveats import (
+    UNCONVERGED,
+    Caveats,
+    flagged,
+    model_notes,
+    posterior_words,
+    sampled_name,
+)
 from kpfm_jax.report.style import area_names, short, stock_names
 from kpfm_jax.report.tables import optional, record_behind, recorded_setting, required, within
 from kpfm_jax.report.words import capitalised, counted
@@ -106,7 +113,7 @@ def has_risks(results: Results) -> bool:
 class Risks:
     """The risks in some results. Those of cells in which every trial failed are left out."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: ResultsSources) -> None:
         self.results = results = open_results(source)
         self.caveats = Caveats(results)
         self._record = record = record_behind(results, "risk")
@@ -267,7 +274,8 @@ class Risks:
     def notes(self, bases: list[Basis]) -> list[Note]:
         """The warnings that belong beside these risks."""
         points = [name for basis in bases if not basis.is_posterior for name in basis.members]
-        notes = self.caveats.fit_notes(points if self.rests_on_fits else [])
+        notes = model_notes(self.results, "risk")
+        notes += self.caveats.fit_notes(points if self.rests_on_fits else [])
         for basis in bases:
             notes += self.caveats.posterior_notes(basis.name) if basis.is_posterior else []
         if self.tonnage is not None:

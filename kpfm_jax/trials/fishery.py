@@ -1,13 +1,14 @@
 """The managers' side of a projection: observe with error, consult the rule, set the catch."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, PyTree
 
-from kpfm_jax.core.arithmetic import weighted_sum
+from kpfm_jax.core.arithmetic import added_up, weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
@@ -19,13 +20,13 @@ from kpfm_jax.models.places import GRAMS_PER_TONNE
 
 
 class Decision(NamedTuple):
-    """The allocation in force. Arrays end in the trials."""
+    """The allocation in force."""
 
-    tonnes: Array  # [part] for the year, or [season, part]
-    krill_per_tonne: Array  # [part], when it was set
-    memory: Any
-    first_limit_t: Array
-    first_allocation_t: Array  # [ssmu]
+    tonnes: Float[Array, "*season part trial"]  # for the year, or by season
+    krill_per_tonne: Float[Array, "part trial"]  # when it was set
+    memory: PyTree
+    first_limit_t: Float[Array, "trial"]
+    first_allocation_t: Float[Array, "ssmu trial"]
 
 
 def by_ssmu(partition: Partition, parts: Array) -> Array:
@@ -70,7 +71,7 @@ def observe(
             groups, trial_draws.errors(draws, errs * programme.count_cv), strict=True
         )
     }
-    success = sum(map(weighted_sum, programme.watched, truth.success))
+    success = added_up(map(weighted_sum, programme.watched, truth.success))
     reading_errors = programme.reading_sd * trial_draws.normal(Stream.READINGS, year, n)
     return Observation(
         year=jnp.full(len(trial_draws.trials), year, jnp.int32),

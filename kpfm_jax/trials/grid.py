@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float, Integer
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
@@ -25,12 +26,12 @@ BLOCKS_AT_ONCE = 32  # over all cells; bounds the verdicts that are held before 
 class TrialResults(NamedTuple):
     """Each trial of a block, judged against the same trial unfished. A failed trial is all 0."""
 
-    ok: Array  # [trial]
-    events: Array  # [event, trial]
-    uncaught: Array  # [trial]; NaN if it failed
-    caught_t: Array  # [trial]
-    measures: Array | None  # [measure, region, trial]
-    escapement: Array | None  # [region, trial]; NaN if it failed
+    ok: Bool[Array, "trial"]
+    events: Integer[Array, "event trial"]
+    uncaught: Float[Array, "trial"]  # NaN if it failed
+    caught_t: Float[Array, "trial"]
+    measures: Float[Array, "measure region trial"] | None
+    escapement: Float[Array, "region trial"] | None  # NaN if it failed
 
 
 @jax.jit
@@ -95,7 +96,7 @@ def run_trials(job: Job, trials: range) -> Arrays:
 
 
 def _reduced(job: Job, verdicts: dict[int, TrialResults]) -> Arrays:
-    sums: Arrays = {}
+    sums: dict[str, Array] = {}
     for index, verdict in verdicts.items():
         sums[f"{index}/ok"] = verdict.ok.sum(axis=-1)
         sums[f"{index}/events"] = verdict.events.sum(axis=-1)
@@ -110,11 +111,8 @@ def _reduced(job: Job, verdicts: dict[int, TrialResults]) -> Arrays:
         verdict.events[:, job.cases[index].shared_events].astype(np.int32)
         for index, verdict in verdicts.items()
     )
-    return sums | {
-        "all/ok": ok.sum(axis=-1),
-        "all/events": totals.sum(axis=-1),
-        "all/squares": (totals**2).sum(axis=-1),
-    }
+    sums |= {"all/ok": ok.sum(-1), "all/events": totals.sum(-1), "all/squares": (totals**2).sum(-1)}
+    return jax.device_get(sums)
 
 
 def merge(parts: Iterable[Arrays]) -> Arrays:

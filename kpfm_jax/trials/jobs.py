@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.devices import Devices
@@ -22,7 +23,7 @@ from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.idle_settings import name_idle_settings
 from kpfm_jax.trials.measures import regions_of
 from kpfm_jax.trials.projection import Design
-from kpfm_jax.trials.settings import ProjectionSettings
+from kpfm_jax.trials.settings import NoiseSettings, ProjectionSettings
 
 NO_FISHING = PlanSettings(name="unfished", option="stock")
 
@@ -42,8 +43,8 @@ class ModelJob:
     projection_starts: dict[Partition, ProjectionStart]
     unfished: dict[Partition, Management]
     plans: tuple[Management, ...]  # one for each cell
-    growth: Array | None
-    unfished_growth: Array | None
+    growth: Float[Array, "step area 1"] | None
+    unfished_growth: Float[Array, "step area 1"] | None
     shared_events: np.ndarray  # its rows of `bad_events` that every case has
 
 
@@ -95,7 +96,12 @@ def make_job(
         if not isinstance(cell.plan.strategy, str)
     }
     rules = tuple(_what_it_computes(plan, models[0].layout) for plan in own.values())
-    return Job(cases, settings.noise.levels(seed, settings.deterministic), devices, rules)
+    return Job(cases, noise_levels(seed, settings.noise, settings.deterministic), devices, rules)
+
+
+def noise_levels(seed: int, sizes: NoiseSettings, deterministic: bool = False) -> NoiseLevels:
+    """The chance that these settings describe."""
+    return NoiseLevels(np.array(seed, np.uint32), **vars(sizes), switch=float(not deterministic))
 
 
 def projection_starts(model: OperatingModel, partition: Partition, count: int) -> ProjectionStart:

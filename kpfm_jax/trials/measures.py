@@ -4,35 +4,36 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float
 
-from kpfm_jax.core.arithmetic import weighted_sum
+from kpfm_jax.core.arithmetic import added_up, weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.management.regions import subareas_of
 from kpfm_jax.models.places import Layout
 
 
 class Year(NamedTuple):
-    """One year of a projection. Arrays are [step of the year, part, trial]."""
+    """One year of a projection."""
 
-    krill: Array
-    allocated_t: Array
-    caught_t: Array
-    fished: Array  # whether the fleet meant to fish
-    too_sparse: Array
+    krill: Float[Array, "step part trial"]
+    allocated_t: Float[Array, "step part trial"]
+    caught_t: Float[Array, "step part trial"]
+    fished: Bool[Array, "step part trial"]  # whether the fleet meant to fish
+    too_sparse: Float[Array, "step part trial"]
 
 
 class Measures(NamedTuple):
-    """Sums over the fishing years, and the state of the krill. Arrays are [region, trial]."""
+    """Sums over the fishing years, and the state of the krill."""
 
-    allocated_t: Array
-    caught_t: Array
-    caught_squared: Array
-    change_t: Array  # from each year to the next, without its sign
-    steps_fished: Array
-    steps_closed: Array
-    last_catch_t: Array
-    lowest_krill: Array  # in the end, over those before fishing
-    last_krill: Array
+    allocated_t: Float[Array, "region trial"]
+    caught_t: Float[Array, "region trial"]
+    caught_squared: Float[Array, "region trial"]
+    change_t: Float[Array, "region trial"]  # from each year to the next, without its sign
+    steps_fished: Float[Array, "region trial"]
+    steps_closed: Float[Array, "region trial"]
+    last_catch_t: Float[Array, "region trial"]
+    lowest_krill: Float[Array, "region trial"]  # in the end, over those before fishing
+    last_krill: Float[Array, "region trial"]
 
 
 def regions_of(layout: Layout) -> dict[tuple[str, str], np.ndarray]:
@@ -56,14 +57,14 @@ def add_year(
 
     def total(values: Array, weights: np.ndarray = regions) -> Array:
         kind = so_far.caught_t.dtype
-        return weighted_sum(jnp.asarray(weights[..., None], kind), sum(values.astype(kind)))
+        return weighted_sum(jnp.asarray(weights[..., None], kind), added_up(values.astype(kind)))
 
     caught, krill = total(this.caught_t), total(this.krill) / len(this.krill)
     return Measures(
         so_far.allocated_t + total(this.allocated_t),
         so_far.caught_t + caught,
         so_far.caught_squared + caught**2,
-        so_far.change_t + (year > 0) * abs(caught - so_far.last_catch_t),
+        so_far.change_t + jnp.greater(year, 0) * jnp.abs(caught - so_far.last_catch_t),
         so_far.steps_fished + total(this.fished, regions * portions),
         so_far.steps_closed + total(this.fished * this.too_sparse, regions * portions),
         caught,

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Float, PyTree
 
-from kpfm_jax.core.arithmetic import ratio, weighted_sum
+from kpfm_jax.core.arithmetic import added_up, ratio, weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.modifiers import within_what_is_left
@@ -53,20 +53,20 @@ class Design:
 class Paths(NamedTuple):
     """Every step of a projection."""
 
-    krill: Array  # [step, part], in the model's units
-    predators: Array  # [step, stock]
-    allocated_t: Array  # [step, part]
-    caught_t: Array  # [step, part]
+    krill: Float[Array, "step part trial"]  # in the model's units
+    predators: Float[Array, "step stock trial"]
+    allocated_t: Float[Array, "step part trial"]
+    caught_t: Float[Array, "step part trial"]
 
 
 class Outcome(NamedTuple):
     """What the risks need from each trial."""
 
-    after_fishing: Array  # [stock], adults
-    after_recovery: Array  # [stock]
-    lowest_krill: Array  # the worst fishing year's krill, over those before fishing
-    allocated_t: Array  # over all years
-    caught_t: Array
+    after_fishing: Float[Array, "stock trial"]  # adults
+    after_recovery: Float[Array, "stock trial"]
+    lowest_krill: Float[Array, "trial"]  # the worst fishing year's krill, over those before fishing
+    allocated_t: Float[Array, "*part trial"]  # over all years
+    caught_t: Float[Array, "*part trial"]
     measures: Measures | None = None
     paths: Paths | None = None
 
@@ -123,7 +123,7 @@ def project_block(
             truth = truth_after(each, truth.biomass_t)
             decision = jax.lax.cond(
                 (year + 1 < design.fishing_years) & ((year + 1) % plan.strategy.every == 0),
-                lambda: review(state, truth, year + 1, sum(this.caught_t), decision),
+                lambda: review(state, truth, year + 1, added_up(this.caught_t), decision),
                 lambda: decision,
             )
         kept = Paths(this.krill, steps.predators, this.allocated_t, this.caught_t)
@@ -165,7 +165,7 @@ def _seasons(
 ) -> tuple[PyTree, list[Outputs], Array]:
     """A year's steps, with `attempted` [step, part] in units of krill; and the tonnes in a unit."""
     each, weights, n = [], [], attempted.shape[1]
-    left_t = None if plan.caps is None else plan.caps.tonnes
+    left_t = np.zeros(0) if plan.caps is None else plan.caps.tonnes
     for index, season in enumerate(design.season_order):
         catch, now = attempted[index], jax.tree.map(itemgetter(index), outside)
         tonnes_each = design.dynamics.grams_each(start.constants, state, now) / GRAMS_PER_TONNE
@@ -185,9 +185,7 @@ def _with_year(
 ) -> Outcome:
     """The running totals after one more year."""
     fishing = year < design.fishing_years
-    # Python's sum, because XLA fuses a chain of additions better than a reduction.
-    over_steps: Array = sum(this.krill)
-    krill = sum(over_steps) / len(this.krill)
+    krill = added_up(added_up(this.krill)) / len(this.krill)
     measures = totals.measures
     if measures is not None:
         regions = np.array(design.regions) @ plan.partition.membership
@@ -199,7 +197,7 @@ def _with_year(
         lowest_krill=jnp.where(
             fishing, jnp.minimum(totals.lowest_krill, krill), totals.lowest_krill
         ),
-        allocated_t=totals.allocated_t + sum(this.allocated_t),
-        caught_t=totals.caught_t + sum(this.caught_t),
+        allocated_t=totals.allocated_t + added_up(this.allocated_t),
+        caught_t=totals.caught_t + added_up(this.caught_t),
         measures=measures,
     )

@@ -2,10 +2,8 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from kpfm_jax.core.noise import NoiseLevels
 from kpfm_jax.core.settings import Lower, NotNegative, Settings, Word, refuse_idle
 from kpfm_jax.files.tabular.setting import Table
 from kpfm_jax.management.settings import Places, Spread, Years
@@ -20,10 +18,6 @@ class NoiseSettings(Settings):
     boundary_sd: Spread = 0.85
     biomass_cv: Spread = 0.2
     allocation_cv: Spread = 0.2
-
-    def levels(self, seed: int, deterministic: bool = False) -> NoiseLevels:
-        """The chance that these settings describe."""
-        return NoiseLevels(np.uint32(seed), **vars(self), switch=float(not deterministic))
 
 
 class ProjectionSettings(Settings):

@@ -57,7 +57,7 @@ print(kpfm_jax.simulate("ns").trajectory["abundance"].dtype, jax.numpy.ones(1).d
         ("risk --posterior missing.nc", "no such file"),
         ("risk --parameters missing.csv", "no such file"),
         ("condition ms --targets missing.csv", "no such file"),
-        ("condition joint", "no scenario 'joint'"),
+        ("condition joint", "`joint` has only a posterior"),
         ("sample ms --laplace --warmup 50", "no effect"),
         ("run missing.toml", "no such file"),
         ("report missing", "no such folder"),

@@ -21,6 +21,7 @@ from kpfm_jax.models.smom.initialisation import (
 )
 from kpfm_jax.models.smom.predictor import run_years
 from kpfm_jax.models.smom.step import Form, Luck, SmomParameters, SmomState
+from kpfm_jax.trials.jobs import noise_levels
 from kpfm_jax.trials.settings import NoiseSettings
 
 AGES, SSMUS, YEARS = (1, 3, 6), 4, 12
@@ -176,7 +177,7 @@ def test_aav_of_a_catch_that_stops_and_resumes():
 
 
 def test_noise_has_the_stated_distributions_and_is_independent():
-    draws = TrialDraws(NoiseSettings().levels(0), np.arange(2000))
+    draws = TrialDraws(noise_levels(0, NoiseSettings()), np.arange(2000))
     start = SimpleNamespace(
         state=SmomState(np.ones(2), None), constants=SmomConstants(None, None, 0.2)
     )

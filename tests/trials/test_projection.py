@@ -14,6 +14,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.partition import Partition
+from kpfm_jax.trials.jobs import noise_levels
 from kpfm_jax.trials.settings import NoiseSettings
 
 
@@ -38,7 +39,9 @@ TRIALS, SEED, SCALE = 25, 7, 40.0
 
 def plain_trials(scenario, option, scale):
     """Each trial's plain model, run on through the projection."""
-    trial_draws = TrialDraws(NoiseSettings().levels(SEED), np.arange(TRIALS, dtype=np.uint32))
+    trial_draws = TrialDraws(
+        noise_levels(SEED, NoiseSettings()), np.arange(TRIALS, dtype=np.uint32)
+    )
     nature = np.array(trial_draws.normal(Stream.NATURE, 0, 48), float).reshape(24, 2, TRIALS)
     survey, cv_sd = np.array(trial_draws.normal(Stream.SURVEY, 0, 4), float), np.sqrt(np.log(1.04))
     recruitment, boundary, errors = (
@@ -112,7 +115,7 @@ def test_a_projection_gives_medians_and_intervals_of_the_same_trials():
 
 
 def test_noise_is_lognormal_with_mean_one_and_independent():
-    trial_draws = TrialDraws(NoiseSettings().levels(0), np.arange(20_000, dtype=np.uint32))
+    trial_draws = TrialDraws(noise_levels(0, NoiseSettings()), np.arange(20_000, dtype=np.uint32))
     model = Kpfm(SCENARIOS[0])
     start = model.projection_start(0, Partition(3))
     recruitment, boundary, _ = model.dynamics.begin(start, trial_draws, 4, None)[1]

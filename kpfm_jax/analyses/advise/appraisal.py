@@ -1,7 +1,7 @@
 """Running plans at chosen scales, and holding their risks against the limits."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -131,6 +131,6 @@ def excess_risk(risks: pd.DataFrame, margin: float, share_failed: float) -> pd.S
     return highest.fillna(1).clip(upper=1) - limit
 
 
-def _rescaled(weights: Any) -> np.ndarray:
+def _rescaled(weights: np.ndarray) -> np.ndarray:
     total = weights.sum(axis=-1, keepdims=True)
     return weights / np.where(total > 0, total, 1)

@@ -1,7 +1,5 @@
 """The searches and their check on fresh trials, as labelled tables and warnings."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -50,7 +48,7 @@ def _binding(appraiser: Appraiser, search: ScaleSearch) -> str:
     return _in_words(appraiser, unsafe.tightest)
 
 
-def _in_words(appraiser: Appraiser, row: Any) -> str:
+def _in_words(appraiser: Appraiser, row: pd.Series) -> str:
     """Such as `health of penguins 3 (APDPW)`."""
     words = f"{row['metric']} of {row['group']}"
     if not pd.isna(row["area"]):

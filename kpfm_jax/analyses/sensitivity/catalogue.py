@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.sensitivity.smoothed import Smoothed
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
 
 LEADER = "leader"  # see `with_a_leader`
@@ -65,7 +66,7 @@ def _elements(model: Smoothed, name: str, values: np.ndarray) -> pd.DataFrame:
 
 
 def field_priorities(
-    elements: pd.DataFrame, per_log: np.ndarray, target_sd: np.ndarray, stated: dict[str, float]
+    elements: pd.DataFrame, per_log: np.ndarray, target_sd: Array, stated: dict[str, float]
 ) -> pd.DataFrame:
     """Measurable quantities, ranked by the variance that their uncertainty gives the outputs.
 

@@ -1,7 +1,5 @@
 """The global methods applied to the pipeline: the ranges, the runs and their tables."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -61,7 +59,7 @@ def run_points(job: tuple[Pipeline, tuple[str, ...], float], points: np.ndarray)
 
 def run_global(
     method: str, pipeline: Pipeline, ranges: Ranges, options: SensitivitySettings, engine: Engine
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The indices and the runs, and what a reader should be told."""
     found = global_indices(
         method,

@@ -10,7 +10,7 @@ from SALib.analyze import sobol as sobol_analysis
 from SALib.sample import morris as morris_design
 from SALib.sample import sobol as sobol_design
 
-from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.core.engine.chunks import Arrays, Engine, Shared, run_chunks
 from kpfm_jax.core.errors import NumericalError
 
 MORRIS_LEVELS = 4
@@ -47,8 +47,8 @@ def global_indices(
     method: str,
     ranges: dict[str, tuple[float, float]],
     samples: int,
-    work: Callable[[Any, np.ndarray], Arrays],
-    job: Any,
+    work: Callable[[Shared, np.ndarray], Arrays],
+    job: Shared,
     seed: int,
     engine: Engine,
     chunk_size: int,

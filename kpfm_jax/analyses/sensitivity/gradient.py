@@ -1,7 +1,6 @@
 """The elasticity of each output to every input, and its check against refitted differences."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,10 @@ from kpfm_jax.analyses.sensitivity.pipeline import Pipeline
 from kpfm_jax.analyses.sensitivity.reverse import compile_reverse_pass, slopes_at
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.analyses.sensitivity.smoothed import Smoothed, flat, shaped_like, smoothed
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
-from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.runtime import side_by_side
 
 PER_CENT = 0.01
 SMALLEST_RISK = 1e-6  # below it, a relative change in the risk means nothing
@@ -35,19 +35,22 @@ def check_differentiable(options: SensitivitySettings) -> None:
 
 def run_gradient(
     pipeline: Pipeline, options: SensitivitySettings, engine: Engine
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The elasticities, their checks and the priorities, and what a reader should be told."""
     model = smoothed(pipeline, options.softness)
     # Both of these spend their time compiling, so the second is done early, on another core.
-    steps = (partial(model.settle, model.inputs), partial(compile_reverse_pass, model))
-    (point, optimum), _ = in_threads(lambda step: step(pipeline.optimum), steps)
+    settled, _ = side_by_side(
+        partial(model.settle, model.inputs, pipeline.optimum),
+        partial(compile_reverse_pass, model, pipeline.optimum),
+    )
+    point, optimum = settled
     risks, slopes, shares = slopes_at(model, point, optimum, engine)
     elements = catalogue(model)
     # A change of 1% in an input of 0 is no change.
     real = (elements["value"] != 0) & (elements["group"] != LEADER)
     step = PER_CENT * elements["value"].to_numpy()
     routes = {name: (part * step).transpose(0, 3, 1, 2) for name, part in slopes._asdict().items()}
-    batches: Any = sum(routes.values())  # [batch, element, cell, output]
+    batches = np.sum([*routes.values()], axis=0)  # [batch, element, cell, output]
     response = batches.sum(axis=0)
 
     labels = pipeline.labels.assign(risk=risks.ravel())
@@ -106,7 +109,7 @@ def _material_sample(table: pd.DataFrame, count: int, seed: int) -> pd.DataFrame
     return rows.loc[turn.sort_values(kind="stable").index[:count]]
 
 
-def finite_difference(job: tuple[Smoothed, np.ndarray], task: tuple[int, int, bool]) -> Arrays:
+def finite_difference(job: tuple[Smoothed, Array], task: tuple[int, int, bool]) -> Arrays:
     """The response of one cell's outputs to one element, by balancing and conditioning again."""
     (model, start), (element, cell, only_down) = job, task
     model = model.only(cell)
@@ -122,9 +125,7 @@ def finite_difference(job: tuple[Smoothed, np.ndarray], task: tuple[int, int, bo
     return {"response": PER_CENT * (found[0] - found[1]) / (ends[0] - ends[1])}
 
 
-def _checked(
-    model: Smoothed, start: np.ndarray, rows: pd.DataFrame, engine: Engine
-) -> pd.DataFrame:
+def _checked(model: Smoothed, start: Array, rows: pd.DataFrame, engine: Engine) -> pd.DataFrame:
     pipeline = model.pipeline
     tasks = [
         (

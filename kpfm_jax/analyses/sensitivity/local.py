@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -69,7 +69,7 @@ def local_design(scenario: Scenario, options: SensitivitySettings) -> LocalDesig
 
 def run_local(
     pipeline: Pipeline, design: LocalDesign, engine: Engine
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables of the design, and what a reader should be told."""
     whole = _responses(pipeline, design.parameters, design.step, engine, "Moving each parameter")
     # The paper goes on with `demand` at the regional limit alone.

@@ -6,17 +6,21 @@ minus the inverse Hessian times the gradient's own derivative with respect to th
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.optimise.b2 import SearchRange
+from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.predictor import KpfmPredictor
 
 SMOOTHING = 1e-3  # Eq. B.2's absolute values are rounded off within this relative error
 MAX_STEPS = 200
@@ -30,17 +34,17 @@ class Shape(NamedTuple):
     value: float
     gradient: np.ndarray  # [unknown]
     hessian: np.ndarray  # [unknown, unknown]
-    mixed: Any  # the gradient's derivatives by the parameters and log targets, each [unknown, ...]
+    mixed: PyTree  # the gradient's slopes on the parameters and log targets, each [unknown, ...]
 
 
 class Optimum(NamedTuple):
     """A minimum of the smooth objective. An estimate at the end of its range is `held` there."""
 
     coordinates: np.ndarray
-    held: np.ndarray
+    held: Bool[Array, "unknown"]
     shape: Shape
 
-    def slopes(self) -> Any:
+    def slopes(self) -> PyTree:
         """The derivatives of the coordinates, shaped like `Shape.mixed`."""
         free = np.ix_(~self.held, ~self.held)
         inverse = np.zeros_like(self.shape.hessian)
@@ -48,13 +52,13 @@ class Optimum(NamedTuple):
         return jax.tree.map(lambda mixed: -np.tensordot(inverse, mixed, 1), self.shape.mixed)
 
 
-def with_inputs(core: Core, given: Any, log_targets: Array) -> Core:
+def with_inputs(core: Core, given: Parameters, log_targets: Array) -> Core:
     """The same problem with other parameters and targets."""
-    predictor = replace(core.predictor, base=given)  # type: ignore[type-var]
+    predictor = replace(cast(KpfmPredictor, core.predictor), base=given)
     return replace(core, predictor=predictor, direct=replace(core.direct, log_value=log_targets))
 
 
-def _smooth_objective(coordinates: Array, core: Core, assumptions: Any) -> Array:
+def _smooth_objective(coordinates: Array, core: Core, assumptions: PriorsAndErrors | None) -> Array:
     if assumptions is not None:
         from kpfm_jax.inference.bayes import energy
 
@@ -64,23 +68,25 @@ def _smooth_objective(coordinates: Array, core: Core, assumptions: Any) -> Array
 
 
 @jax.jit
-def _along(coordinates: Array, core: Core, assumptions: Any, direction: Array) -> tuple[Array, ...]:
+def _along(
+    coordinates: Array, core: Core, assumptions: PriorsAndErrors | None, direction: Array
+) -> tuple[Array, ...]:
     """The objective, its slope in one direction, and all the derivatives of that slope."""
 
-    def slope(point: Array, inputs: tuple[Any, Array]) -> tuple[Array, Array]:
+    def slope(point: Array, inputs: tuple[Parameters, Array]) -> tuple[Array, Array]:
         moved = with_inputs(core, *inputs)
         value, change = jax.jvp(
             lambda x: _smooth_objective(x, moved, assumptions), (point,), (direction,)
         )
         return change, value
 
-    inputs = (core.predictor.base, core.direct.log_value)  # type: ignore[attr-defined]
+    inputs = (cast(KpfmPredictor, core.predictor).base, core.direct.log_value)
     (change, value), derivatives = jax.value_and_grad(slope, (0, 1), True)(coordinates, inputs)
     return value, change, *derivatives
 
 
 def smooth_optimum(
-    core: Core, assumptions: Any, start: np.ndarray, search_range: SearchRange
+    core: Core, assumptions: PriorsAndErrors | None, start: np.ndarray, search_range: SearchRange
 ) -> Optimum:
     """The minimum near `start`, found to the many digits that its derivatives need."""
     core, assumptions = jax.device_put((core, assumptions))
@@ -132,7 +138,7 @@ def newton(
     )
 
 
-def _newton_step(shape: Shape, held: np.ndarray) -> tuple[np.ndarray, bool]:
+def _newton_step(shape: Shape, held: Array) -> tuple[np.ndarray, bool]:
     """A step downhill in the coordinates that are not held, and whether they curve upwards."""
     curvatures, directions = np.linalg.eigh(shape.hessian[np.ix_(~held, ~held)])
     least = FLAT * abs(curvatures).max(initial=0)

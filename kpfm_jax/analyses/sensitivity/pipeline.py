@@ -11,6 +11,7 @@ import pandas as pd
 
 from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
 from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project
+from kpfm_jax.analyses.sensitivity.optimum import with_inputs
 from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
 from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
@@ -81,8 +82,7 @@ class Pipeline:
         """What conditioning minimises, for these inputs."""
         assert self.fit is not None
         problem = self.fit.objective.problem
-        predictor = replace(problem.core.predictor, base=given)  # type: ignore[type-var]
-        core = replace(problem.core, predictor=predictor)
+        core = with_inputs(problem.core, given, problem.core.direct.log_value)
         return replace(self.fit.objective, problem=replace(problem, core=core))
 
     def fitted(self, given: Parameters, coordinates: Array) -> Parameters:

@@ -1,10 +1,11 @@
 """Reverse passes: from the outputs, back through the fit and the balance, to the inputs."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from kpfm_jax.analyses.sensitivity.optimum import Optimum
 from kpfm_jax.analyses.sensitivity.outputs import smooth_weights
@@ -22,6 +23,8 @@ from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.files.scenarios.steady_start import Balancer
 from kpfm_jax.models.kpfm.balance import balance
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.trials.projection import Design, Outcome
 
 MOST_BATCHES = 16  # of blocks; their spread gives the standard errors
@@ -37,7 +40,7 @@ class Slopes(NamedTuple):
 
 @partial(jax.jit, static_argnums=0)
 def _pulled_back(
-    design: Design, point: InputsAndEstimates, slopes: Outcome, *others: Any
+    design: Design, point: InputsAndEstimates, slopes: Outcome, *others: PyTree
 ) -> InputsAndEstimates:
     """One reverse pass for each output, from the outcome back to the point."""
     _, reverse = jax.vjp(lambda at: outcome_of(design, at, *others), point)
@@ -62,14 +65,14 @@ def run_batch(
     return {"slopes": np.asarray(total)}
 
 
-def compile_reverse_pass(model: Smoothed, coordinates: np.ndarray) -> Any:
+def compile_reverse_pass(model: Smoothed, coordinates: np.ndarray) -> Arrays:
     """Run one block, for the sake of the compiled code that it leaves."""
     weights = np.ones((1, len(model.pipeline.outputs.names), BLOCK))
     return run_batch((model, InputsAndEstimates(model.inputs, coordinates), weights), (0, range(1)))
 
 
 def _balanced_alpha(
-    structure: Any, pattern: Array, ceiling: float, catch: Array, given: Any
+    structure: Structure, pattern: Array, ceiling: float, catch: Array, given: Parameters
 ) -> Array:
     return balance(structure, given, pattern, ceiling, catch)[0]
 

@@ -45,7 +45,7 @@ def _of_others(method: str) -> tuple[str, ...]:
     return tuple(name for name in every if name not in METHODS[method])
 
 
-def _parameter(given: Any) -> str:
+def _parameter(given: object) -> str:
     """The usual spelling of `Jphi` or `Jphi.seals`."""
     name, dot, group = str(given).strip().lower().partition(".")
     spellings = {symbol.lower(): symbol for symbol in PARAMETERS}
@@ -64,18 +64,18 @@ def _rising(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
-def _flattened(given: Any) -> Any:
+def _flattened(given: object) -> object:
     """TOML reads the key `Jphi.seals` as a table inside a table."""
     if not isinstance(given, dict):
         return given
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for name, value in given.items():
         inner = value if isinstance(value, dict) else {"": value}
         flat |= {f"{name}.{group}".rstrip("."): ends for group, ends in inner.items()}
     return flat
 
 
-def _once_each(names: tuple[Any, ...]) -> tuple[Any, ...]:
+def _once_each(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 

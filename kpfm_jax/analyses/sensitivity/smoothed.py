@@ -1,11 +1,13 @@
 """The pipeline with its thresholds smoothed, as a function of every input."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
+from jaxtyping import Float, PyTree
 
 from kpfm_jax.analyses.sensitivity.optimum import Optimum, smooth_optimum, with_inputs
 from kpfm_jax.analyses.sensitivity.outputs import in_each_trial, smooth_weights
@@ -20,6 +22,7 @@ from kpfm_jax.management.plans import Management
 from kpfm_jax.models.dynamics import for_all_trials
 from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
 from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.predictor import KpfmPredictor
 from kpfm_jax.models.unknowns import to_values
 from kpfm_jax.trials.projection import Design, Outcome, project_block
 from kpfm_jax.trials.settings import NoiseSettings
@@ -31,25 +34,25 @@ class Inputs(NamedTuple):
     """Every number that an output can be differentiated by."""
 
     given: Parameters
-    targets: Array  # [row], the ratios and abundances that conditioning fits
-    noise: dict[str, Array]
+    targets: Float[Array, "row"]  # the ratios and abundances that conditioning fits
+    noise: Mapping[str, Array]
 
 
 class InputsAndEstimates(NamedTuple):
     """Inputs after balancing, and the estimates that go with them."""
 
     inputs: Inputs
-    coordinates: Array
+    coordinates: Float[Array, "unknown"]
 
 
-def flat(tree: Any, leading: int = 0) -> np.ndarray:
+def flat(tree: PyTree, leading: int = 0) -> np.ndarray:
     """All the arrays as one, with their `leading` axes kept."""
     leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(tree)]
     rows = [x.reshape(*x.shape[:leading], np.prod(x.shape[leading:], dtype=int)) for x in leaves]
     return np.concatenate(rows, axis=-1)
 
 
-def shaped_like(tree: Any, values: np.ndarray) -> Any:
+def shaped_like(tree: PyTree, values: np.ndarray) -> PyTree:
     """The inverse of `flat`."""
     leaves, layout = jax.tree.flatten(tree)
     parts = np.split(values, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
@@ -84,9 +87,7 @@ class Smoothed:
         """The same for one of the pipeline's cells."""
         return replace(self, pipeline=self.pipeline.only(cell))
 
-    def settle(
-        self, inputs: Inputs, start: np.ndarray
-    ) -> tuple[InputsAndEstimates, Optimum | None]:
+    def settle(self, inputs: Inputs, start: Array) -> tuple[InputsAndEstimates, Optimum | None]:
         """Balance and condition. A change in `krill_alpha` is applied after balancing."""
         given, pipeline = inputs.given, self.pipeline
         if pipeline.balancer is not None:
@@ -101,7 +102,7 @@ class Smoothed:
             objective.assumptions if isinstance(objective, PosteriorObjective) else None,
             whole_range(objective.problem),
         )
-        optimum = smooth_optimum(core, assumptions, start, search_range)
+        optimum = smooth_optimum(core, assumptions, np.asarray(start), search_range)
         return InputsAndEstimates(inputs, optimum.coordinates), optimum
 
     def in_each_trial(self, point: InputsAndEstimates) -> np.ndarray:
@@ -122,7 +123,9 @@ class Smoothed:
         each = self.in_each_trial(point)
         return (smooth_weights(each) * each).sum(axis=-1)
 
-    def arguments(self, cell: int | None, first: int) -> tuple[Any, ...]:
+    def arguments(
+        self, cell: int | None, first: int
+    ) -> tuple[Core | None, Management, TrialDraws, Array | None, Array | None]:
         """What a block's projection takes besides the point. No `cell` means no fishing."""
         job, scenario = self.pipeline.job, self.pipeline.scenario
         (case,), trial_draws = (
@@ -140,7 +143,9 @@ def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
     structure = replace(pipeline.structure, unequal_competitors=True)
     if pipeline.fit is not None:
         core = pipeline.fit.objective.problem.core
-        core = replace(core, predictor=replace(core.predictor, structure=structure))  # type: ignore[type-var]
+        core = replace(
+            core, predictor=replace(cast(KpfmPredictor, core.predictor), structure=structure)
+        )
         targets = np.exp(core.direct.log_value)
     noise = {
         name: np.array(getattr(job.chance, name), float) for name in NoiseSettings.model_fields
@@ -163,7 +168,7 @@ def outcome_of(
     """The history and a block of trials."""
     given = point.inputs.given
     if core is not None:
-        predictor: Any = with_inputs(core, given, None).predictor
+        predictor = replace(cast(KpfmPredictor, core.predictor), base=given)
         given = predictor.parameters(to_values(core.unknowns, point.coordinates))
     # The plan holds a copy of the past catch, where its option uses it.
     past = given.historical_catch[:, None] * plan.option.fixed_weights.any()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.analyses.smom.settings import (
     PAPER_TONNES,
@@ -29,12 +30,12 @@ from kpfm_jax.models.smom.step import KG_PER_TONNE
 class Rule(NamedTuple):
     """One option. Its variants are switches, so that one compilation serves them all."""
 
-    planned_t: Array  # C0 [ssmu]
+    planned_t: Float[Array, "ssmu"]  # C0
     proportional: float  # 1 to scale the plan by B / B0, which holds F constant
     feedback: float  # 1 for an SSMU's catch to fall to nothing as its index falls to `closed_below`
     closed_below: float
     full_above: float
-    receivers: Array  # [ssmu], 1 where what is withheld elsewhere is caught instead
+    receivers: Float[Array, "ssmu"]  # 1 where what is withheld elsewhere is caught instead
 
 
 def target_catch(rule: Rule, seen: Observation, start: Array) -> tuple[Array, Array]:

@@ -5,11 +5,13 @@ the reasons.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kpfm_jax.analyses.smom.settings import PredatorSettings, SmomModelSettings
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.smom_table import intake_column
 from kpfm_jax.models.smom.inputs import SmomInputs
@@ -80,14 +82,14 @@ def reference_set(
     def by_stock(name: str) -> np.ndarray:
         return np.array([_by_area(v[name], n, f"predators.{g}.{name}") for g, v in lives.items()])
 
-    shared = {
+    shared: dict[str, Array] = {
         "krill": inputs.krill_kg,
         "predators": inputs.predators,
         "growth_rate": by_area("growth_rate"),
         "krill_trend": by_area("krill_trend"),
         "past_fishing": by_area("past_fishing", inputs.historical_catch_kg / inputs.krill_kg),
         "gamma": by_area("gamma", inputs.gamma),
-        "movement": np.float64(settings.movement),
+        "movement": np.array(settings.movement),
         "max_intake": by_stock("max_intake_kg"),
         "trend": by_stock("trend"),
         "males_multiplier": by_predator("males_multiplier"),
@@ -95,7 +97,7 @@ def reference_set(
         "female_share": by_predator("female_share"),
     }
     members = [
-        SmomParameters(**shared, survival=adult, juvenile_survival=young, alpha=np.float64(alpha))
+        SmomParameters(**shared, survival=adult, juvenile_survival=young, alpha=np.array(alpha))
         for adult, young, alpha in itertools.product(
             _levels(lives, "survival"), _levels(lives, "juvenile_survival"), settings.alpha
         )
@@ -137,7 +139,7 @@ def _paper_intake(group: str, n_ssmus: int) -> np.ndarray | None:
     return intakes.get(group)
 
 
-def _by_area(values: Any, n_ssmus: int, name: str) -> np.ndarray:
+def _by_area(values: Array | Sequence[float], n_ssmus: int, name: str) -> np.ndarray:
     if np.size(values) not in (1, n_ssmus):
         raise InputError(
             f"`{name}` has {np.size(values)} values. Give one, or one for each of {n_ssmus} SSMUs."

@@ -161,7 +161,9 @@ def runs_of(job: Job, model: Smom, task: Task) -> Runs:
         replace(job, chance=job.chance._replace(allocation_cv=task.monitoring_cv)),
         replace(case, plans=(plan,), projection_starts=starts),
     )
-    krill, adults, target_t, caught_t = (np.moveaxis(x[0], -1, 0) for x in runner.paths(task.runs))
+    krill, adults, target_t, caught_t = (
+        np.moveaxis(np.asarray(x[0]), -1, 0) for x in runner.paths(task.runs)
+    )
 
     first = jax.tree.map(lambda x: x[np.array(task.runs) % model.size], model.histories.end.state)
     levels = np.zeros((len(krill), 1 + krill.shape[1], 1 + len(counted), krill.shape[2]))

@@ -24,7 +24,7 @@ _TAKEN_NAMES = {"", "krill", "fishery", "area", "name", "gamma", "f1", "f2", "f3
 
 
 def _or_word(word: str) -> WrapValidator:
-    def validate(given: Any, as_numbers: Callable[[Any], Any]) -> Any:
+    def validate(given: object, as_numbers: Callable[[object], object]) -> object:
         if isinstance(given, str) and given.strip().lower() != word:
             raise InputError(f"should be {word!r}, a number or a list of numbers, not {given!r}.")
         return word if isinstance(given, str) else as_numbers(given)
@@ -32,7 +32,7 @@ def _or_word(word: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
-def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
     for value in values:
         if values.count(value) > 1:
             raise InputError(f"{value!r} is listed twice. Keep one.")
@@ -263,7 +263,7 @@ class SmomSettings(SmomRunSettings):
     fit: FitSettings = FitSettings()
     posterior: SampleSettings = SampleSettings()
 
-    def for_task(self, task: str, **overrides: Any) -> dict[str, Any]:
+    def for_task(self, task: str, **overrides: object) -> dict[str, Any]:
         """The keywords for `project`, `diagnose` or one of `TASKS`, and `overrides`."""
         shared, own = {
             "run": (SmomRunSettings, Settings()),

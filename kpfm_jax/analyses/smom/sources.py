@@ -139,7 +139,7 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
         areas=scenario.areas[:n],
         groups=groups,
         krill_kg=krill_kg.mean(axis=0),
-        historical_catch_kg=given.historical_catch * KG_PER_TONNE,
+        historical_catch_kg=np.asarray(given.historical_catch) * KG_PER_TONNE,
         gamma=np.maximum(gamma, 1),
         predators=predators,
         max_intake_kg=dict(zip(groups, intake, strict=True)),

@@ -106,7 +106,7 @@ def member_table(model: Smom, members: int) -> pd.DataFrame:
     )
 
 
-def breeding_table(alphas: np.ndarray) -> pd.DataFrame:
+def breeding_table(alphas: Array) -> pd.DataFrame:
     """The paper's Fig. 2: Eq. 7 at each alpha, or at the 5%, 50% and 95% points of many."""
     levels = np.unique(alphas)
     levels = levels if len(levels) <= 3 else np.unique(np.percentile(alphas, [5, 50, 95]))

@@ -84,7 +84,7 @@ def simulate(
             name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
         chosen = option_at(option, Level(run.scale, run.tonnes), model)
         timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
-        catch_t = timing * np.asarray(_allocation_at_start(structure, given, chosen))
+        catch_t = np.asarray(timing * _allocation_at_start(structure, given, chosen))
     if catch_t is None:
         refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
     gain = None if growth is None else load_growth(settings.growth, scenario, steps)

@@ -1,8 +1,8 @@
 """The whole assessment: condition, sample, and work out the risks both ways."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -18,17 +18,20 @@ from kpfm_jax.analyses.study_account import unused_settings
 from kpfm_jax.analyses.trajectories.run import project
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
-from kpfm_jax.core.progress import tracked
-from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.progress import progress_bar, tracked
+from kpfm_jax.core.runtime import in_threads, side_by_side
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.as_model import is_joint
-from kpfm_jax.files.scenarios.sources import BUNDLED, load_scenarios
+from kpfm_jax.files.scenarios.sources import BUNDLED, ScenarioSource, load_scenarios
+from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import are_interpolated
 from kpfm_jax.management.settings import TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
 
@@ -71,7 +74,7 @@ def run(
         _check(scenarios, sampled, targets, study)
     at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
 
-    def by_point_estimates() -> tuple[Any, ...]:
+    def by_point_estimates() -> tuple[Conditioning, Assessment, pd.DataFrame]:
         fits = condition(scenarios, targets, seed=seed, **fitting)
         if not fits.converged:
             raise NumericalError(f"{fits.warnings[0]} `kpfm condition` shows the fit.")
@@ -79,7 +82,7 @@ def run(
         shown = fits.scenarios[:1] if quick else fits.scenarios
         return fits, found, _projections(shown, RiskSettings.of(at_a_point), seed)
 
-    def by_posterior() -> tuple[Any, ...]:
+    def by_posterior() -> tuple[Sampling | None, list[Assessment]]:
         if not sampled:
             return None, []
         drawn = sample(sampled, targets, seed=seed, checkpoints=checkpoints, **sampling)
@@ -88,13 +91,14 @@ def run(
             for posterior in drawn.posteriors.values()
         ]
 
-    halves = (by_point_estimates, by_posterior)
     if quick:
         # A quick run mostly compiles, which leaves a core free for the other half.
-        done = tracked(in_threads(lambda half: half(), halves), "Fitting and projecting", 2)
+        with progress_bar("Fitting and projecting", 1) as advance:
+            halves = side_by_side(by_point_estimates, by_posterior)
+            advance(1)
     else:
-        done = [half() for half in halves]
-    (fits, at_points, projections), (drawn, predictive) = done
+        halves = by_point_estimates(), by_posterior()
+    (fits, at_points, projections), (drawn, predictive) = halves
     assessment = _joined([at_points, *predictive])
     notes = [*[QUICK_WARNING] * quick, *fits.warnings, *(drawn.warnings if drawn else ())]
     if not sampled:
@@ -106,12 +110,17 @@ def run(
     return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
 
 
-def _to_sample(study: Study, scenarios: list[Any]) -> list[Any]:
+def _to_sample(study: Study, scenarios: list[Scenario]) -> Sequence[ScenarioSource]:
     names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
     return [JOINT] if JOINT in names or names in (set(), set(BUNDLED)) else scenarios
 
 
-def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study) -> None:
+def _check(
+    scenarios: list[Scenario],
+    sampled: Sequence[ScenarioSource],
+    targets: Sequence[TableSource],
+    study: Study,
+) -> None:
     """Read every input before the long work, so that a mistake shows at once."""
     fit = FitSettings.of(study.settings("fit"))
     for model in models_to_fit(scenarios, fit):
@@ -124,7 +133,9 @@ def _check(scenarios: list[Any], sampled: list[Any], targets: Any, study: Study)
         prepare_sampling(models_to_fit(sampled, drawing), targets, drawing)
 
 
-def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame:
+def _projections(
+    scenarios: Sequence[Scenario | OperatingModel], risks: RiskSettings, seed: int
+) -> pd.DataFrame:
     """Each scenario unfished, and under the first plans at the level nearest the regional limit."""
     cells = sorted(
         grid_cells(risks), key=lambda cell: abs(cell.level.share_of_trigger * TRIGGER_SCALE - 1)
@@ -133,7 +144,7 @@ def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame
     settings = {k: v for k, v in risks.stated().items() if k in ProjectionSettings.model_fields}
     settings["trials"] = None if risks.deterministic else min(risks.trials, TRAJECTORY_TRIALS)
 
-    def of(scenario: Any) -> pd.DataFrame:
+    def of(scenario: Scenario | OperatingModel) -> pd.DataFrame:
         unfished = project(scenario, seed=seed, **settings).trajectory
         tables = [unfished.assign(scenario=scenario.name, option="unfished", scale=0.0)]
         for plan, level in nearest:
@@ -147,9 +158,9 @@ def _projections(scenarios: Any, risks: RiskSettings, seed: int) -> pd.DataFrame
 
 
 def _joined(each: list[Assessment]) -> Assessment:
-    def stacked(name: str) -> Any:
+    def stacked(name: str) -> pd.DataFrame | None:
         tables = [getattr(one, name) for one in each if getattr(one, name) is not None]
         return pd.concat(tables, ignore_index=True) if tables else None
 
     notes = [note for one in each for note in one.warnings]
-    return Assessment(**{n: stacked(n) for n in each[0].contents()}, warnings=notes)
+    return Assessment(*map(stacked, ("risk", "tonnage", "measures", "areas")), warnings=notes)

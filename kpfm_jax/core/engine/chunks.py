@@ -3,7 +3,7 @@
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.safe_files import atomic_path
 
 Arrays = dict[str, np.ndarray]
-Work = Callable[[Any, Any], Arrays]
+Shared = TypeVar("Shared")  # what all tasks need
+Own = TypeVar("Own")  # what sets one apart
 
 
 class Engine(NamedTuple):
@@ -25,7 +26,11 @@ class Engine(NamedTuple):
 
 
 def run_chunks(
-    work: Work, job: Any, tasks: Sequence[Any], engine: Engine, description: str
+    work: Callable[[Shared, Own], Arrays],
+    job: Shared,
+    tasks: Sequence[Own],
+    engine: Engine,
+    description: str,
 ) -> Iterator[Arrays]:
     """`work(job, task)` for each task, in order.
 
@@ -53,7 +58,7 @@ def run_chunks(
     try:
         with progress_bar(description, len(tasks)) as advance:
             for index, path in enumerate(paths):
-                yield next(fresh) if index in missing else _read(path)
+                yield next(fresh) if index in missing else _read(cast(Path, path))
                 advance(1)
     finally:
         fresh.close()
@@ -67,6 +72,6 @@ def _is_whole(path: Path | None) -> bool:
         return False
 
 
-def _read(path: Any) -> Arrays:
+def _read(path: Path) -> Arrays:
     with np.load(path, allow_pickle=False) as stored:
         return dict(stored)

@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
+from kpfm_jax.core.engine.chunks import Arrays, Own, Shared
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.fingerprint import code_hash
 from kpfm_jax.core.runtime import computation
@@ -20,11 +21,11 @@ _log = logging.getLogger(__name__)
 
 def on_cluster(
     address: str,
-    work: Callable[[Any, Any], Any],
-    job: Any,
-    tasks: dict[int, Any],
-    keep: Callable[[int, Any], Any],
-) -> Generator[Any, None, None]:
+    work: Callable[[Shared, Own], Arrays],
+    job: Shared,
+    tasks: dict[int, Own],
+    keep: Callable[[int, Arrays], Arrays],
+) -> Generator[Arrays, None, None]:
     """`work(job, task)` for each task, in order. Each goes to `keep` as soon as it is done."""
     try:
         from distributed import Client, KilledWorker
@@ -88,7 +89,7 @@ def _warn_if_no_workers(client: Any, address: str) -> None:
 class _Sealed:
     """Stops Dask from looking inside tuples and dictionaries for tasks of its own."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: object) -> None:
         self.content = content
 
 
@@ -96,7 +97,7 @@ def _hold(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _run(work: Callable[[Any, Any], Any], job: _Sealed, task: _Sealed, expected: str) -> Any:
+def _run(work: Callable[..., Arrays], job: _Sealed, task: _Sealed, expected: str) -> Arrays:
     if code_hash() != expected:
         raise InputError(
             "A worker has another version of kpfm-jax, JAX or NumPyro than this machine. Install "

@@ -1,23 +1,26 @@
 """Blocks of trials on the local devices: their size, their precision and their sharding."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
 from kpfm_jax.core.runtime import devices_of
 
+Tree = TypeVar("Tree")
+
 # On a CPU, a block's arrays should stay in the cache. A GPU wants as many trials as it has threads.
 TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}  # in float64; twice as many fit in float32
 
 # XLA otherwise leaves half of each AVX-512 register empty.
-CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS: dict[str, int | str] = {"xla_cpu_prefer_vector_width": 512}
 if jax.__version_info__ < (0, 12):
     # With no calls to a matrix library in it, the whole scan compiles as one loop.
     CPU_OPTIONS |= {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
@@ -70,7 +73,7 @@ class Devices:
         sharded = shape[-1:] == (self.block,)
         return PartitionSpec(*[None] * (len(shape) - 1), "trials") if sharded else PartitionSpec()
 
-    def put(self, tree: Any) -> Any:
+    def put(self, tree: Tree) -> Tree:
         """Send arrays to the devices, with their floating-point numbers at our precision."""
 
         def converted(values: Array) -> np.ndarray:
@@ -88,13 +91,13 @@ class Devices:
         return jax.tree.unflatten(shape, [sent[id(values)] for values in leaves])
 
     @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
-    def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
+    def compiled(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
         """`function(static, *arrays)` compiled, with each device running its own share of trials.
 
         Every array that it returns must end in the trials.
         """
 
-        def sharded(static: Any, *arrays: Any) -> Any:
+        def sharded(static: Hashable, *arrays: PyTree) -> Tree:
             on_one = functools.partial(function, static)
             if len(devices_of(self.kind)) == 1:
                 return on_one(*arrays)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.safe_files import on_disk, write_table, write_text
 from kpfm_jax.core.staging import staged
 from kpfm_jax.files.folder import layout as layout
@@ -34,7 +34,9 @@ def write_folder(scenario: Scenario, folder: Path) -> None:
         )
 
 
-def _table(name: str, rows: list[list[Any]], more: Sequence[str] = ()) -> tuple[str, pd.DataFrame]:
+def _table(
+    name: str, rows: list[list[object]], more: Sequence[str] = ()
+) -> tuple[str, pd.DataFrame]:
     tidy = [[shortest(cell) if isinstance(cell, float) else cell for cell in row] for row in rows]
     return name, pd.DataFrame(tidy, columns=[*layout.COLUMNS[name], *more], dtype=object)
 
@@ -48,14 +50,14 @@ def _tables(scenario: Scenario) -> Iterator[tuple[str, pd.DataFrame]]:
         names = declared_on(*axes)
         return [None if idle[name][index] else getattr(given, name)[index] for name in names]
 
-    def by_season(labels: Sequence[tuple[Any, ...]], axis: str) -> list[list[Any]]:
+    def by_season(labels: Sequence[tuple[object, ...]], axis: str) -> list[list[object]]:
         return [
             [*label, season, *values((s, i), "season", axis)]
             for i, label in enumerate(labels)
             for s, season in enumerate(seasons)
         ]
 
-    def by_step(first_year: int, series: np.ndarray) -> list[list[Any]]:
+    def by_step(first_year: int, series: Array) -> list[list[object]]:
         labels = step_labels(first_year, scenario.first_season, len(seasons), len(series))
         return [[year, seasons[s - 1], *row] for (year, s), row in zip(labels, series, strict=True)]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import guard_text
 from kpfm_jax.files.folder.layout import AREA_LABELS
@@ -49,8 +50,8 @@ def _refuse_loss(scenario: Scenario) -> None:
             )
 
 
-def _line(cells: Sequence[Any]) -> str:
-    def written(cell: Any) -> str:
+def _line(cells: Sequence[str | float | None]) -> str:
+    def written(cell: str | float | None) -> str:
         if not isinstance(cell, str):
             return "NA" if cell is None else str(shortest(cell))
         text = str(guard_text(cell))
@@ -128,7 +129,7 @@ class _FoosaWriter:
     def _by_area(self, slots: list[layout.Slot]) -> Rows:
         return [[*label, *self._values(slots, area)] for area, label in enumerate(self.labels)]
 
-    def _by_step(self, titles: list[str], series: np.ndarray) -> Rows:
+    def _by_step(self, titles: list[str], series: Array) -> Rows:
         labels = step_labels(1, self.scenario.first_season, self.seasons, len(series))
         rows = [[*label, *values] for label, values in zip(labels, series, strict=True)]
         return [["Year", "Season", *titles], *rows]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from kpfm_jax.core.errors import InputError
 
@@ -32,7 +32,7 @@ class Findings:
         except InputError as error:
             self.add(error)
 
-    def attempt(self, fallback: Value, read: Callable[..., Value], *arguments: Any) -> Value:
+    def attempt(self, fallback: Value, read: Callable[..., Value], *arguments: object) -> Value:
         """`read(*arguments)`, or `fallback` once its error is noted."""
         with self.noting():
             return read(*arguments)

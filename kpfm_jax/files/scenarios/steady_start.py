@@ -40,7 +40,7 @@ class Balancer(NamedTuple):
     """All that balancing takes from a scenario, other than its parameters."""
 
     structure: Structure
-    pattern: np.ndarray  # [season, ssmu], each season's share of the recruitment
+    pattern: Array  # [season, ssmu], each season's share of the recruitment
     ceiling: float  # on recruitment, as a multiple of the starting krill
     catch_t: np.ndarray | None
 
@@ -64,7 +64,7 @@ def balancer_for(scenario: Scenario, settings: BalanceSettings) -> Balancer:
     pattern[:, [area_number(scenario, place) - 1 for place in held]] = 0
     if not pattern.any():
         raise InputError("`no_recruitment` lists every SSMU, so nothing is left to balance.")
-    seasons = tuple(bool(used) for used in pattern.any(axis=1))
+    seasons = tuple(bool(used) for used in map(np.any, pattern))
     structure = replace(scenario.structure, krill_recruit_in=seasons)
     return Balancer(structure, pattern, settings.max_recruitment, scenario.recorded_catch_t)
 

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from kpfm_jax.core import limits
-from kpfm_jax.core.arrays import NOT_NEGATIVE, POSITIVE
+from kpfm_jax.core.arrays import NOT_NEGATIVE, POSITIVE, Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.labels import AREA_KINDS
 from kpfm_jax.files.scenarios.filling import Index, Places, axis_sizes
@@ -35,7 +35,7 @@ class Describer:
                 return self.places[name, index[:length]]
         return self.places.get(("", ()), f"Scenario {self.scenario.name}")
 
-    def each(self, name: str, where: np.ndarray, problem: str) -> Iterator[str]:
+    def each(self, name: str, where: Array, problem: str) -> Iterator[str]:
         """A message for each element of a parameter, or each row of it, that `where` marks."""
         values = getattr(self.scenario.parameters, name)
         for found in np.argwhere(where):

@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ def _key(name: str) -> str:
     return _PUNCTUATION.sub("", tidy(name).translate(FULL_WIDTH).casefold())
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     """A value from a workbook, a data frame or a setting, as the text of a cell."""
     if isinstance(value, str):
         return value if isinstance(value, Exact | Unreadable) else value.strip()
@@ -70,7 +69,7 @@ class Cell:
     offset: int = 0  # added to it when it is read as a year or other whole number
 
     @classmethod
-    def of(cls, value: Any, where: str = "") -> "Cell":
+    def of(cls, value: object, where: str = "") -> "Cell":
         """A cell for a value that did not come from a file. A cell is returned as it is."""
         return value if isinstance(value, Cell) else cls(as_text(value), where)
 

@@ -14,7 +14,7 @@ def study_folder(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path())
 
 
-def _table(given: Any, info: ValidationInfo) -> Any:
+def _table(given: object, info: ValidationInfo) -> object:
     if isinstance(given, int | float):
         raise InputError(f"should be the name of a file, not {given!r}.")
     return table_source(given, study_folder(info))

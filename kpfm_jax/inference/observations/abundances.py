@@ -32,16 +32,14 @@ class Abundances(Term):
         return self.weight * jax.scipy.stats.laplace.logpdf(relative, 0, errors.laplace_scale)
 
     def simulated_errors(
-        self, spread: np.ndarray, errors: Errors, generator: np.random.Generator
-    ) -> np.ndarray:
+        self, spread: Array, errors: Errors, generator: np.random.Generator
+    ) -> Array:
         if errors.likelihood != "laplace":
             return super().simulated_errors(spread, errors, generator)
         relative = generator.laplace(0, errors.laplace_scale, spread.shape)
         return -np.log1p(np.maximum(relative, -0.999))  # It cannot fall to -1.
 
-    def in_standard_errors(
-        self, slopes: np.ndarray, spread: np.ndarray, errors: Errors
-    ) -> np.ndarray:
+    def in_standard_errors(self, slopes: np.ndarray, spread: Array, errors: Errors) -> Array:
         return slopes / (
             errors.laplace_scale if errors.likelihood == "laplace" else spread[:, None]
         )

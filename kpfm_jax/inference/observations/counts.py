@@ -97,13 +97,11 @@ class Counts(Term):
         return jnp.where(self._per_series(self.weight) > 1, total, 0)
 
     def simulated_errors(
-        self, spread: np.ndarray, errors: Errors, generator: np.random.Generator
-    ) -> np.ndarray:
+        self, spread: Array, errors: Errors, generator: np.random.Generator
+    ) -> Array:
         return spread * generator.standard_t(errors.freedom, spread.shape)
 
-    def in_standard_errors(
-        self, slopes: np.ndarray, spread: np.ndarray, errors: Errors
-    ) -> np.ndarray:
+    def in_standard_errors(self, slopes: np.ndarray, spread: Array, errors: Errors) -> Array:
         slopes, series = slopes.copy(), self.details["series"]
         for own in series == np.unique(series)[:, None]:
             # The series' unknown scale absorbs whatever moves all its counts alike.

@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arrays import Array, Range
 from kpfm_jax.models.places import Layout
@@ -40,12 +41,12 @@ class Term:
     kinds: ClassVar[tuple[str, ...]]  # what a table's `kind` column calls them
     columns: ClassVar[Mapping[str, Range]] = {}  # further numbers that each row must give
 
-    year: Array  # from 0
-    area: Array  # from 0
-    stock: Array
-    log_value: Array
-    sd: Array  # of the log; NaN where the table gives none
-    weight: Array  # 1, or 0 for a row that is held out
+    year: Integer[Array, "row"]  # from 0
+    area: Integer[Array, "row"]  # from 0
+    stock: Integer[Array, "row"]
+    log_value: Float[Array, "row"]
+    sd: Float[Array, "row"]  # of the log; NaN where the table gives none
+    weight: Float[Array, "row"]  # 1, or 0 for a row that is held out
     details: dict[str, Array]  # its `columns`, and anything else that it needs
 
     def __init_subclass__(cls) -> None:
@@ -124,14 +125,12 @@ class Term:
         return self.weight * jax.scipy.stats.norm.logpdf(error, 0, sd)
 
     def simulated_errors(
-        self, spread: np.ndarray, errors: Errors, generator: np.random.Generator
-    ) -> np.ndarray:
+        self, spread: Array, errors: Errors, generator: np.random.Generator
+    ) -> Array:
         """Draws of log(observed / expected), shaped like `spread` [draw, row]."""
         return spread * generator.standard_normal(spread.shape)
 
-    def in_standard_errors(
-        self, slopes: np.ndarray, spread: np.ndarray, errors: Errors
-    ) -> np.ndarray:
+    def in_standard_errors(self, slopes: np.ndarray, spread: Array, errors: Errors) -> Array:
         """Slopes of `log_model` [row, unknown], scaled so that their square is the information."""
         return slopes / spread[:, None]
 

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jaxtyping import Float
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.models.protocol import Prediction
 
@@ -25,8 +26,8 @@ def penalties(prediction: Prediction) -> Array:
 class SearchRange(NamedTuple):
     """The range that each coordinate is searched in. Equal ends fix a coordinate."""
 
-    low: Array
-    high: Array
+    low: Float[Array, "unknown"]
+    high: Float[Array, "unknown"]
 
     def confine(self, coordinates: Array) -> Array:
         """The coordinates with the fixed ones at their values."""
@@ -38,7 +39,9 @@ class SearchRange(NamedTuple):
         return jnp.where(self.low == self.high, coordinates - self.low, beyond)
 
 
-def residuals(coordinates: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
+def residuals(
+    coordinates: Array, core: Core, search_range: SearchRange, smoothing: Number
+) -> Array:
     """Terms whose squares sum to the penalised Eq. B.2, with |r| rounded off within `smoothing`.
 
     A smoothing of 0 asks for plain log errors instead, which behave better far from the optimum.
@@ -49,7 +52,7 @@ def residuals(coordinates: Array, core: Core, search_range: SearchRange, smoothi
     rounded = relative / (relative**2 + smoothing**2 + 1e-30) ** 0.25
     return jnp.concatenate(
         [
-            core.direct.weight * jnp.where(smoothing > 0, rounded, log_error),
+            core.direct.weight * jnp.where(jnp.greater(smoothing, 0), rounded, log_error),
             PENALTY_WEIGHT**0.5 * prediction.limit_use ** (PENALTY_POWER / 2),
             search_range.overshoot(coordinates),
         ]

@@ -1,7 +1,6 @@
 """What a point fit minimises, and the local search that suits each objective."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
@@ -73,9 +72,9 @@ def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
     return b2.misfits(core, prediction), b2.penalties(prediction).sum()
 
 
-def _terms(*arguments: Any) -> Array:
+def _terms(point: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
     # The solver stops at a small relative gain, which a perfect fit would never show without this.
-    return jax.numpy.append(b2.residuals(*arguments), 0.3)
+    return jax.numpy.append(b2.residuals(point, core, search_range, smoothing), 0.3)
 
 
 _residuals = jit_one_run(_terms)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
@@ -95,7 +94,7 @@ class PosteriorObjective:
 
 
 def _down_the_slope(
-    within_range: Callable[[Array], Any], point: np.ndarray
+    within_range: Callable[[Array], tuple[np.ndarray, np.ndarray]], point: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The best of a few steps straight downhill, or the point itself, and the value there.
 
@@ -114,6 +113,8 @@ _ADAM = optax.chain(optax.clip_by_global_norm(100.0), optax.adam(0.03))
 
 
 @jax.jit
-def _adam_step(coordinates: Array, state: Any, gradient: Array) -> tuple[Array, Any]:
+def _adam_step(
+    coordinates: Array, state: optax.OptState, gradient: Array
+) -> tuple[Array, optax.OptState]:
     change, state = _ADAM.update(gradient, state)
     return coordinates + change, state

@@ -111,7 +111,7 @@ def _distance_from_annual(problem: Problem, owner: str, fit: Descent) -> float:
     log_start = float(prediction.log_start[stock])
     log_ratio = rows.log_value[own] - np.where(rows.details["is_ratio"][own], 0, log_start)
     order = np.argsort(rows.year[own])
-    years = np.arange(rows.year[own].max() + 1)
+    years = np.arange(int(rows.year[own].max()) + 1)
     annual = np.interp(years, [0, *rows.year[own][order]], [0, *log_ratio[order]])
     modelled = np.asarray(prediction.log_abundance)[years, stock] - log_start
     return float(abs(np.expm1(modelled - annual)).sum())

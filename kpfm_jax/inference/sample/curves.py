@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from scipy import special
 from scipy.interpolate import PchipInterpolator
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 
 KNOTS = 81
 FEWEST_STATIONS = 5
@@ -17,9 +18,9 @@ FEWEST_STATIONS = 5
 class Curves(NamedTuple):
     """Several quantities along one path. The first is the place on the path, and only rises."""
 
-    first: Array  # the variable's value at the first knot
-    spacing: Array
-    knots: Array  # [knot, quantity]
+    first: Number  # the variable's value at the first knot
+    spacing: Number
+    knots: Float[Array, "*ridge knot quantity"]
 
     def at(self, normal: Array) -> tuple[Array, Array]:
         """The quantities, by a quadratic B-spline, and the log of the first one's slope.

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 from numpyro.infer import NUTS
+from numpyro.infer.hmc import HMCState
 from numpyro.infer.util import ParamInfo
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.engine.chunks import Arrays
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.inference.bayes import energy, energy_and_gradient
 from kpfm_jax.inference.priors import PriorsAndErrors
@@ -36,7 +38,7 @@ class ChainJob:
         return energy(coordinates, self.core, self.assumptions) - log_jacobian
 
 
-def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> dict[str, Array]:
+def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
     """The draws and statistics of one chain. `task` is the seed, chain, warm-up and draws."""
     seed, chain, warmup, draws = task
     job, generator = jax.device_put(job), np.random.default_rng([seed, chain])
@@ -81,7 +83,7 @@ def _chain(
     (_, log_jacobian), pull_back = jax.vjp(job.transport.forward, start)
     first = ParamInfo(start, value - log_jacobian, pull_back((slope, -1.0))[0])
 
-    def transition(index: Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
+    def transition(index: Array, carried: tuple[HMCState, PyTree]) -> tuple[HMCState, PyTree]:
         state, kept = carried
         state = kernel.sample(_jumps(job, state), (), {})
         row = jnp.maximum(index - warmup, 0)  # the first draw overwrites the warm-up
@@ -93,7 +95,7 @@ def _chain(
     return jax.lax.fori_loop(0, transitions, transition, (state, empty))[1]
 
 
-def _record(job: ChainJob, state: Any) -> dict[str, Array]:
+def _record(job: ChainJob, state: HMCState) -> dict[str, Array]:
     coordinates, log_jacobian = job.transport.forward(state.z)
     return {
         "coordinates": coordinates,
@@ -106,13 +108,13 @@ def _record(job: ChainJob, state: Any) -> dict[str, Array]:
     }
 
 
-def _jumps(job: ChainJob, state: Any) -> Any:
+def _jumps(job: ChainJob, state: HMCState) -> HMCState:
     """Along each surveyed path in turn, a Metropolis-Hastings jump to a standard normal draw.
 
     NUTS alone would seldom cross the valley between a ridge's two modes.
     """
 
-    def jump(state: Any, position: Array) -> tuple[Any, None]:
+    def jump(state: HMCState, position: Array) -> tuple[HMCState, None]:
         key, for_place, for_verdict = jax.random.split(state.rng_key, 3)
         old, new = state.z[position], jax.random.normal(for_place)
         z = state.z.at[position].set(new)

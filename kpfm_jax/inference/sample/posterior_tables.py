@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.files.posterior import numbered
 from kpfm_jax.inference.optimise.fit_tables import observation_table, stock_year_table
 from kpfm_jax.inference.problem import Problem
@@ -12,7 +13,7 @@ from kpfm_jax.inference.sample.predictive import Implied
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
-def _quantiles(draws: np.ndarray, prefix: str = "") -> dict[str, np.ndarray]:
+def _quantiles(draws: Array, prefix: str = "") -> dict[str, np.ndarray]:
     return {prefix + name: np.quantile(draws, level, axis=0) for name, level in QUANTILES.items()}
 
 
@@ -46,7 +47,7 @@ def band_table(problem: Problem, implied: Implied) -> pd.DataFrame:
     return stock_year_table(problem, **bands, start=start)
 
 
-def _labelled(values: np.ndarray, dimension: str, labels: list[str]) -> xr.DataArray:
+def _labelled(values: Array, dimension: str, labels: list[str]) -> xr.DataArray:
     """Values [..., label], with any label that is repeated made distinct."""
     repeats = pd.Series(labels).groupby(labels).cumcount()
     labels = [f"{a} ({n + 1})" if n else a for a, n in zip(labels, repeats, strict=True)]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from numpyro import handlers
 
 from kpfm_jax.core.arrays import Array
@@ -20,10 +21,10 @@ class Implied(NamedTuple):
     """What each draw implies. Every array starts with the draws."""
 
     prediction: Prediction
-    log_expected: Array  # [row]
-    spread: Array  # [row], the sd or Student-t scale of the log
+    log_expected: Float[Array, "*draw row"]
+    spread: Float[Array, "*draw row"]  # the sd or Student-t scale of the log
     log_likelihoods: list[Array]  # by term
-    penalty: Array
+    penalty: Float[Array, "*draw"]
 
 
 @jit_one_run
@@ -53,7 +54,7 @@ def simulated_logs(
         term.simulated_errors(implied.spread[:, own], assumptions.errors, generator)
         for term, own in core.by_term()
     ]
-    return implied.log_expected + np.hstack(errors)
+    return np.asarray(implied.log_expected) + np.hstack(errors)
 
 
 @jit_one_run

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Integer
 from scipy import optimize
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.inference.sample.curves import FEWEST_STATIONS, Curves, curves_through
 from kpfm_jax.inference.sample.gaussian import Gaussian
 from kpfm_jax.models.unknowns import Role, Unknown, in_role
@@ -29,11 +30,11 @@ Energy = Callable[[np.ndarray], float]
 class Ridges(NamedTuple):
     """Curves that give each ridge's coordinates from two roughly standard normal variables."""
 
-    scale: Array  # [ridge], positions among the unknowns
-    follower: Array  # [ridge]
+    scale: Integer[Array, "ridge"]  # positions among the unknowns
+    follower: Integer[Array, "ridge"]
     curves: Curves  # for each ridge: along, the crest's across, and the log of its width
 
-    def bend(self, straight: Array) -> tuple[Array, Array]:
+    def bend(self, straight: jax.Array) -> tuple[jax.Array, Number]:
         """The coordinates, and the log Jacobian. Other unknowns pass through unchanged."""
         values, log_slopes = jax.vmap(Curves.at)(self.curves, straight[self.scale])
         along, crest, log_width = values.T
@@ -110,12 +111,12 @@ def slopes_at_mode(ridges: Ridges, mode: np.ndarray) -> np.ndarray:
 class ExponentRidges(NamedTuple):
     """The follower's log makes up for the exponent itself, and so curves against its log."""
 
-    exponent: Array  # [ridge], positions among the unknowns
-    follower: Array  # [ridge]
-    mode: Array  # [ridge], of the exponent's log
-    slope: Array  # [ridge], of the follower's log on that, there
+    exponent: Integer[Array, "ridge"]  # positions among the unknowns
+    follower: Integer[Array, "ridge"]
+    mode: Float[Array, "ridge"]  # of the exponent's log
+    slope: Float[Array, "ridge"]  # of the follower's log on that, there
 
-    def bend(self, straight: Array) -> tuple[Array, Array]:
+    def bend(self, straight: jax.Array) -> tuple[jax.Array, Number]:
         """The coordinates, and the log Jacobian, which is 0."""
         gap = straight[self.exponent] - self.mode
         return straight.at[self.follower].add(self.slope * (jnp.expm1(gap) - gap)), 0.0

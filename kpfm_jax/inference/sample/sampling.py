@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample import convergence, posterior_tables
 from kpfm_jax.inference.sample.gaussian import Gaussian, gaussian_approximation
 from kpfm_jax.inference.sample.nuts import ChainJob, compile_chain, run_chain
-from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sample.predictive import Implied, implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.sample.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.settings import SampleSettings
 from kpfm_jax.models.protocol import DRAWS_CHECKED
@@ -98,7 +97,7 @@ def sample_objective(
     if options.method == "nuts":
         convergence.imported_arviz()  # so that it cannot fail after the work is done
 
-    def from_prior() -> tuple[np.ndarray, Any]:
+    def from_prior() -> tuple[np.ndarray, Implied | None]:
         draws = prior_draws(problem.core, assumptions, min(PRIOR_DRAWS, options.draws), seed)
         return draws, implied_by(problem.core, assumptions, draws) if len(draws) else None
 
@@ -128,7 +127,7 @@ def sample_objective(
     if chains:
         statistics = {name: (("chain", "draw"), each) for name, each in chains.items()}
         groups["sample_stats"] = numbered(xr.Dataset(statistics))
-    if len(prior):
+    if before is not None:
         groups["prior"] = labelled(problem.unknowns, prior[None])
         groups["prior_predictive"] = observed(
             simulated_logs(problem.core, assumptions, before, generator)[None]

@@ -6,10 +6,12 @@ too sharp for a variational fit to find, so it is surveyed.
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
+from jaxtyping import Integer
 from scipy import optimize
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample.curves import FEWEST_STATIONS, Curves, curves_through
 from kpfm_jax.inference.sample.gaussian import Gaussian
@@ -22,10 +24,10 @@ MOST_STATIONS = 40  # each way
 class SharedPath(NamedTuple):
     """The leading coordinate, then every coordinate's shift from the mode."""
 
-    position: Array  # of the leader among the unknowns
+    position: Integer[Array, ""]  # of the leader among the unknowns
     curves: Curves
 
-    def bend(self, straight: Array) -> tuple[Array, Array]:
+    def bend(self, straight: jax.Array) -> tuple[jax.Array, Number]:
         """The coordinates, and the log Jacobian."""
         values, log_slope = self.curves.at(straight[self.position])
         return (straight + values[1:]).at[self.position].set(values[0]), log_slope

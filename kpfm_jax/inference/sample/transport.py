@@ -7,12 +7,13 @@ these are fitted to the posterior (neural transport). The map is invertible and 
 exact, so a poor fit costs time but does not change what is sampled.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
@@ -36,33 +37,31 @@ DRAWS_PER_STEP = 4
 class Weights(NamedTuple):
     """What is fitted. Unknowns are in the order of `Transport.order`."""
 
-    inward: Array  # [unknown, parent, hidden]
-    bias: Array  # [unknown, hidden]
-    outward: Array  # [unknown, hidden, 3]
-    level: Array  # [unknown, 3]: centre, log width and skew
-    stretch: Array  # [unknown, knot + 1], the log slope between knots
-    mixing: Array  # [unknown, unknown]; the part below the diagonal
+    inward: Float[Array, "unknown parent hidden"]
+    bias: Float[Array, "unknown hidden"]
+    outward: Float[Array, "unknown hidden 3"]
+    level: Float[Array, "unknown 3"]  # centre, log width and skew
+    stretch: Float[Array, "unknown stretch"]  # the log slope between knots
+    mixing: Float[Array, "unknown unknown"]  # the part below the diagonal
 
 
 class Transport(NamedTuple):
     """A map from roughly standard normal variables to the coordinates."""
 
     weights: Weights
-    mode: Array
-    root: Array  # a square root of the covariance at the mode
-    parents: Array  # [unknown, parent], positions; the position after the last is always 0
-    order: Array  # where each coordinate stands in the order used here
+    mode: Float[Array, "unknown"]
+    root: Float[Array, "unknown unknown"]  # a square root of the covariance at the mode
+    parents: Integer[Array, "unknown parent"]  # positions; the position after the last is always 0
+    order: Integer[Array, "unknown"]  # where each coordinate stands in the order used here
     surveys: tuple[Ridges | ExponentRidges | SharedPath, ...]  # the bends that are known beforehand
-    surveyed: Array  # the positions of the variables that run along them
+    surveyed: Integer[Array, "path"]  # the positions of the variables that run along them
 
     def forward(self, normal: Array) -> tuple[Array, Array]:
         """The coordinates, and the log of the map's Jacobian up to a constant."""
         shaped, slopes = self._shaped(normal)
         mixed = shaped + jnp.tril(self.weights.mixing, -1) @ shaped
-        coordinates, log_jacobian = (
-            self.mode + (self.root @ mixed)[self.order],
-            jnp.log(slopes).sum(),
-        )
+        coordinates = jnp.asarray(self.mode + (self.root @ mixed)[self.order])
+        log_jacobian = jnp.log(slopes).sum()
         for survey in self.surveys:
             coordinates, log_slope = survey.bend(coordinates)
             log_jacobian += log_slope
@@ -152,8 +151,8 @@ forward_all = jit_one_run(jax.vmap(Transport.forward, (None, 0)))
 
 @jit_one_run
 def _improve(
-    transport: Transport, state: Any, normal: Array, slopes: Array, pace: float
-) -> tuple[Any, Any]:
+    transport: Transport, state: optax.OptState, normal: Array, slopes: Array, pace: float
+) -> tuple[Transport, optax.OptState]:
     def loss(weights: Weights, draw: Array, slope: Array) -> Array:
         coordinates, log_jacobian = transport._replace(weights=weights).forward(draw)
         return slope @ coordinates - log_jacobian

@@ -2,7 +2,9 @@
 
 from typing import TypeAlias
 
-from jaxtyping import Array, Float
+from jaxtyping import Float
+
+from kpfm_jax.core.arrays import Array
 
 ByArea: TypeAlias = Float[Array, "area *#trial"]  # SSMUs, then boundary areas
 BySsmu: TypeAlias = Float[Array, "ssmu *#trial"]

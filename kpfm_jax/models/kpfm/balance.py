@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 
-from kpfm_jax.core.arithmetic import ratio
+from kpfm_jax.core.arithmetic import added_up, ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.roots import bounded_root
 from kpfm_jax.models.kpfm.feeding import predator_demand
@@ -65,7 +65,7 @@ def annual_approximation(structure: Structure, given: Parameters, movement: Arra
     krill, levels = starting_levels(structure, given, year)
     adults = starting_state(structure, given, year).predators
     by_season = zip(year, levels, strict=True)
-    eaten: Array = sum(predator_demand(rates, adults, level) for rates, level in by_season)
+    eaten = added_up(predator_demand(rates, adults, level) for rates, level in by_season)
     # Eq. 7: the yearly rate of predation that takes what the predators eat.
     predation = -jnp.log1p(-ratio(eaten[:n], krill[:n]))
     losses = jnp.pad(predation, (0, len(krill) - n)) + movement.sum(axis=1)

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.models.dynamics import Outputs, ProjectionStart, truth_after
 from kpfm_jax.models.kpfm.feeding import predator_demand
@@ -26,16 +27,16 @@ class Constants(NamedTuple):
     """What stays the same throughout a projection."""
 
     year: tuple[Rates, ...]
-    environment: Array
-    boundary_krill: Array  # [boundary]
+    environment: Float[Array, "*#trial"]
+    boundary_krill: Float[Array, "boundary *#trial"]
 
 
 class Outside(NamedTuple):
     """One step's multipliers."""
 
-    recruitment: Array  # of krill
-    boundary_krill: Array
-    growth: Array | None  # [area], of krill weight
+    recruitment: Number  # of krill
+    boundary_krill: Number
+    growth: Float[Array, "area *#trial"] | None  # of krill weight
 
 
 @dataclass(frozen=True)

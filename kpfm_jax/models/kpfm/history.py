@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
@@ -17,12 +18,12 @@ from kpfm_jax.models.places import GRAMS_PER_TONNE
 
 
 class Record(NamedTuple):
-    """What is kept of each step. Every array starts with [year, step of the year]."""
+    """What is kept of each step. A history's arrays start with the year and its step."""
 
-    krill: Array
-    predators: Array
-    success: Array
-    end_weight: Array
+    krill: Float[Array, "... area"]
+    predators: Float[Array, "... stock"]
+    success: Float[Array, "... stock"]
+    end_weight: Float[Array, "... area"]
     flows: Flows
 
 
@@ -48,7 +49,7 @@ def starting_state(structure: Structure, given: Parameters, year: tuple[Rates, .
     home_weight = given.krill_weight[np.array(structure.homes, int)]
     from_demand = ratio(given.start_value, home_weight * given.max_intake[first] * levels[first])
     adults = jnp.where(np.array(structure.starts_as_demand, bool), from_demand, given.start_value)
-    spawners = {
+    spawners: dict[int, Array] = {
         season: jnp.tile(krill[: structure.n_ssmus], (structure.krill_age, 1))
         for season in range(seasons)
         if structure.krill_recruit_in[season]

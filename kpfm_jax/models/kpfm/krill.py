@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 
 from kpfm_jax.core.arithmetic import mean_surviving, ratio, weighted_sum
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Number
 from kpfm_jax.models.kpfm.axes import ByArea, BySsmu
 from kpfm_jax.models.kpfm.catch_equation import MAX_REMOVAL_RATE, removal_rate
 from kpfm_jax.models.kpfm.rates import Rates
@@ -43,7 +43,7 @@ def immigrants(rates: Rates, present: ByArea) -> BySsmu:
     return weighted_sum(rates.immigration, present)
 
 
-def recruits(rates: Rates, spawners: BySsmu, environment: Array, noise: Array) -> BySsmu:
+def recruits(rates: Rates, spawners: BySsmu, environment: Number, noise: Number) -> BySsmu:
     """Eq. A.3: krill recruits, in numbers. `noise` is exp(eps), with mean 1.
 
     R = a K' / (b + K') exp(theta X + eps), where K' is the krill when they were spawned

@@ -138,7 +138,7 @@ class Kpfm(OperatingModel):
             return None
         return recorded_t, _caught_t(self.structure, self.parameters(member), recorded_t)
 
-    def success_at(self, density: np.ndarray, season: int, stock: int) -> np.ndarray:
+    def success_at(self, density: np.ndarray, season: int, stock: int) -> Array:
         """Eq. A.5."""
         given = self.layout.parameters
         scarcity = given.half_saturation[season, stock] / density

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arithmetic import log, ratio
 from kpfm_jax.core.arrays import Array
@@ -89,8 +90,10 @@ def between_corners(ml: Parameters, ns: Parameters, mu: Array, phi: Array) -> Pa
 class Slots(NamedTuple):
     """Where one parameter's free elements come from."""
 
-    position: Array  # [element], among the unknowns; -1 for a fixed element
-    pattern: Array  # the parameter's shape; each season's multiple of the value
+    position: Integer[Array, "element"]  # among the unknowns; -1 for a fixed element
+    pattern: Float[
+        Array, "*season element"
+    ]  # the parameter's shape; each season's multiple of the value
 
 
 @jax.tree_util.register_dataclass
@@ -100,8 +103,8 @@ class KpfmPredictor:
 
     base: Parameters
     slots: dict[str, Slots]
-    inverse_limit: Array  # [stock], 1 / the limit on Rpeak / Speak; 0 for no limit
-    recorded_catch: Array | None  # [step, ssmu], t
+    inverse_limit: Float[Array, "stock"]  # 1 / the limit on Rpeak / Speak; 0 for no limit
+    recorded_catch: Float[Array, "step ssmu"] | None  # t
     opposite_corner: Parameters | None  # for `joint`, whose first unknowns are mu and phi
     structure: Structure = field(metadata={"static": True})
 

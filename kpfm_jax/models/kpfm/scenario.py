@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.arrays import Array
@@ -26,7 +27,7 @@ class Scenario(Layout):
     parameters: Parameters
     monitors: tuple[Monitor, ...] = ()
     base_fishing_option: int = 3  # the R model's, which `monitoring` scales; 1 to 4
-    recorded_catch_t: np.ndarray | None = None  # [step, ssmu]; None for an unfished history
+    recorded_catch_t: Float[np.ndarray, "step ssmu"] | None = None  # None for an unfished history
     caveat: str = ""  # what anyone who uses it in memory should be told
 
     @property

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import share_below
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.models.kpfm import feeding, krill, predators
 from kpfm_jax.models.kpfm.axes import ByArea, BySsmu, ByStock
 from kpfm_jax.models.kpfm.cohort_queue import aged_by_a_year
@@ -19,19 +20,21 @@ class State(NamedTuple):
     krill: ByArea  # numbers
     predators: ByStock  # adults
     success: ByStock  # foraging success in the step just ended
-    spawners: dict[int, Array]  # [years to wait, ssmu], krill whose recruits are still to come
+    spawners: dict[
+        int, Float[Array, "years_to_wait ssmu *#trial"]
+    ]  # krill whose recruits are still to come
     young: dict[int, tuple[ByStock, ...]]  # by years to wait, predators still to recruit
-    weight: Array | None = None  # [area], g; None while weights stay as given
+    weight: Float[Array, "area *#trial"] | None = None  # g; None while weights stay as given
 
 
 class Drivers(NamedTuple):
     """What acts on one step from outside."""
 
-    environment: Array  # X
-    boundary_krill: Array  # [boundary], numbers at the end of the step
-    catch: Array  # [ssmu], numbers that the fishery tries to take
-    recruitment_noise: Array = 1.0  # exp(eps)
-    growth: Array | None = None  # [area], multiplies krill weight
+    environment: Number  # X
+    boundary_krill: Float[Array, "boundary *#trial"]  # numbers at the end of the step
+    catch: Float[Array, "ssmu *#trial"]  # numbers that the fishery tries to take
+    recruitment_noise: Number = 1.0  # exp(eps)
+    growth: Float[Array, "area *#trial"] | None = None  # multiplies krill weight
     softness: float = 0.0  # rounds off the fishing threshold, for gradients; in log density
 
 

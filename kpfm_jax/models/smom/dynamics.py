@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.models.dynamics import Outputs, ProjectionStart
 from kpfm_jax.models.smom.step import (
@@ -31,7 +31,7 @@ class SmomConstants(NamedTuple):
 
     given: SmomParameters
     capacity: Capacities
-    breeding_sd: Array  # sigma of Eq. 7
+    breeding_sd: Number  # sigma of Eq. 7
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,15 @@ class SmomDynamics:
     stocks: tuple[tuple[int, ...], ...]  # each stock's predator, and its SSMU, from 0
 
     def begin(
-        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: None
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
     ) -> tuple[SmomState, Luck]:
         # One call draws them all, since each call adds to the time that compiling takes.
         of_year = partial(trial_draws.normal, Stream.SMOM, count=2 * len(start.state.krill))
         breeding, arrivals = jnp.split(jax.vmap(of_year)(jnp.arange(steps)), 2, axis=1)
-        breeding = trial_draws.multipliers(breeding, start.constants.breeding_sd)
-        return start.state, Luck(breeding, ndtr(arrivals))  # which is uniform on (0, 1)
+        uniform = ndtr(arrivals)
+        return start.state, Luck(
+            trial_draws.multipliers(breeding, start.constants.breeding_sd), uniform
+        )
 
     def grams_each(
         self, constants: SmomConstants, state: SmomState, outside: object = None

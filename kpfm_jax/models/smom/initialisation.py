@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.smom import step as model
@@ -21,8 +22,8 @@ class Start(NamedTuple):
     capacity: Capacities
     state: SmomState
     # Where the floor applies, the population cannot have had the trend that was asked for.
-    krill_floored: Array  # [ssmu]
-    predators_floored: Array  # [predator, ssmu]
+    krill_floored: Bool[Array, "*member ssmu"]
+    predators_floored: Bool[Array, "*member predator ssmu"]
 
 
 def krill_depletion(form: Form, given: SmomParameters) -> Array:

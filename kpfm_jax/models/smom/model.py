@@ -89,7 +89,7 @@ class Smom(OperatingModel):
     def predictor(self, unknowns: tuple[Unknown, ...]) -> SmomPredictor:
         positions: dict[str, np.ndarray] = {}
         for position, unknown in enumerate(unknowns):
-            shape = np.shape(self.base._asdict().get(unknown.parameter, self.base.predators))
+            shape = np.shape(getattr(self.base, "predators" if unknown.area else unknown.parameter))
             own = positions.setdefault(unknown.parameter, np.full(shape, -1))
             own[self._place_of(unknown)] = position
         predator, ssmu = np.nonzero(self.inputs.predators > 0)

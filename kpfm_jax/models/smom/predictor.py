@@ -1,11 +1,13 @@
 """SMOM's history, and SMOM as a `Predictor`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.protocol import Prediction
@@ -21,9 +23,9 @@ class History(NamedTuple):
 
     given: SmomParameters
     end: Start  # of a projection after it
-    krill: Array  # [year, ssmu], kg, at the start of each year
-    predators: Array  # [year, predator, ssmu]
-    caught: Array  # [year, ssmu], kg
+    krill: Float[Array, "year ssmu"]  # kg, at the start of each year
+    predators: Float[Array, "year predator ssmu"]
+    caught: Float[Array, "year ssmu"]  # kg
 
 
 def run_years(form: Form, given: SmomParameters, catch: Array, luck: Luck | None = None) -> History:
@@ -45,8 +47,10 @@ class SmomPredictor:
     """One member, with some of its values left open."""
 
     base: SmomParameters
-    positions: dict[str, Array]  # for each element of a parameter, its unknown; -1 if it is fixed
-    catch: Array  # [year, ssmu], kg
+    positions: Mapping[
+        str, Array
+    ]  # for each element of a parameter, its unknown; -1 if it is fixed
+    catch: Float[Array, "year ssmu"]  # kg
     stocks: tuple[Array, Array]  # each stock's predator and SSMU, from 0
     form: Form = field(metadata={"static": True})
 
@@ -63,7 +67,7 @@ class SmomPredictor:
             return given
         # Many trends are out of a member's reach, and all give the same floored start. Every
         # depletion has a trend of its own, so the fit meets no plateau.
-        trend = trend_at(self.form, given, filled(DEPLETION, 0.5))
+        trend = trend_at(self.form, given, filled(DEPLETION, np.array(0.5)))
         return given._replace(trend=jnp.where(self.positions[DEPLETION] >= 0, trend, given.trend))
 
     def history(self, values: Array) -> History:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import power, ratio, shares_of
 from kpfm_jax.core.arrays import Array
@@ -28,42 +29,44 @@ class Form:
 class SmomParameters(NamedTuple):
     """One member of the reference set. All are differentiable."""
 
-    krill: Array  # B0 [ssmu], kg
-    predators: Array  # N0 [predator, ssmu], mature females
-    growth_rate: Array  # r [ssmu], per year
-    krill_trend: Array  # R [ssmu], per year, before the start
-    past_fishing: Array  # F0 [ssmu], share of the biomass caught a year, before the start
-    gamma: Array  # [ssmu], scales consumption up for the predators that are left out
-    alpha: Array  # shape of the breeding response
-    movement: Array  # Em, share of krill that move each year
-    max_intake: Array  # lambda [predator, ssmu], kg a year
-    trend: Array  # Rj [predator, ssmu], per year, before the start
-    males_multiplier: Array  # w [predator, 1], eaters for each mature female
-    max_offspring: Array  # P [predator, 1], a year
-    survival: Array  # S [predator, 1], of adults, per year
-    juvenile_survival: Array  # SJ [predator, 1], in the first year, at most
-    female_share: Array  # q [predator, 1], of offspring
+    krill: Float[Array, "ssmu *#trial"]  # B0, kg
+    predators: Float[Array, "predator ssmu *#trial"]  # N0, mature females
+    growth_rate: Float[Array, "ssmu *#trial"]  # r, per year
+    krill_trend: Float[Array, "ssmu *#trial"]  # R, per year, before the start
+    past_fishing: Float[
+        Array, "ssmu *#trial"
+    ]  # F0, share of the biomass caught a year, before the start
+    gamma: Float[Array, "ssmu *#trial"]  # scales consumption up for the predators that are left out
+    alpha: Float[Array, "*#trial"]  # shape of the breeding response
+    movement: Float[Array, "*#trial"]  # Em, share of krill that move each year
+    max_intake: Float[Array, "predator ssmu *#trial"]  # lambda, kg a year
+    trend: Float[Array, "predator ssmu *#trial"]  # Rj, per year, before the start
+    males_multiplier: Float[Array, "predator 1 *#trial"]  # w, eaters for each mature female
+    max_offspring: Float[Array, "predator 1 *#trial"]  # P, a year
+    survival: Float[Array, "predator 1 *#trial"]  # S, of adults, per year
+    juvenile_survival: Float[Array, "predator 1 *#trial"]  # SJ, in the first year, at most
+    female_share: Float[Array, "predator 1 *#trial"]  # q, of offspring
 
 
 class Capacities(NamedTuple):
     """What density dependence is measured against."""
 
-    krill: Array  # K [ssmu], kg
-    predators: Array  # K* [predator, ssmu]
+    krill: Float[Array, "ssmu *#trial"]  # K, kg
+    predators: Float[Array, "predator ssmu *#trial"]  # K*
 
 
 class SmomState(NamedTuple):
     """The ecosystem at the start of a year."""
 
-    krill: Array  # [ssmu], kg
-    adults: Array  # [years ago, predator, ssmu], this year's first
+    krill: Float[Array, "ssmu *#trial"]  # kg
+    adults: Float[Array, "years_ago predator ssmu *#trial"]  # this year's first
 
 
 class Luck(NamedTuple):
     """One year's chance, as multipliers. All are 1 in a deterministic run."""
 
-    breeding: Array  # [ssmu], shared by the predators
-    arrivals: Array  # U [ssmu], each SSMU's claim on the krill that move
+    breeding: Float[Array, "ssmu *#trial"]  # shared by the predators
+    arrivals: Float[Array, "ssmu *#trial"]  # U, each SSMU's claim on the krill that move
 
 
 def breeding_success(depletion: Array, alpha: Array) -> Array:

@@ -5,6 +5,7 @@ import pandas as pd
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
+from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.figures.advice import RISK_LABELS, limits_of, plot_advice, plot_shares
 from kpfm_jax.report.ranges import advice_ranges
 
@@ -31,6 +32,7 @@ def section(results: Results) -> Section | None:
         label = RISK_LABELS[metric]
         frame.insert(list(frame).index(label) + 1, f"{label}, by scenario", each)
     blocks: list[Block] = [
+        *model_notes(results, "advice"),
         Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
         Paragraph(_finding(advice), lead="Finding."),
         PageTable(

@@ -15,6 +15,7 @@ from kpfm_jax.report.blocks import (
     Picture,
     Section,
 )
+from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.figures import diagnostics as figures
 from kpfm_jax.report.style import stock_names
 
@@ -27,10 +28,11 @@ def section(results: Results) -> Section | None:
     if summary is None:
         return None
     blocks: list[Block] = [
+        *model_notes(results, "diagnosis"),
         Paragraph(
             "These checks ask how far the point fit can be trusted. A concern is a reason to "
             "look closer, and not a verdict on the model."
-        )
+        ),
     ]
     for scenario in summary["scenario"].unique():
         blocks += _Scenario(results, scenario).blocks()

@@ -1,7 +1,6 @@
 """What a reader needs around the results: warnings, terms, and how the results were made."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -79,7 +78,7 @@ def provenance_section(results: Results) -> Section:
     return Section("provenance", "Settings and versions", blocks)
 
 
-def flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
+def flattened(value: object, name: str = "") -> Iterator[tuple[str, str]]:
     """Nested settings as pairs such as ("noise.boundary_sd", "0.85"). Unset ones are left out."""
     if isinstance(value, dict):
         for key, item in value.items():

@@ -3,7 +3,7 @@
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Note, Paragraph, Picture, Section
-from kpfm_jax.report.caveats import Caveats, is_posterior
+from kpfm_jax.report.caveats import Caveats, is_posterior, model_notes
 from kpfm_jax.report.figures import trajectories as figures
 from kpfm_jax.report.tables import optional, record_behind
 from kpfm_jax.report.words import percent, tonnes
@@ -54,6 +54,7 @@ def _single_run(results: Results) -> list[Block]:
     years = f"{trajectory['year'].min()} to {trajectory['year'].max()}"
     kind = "These are medians over trials" if noisy else "This is a single run"
     blocks: list[Block] = [Note(text) for text in record_behind(results, "trajectory")["warnings"]]
+    blocks += model_notes(results, "trajectory")
     allocated, caught = (0, 0) if catch is None else catch[["allocated_t", "caught_t"]].sum()
     fishing = "There is no fishing."
     if catch is not None and allocated > 0:

@@ -88,7 +88,7 @@ def test_a_solver_that_gives_up_on_a_slope_has_not_converged(counts, monkeypatch
 
 
 def test_b2_is_refused_for_counts():
-    with pytest.raises(InputError, match="cannot use counts"):
+    with pytest.raises(InputError, match="cannot use rows of kind index"):
         kpfm_jax.condition(small_scenario(), DESIGN, objective="b2")
 
 

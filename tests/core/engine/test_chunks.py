@@ -18,7 +18,7 @@ from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.files.scenarios.sources import load_scenario
 from kpfm_jax.management.plans import Plan
 from kpfm_jax.management.strategies import Strategy
-from kpfm_jax.trials.jobs import make_job
+from kpfm_jax.trials.jobs import make_job, noise_levels
 
 
 @pytest.mark.parametrize("size", [37, 128, 300, 10_000])
@@ -113,7 +113,7 @@ def fragile(*scales):
 
 def test_failed_trials_are_counted_and_reported():
     result = fragile(0.1, 1.5, 20)
-    trial_draws = TrialDraws(RiskSettings().noise.levels(0), np.arange(300, dtype=np.uint32))
+    trial_draws = TrialDraws(noise_levels(0, RiskSettings().noise), np.arange(300, dtype=np.uint32))
     errors = np.asarray(trial_draws.errors(trial_draws.normal(Stream.SURVEY, 0, 1)[0], 0.2))
     failed = [(limit * errors > 5e6).sum() for limit in result.tonnage.limit_t]
     assert failed[0] == 0 < failed[1] < failed[2] == 300
