@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from kpfm_jax.analyses.operating_models import loader_of
+from kpfm_jax.analyses.operating_models import loader_of, own_settings
 from kpfm_jax.analyses.study import Study
 from kpfm_jax.core.notices import new_ledger
 from kpfm_jax.core.runtime import computation
@@ -73,7 +73,7 @@ def manifest_of(
         "growth": table_source,
         "targets": target_sources,
         "seed": checked_seed,
-        "model_settings": lambda given: loader_of(resolved.get("model")).settings.of(given),
+        "model_settings": lambda given: own_settings(loader_of(resolved.get("model")), given),
         "study": lambda given: Study.load(given).completed(bool(resolved.get("quick"))),
     }
     own = () if settings is None else resolved.keys() & settings.model_fields.keys()

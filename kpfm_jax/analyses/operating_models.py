@@ -56,7 +56,7 @@ def models_to_fit(
 ) -> list[OperatingModel]:
     """The models, with any forcing and catches of the `settings` in their histories."""
     loader = loader_of(model)
-    own = _own_settings(loader, model_settings)
+    own = own_settings(loader, model_settings)
     if ready := _ready(sources, model):
         refuse_idle(settings, ("forcing", "catches", "limits"), "on a model that is already made")
         return ready
@@ -73,7 +73,7 @@ def models_to_project(
 ) -> list[OperatingModel]:
     """The models, with fitted `parameters` or the draws of a `posterior` if either is given."""
     loader = loader_of(model)
-    own = _own_settings(loader, model_settings)
+    own = own_settings(loader, model_settings)
     drawn = None if posterior is None else load_posterior(posterior)
     if ready := _ready(sources, model):
         if parameters is not None:
@@ -88,9 +88,12 @@ def models_to_project(
     return [_adjusted(one, settings) for one in models]
 
 
-def _own_settings(loader: Loader, given: ModelSettings) -> Settings:
+def own_settings(loader: Loader, given: ModelSettings) -> Settings:
+    """The settings of the model itself."""
     if given and not loader.settings.model_fields:
-        raise InputError("KPFM has no settings beside its scenario. Leave them out, or use SMOM.")
+        raise InputError(
+            "KPFM has no settings beside its scenario. Leave them out, or use --model smom."
+        )
     return loader.settings.of(given or {})
 
 

@@ -193,7 +193,7 @@ def test_oversized_files_are_refused(tmp_path):
 
 def test_reading_needs_no_jax():
     modules = ", ".join(
-        f"kpfm_jax.files.{name}" for name in ("scenarios.sources", "targets.loading", "growth")
+        f"kpfm_jax.files.{name}" for name in ("scenarios.sources", "catches", "growth")
     )
     script = f"import sys, {modules}; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

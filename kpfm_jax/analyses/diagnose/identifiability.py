@@ -115,6 +115,7 @@ def _sentence(case: ExaminedFit, verdict: str, direction: np.ndarray, parts: lis
     def change(i: int) -> str:
         size = abs(after[i] - before[i])
         by = f"{size / before[i]:.0%}" if unknowns[i].low >= 0 else f"{size:.2g}"
+        by = "under 1%" if by == "0%" else by
         verb = "raising" if direction[i] > 0 else "lowering"
         if by == "100%" and verb == "raising":
             return f"doubling {case.in_words(unknowns[i])}"

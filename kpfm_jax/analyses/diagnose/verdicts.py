@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.diagnose.examined_fit import ExaminedFit, Tables
@@ -31,7 +32,7 @@ def verdicts(case: ExaminedFit, tables: Tables) -> pd.DataFrame:
     if "jitter" in tables:
         rows.append(_jitter(tables["jitter"], tables["jitter_modes"]))
     if "identifiability" in tables:
-        rows.append(_identifiability(tables["identifiability"], tables["loose_directions"]))
+        rows.append(_identifiability(case, tables["identifiability"], tables["loose_directions"]))
     if "profiles" in tables:
         rows.append(_profiles(case, tables["profiles"]))
     if "retrospective" in case.options.checks:
@@ -82,13 +83,17 @@ def _jitter(starts: pd.DataFrame, modes: pd.DataFrame) -> Verdict:
     return Verdict("jitter", concern, finding, *_tally(starts, "start"))
 
 
-def _identifiability(parameters: pd.DataFrame, directions: pd.DataFrame) -> Verdict:
+def _identifiability(
+    case: ExaminedFit, parameters: pd.DataFrame, directions: pd.DataFrame
+) -> Verdict:
     constrained = (parameters["verdict"] == "constrained").sum()
     loose = (directions["verdict"] == "unconstrained").sum()
     finding = (
         f"The data fix {constrained} of {len(parameters)} parameters to within a factor of 2. "
         f"Directions that they leave unconstrained: {loose}; weak: {len(directions) - loose}."
     )
+    if any(np.isfinite(unknown.high) for unknown in case.problem.unknowns):
+        finding += " For a parameter with a range, that factor is on the odds of its place there."
     return Verdict("identifiability", bool(loose), finding)
 
 

@@ -8,6 +8,7 @@ from support import kpfm as command
 
 import kpfm_jax as kpfm
 from kpfm_jax import Plan
+from kpfm_jax.report.sections.answer import section
 
 MEMBER = {"model": "smom", "model_settings": {"member": 6}}
 QUIET = {"deterministic": True, "recovery_years": 0, **MEMBER}
@@ -78,6 +79,9 @@ def test_the_command_takes_the_model_and_its_settings_from_flags_or_a_study(tmp_
     assert set(from_study["scenario"]) == {"smom_ms", "all"}
     assert from_study.equals(from_flags)
     assert not from_study.equals(still)
+    assert "KPFM has no settings" in command("risk", "ms", "--set", "movement=0.2").err
+    opening = section(kpfm.open_results(tmp_path / "a")).blocks
+    assert any("from SMOM" in getattr(block, "text", "") for block in opening)
 
 
 @pytest.mark.slow
