@@ -31,6 +31,10 @@ Item = TypeVar("Item")
 
 # Lets XLA compile a scan over small arrays as one loop. It is the default from jaxlib 0.12.
 _LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+LESS_EFFORT: dict[str, int | str] = {"xla_backend_optimization_level": 1}
+if jax.__version_info__ < (0, 12):
+    LESS_EFFORT["xla_cpu_use_fusion_emitters"] = False
+
 _log = logging.getLogger("kpfm_jax")
 
 
@@ -152,10 +156,7 @@ def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
 
     Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
     """
-    effort: dict[str, int] = {"xla_backend_optimization_level": 1}
-    if jax.__version_info__ < (0, 12):
-        effort["xla_cpu_use_fusion_emitters"] = False
-    return jax.jit(function, compiler_options=effort, **options)
+    return jax.jit(function, compiler_options=LESS_EFFORT, **options)
 
 
 def in_threads(

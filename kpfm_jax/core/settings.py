@@ -52,6 +52,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(
         frozen=True,
+        defer_build=True,  # A command uses few of them.
         extra="forbid",
         allow_inf_nan=False,
         arbitrary_types_allowed=True,

@@ -62,7 +62,9 @@ def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = Fal
     by_history = name in ("catch", "current")
     if not by_history and (afresh or name not in weights or not any(level)):
         uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
-        return Option(level.scale or 0.0, level.tonnes or 0.0, np.zeros(layout.n_ssmus), *uses)
+        return Option(
+            float(level.scale or 0), float(level.tonnes or 0), np.zeros(layout.n_ssmus), *uses
+        )
     shares = weights.get("catch" if by_history else name, np.zeros(1))
     if not shares.any():
         needed = "some historical catch" if by_history else "some shares in the inputs"

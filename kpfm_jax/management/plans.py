@@ -48,6 +48,8 @@ class Management:
     caps: Caps | None
     implementation: tuple[Number, Number] | None  # bias and CV of the catch attempted
     partition: Partition = field(metadata={"static": True})
+    # Whether krill and predators are observed without error in year 0.
+    knows_start: bool = field(default=False, metadata={"static": True})
 
 
 def prepare_plan(

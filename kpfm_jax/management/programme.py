@@ -20,7 +20,6 @@ class Programme(NamedTuple):
 
     counted: dict[str, Float[Array, "ssmu stock *#trial"]]  # by group, 1 at a stock's home
     count_cv: Number
-    knows_start: Number  # 1 if krill and predators are observed without error in year 0
     watched: Float[Array, "step ssmu stock *#trial"]  # 1 for the stock whose success is read
     multiplier: Float[Array, "ssmu *#trial"]
     reading_sd: Float[Array, "ssmu *#trial"]
@@ -52,9 +51,7 @@ def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
         slope[ssmu] = spread @ success / (spread @ spread)
         slope_se[ssmu] = monitor.sd / np.sqrt(spread @ spread)
         multiplier[ssmu], reading_sd[ssmu] = monitor.multiplier, monitor.sd
-    programme = Programme(
-        counted, plan.count_cv, 0.0, watched, multiplier, reading_sd, slope, slope_se
-    )
+    programme = Programme(counted, plan.count_cv, watched, multiplier, reading_sd, slope, slope_se)
     return jax.tree.map(lambda values: np.asarray(values)[..., None], programme)
 
 

@@ -86,6 +86,7 @@ class OperatingModel(ABC):
 
     title: ClassVar[str]
     optional_settings: ClassVar[Collection[str]] = ()  # those that it can use
+    is_cheap: ClassVar[bool] = False  # whether its projections take longer to compile than to run
     limited: ClassVar[str] = ""  # the quantity of `Prediction.limit_use`
 
     layout: Layout

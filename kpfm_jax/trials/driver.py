@@ -25,7 +25,7 @@ class Runner:
 
     def __init__(self, job: Job, case: ModelJob) -> None:
         self.case, self.devices = case, job.devices
-        self.project = partial(job.devices.compiled(project_block), case.design)
+        self.project = partial(job.devices.compiled(project_block, case.is_cheap), case.design)
         # Members' own arrays stay here, since each block takes different ones.
         starts = [*case.projection_starts.values()]
         shared = jax.tree.map(lambda x: x if x.shape[-1] == 1 else None, starts)

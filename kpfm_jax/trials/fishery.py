@@ -57,20 +57,17 @@ def observe(
     shares = plan.option.shares(
         biomass, demand, trial_draws.errors(draws[1:], chance.allocation_cv)
     )
-    errs = 1 - programme.knows_start * (year == 0)
-    survey_errors = trial_draws.errors(
-        trial_draws.normal(Stream.KRILL_SURVEY, year, n), errs * chance.allocation_cv
-    )
-    groups = sorted(programme.counted)
-    # One call draws for every group, since each call adds to the time that compiling takes.
-    of_group = jax.vmap(partial(trial_draws.normal, Stream.COUNTS, count=n))
-    draws = of_group(len(groups) * year + np.arange(len(groups)))
-    predators = {
-        group: weighted_sum(programme.counted[group], truth.predators) * errors
+    counts = {group: weighted_sum(at, truth.predators) for group, at in programme.counted.items()}
+    if not (plan.knows_start and old is None):
+        survey = trial_draws.normal(Stream.KRILL_SURVEY, year, n)
+        latest *= trial_draws.errors(survey, chance.allocation_cv)
+        # One call draws for every group, since each call adds to the time that compiling takes.
+        of_group = jax.vmap(partial(trial_draws.normal, Stream.COUNTS, count=n))
+        draws = of_group(len(counts) * year + np.arange(len(counts)))
         for group, errors in zip(
-            groups, trial_draws.errors(draws, errs * programme.count_cv), strict=True
-        )
-    }
+            sorted(counts), trial_draws.errors(draws, programme.count_cv), strict=True
+        ):
+            counts[group] *= errors
     success = added_up(map(weighted_sum, programme.watched, truth.success))
     reading_errors = programme.reading_sd * trial_draws.normal(Stream.READINGS, year, n)
     return Observation(
@@ -79,8 +76,8 @@ def observe(
         shares=shares,
         first_limit_t=limit if old is None else old.first_limit_t,
         first_allocation_t=limit * shares if old is None else old.first_allocation_t,
-        krill_t=latest * survey_errors,
-        predators=predators,
+        krill_t=latest,
+        predators=counts,
         success=programme.multiplier * success + reading_errors,
         success_slope=programme.slope
         + programme.slope_se * trial_draws.normal(Stream.CALIBRATION, 0, n),

@@ -45,6 +45,7 @@ class ModelJob:
     plans: tuple[Management, ...]  # one for each cell
     growth: Float[Array, "step area 1"] | None
     unfished_growth: Float[Array, "step area 1"] | None
+    is_cheap: bool
     shared_events: np.ndarray  # its rows of `bad_events` that every case has
 
 
@@ -162,6 +163,7 @@ def _case(
         plans=plans,
         growth=growth,
         unfished_growth=None if getattr(settings, "baseline", "") == "without-growth" else growth,
+        is_cheap=model.is_cheap,
         shared_events=np.concatenate([[0], 1 + shared, 1 + len(layout.stocks) + shared]),
     )
 

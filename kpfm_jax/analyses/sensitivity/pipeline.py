@@ -28,7 +28,7 @@ from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.management.options import Level, allows
 from kpfm_jax.models.dynamics import for_all_trials
-from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor
@@ -222,7 +222,7 @@ def project(pipeline: Pipeline, given: Parameters) -> np.ndarray:
     catch_t, (case,) = pipeline.scenario.recorded_catch_t, pipeline.job.cases
     starts = {
         split: for_all_trials(
-            jax.device_get(end_of_history(pipeline.structure, split, given, catch_t))
+            jax.device_get(compiled_end_of_history(pipeline.structure, split, given, catch_t))
         )
         for split in case.unfished
     }

@@ -154,7 +154,8 @@ def runs_of(job: Job, model: Smom, task: Task) -> Runs:
     plan = replace(
         plan,
         strategy=Strategy(Partial(target_catch, task.rule), memory=0.0),
-        programme=plan.programme._replace(counted=counted, count_cv=cv, knows_start=np.ones(1)),
+        programme=plan.programme._replace(counted=counted, count_cv=cv),
+        knows_start=True,
     )
     starts = {whole: start._replace(constants=start.constants._replace(given=given))}
     runner = Runner(

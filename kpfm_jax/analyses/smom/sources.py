@@ -12,6 +12,7 @@ from kpfm_jax.analyses.smom.presets import chosen_groups
 from kpfm_jax.analyses.smom.settings import PAPER_TONNES, STATIC_OPTIONS, SmomModelSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.files.catches import read_catches
 from kpfm_jax.files.scenarios.as_model import with_estimates
@@ -19,7 +20,7 @@ from kpfm_jax.files.scenarios.bundled import BUNDLED, are_usual_ssmus, usual_ssm
 from kpfm_jax.files.scenarios.sources import ScenarioSource, ScenarioSources
 from kpfm_jax.files.smom_table import TABLE_YEAR, read_smom_table
 from kpfm_jax.files.tabular.mapping import as_list
-from kpfm_jax.management.options import Level, option_at
+from kpfm_jax.management.options import Level, Option, option_at
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_state
 from kpfm_jax.models.kpfm.model import Kpfm
@@ -82,7 +83,7 @@ def load_inputs(
     return _from_scenario(scenario, tuple(group for group in groups if group in present), year)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jit_one_run, static_argnums=0)
 def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> tuple[Array, ...]:
     """Krill and demand [year, step, area] in numbers, and adults at each new year [year, stock]."""
     _, record = run_history(structure, given, catch_t)
@@ -97,6 +98,9 @@ def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> 
         for step, season in enumerate(structure.season_order)
     ]
     return record.krill, jnp.stack(demand, axis=1), adults
+
+
+_shares = jit_one_run(Option.shares)
 
 
 def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> SmomInputs:
@@ -130,7 +134,7 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
         """KPFM's own shares (its Eq. A.9), from the year's first season, without survey error."""
         if name == "catch" and not given.historical_catch.any():
             return np.zeros(n)
-        shares = option_at(name, Level(scale=1), Kpfm(scenario)).shares(krill_kg[0], demand_kg[0])
+        shares = _shares(option_at(name, Level(scale=1), Kpfm(scenario)), krill_kg[0], demand_kg[0])
         return np.asarray(shares) * PAPER_TONNES * KG_PER_TONNE
 
     return SmomInputs(

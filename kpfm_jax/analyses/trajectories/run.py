@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import jax
@@ -14,7 +15,7 @@ from kpfm_jax.analyses.trajectories.settings import RunSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
-from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.runtime import in_threads, jit_one_run
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.labels import step_labels
@@ -89,7 +90,7 @@ def simulate(
         refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
     gain = None if growth is None else load_growth(settings.growth, scenario, steps)
 
-    _, record = jax.jit(run_history, static_argnums=0)(structure, given, catch_t, gain)
+    _, record = _history(structure, given, catch_t, gain)
     record = jax.tree.map(lambda x: np.asarray(x).reshape(steps, *x.shape[2:]), record)
     weight = record.flows.weight[:, :n]
     allocated = (
@@ -117,7 +118,10 @@ def _plain_option(plan: PlanSettings) -> str:
     return str(plan.option)
 
 
-@jax.jit(static_argnums=0)
+_history = jit_one_run(run_history, static_argnums=0)
+
+
+@partial(jit_one_run, static_argnums=0)
 def _allocation_at_start(structure: Structure, given: Parameters, option: Option) -> Array:
     """Tonnes a year [ssmu], from the starting values and the first season's demand."""
     year, first, n = (

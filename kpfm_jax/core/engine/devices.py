@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
-from kpfm_jax.core.runtime import devices_of
+from kpfm_jax.core.runtime import LESS_EFFORT, devices_of
 
 Tree = TypeVar("Tree")
 
@@ -91,10 +91,13 @@ class Devices:
         return jax.tree.unflatten(shape, [sent[id(values)] for values in leaves])
 
     @functools.cache  # noqa: B019  (there are only a few kinds and precisions)
-    def compiled(self, function: Callable[..., Tree]) -> Callable[..., Tree]:
+    def compiled(
+        self, function: Callable[..., Tree], is_cheap: bool = False
+    ) -> Callable[..., Tree]:
         """`function(static, *arrays)` compiled, with each device running its own share of trials.
 
-        Every array that it returns must end in the trials.
+        Every array that it returns must end in the trials. One that `is_cheap` to run would not
+        repay the compiler's full effort.
         """
 
         def sharded(static: Hashable, *arrays: PyTree) -> Tree:
@@ -106,5 +109,7 @@ class Devices:
                 on_one, mesh=self._mesh(), in_specs=inward, out_specs=outward, check_vma=False
             )(*arrays)
 
-        options = CPU_OPTIONS if self.platform == "cpu" else None
+        options = (
+            CPU_OPTIONS | (LESS_EFFORT if is_cheap else {}) if self.platform == "cpu" else None
+        )
         return jax.jit(sharded, static_argnums=0, compiler_options=options)

@@ -1,7 +1,6 @@
 """KPFM's step as a projection runs it, and the end of the history from which that starts."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import itemgetter
 from typing import NamedTuple, Self
 
@@ -11,6 +10,7 @@ from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
+from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.dynamics import Outputs, ProjectionStart, truth_after
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import Record, record_of, run_history, starting_levels
@@ -100,7 +100,6 @@ def outputs_from(rates: Rates, one: Record) -> Outputs:
     )
 
 
-@partial(jax.jit, static_argnames=("structure", "partition"))
 def end_of_history(
     structure: Structure, partition: Partition, given: Parameters, recorded_catch_t: Array | None
 ) -> ProjectionStart:
@@ -126,3 +125,6 @@ def end_of_history(
         given.catch_timing,
         record.krill[-1, :, :n].mean(axis=0),
     )
+
+
+compiled_end_of_history = jit_one_run(end_of_history, static_argnums=(0, 1))

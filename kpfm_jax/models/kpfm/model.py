@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import jax
@@ -12,8 +12,9 @@ import pandas as pd
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
+from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.dynamics import ProjectionStart
-from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
 from kpfm_jax.models.kpfm.history import run_history
 from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS, Parameters
 from kpfm_jax.models.kpfm.predictor import (
@@ -130,7 +131,7 @@ class Kpfm(OperatingModel):
 
     def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
         catch_t = self.layout.recorded_catch_t
-        return end_of_history(self.structure, partition, self.parameters(member), catch_t)
+        return compiled_end_of_history(self.structure, partition, self.parameters(member), catch_t)
 
     def catch_taken(self, member: int) -> tuple[Array, Array] | None:
         recorded_t = self.layout.recorded_catch_t
@@ -152,7 +153,7 @@ def _parameters_of_draws(
     return jax.vmap(lambda draw: {n: getattr(predictor.parameters(draw), n) for n in names})(draws)
 
 
-@jax.jit(static_argnums=0)
+@partial(jit_one_run, static_argnums=0)
 def _caught_t(structure: Structure, given: Parameters, recorded_t: Array) -> Array:
     flows = run_history(structure, given, recorded_t)[1].flows
     caught_g = flows.caught * flows.weight[..., : structure.n_ssmus]

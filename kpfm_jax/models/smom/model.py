@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from operator import itemgetter
 
 import jax
@@ -13,6 +13,7 @@ import pandas as pd
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.dynamics import ProjectionStart, truth_after
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import PlainLayout, Stock
@@ -41,6 +42,7 @@ class Smom(OperatingModel):
     """The reference set; or, once fitted, one of its members with the estimates in place."""
 
     title = "SMOM"
+    is_cheap = True
 
     inputs: SmomInputs
     form: Form
@@ -160,11 +162,11 @@ class Smom(OperatingModel):
         return self._catch_kg() / KG_PER_TONNE, self.histories.caught[member] / KG_PER_TONNE
 
 
-_histories = jax.jit(jax.vmap(run_years, (None, 0, None)), static_argnums=0)
-_fitted_histories = jax.jit(jax.vmap(SmomPredictor.history, (None, 0)))
+_histories = jit_one_run(jax.vmap(run_years, (None, 0, None)), static_argnums=0)
+_fitted_histories = jit_one_run(jax.vmap(SmomPredictor.history, (None, 0)))
 
 
-@jax.jit(static_argnums=0)
+@partial(jit_one_run, static_argnums=0)
 def _start_from(
     dynamics: SmomDynamics, constants: SmomConstants, state: SmomState
 ) -> ProjectionStart:
