@@ -8,6 +8,7 @@ import pandas as pd
 
 GROUPS = ("whales", "seals", "penguins", "fish")
 GRAMS_PER_TONNE = 1e6
+ALL_SCENARIOS = "all"  # what tables call their average
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.settings import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.caveats import (
     UNCONVERGED,
@@ -23,7 +24,6 @@ from kpfm_jax.report.style import area_names, short, stock_names
 from kpfm_jax.report.tables import optional, record_behind, recorded_setting, required, within
 from kpfm_jax.report.words import capitalised, counted
 
-AVERAGE = "all"
 UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
 # CCAMLR's two limits, and the scales that stand for them in Watters et al. (2013).
 BENCHMARKS = {
@@ -134,7 +134,7 @@ class Risks:
             for name, rows in each.items()
             if "low" in rows and rows["low"].notna().any()
         ]
-        others = {AVERAGE, *(basis.name for basis in self.posteriors)}
+        others = {ALL_SCENARIOS, *(basis.name for basis in self.posteriors)}
         flaws = {name: self.caveats.of_fit(name) if self.rests_on_fits else "" for name in each}
         self.scenarios = [
             Basis(name, f"scenario {short(name)}", flaws[name], False, (name,), rows)
@@ -143,14 +143,20 @@ class Risks:
         ]
         self.points = self.scenarios
         # Scenarios with no stock in common have no average worth showing.
-        if AVERAGE in each and len(self.scenarios) != 1 and "health" in set(each[AVERAGE].metric):
+        if (
+            ALL_SCENARIOS in each
+            and len(self.scenarios) != 1
+            and "health" in set(each[ALL_SCENARIOS].metric)
+        ):
             members = tuple(basis.name for basis in self.scenarios)
             flaw = UNCONVERGED if any(basis.flaw for basis in self.scenarios) else ""
             words = f"the average of {len(members) or 'the'} scenarios"
-            self.points = [Basis(AVERAGE, words, flaw, False, members, self._ranged(each[AVERAGE]))]
+            self.points = [
+                Basis(ALL_SCENARIOS, words, flaw, False, members, self._ranged(each[ALL_SCENARIOS]))
+            ]
         # The first of these gives the headline, and the others stand beside it.
         self.bases = [*self.points, *self.posteriors] or [
-            Basis(AVERAGE, "the average of the scenarios", "", False, (), self.table)
+            Basis(ALL_SCENARIOS, "the average of the scenarios", "", False, (), self.table)
         ]
 
     def _ranged(self, average: pd.DataFrame) -> pd.DataFrame:
@@ -164,7 +170,7 @@ class Risks:
 
     def members_of(self, basis: Basis) -> list[Basis]:
         """The scenarios that an average is of; none for any other basis."""
-        return self.scenarios if basis.name == AVERAGE else []
+        return self.scenarios if basis.name == ALL_SCENARIOS else []
 
     def levelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with both `scale` and `tonnes`, of which each row has one.
@@ -192,7 +198,7 @@ class Risks:
             return self.bases
         known = {basis.name: basis for basis in (*self.scenarios, *self.bases)}
         if len(self.points) == 1:
-            known[AVERAGE] = self.points[0]
+            known[ALL_SCENARIOS] = self.points[0]
         if scenario not in known:
             raise unknown("scenario", scenario, known)
         return [known[scenario]]

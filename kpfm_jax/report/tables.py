@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.files.results.opening import Results
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 
 _STOCK_YEAR = "scenario group area year"
 _PREDICTED = "predicted_low predicted_median predicted_high"
@@ -43,21 +43,27 @@ def optional(results: Results, name: str) -> pd.DataFrame | None:
     return table
 
 
-def required(results: Results, name: str) -> pd.DataFrame:
-    """The table, which a figure cannot do without."""
-    table = optional(results, name)
+def required(results: ResultsSources, name: str, command: str = "") -> pd.DataFrame:
+    """The table, which a figure cannot do without, and which `command` writes."""
+    results = open_results(results)
+    table = optional(results, name) if name in _NEEDED else results.table(name)
     if table is None:
-        raise InputError(f"These results have no {name}.csv. `kpfm {_NEEDED[name][0]}` writes it.")
+        command = command or _NEEDED[name][0]
+        raise InputError(f"These results have no {name}.csv. `kpfm {command}` writes it.")
     return table
+
+
+def rows_with(table: pd.DataFrame, column: str, wanted: object) -> pd.DataFrame:
+    """The rows that have this in a column. There must be some."""
+    if wanted not in list(table[column].unique()):
+        raise unknown(column, wanted, table[column].dropna().unique())
+    return table[table[column] == wanted]
 
 
 def of_scenario(table: pd.DataFrame, scenario: str | None) -> tuple[str, pd.DataFrame]:
     """A scenario's name and its rows: by default the table's first."""
-    names = list(table["scenario"].unique())
-    if scenario is not None and scenario not in names:
-        raise unknown("scenario", scenario, names)
-    name = names[0] if scenario is None else scenario
-    return name, table[table["scenario"] == name]
+    name = table["scenario"].iloc[0] if scenario is None else scenario
+    return name, rows_with(table, "scenario", name)
 
 
 def record_behind(results: Results, name: str) -> dict[str, Any]:

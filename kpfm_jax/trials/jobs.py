@@ -11,9 +11,10 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.devices import Devices
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import NoiseLevels
+from kpfm_jax.core.notices import notify
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.files.growth import load_growth
-from kpfm_jax.management.options import Level
+from kpfm_jax.management.options import Level, allows
 from kpfm_jax.management.plans import Management, example_observation, prepare_plan
 from kpfm_jax.management.settings import PlanSettings
 from kpfm_jax.models.dynamics import ProjectionStart
@@ -33,6 +34,20 @@ class GridCell(NamedTuple):
 
     plan: PlanSettings
     level: Level
+
+
+def cells_of(
+    plan: PlanSettings, levels: list[Level], asked: list[Level], is_named: bool
+) -> list[GridCell]:
+    """The plan at the levels that it is defined for, with a warning if it leaves some `asked` out.
+
+    A plan that the user named, and that is defined for none, gets one, and will say why it fails.
+    """
+    allowed = [level for level in dict.fromkeys(levels) if allows(plan.option or "", level)]
+    allowed = allowed or levels[:is_named]
+    if is_named and {*asked} - {*allowed}:
+        notify(f"{plan.name!r} is defined only up to the trigger level, so is not run above it.")
+    return [GridCell(plan, level) for level in allowed]
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.engine.chunks import Arrays
+from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import GridCell, Job, shared_stocks
 from kpfm_jax.trials.measures import measure_columns, regions_of
 from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, median_and_error
 
-AVERAGE = "all"
 INTERVAL = (0.05, 0.95)
 
 
@@ -34,7 +34,7 @@ def risk_table(
     if average:
         count = len(models)
         counted = (sums["all/events"] / count, sums["all/squares"] / count**2, sums["all/ok"])
-        blocks.append(_risks(AVERAGE, shared_stocks(models), cells, *counted, uncaught))
+        blocks.append(_risks(ALL_SCENARIOS, shared_stocks(models), cells, *counted, uncaught))
     return pd.concat(blocks, ignore_index=True)
 
 

@@ -10,6 +10,7 @@ from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.core.engine.chunks import Arrays, Engine
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
 from kpfm_jax.trials.grid import run_grid
@@ -75,7 +76,7 @@ class Appraiser:
         risk = tables.risk_table(self.models, cells, sums, self.average)
         tonnage = tables.tonnage_table(self.models, cells, job, sums, len(self.trials))
         on_average = self.average and not self.settings.each_scenario
-        counts = (risk["scenario"] == tables.AVERAGE) == on_average
+        counts = (risk["scenario"] == ALL_SCENARIOS) == on_average
         risk["limit"] = risk["metric"].map(self.limits).astype(float).where(counts)
         found = []
         for plan, scale in wanted:

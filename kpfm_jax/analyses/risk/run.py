@@ -11,17 +11,17 @@ from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, mode
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
-from kpfm_jax.core.notices import Kind, Notice, notify
+from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.tabular.mapping import TableSource
-from kpfm_jax.management.options import Level, allows
+from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import CCAMLR_TONNES
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
 from kpfm_jax.trials.grid import engine_for, run_grid, run_members
-from kpfm_jax.trials.jobs import GridCell, Job, make_job
+from kpfm_jax.trials.jobs import GridCell, Job, cells_of, make_job
 
 MAX_PROJECTIONS = 2e9
 
@@ -93,17 +93,8 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
         levels = [Level(scale=x) for x in scales] + [Level(tonnes=x) for x in tonnes]
         if not levels:
             raise InputError("Give at least one scale or tonnage.")
-        allowed = [level for level in dict.fromkeys(levels) if allows(plan.option or "", level)]
-        if not allowed and "options" in options.model_fields_set:
-            allowed = levels[:1]  # which the option then refuses, saying why
-        asked = [Level(scale=x) for x in options.scales or ()] + [
-            Level(None, x) for x in options.tonnes
-        ]
-        if "options" in options.model_fields_set and set(asked) - set(allowed):
-            notify(
-                f"{plan.name!r} is defined only up to the trigger level, so is not run above it."
-            )
-        cells += [GridCell(plan, level) for level in allowed]
+        asked = [*map(Level, options.scales or ()), *(Level(tonnes=x) for x in options.tonnes)]
+        cells += cells_of(plan, levels, asked, is_named="options" in options.model_fields_set)
     return cells
 
 

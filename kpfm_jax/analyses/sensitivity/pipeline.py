@@ -18,7 +18,6 @@ from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
-from kpfm_jax.core.notices import notify
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.scenarios.steady_start import Balance, Balancer, balanced, balancer_for
 from kpfm_jax.inference.optimise.descent import Descent, whole_range
@@ -26,7 +25,7 @@ from kpfm_jax.inference.optimise.objectives import Objective
 from kpfm_jax.inference.optimise.search import search
 from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
-from kpfm_jax.management.options import Level, allows
+from kpfm_jax.management.options import Level
 from kpfm_jax.models.dynamics import for_all_trials
 from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
 from kpfm_jax.models.kpfm.model import Kpfm
@@ -37,7 +36,7 @@ from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.unknowns import to_values
 from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.grid import engine_for
-from kpfm_jax.trials.jobs import GridCell, Job, make_job
+from kpfm_jax.trials.jobs import Job, cells_of, make_job
 
 STARTS_AFTER_A_LARGE_MOVE = 4
 
@@ -121,7 +120,9 @@ def prepare_pipeline(
         structure = cast(KpfmPredictor, fit.plain.core.predictor).structure
     if balancer and balancer.structure.krill_recruit_in != scenario.structure.krill_recruit_in:
         raise InputError(f"Balancing leaves {scenario.name} with no recruits. Set `balance` false.")
-    cells = _cells(options)
+    levels = [*map(Level, options.scales)]
+    asked = levels if "scales" in options.model_fields_set else []
+    cells = [cell for plan in options.options for cell in cells_of(plan, levels, asked, True)]
     job = make_job([Kpfm(scenario)], cells, options, seed, members=1)
     job = job.with_each_case(design=replace(job.cases[0].design, dynamics=KpfmDynamics(structure)))
     labels = tuple((cell.plan.name, cell.level.scale or 0.0) for cell in cells)
@@ -138,20 +139,6 @@ def prepare_pipeline(
         seed,
     )
     return pipeline, engine_for(job, options, checkpoints), balance
-
-
-def _cells(options: SensitivitySettings) -> list[GridCell]:
-    cells = []
-    for plan in options.options:
-        levels = [Level(scale=scale) for scale in dict.fromkeys(options.scales)]
-        # An option that is defined at none of the levels refuses the first, saying why.
-        allowed = [level for level in levels if allows(plan.option or "", level)] or levels[:1]
-        if len(allowed) < len(levels) and "scales" in options.model_fields_set:
-            notify(
-                f"{plan.name!r} is defined only up to the trigger level, so is not run above it."
-            )
-        cells += [GridCell(plan, level) for level in allowed]
-    return cells
 
 
 def conditioned(pipeline: Pipeline, starts: int, engine: Engine) -> Pipeline:

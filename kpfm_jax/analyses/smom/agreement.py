@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.models.places import ALL_SCENARIOS
+
 MODELS = ("kpfm", "smom")
-AVERAGE = "all"
 STANDARD_ERRORS = 2  # a difference counts only beyond this many
 # Nor does one below this, which is rounding in a share of the catch that was all taken.
 SMALLEST_GAP = 1e-9
@@ -25,7 +26,7 @@ def risk_table(risks: pd.DataFrame, material_gap: float) -> pd.DataFrame:
     if count > 1:
         grouped = risks.groupby(keys, sort=False, dropna=False)[_VALUES]
         average = grouped.mean(skipna=False)[grouped.size() == count].reset_index()
-        risks = pd.concat([risks, average.assign(scenario=AVERAGE)], ignore_index=True)
+        risks = pd.concat([risks, average.assign(scenario=ALL_SCENARIOS)], ignore_index=True)
     table = risks[["scenario", *keys, *_VALUES]].assign(gap=risks["smom"] - risks["kpfm"])
     chance = STANDARD_ERRORS * np.hypot(table["kpfm_se"], table["smom_se"])
     return table.assign(disagree=table["gap"].abs() > chance.clip(max(material_gap, SMALLEST_GAP)))

@@ -2,13 +2,12 @@
 
 import textwrap
 
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
+from kpfm_jax.report.tables import required
 from kpfm_jax.trials.settings import METRICS
 
 RISK_LABELS = {
@@ -21,15 +20,8 @@ RISK_LABELS = {
 
 def limits_of(results: Results) -> dict[str, float]:
     """The limits that the advice keeps, by metric."""
-    limits = _table(results, "advice_risk").groupby("metric")["limit"].max().dropna()
+    limits = required(results, "advice_risk", "advise").groupby("metric")["limit"].max().dropna()
     return {metric: limits[metric] for metric in METRICS if metric in limits}
-
-
-def _table(results: Results, name: str) -> pd.DataFrame:
-    table = results.table(name)
-    if table is None:
-        raise InputError(f"These results have no {name}.csv. `kpfm advise` writes it.")
-    return table
 
 
 @style.styled
@@ -39,7 +31,10 @@ def plot_advice(results: ResultsSources) -> Figure:
     Lines join the scales that the search tried. A marker is a strategy's advice, on fresh trials.
     """
     results = open_results(results)
-    advice, curve = _table(results, "advice"), _table(results, "advice_curve")
+    advice, curve = (
+        required(results, "advice", "advise"),
+        required(results, "advice_curve", "advise"),
+    )
     limits, styles = limits_of(results), style.option_styles(advice["strategy"])
     figure, panels = style.new_panels(len(limits), columns=2, height=2.8)
     unit, in_words = (1e6, "million t") if curve["catch_t"].max() >= 1e6 else (1e3, "thousand t")
@@ -64,7 +59,10 @@ def plot_advice(results: ResultsSources) -> Figure:
 def plot_shares(results: ResultsSources) -> Figure:
     """Each SSMU's share of the allocation, with a panel for each strategy."""
     results = open_results(results)
-    shares, name_of = _table(results, "shares"), style.area_names(results.table("areas"))
+    shares, name_of = (
+        required(results, "shares", "advise"),
+        style.area_names(results.table("areas")),
+    )
     styles, areas = style.option_styles(shares["strategy"]), shares["area"].unique()
     figure, panels = style.new_panels(
         len(styles), columns=6, height=0.5 + 0.15 * len(areas), sharex=True, sharey=True

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
+from kpfm_jax.report.tables import of_scenario, required
 
 MOST_PANELS = 12
 MOST_ROWS = 80
@@ -29,22 +29,15 @@ class _Own:
 
     def __init__(self, results: ResultsSources, scenario: str | None) -> None:
         self.results = open_results(results)
-        summary = self.results.table("diagnosis")
-        if summary is None:
-            raise InputError("These results hold no diagnosis. Run `kpfm diagnose` first.")
-        names = list(summary["scenario"].unique())
-        self.scenario = names[0] if scenario is None else scenario
-        if self.scenario not in names:
-            raise unknown("scenario", scenario, names)
-        self.objective = self.table("diagnosis")["objective"].iloc[0]
+        self.scenario, summary = of_scenario(
+            required(self.results, "diagnosis", "diagnose"), scenario
+        )
+        self.objective = summary["objective"].iloc[0]
         self.stock = style.stock_names(self.table("areas"))
         self.parameter = parameter_names(self.table("areas"))
 
     def table(self, name: str) -> pd.DataFrame:
-        table = self.results.table(name)
-        if table is None or not (table["scenario"] == self.scenario).any():
-            raise InputError(f"These results hold no {name} table for {self.scenario}.")
-        return table[table["scenario"] == self.scenario]
+        return of_scenario(required(self.results, name, "diagnose"), self.scenario)[1]
 
 
 def parameter_names(areas: pd.DataFrame | None) -> Callable[[str], str]:

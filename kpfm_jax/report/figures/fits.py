@@ -12,12 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from kpfm_jax.core.errors import unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
 from kpfm_jax.report.layout import grid, wrapped, year_axis
-from kpfm_jax.report.tables import of_scenario, optional, required
+from kpfm_jax.report.tables import of_scenario, optional, required, rows_with
 
 STOCK = ["group", "area"]
 MOST_PANELS = 40
@@ -31,11 +30,9 @@ def plot_fits(results: ResultsSources, scenario: str | None = None) -> Figure:
     """Each stock's fitted history through its targets, with a panel for each scenario and group."""
     results = open_results(results)
     history, fit = required(results, "fitted_history"), _fit_as_ratios(results)
-    names = list(fit["scenario"].unique())
-    if scenario is not None and scenario not in names:
-        raise unknown("scenario", scenario, names)
-    names, caveats = names if scenario is None else [scenario], Caveats(results)
-    fit, history = (table[table["scenario"].isin(names)] for table in (fit, history))
+    fit = fit if scenario is None else rows_with(fit, "scenario", scenario)
+    names, caveats = list(fit["scenario"].unique()), Caveats(results)
+    history = history[history["scenario"].isin(names)]
     groups = style.in_group_order(fit["group"])
     figure, rows = grid(
         [len(groups)] * len(names),

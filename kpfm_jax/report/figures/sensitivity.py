@@ -11,24 +11,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.errors import unknown
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
+from kpfm_jax.report.tables import required, rows_with
 
 MOST_WHEELS = 6  # in a row
 POINTS = 100  # percentage points in a risk of 1
 RAISES, LOWERS = "#B2462E", "#3B6EA8"
-
-
-def _table(results: ResultsSources, name: str, method: str) -> pd.DataFrame:
-    table = open_results(results).table(name)
-    if table is None:
-        raise InputError(
-            f"These results have no {name}.csv. `kpfm sensitivity {method}` writes it."
-        )
-    return table
 
 
 def output_name(output: str) -> str:
@@ -72,14 +64,8 @@ def meaning_of(name: str) -> str:
 def in_one_cell(table: pd.DataFrame, option: str | None, scale: float | None) -> pd.DataFrame:
     """The rows for one option and scale: by default `demand`, if present, at the largest scale."""
     options = list(table["option"].unique())
-    option = option or ("demand" if "demand" in options else options[0])
-    if option not in options:
-        raise unknown("option", option, options)
-    own = table[table["option"] == option]
-    scale = own["scale"].max() if scale is None else scale
-    if scale not in list(own["scale"].unique()):
-        raise unknown("scale", scale, own["scale"].unique())
-    return own[own["scale"] == scale]
+    own = rows_with(table, "option", option or ("demand" if "demand" in options else options[0]))
+    return rows_with(own, "scale", own["scale"].max() if scale is None else scale)
 
 
 def _cell_name(rows: pd.DataFrame) -> str:
@@ -87,10 +73,7 @@ def _cell_name(rows: pd.DataFrame) -> str:
 
 
 def _of_metric(table: pd.DataFrame, metric: str) -> pd.DataFrame:
-    metrics = table["output"].str.partition("_")[0]
-    if metric not in list(metrics.unique()):
-        raise unknown("metric", metric, metrics.unique())
-    return table[metrics == metric]
+    return rows_with(table.assign(metric=table["output"].str.partition("_")[0]), "metric", metric)
 
 
 @styled
@@ -99,7 +82,9 @@ def plot_wheels(results: ResultsSources, metric: str = "health", by_group: bool 
 
     `by_group` gives its Fig. 5, with a wheel for each group whose parameters are moved.
     """
-    table = _table(results, "sensitivity_by_group" if by_group else "sensitivity", "local")
+    table = required(
+        results, "sensitivity_by_group" if by_group else "sensitivity", "sensitivity local"
+    )
     table = _of_metric(table, metric)
     columns = list(table.groupby("group" if by_group else ["option", "scale"], sort=False))
     columns, outputs = columns[:MOST_WHEELS], list(table["output"].unique())
@@ -146,7 +131,7 @@ def _wheel(panel: Axes, centre: np.ndarray, rows: pd.DataFrame, full: float, col
 @styled
 def plot_sweeps(results: ResultsSources) -> Figure:
     """The paper's Figs 6-8: each output across a parameter's range, with two standard errors."""
-    table = _table(results, "sweeps", "local")
+    table = required(results, "sweeps", "sensitivity local")
     sweeps = list(table.groupby("parameter", sort=False))[:4]
     figure, panels = new_panels(2 * len(sweeps), len(sweeps), 2.0, sharey="row", sharex="col")
     for column, (name, own) in enumerate(sweeps):
@@ -211,7 +196,7 @@ def plot_responses(
     results: ResultsSources, option: str | None = None, scale: float | None = None
 ) -> Figure:
     """The parameters ranked by each output's response to them, with two standard errors."""
-    rows = in_one_cell(_table(results, "sensitivity", "local"), option, scale)
+    rows = in_one_cell(required(results, "sensitivity", "sensitivity local"), option, scale)
     figure = _ranked_responses(rows, lambda row: row.parameter, rows["parameter"].nunique(), 5)
     figure.supxlabel(f"Response (percentage points), under {_cell_name(rows)}")
     return figure
@@ -223,7 +208,7 @@ def plot_elasticities(
 ) -> Figure:
     """The single inputs that each smoothed output responds to most, with two standard errors."""
     results = open_results(results)
-    rows = in_one_cell(_table(results, "elasticities", "gradient"), option, scale)
+    rows = in_one_cell(required(results, "elasticities", "sensitivity gradient"), option, scale)
     figure = _ranked_responses(rows, input_names(results), most, 2)
     figure.supxlabel(f"Response to a 1% rise (percentage points), under {_cell_name(rows)}")
     return figure
@@ -233,7 +218,10 @@ def plot_elasticities(
 def plot_field_priorities(results: ResultsSources, most: int = 15) -> Figure:
     """The quantities whose uncertainty adds most to that of the risks, singly and by kind."""
     results = open_results(results)
-    table, name = _table(results, "field_priorities", "gradient"), input_names(results)
+    table, name = (
+        required(results, "field_priorities", "sensitivity gradient"),
+        input_names(results),
+    )
     figure, (single, kinds) = new_panels(2, 2, 0.6 + 0.16 * most)
     top = table[:most]
     colours = [GROUP_COLOURS.get(group, GREY) for group in top["group"]]
@@ -257,7 +245,7 @@ def plot_indices(
     """The parameters ranked by their `sobol` or `morris` indices, with 95% intervals."""
     if method not in ("sobol", "morris"):
         raise unknown("method", method, ("sobol", "morris"))
-    rows = in_one_cell(_table(results, method, method), option, scale)
+    rows = in_one_cell(required(results, method, f"sensitivity {method}"), option, scale)
     bar, dot, unit = (
         ("total", "first_order", 1) if method == "sobol" else ("mu_star", "sigma", POINTS)
     )

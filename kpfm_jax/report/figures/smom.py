@@ -11,32 +11,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, short, styled
+from kpfm_jax.report.tables import required, rows_with
 
 PAPER_AREAS = (3, 14)  # those of the paper's Fig. 8
 MODEL_NAMES = {"kpfm": "KPFM", "smom": "SMOM"}
 
 
-def _table(results: Results, name: str) -> pd.DataFrame:
-    table = results.table(name)
-    if table is None:
-        command = "kpfm smom --compare" if name.startswith("comparison") else "kpfm smom"
-        raise InputError(f"These results have no {name}.csv. `{command}` writes it.")
-    return table
-
-
-def _rows(table: pd.DataFrame, column: str, wanted: Any) -> pd.DataFrame:
-    if wanted not in list(table[column].unique()):
-        raise unknown(column, wanted, table[column].dropna().unique())
-    return table[table[column] == wanted]
-
-
 def inhabited_areas(results: Results) -> tuple[list[int], list[int]]:
     """The SSMUs with several predators, and those with one: the parts a and b of Figs 4-7."""
-    starts = _table(results, "smom_depletion")
+    starts = required(results, "smom_depletion", "smom")
     predators = starts.groupby("area")["group"].nunique() - 1
     return list(predators.index[predators > 1]), list(predators.index[predators == 1])
 
@@ -51,7 +37,7 @@ def _featured(results: Results, areas: Sequence[int] | None) -> list[int]:
 @styled
 def plot_smom_breeding(results: ResultsSources) -> Figure:
     """Fig. 2: breeding success against krill, for each alpha of the reference set."""
-    curves = _table(open_results(results), "smom_breeding").groupby(["alpha", "halved_at"])
+    curves = required(results, "smom_breeding", "smom").groupby(["alpha", "halved_at"])
     figure, (panel,) = new_panels(1, width=4.2)
     for ((alpha, half), curve), line in zip(curves, ("-", "--", "-."), strict=False):
         label = f"alpha = {alpha:.3g}: halved at {half:.0%} of K"
@@ -110,12 +96,12 @@ def plot_smom_trajectories(
 ) -> Figure:
     """Figs 4-7: krill and predators under one option, by default where several predators breed."""
     results = open_results(results)
-    bands, name = _table(results, "smom_bands"), style.area_names(results.table("areas"))
+    bands, name = required(results, "smom_bands", "smom"), style.area_names(results.table("areas"))
     option = option or next((o for o in bands["option"] if o != "none"), "none")
-    bands = _rows(bands, "option", option)
+    bands = rows_with(bands, "option", option)
     several, one = inhabited_areas(results)
     shown = areas or (several or one or [1])[:7]
-    columns = {f"{area} {name(area)}": _rows(bands, "area", area) for area in shown}
+    columns = {f"{area} {name(area)}": rows_with(bands, "area", area) for area in shown}
     return _envelopes(columns, f"Option: {short(option, 60)}")
 
 
@@ -124,7 +110,7 @@ def plot_smom_movement(results: ResultsSources, area: int | None = None) -> Figu
     """Fig. 9: one SSMU's trajectories as more of the krill move each year."""
     results = open_results(results)
     area = area or _featured(results, None)[0]
-    rows = _rows(_table(results, "smom_movement"), "area", area)
+    rows = rows_with(required(results, "smom_movement", "smom"), "area", area)
     columns = {f"Em = {level:g}": own for level, own in rows.groupby("movement")}
     place = short(style.area_names(results.table("areas"))(area))
     return _envelopes(columns, f"{place}, option: {short(rows['option'].iloc[0])}", True)
@@ -134,8 +120,8 @@ def plot_smom_movement(results: ResultsSources, area: int | None = None) -> Figu
 def plot_smom_statistics(results: ResultsSources, areas: Sequence[int] | None = None) -> Figure:
     """Fig. 8: each option's statistics in a few SSMUs, as medians with 5-95% bars."""
     results = open_results(results)
-    table, areas = _table(results, "smom_statistics"), _featured(results, areas)
-    table = pd.concat(_rows(table, "area", area) for area in areas).query("group != 'krill'")
+    table, areas = required(results, "smom_statistics", "smom"), _featured(results, areas)
+    table = pd.concat(rows_with(table, "area", area) for area in areas).query("group != 'krill'")
     options, name = list(table["option"].unique()), style.area_names(results.table("areas"))
     looks = style.option_styles(option.partition("+")[0] for option in options)
     kinds = list(table.groupby(["statistic", "group", "year"], sort=False, dropna=False))
@@ -168,9 +154,9 @@ def plot_smom_statistics(results: ResultsSources, areas: Sequence[int] | None = 
 
 
 def _compared(results: Results, name: str, scenario: str | None, metric: str) -> pd.DataFrame:
-    table = _table(results, name)
-    own = _rows(table, "scenario", scenario or table["scenario"].iloc[-1])
-    return _rows(own, "metric", metric)
+    table = required(results, name, "smom --compare")
+    own = rows_with(table, "scenario", scenario or table["scenario"].iloc[-1])
+    return rows_with(own, "metric", metric)
 
 
 @styled
