@@ -32,6 +32,8 @@ _HOMES = {
     # Inference
     "condition": "analyses.condition.run",
     "sample": "analyses.sample.run",
+    "download_data": "analyses.data.run",
+    "update": "analyses.update.run",
     "numpyro_model": "analyses.sample.run",
     "load_posterior": "files.posterior",
     "Posterior": "files.posterior",

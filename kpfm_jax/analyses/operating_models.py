@@ -11,8 +11,10 @@ from kpfm_jax.analyses.smom.settings import SmomTrialSettings
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Settings, refuse_idle
 from kpfm_jax.files.labels import area_number
-from kpfm_jax.files.posterior import PosteriorSource, load_posterior, with_posterior
+from kpfm_jax.files.posterior import Posterior, PosteriorSource, load_posterior, with_posterior
+from kpfm_jax.files.present import bundled_present
 from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project
+from kpfm_jax.files.scenarios.bundled import is_present
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.files.tabular.mapping import TableSource, as_list
@@ -74,7 +76,7 @@ def models_to_project(
     """The models, with fitted `parameters` or the draws of a `posterior` if either is given."""
     loader = loader_of(model)
     own = own_settings(loader, model_settings)
-    drawn = None if posterior is None else load_posterior(posterior)
+    drawn = posterior_of(sources, posterior, model)
     if ready := _ready(sources, model):
         if parameters is not None:
             raise InputError(
@@ -86,6 +88,22 @@ def models_to_project(
     for one in models:
         one.refuse_unusable([*settings.model_fields_set, *settings.noise.model_fields_set])
     return [_adjusted(one, settings) for one in models]
+
+
+def posterior_of(
+    sources: ModelSources, posterior: PosteriorSource | None, model: str | None = None
+) -> Posterior | None:
+    """The posterior that is given, or that `present` names, if either."""
+    if posterior is not None:
+        return load_posterior(posterior)
+    if not any(map(is_present, as_list(sources))) or loader_of(model) is not LOADERS["kpfm"]:
+        return None
+    if len(as_list(sources)) > 1:
+        raise InputError(
+            "`present` starts in another year than the scenarios, so it cannot be averaged with "
+            "them. Give it alone, or use `kpfm run`, which reports both."
+        )
+    return bundled_present()
 
 
 def own_settings(loader: Loader, given: ModelSettings) -> Settings:
@@ -106,7 +124,7 @@ def _ready(sources: ModelSources, model: str | None) -> list[OperatingModel]:
 
 
 def _adjusted(model: OperatingModel, settings: ProjectionSettings) -> OperatingModel:
-    layout = model.layout
+    layout, model = model.layout, model.with_noise(settings.noise.stated())
     if settings.fishing_threshold is not None and isinstance(layout, Scenario):
         layout = layout.with_parameters(
             fishing_threshold=np.full(layout.n_ssmus, settings.fishing_threshold)

@@ -11,10 +11,11 @@ from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.analyses.smom.settings import SmomSettings
+from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.core.settings import Listed, Seed, Settings, Word
-from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS
+from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, is_present
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
 from kpfm_jax.inference.settings import FitSettings, ProblemSettings, SampleSettings, TargetSources
@@ -38,7 +39,8 @@ def _scenario(given: object, info: ValidationInfo) -> str | Path:
     if not isinstance(given, str | Path):
         raise InputError(f"should be the name of a scenario, file or folder, not {given!r}.")
     name = str(given).strip().lower()
-    return name if name in NAMED_SCENARIOS else on_disk(study_folder(info) / given)
+    is_named = name in NAMED_SCENARIOS or is_present(given, study_folder(info))
+    return name if is_named else on_disk(study_folder(info) / given)
 
 
 class Study(Settings):
@@ -52,6 +54,7 @@ class Study(Settings):
     plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
+    update: UpdateSettings | None = None
     risk: RiskSettings | None = None
     advice: AdviceSettings | None = None
     diagnose: DiagnoseSettings | None = None

@@ -97,6 +97,8 @@ def _flag(settings: type[Settings], name: str) -> tuple[object, Callable[[Any], 
         return option(str, "LIST"), flags.ssmu_list if name == "no_recruitment" else flags.words
     if bool in types:
         found = option(bool, "", f"{spelled}/--no-{spelled[2:]}" if field.default else spelled)
+    elif Path in types:
+        found = option(Path, "FOLDER")
     elif field.annotation is Any:
         found = option(Path, "FILE")
     else:

@@ -32,7 +32,9 @@ Targets = Annotated[
 ]
 
 ParametersFile = Annotated[Path | None, flag("FILE", "A parameters.csv from `condition`.")]
-PosteriorFile = Annotated[Path | None, flag("FILE", "A posterior_NAME.nc from `sample`.")]
+PosteriorFile = Annotated[
+    Path | None, flag("FILE", "A posterior_NAME.nc from `sample` or `update`.")
+]
 Model = Annotated[str | None, flag("NAME", "The operating model: kpfm (the default) or smom.")]
 Changes = Annotated[
     list[str] | None,

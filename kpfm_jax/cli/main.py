@@ -17,6 +17,8 @@ from kpfm_jax.core.errors import InputError, NumericalError, file_at_fault
 # Each command's module, and what it does.
 COMMANDS = {
     "run": ("run", "Do the whole assessment: fits, posterior, risks and a report."),
+    "data": ("update", "Download and tidy the public counts, krill surveys and catches."),
+    "update": ("update", "Fit the model to counts, krill surveys and catches, up to today."),
     "simulate": ("trajectories", "Run a scenario's history, step by step and without noise."),
     "project": ("trajectories", "Project past the history: years of fishing, then of recovery."),
     "condition": ("inference", "Fit each scenario's recruitment to targets or survey counts."),

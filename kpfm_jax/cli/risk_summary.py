@@ -52,6 +52,8 @@ def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
 
 def _cells(risks: "pd.DataFrame") -> dict[str, str]:
     """One option at one level: each scenario's highest risk, whose it is, and the krill's."""
+    from kpfm_jax.models.places import stock_words
+
     single = risks[risks["scenario"] != "all"]
     is_posterior = single["low"].notna() if "low" in single else single["risk"].isna()
     points = set(single["scenario"][~is_posterior])
@@ -62,7 +64,7 @@ def _cells(risks: "pd.DataFrame") -> dict[str, str]:
         each = {"scenarios": span(worst[worst.index.isin(points)], _brief)} if points else {}
         cells = each | {name: text for name, text in cells.items() if name not in points}
     if len(health) and (stock := health.loc[health["risk"].idxmax()])["risk"] > 0:
-        cells["stock"] = f"{stock['group']} {stock['area']}"
+        cells["stock"] = f"{stock_words(stock['group'], stock.get('species'))} {stock['area']}"
     cells.setdefault("stock", "")
     return cells | {"krill risk": span(single["risk"][single["metric"] == "productivity"], _brief)}
 

@@ -20,6 +20,7 @@ class Stream(IntEnum):
     READINGS = 4
     CALIBRATION = 5
     IMPLEMENTATION = 6
+    PRESENT = 7
     SMOM = 100  # apart from NATURE, so that the two models' trials are independent
 
 

@@ -14,7 +14,7 @@ from kpfm_jax.models.places import Area
 
 FIRST_SUMMER_MONTH, LAST_SUMMER_MONTH = 10, 3
 MAX_YEARS_BEFORE = 500  # a year earlier than that is a slip, such as 86
-_MONTHS = [
+MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
 ]
@@ -71,8 +71,8 @@ def read_catches(
 def _month(cell: Cell) -> int:
     if readings(cell.raw):
         return cell.whole(1, 12)
-    short = {name[:3]: name for name in _MONTHS} | {"sept": "september"}
-    return _MONTHS.index(cell.choice("month", _MONTHS, short)) + 1
+    short = {name[:3]: name for name in MONTHS} | {"sept": "september"}
+    return MONTHS.index(cell.choice("month", MONTHS, short)) + 1
 
 
 def _when(row: Row, seasons: Sequence[str], first_season: int) -> tuple[int, str, int]:

@@ -15,6 +15,7 @@ from kpfm_jax.files.tabular.text import ZIP_START, decode, read_bytes
 
 MAX_FEATURES = 10_000
 MAX_POINTS = 500_000
+AUTHALIC_RADIUS, ECCENTRICITY_SQUARED = 6_371_007.181, 0.00669438  # of WGS 84
 _SHAPEFILE_START = b"\x00\x00\x27\x0a"
 _EXPORT = 'Export the outlines as GeoJSON: in R, sf::st_write(outlines, "ssmus.geojson").'
 # Properties that may hold an SSMU's number. A plain `id` is often only a row's number.
@@ -150,9 +151,20 @@ def _in_degrees_if_possible(polygons: dict[int, list[list[Ring]]], crs: Any) -> 
 
 def _from_epsg_6932(metres: Ring) -> Ring:
     """Longitude and latitude from CCAMLR's projection: equal-area, about the South Pole, WGS 84."""
-    authalic_radius, eccentricity_squared = 6_371_007.181, 0.00669438
     x, y = metres.T
-    authalic = 2 * np.arcsin(np.minimum(np.hypot(x, y) / (2 * authalic_radius), 1)) - np.pi / 2
-    # The first term of the series for geodetic latitude, which is good to about 20 m.
-    latitude = authalic + eccentricity_squared / 3 * np.sin(2 * authalic)
+    authalic = 2 * np.arcsin(np.minimum(np.hypot(x, y) / (2 * AUTHALIC_RADIUS), 1)) - np.pi / 2
+    # The first term of the series for geodetic latitude, which is good to about 50 m.
+    latitude = authalic + ECCENTRICITY_SQUARED / 3 * np.sin(2 * authalic)
     return np.degrees(np.column_stack([np.arctan2(x, y), latitude]))
+
+
+def to_epsg_6932(degrees: Ring) -> Ring:
+    """Metres in CCAMLR's projection (Snyder 1987, Eqs 3-12 and 24-25), exactly."""
+    longitude, latitude = np.radians(degrees).T
+    e = np.sqrt(ECCENTRICITY_SQUARED)
+
+    def q(sine: np.ndarray | float) -> np.ndarray:
+        return sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
+
+    radius = AUTHALIC_RADIUS * np.sqrt(2 * (1 + q(np.sin(latitude)) / q(1.0)))
+    return np.column_stack([radius * np.sin(longitude), radius * np.cos(longitude)])

@@ -15,7 +15,10 @@ from kpfm_jax.core.safe_files import atomic_path, on_disk
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.unknowns import Unknown, by_parameter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Version 2 adds the last states of a state-space fit. A file without them is still version 1.
+WITHOUT_STATES = 1
+SHORT_RUN = "short"
 MAX_DRAWS = 4096  # that a projection takes; further trials use them again
 Model = TypeVar("Model", bound=OperatingModel)
 
@@ -38,20 +41,27 @@ class Posterior:
 
     @property
     def method(self) -> str:
-        """`nuts`, or `laplace` for an approximation."""
+        """`nuts`; or for an approximation, `laplace` or `short`, a run too short to rely on."""
         return self.facts["method"]
+
+    @property
+    def has_states(self) -> bool:
+        """Whether it is from `update`, and so holds the state in which each draw's history ends."""
+        return "state_space" in self.facts
 
     @property
     def label(self) -> str:
         """What its results are called. Plain scenario names are kept for point estimates."""
         if self.method == "laplace":
             return f"{self.name}_laplace"
-        return self.name if self.name == "joint" else f"{self.name}_posterior"
+        if self.method == SHORT_RUN:
+            return f"{self.name}_quick"
+        return self.name if self.name == "joint" or self.has_states else f"{self.name}_posterior"
 
     @property
     def warnings(self) -> list[str]:
         """What anyone who uses these draws should be told."""
-        kind = Kind.APPROXIMATE if self.method == "laplace" else Kind.UNRELIABLE_SAMPLE
+        kind = Kind.UNRELIABLE_SAMPLE if self.method == "nuts" else Kind.APPROXIMATE
         return [Notice(text, kind, self.name) for text in json.loads(self.facts["warnings"])]
 
     @property
@@ -69,8 +79,9 @@ class Posterior:
             variable = variable.transpose("chain", "draw", ...)
             owners = variable[variable.dims[2]].to_numpy() if variable.ndim == 3 else [""]
             for owner in owners:
-                group_name, _, area = str(owner).partition(".")
-                unknowns.append(Unknown(str(name), group_name, int(area) if area else None))
+                group_name, area, species = [*str(owner).split("."), "", ""][:3]
+                place = int(area) if area else None
+                unknowns.append(Unknown(str(name), group_name, place, species=species))
             columns.append(np.atleast_3d(variable.to_numpy()))
         return tuple(unknowns), np.concatenate(columns, axis=2)
 
@@ -78,9 +89,7 @@ class Posterior:
         """The unknowns, and up to `most` draws, of which the first few already span the chains."""
         unknowns, values = self.draws()
         flat = values.reshape(-1, len(unknowns))
-        # Multiples of the golden ratio fall evenly, however many are taken.
-        golden = (np.arange(len(flat)) * (5**0.5 - 1) / 2) % 1
-        return unknowns, flat[np.argsort(np.argsort(golden))[:most]]
+        return unknowns, flat[evenly_ordered(len(flat))[:most]]
 
     @checked
     def save(self, path: Path | str) -> None:
@@ -88,6 +97,12 @@ class Posterior:
         with atomic_path(Path(path)) as temporary:
             # HDF5 does not survive a full disk, so the file is put together in memory.
             temporary.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
+
+
+def evenly_ordered(count: int) -> np.ndarray:
+    """An order for so many draws in which the first few already span them all."""
+    # Multiples of the golden ratio fall evenly, however many are taken.
+    return np.argsort(np.argsort((np.arange(count) * (5**0.5 - 1) / 2) % 1))
 
 
 def labelled(unknowns: tuple[Unknown, ...], values: np.ndarray) -> xr.Dataset:
@@ -114,7 +129,7 @@ PosteriorSource = Posterior | Path | str
 
 @checked
 def load_posterior(source: PosteriorSource) -> Posterior:
-    """Read a posterior that `sample` made."""
+    """Read a posterior that `sample` or `update` made."""
     name = "The posterior" if isinstance(source, Posterior) else str(source)
     try:
         posterior = source if isinstance(source, Posterior) else _read(on_disk(Path(source)))

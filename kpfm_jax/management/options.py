@@ -1,4 +1,4 @@
-"""The catch limit and the five static options for sharing it out (Eqs A.8-A.9)."""
+"""The catch limit and the static options for sharing it out (Eqs A.8-A.9)."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ from jaxtyping import Float
 from kpfm_jax.core.arithmetic import shares_of
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.management.settings import TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.files.scenarios.recent_fishery import recent_shares
+from kpfm_jax.management.settings import RECENT, TRIGGER_SCALE, TRIGGER_TONNES
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -32,7 +33,7 @@ class Level(NamedTuple):
 
 
 class Option(NamedTuple):
-    """A static option at one level. All five are mixtures, so that one compilation serves all."""
+    """A static option at one level. All are mixtures, so that one compilation serves all."""
 
     scale: Number
     tonnes: Number
@@ -59,6 +60,8 @@ class Option(NamedTuple):
 def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = False) -> Option:
     """The named option at this level. Any shares that the inputs set stand, unless `afresh`."""
     layout, weights = model.layout, model.fishery.weights
+    if name == RECENT:
+        return weights_at(recent_shares(layout).sum(axis=0), level)
     by_history = name in ("catch", "current")
     if not by_history and (afresh or name not in weights or not any(level)):
         uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
@@ -80,6 +83,19 @@ def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = Fal
 def weights_at(weights: Array, level: Level) -> Option:
     """An option with fixed weights [ssmu], as `catch` is."""
     return Option(float(level.scale or 0), float(level.tonnes or 0), weights, 0.0, 0.0, 0.0)
+
+
+def timing_of(name: str | None, layout: Layout) -> np.ndarray:
+    """Each step's share of an SSMU's yearly catch [step, ssmu]; 0 where it is left open."""
+    if name != RECENT:
+        return np.zeros((len(layout.seasons), layout.n_ssmus))
+    shares = recent_shares(layout)
+    return shares / np.where(shares.any(axis=0), shares.sum(axis=0), 1)
+
+
+def timing_over(usual: Array, own: Array) -> Array:
+    """The model's timing [step, ssmu, ...] over whole years, or else an option's `own`."""
+    return jnp.where(own.any(axis=0), own[np.arange(len(usual)) % len(own)], usual)
 
 
 def allows(name: str, level: Level) -> bool:

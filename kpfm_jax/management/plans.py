@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 import jax
 import numpy as np
 from jax.tree_util import Partial
+from jaxtyping import Float
 
 from kpfm_jax.core.arguments import checked
-from kpfm_jax.core.arrays import Number
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import with_keywords
 from kpfm_jax.files.allocations import load_allocation
 from kpfm_jax.management import strategies
 from kpfm_jax.management.modifiers import Caps, Closures
-from kpfm_jax.management.options import Level, Option, option_at, weights_at
+from kpfm_jax.management.options import Level, Option, option_at, timing_of, weights_at
 from kpfm_jax.management.programme import Programme, programme_of
 from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
@@ -50,6 +51,7 @@ class Management:
     partition: Partition = field(metadata={"static": True})
     # Whether krill and predators are observed without error in year 0.
     knows_start: bool = field(default=False, metadata={"static": True})
+    timing: Float[Array, "step part 1"] | None = None  # see `timing_of`
 
 
 def prepare_plan(
@@ -65,6 +67,7 @@ def prepare_plan(
         closures = closure_masks(plan.closures, model, partition)
         caps = cap_masks(plan.caps, model, partition, closures)
         programme = programme_of(plan, model)
+        timing = timing_of(plan.option, model.layout)[:, partition.parents, None]
     except InputError as error:
         raise InputError(f"Plan {plan.name!r}: {error}") from None
     error_free = (plan.implementation_bias, plan.implementation_cv) == (1, 0)
@@ -74,7 +77,16 @@ def prepare_plan(
         option = _option(plan, model, table, level)
         option = option._replace(fixed_weights=option.fixed_weights[:, None])
         prepared.append(
-            Management(option, strategy, programme, closures, caps, implementation, partition)
+            Management(
+                option,
+                strategy,
+                programme,
+                closures,
+                caps,
+                implementation,
+                partition,
+                timing=timing,
+            )
         )
     return prepared
 

@@ -42,7 +42,7 @@ def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
             raise InputError(f"area {monitor.area} has no {monitor.group} to monitor.")
         if watched[:, ssmu].any():
             raise InputError(f"SSMU {monitor.area} is monitored twice.")
-        stock = counted[monitor.group][ssmu].argmax()
+        stock = counted[monitor.group][ssmu].argmax()  # Its species all forage alike.
         watched[layout.season_order.index(season), ssmu, stock] = 1
         density = density_points(monitor.density_distribution, monitor.points)
         # The least-squares line through the calibration points.
@@ -65,7 +65,8 @@ def _monitors(plan: PlanSettings, model: OperatingModel) -> tuple[Monitor, ...]:
     if plan.monitors is None and model.fishery.monitors:
         return model.fishery.monitors
     layout = model.layout
-    penguins = (MonitorSettings(area=s.area) for s in layout.stocks if s.group == "penguins")
+    homes = dict.fromkeys(area for group, area in layout.homes if group == "penguins")
+    penguins = (MonitorSettings(area=area) for area in homes)
     return tuple(
         Monitor(
             area=area_number(layout, monitor.area),

@@ -21,7 +21,9 @@ from kpfm_jax.core.settings import (
 from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.setting import Table
 
-OPTIONS = ("catch", "demand", "stock", "stock-minus-demand", "current")
+PAPERS_FIVE = ("catch", "demand", "stock", "stock-minus-demand", "current")
+RECENT = "recent"
+OPTIONS = (*PAPERS_FIVE, RECENT)
 TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0
 PRECAUTIONARY_TONNES = 5_610_000.0

@@ -4,11 +4,28 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 GROUPS = ("whales", "seals", "penguins", "fish")
 GRAMS_PER_TONNE = 1e6
+SPECIES = ("adelie", "chinstrap", "gentoo")  # into which a penguin stock may be split
 ALL_SCENARIOS = "all"  # what tables call their average
+
+StockName = tuple[str, int, str]
+STOCK_COLUMNS = ["group", "area", "species"]
+
+
+def without_blank_species(table: pd.DataFrame) -> pd.DataFrame:
+    """A table has a column `species` only where some stock has one."""
+    return table if (table["species"] != "").any() else table.drop(columns="species")
+
+
+def stock_words(group: str, species: object = "") -> str:
+    """Such as "seals" or "Adélie penguins". A table's blank cell is no species."""
+    if not (isinstance(species, str) and species):
+        return group
+    return f"{'Adélie' if species == 'adelie' else species} {group}"
 
 
 @dataclass(frozen=True)
@@ -24,12 +41,13 @@ class Area:
 
 @dataclass(frozen=True)
 class Stock:
-    """One predator group breeding in one SSMU."""
+    """One predator group, or one species of it, breeding in one SSMU."""
 
     group: str
     area: int  # the home SSMU's number
     recruitment_age: int  # years
     starts_as_demand: bool = False  # whether `start_value` is grams eaten, not animals
+    species: str = ""  # blank for the whole group
 
 
 @dataclass(frozen=True)
@@ -79,6 +97,16 @@ class Layout(ABC):
     def homes(self) -> tuple[tuple[str, int], ...]:
         """Each stock's group and SSMU."""
         return tuple((stock.group, stock.area) for stock in self.stocks)
+
+    @property
+    def stock_names(self) -> tuple[StockName, ...]:
+        """Each stock's group, SSMU and species."""
+        return tuple((stock.group, stock.area, stock.species) for stock in self.stocks)
+
+    @property
+    def sea_area_m2(self) -> np.ndarray | None:
+        """That of each SSMU, if the model knows it."""
+        return None
 
     @property
     def groups(self) -> tuple[str, ...]:

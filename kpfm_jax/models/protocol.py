@@ -150,6 +150,10 @@ class OperatingModel(ABC):
         """Foraging success at these krill densities in g/m², if it can use `monitoring`."""
         raise NotImplementedError
 
+    def with_noise(self, stated: Mapping[str, float]) -> Self:
+        """With these sizes of noise, if it has sizes of its own."""
+        return self
+
     @property
     def size(self) -> int:
         """The number of members."""

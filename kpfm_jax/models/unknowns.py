@@ -40,6 +40,7 @@ class Unknown:
     low: float = 0.0
     high: float = math.inf
     role: Role = Role.PLAIN
+    species: str = ""
 
     @property
     def is_modelled(self) -> bool:
@@ -49,7 +50,7 @@ class Unknown:
     @property
     def owner(self) -> str:
         """Whose value it is, such as `seals.14`."""
-        return ".".join(str(part) for part in (self.group, self.area) if part)
+        return ".".join(str(part) for part in (self.group, self.area, self.species) if part)
 
     @property
     def name(self) -> str:

@@ -19,7 +19,7 @@ from kpfm_jax.management.plans import Management, example_observation, prepare_p
 from kpfm_jax.management.settings import PlanSettings
 from kpfm_jax.models.dynamics import ProjectionStart
 from kpfm_jax.models.partition import Partition
-from kpfm_jax.models.places import Layout
+from kpfm_jax.models.places import Layout, StockName
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.idle_settings import name_idle_settings
 from kpfm_jax.trials.measures import regions_of
@@ -78,9 +78,10 @@ class Job:
         return replace(self, cases=tuple(replace(case, **changes) for case in self.cases))
 
 
-def shared_stocks(models: list[OperatingModel]) -> tuple[tuple[str, int], ...]:
+def shared_stocks(models: list[OperatingModel]) -> tuple[StockName, ...]:
     """The stocks that every model has: those that an average can be given for."""
-    return tuple(s for s in models[0].layout.homes if all(s in m.layout.homes for m in models))
+    each = [model.layout.stock_names for model in models]
+    return tuple(stock for stock in each[0] if all(stock in names for names in each))
 
 
 def make_job(
@@ -170,11 +171,14 @@ def _case(
     growth = None
     if settings.growth is not None:
         growth = load_growth(settings.growth, layout, design.steps)[..., None]
-    shared = np.array([layout.homes.index(stock) for stock in shared_stocks(models)], int)
+    shared = np.array([layout.stock_names.index(stock) for stock in shared_stocks(models)], int)
     return ModelJob(
         design,
         projection_starts={},
-        unfished={plan.partition: replace(idle, partition=plan.partition) for plan in plans},
+        unfished={
+            plan.partition: replace(idle, partition=plan.partition, timing=plan.timing)
+            for plan in plans
+        },
         plans=plans,
         growth=growth,
         unfished_growth=None if getattr(settings, "baseline", "") == "without-growth" else growth,

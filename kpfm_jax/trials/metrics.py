@@ -5,19 +5,20 @@ import numpy as np
 
 from kpfm_jax.core.arithmetic import ratio, share_below
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.places import StockName
 from kpfm_jax.trials.projection import Outcome
 
 KRILL_FLOOR = 0.2  # of the level before fishing
 PREDATOR_FLOOR = 0.75  # of the same trial unfished
 
-Label = tuple[str, str, int | None]  # metric, group, area
-SERVICES: Label = ("services", "fishery", None)
+Label = tuple[str, str, int | None, str]  # metric, group, area, species
+SERVICES: Label = ("services", "fishery", None, "")
 
 
-def event_labels(stocks: tuple[tuple[str, int], ...]) -> list[Label]:
+def event_labels(stocks: tuple[StockName, ...]) -> list[Label]:
     """What each row of `bad_events` is."""
     by_stock = [(metric, *stock) for metric in ("health", "resilience") for stock in stocks]
-    return [("productivity", "krill", None), *by_stock]
+    return [("productivity", "krill", None, ""), *by_stock]
 
 
 def levels_and_floors(fished: Outcome, unfished: Outcome) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from kpfm_jax.core.arithmetic import added_up, ratio, weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.modifiers import within_what_is_left
+from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.plans import Management
 from kpfm_jax.models.dynamics import Dynamics, Outputs, ProjectionStart, Truth, truth_after
 from kpfm_jax.models.places import GRAMS_PER_TONNE
@@ -130,6 +131,7 @@ def project_block(
         return _Carried(state, truth, decision, totals), kept if design.keep_steps else None
 
     timing = start.catch_timing[np.arange(design.steps) % len(start.catch_timing)]
+    timing = timing if plan.timing is None else timing_over(timing, plan.timing)
     by_year = jax.tree.map(lambda x: x.reshape(design.years, -1, *x.shape[1:]), (timing, outside))
     measures = no_measures(len(design.regions), nothing[0]) if design.regions else None
     adults = truth.predators

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.engine.chunks import Arrays
-from kpfm_jax.models.places import ALL_SCENARIOS
+from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, StockName, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import GridCell, Job, shared_stocks
 from kpfm_jax.trials.measures import measure_columns, regions_of
@@ -13,7 +13,7 @@ from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, medi
 INTERVAL = (0.05, 0.95)
 
 
-def _cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
+def cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
     """A row for each cell. There is a `tonnes` column only if some limit is given in tonnes."""
     rows = [(name, cell.plan.name, *cell.level) for cell in cells]
     table = pd.DataFrame(rows, columns=["scenario", "option", "scale", "tonnes"])
@@ -30,7 +30,9 @@ def risk_table(
     for index, model in enumerate(models):
         events = sums[f"{index}/events"]
         counted = (events, events, sums[f"{index}/ok"])
-        blocks.append(_risks(model.name, model.layout.homes, cells, *counted, [uncaught[index]]))
+        blocks.append(
+            _risks(model.name, model.layout.stock_names, cells, *counted, [uncaught[index]])
+        )
     if average:
         count = len(models)
         counted = (sums["all/events"] / count, sums["all/squares"] / count**2, sums["all/ok"])
@@ -40,7 +42,7 @@ def risk_table(
 
 def _risks(
     name: str,
-    stocks: tuple[tuple[str, int], ...],
+    stocks: tuple[StockName, ...],
     cells: list[GridCell],
     total: np.ndarray,
     squares: np.ndarray,
@@ -52,8 +54,9 @@ def _risks(
     for cell in np.flatnonzero(trials):
         pooled = np.array([scenario[cell] for scenario in uncaught], float)
         services[cell] = median_and_error(pooled[:, np.isfinite(pooled).all(axis=0)])
-    metrics = pd.DataFrame([*event_labels(stocks), SERVICES], columns=["metric", "group", "area"])
-    table = _cell_labels(name, cells).merge(metrics.astype({"area": "Int64"}), how="cross")
+    metrics = pd.DataFrame([*event_labels(stocks), SERVICES], columns=["metric", *STOCK_COLUMNS])
+    metrics = without_blank_species(metrics)
+    table = cell_labels(name, cells).merge(metrics.astype({"area": "Int64"}), how="cross")
     table["risk"] = np.column_stack([risk, services[:, 0]]).ravel()
     table["se"] = np.column_stack([error, services[:, 1]]).ravel()
     if "tonnes" in table:
@@ -89,7 +92,7 @@ def tonnage_table(
         ]
         years = np.where(ok > 0, ok * case.design.fishing_years, np.nan)
         blocks.append(
-            _cell_labels(model.name, cells).assign(
+            cell_labels(model.name, cells).assign(
                 limit_t=limits,
                 catch_t=sums[f"{index}/caught_t"] / years,
                 trials=trials,
@@ -106,7 +109,7 @@ def measure_table(
     blocks = []
     for index, (model, case) in enumerate(zip(models, job.cases, strict=True)):
         regions = pd.DataFrame(regions_of(model.layout).keys(), columns=["level", "region"])
-        labels, ok = _cell_labels(model.name, cells), sums[f"{index}/ok"]
+        labels, ok = cell_labels(model.name, cells), sums[f"{index}/ok"]
         for cell in np.flatnonzero(ok):
             escapement = sums[f"each/{index}/escapement"][cell]
             columns = measure_columns(

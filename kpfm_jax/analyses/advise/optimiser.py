@@ -131,10 +131,10 @@ def _tangent(appraiser: Appraiser, values: np.ndarray, slopes: np.ndarray) -> Ta
             "Use float64, or turn the optimisation off."
         )
     rows = [(values[:, 0][usable].mean(), _tamed(slopes[:, 0][usable]).mean(axis=0))]
-    labels = [*event_labels(appraiser.models[0].layout.homes), SERVICES]
+    labels = [*event_labels(appraiser.models[0].layout.stock_names), SERVICES]
     for group in range(groups):
         own = usable & (np.arange(len(usable)) % groups == group)[:, None]
-        for row, (metric, _, _) in enumerate(labels, start=1):
+        for row, (metric, *_) in enumerate(labels, start=1):
             if metric in appraiser.limits and appraiser.limits[metric] < 1:
                 rank, floor = _rank_and_floor(appraiser, metric)
                 value, slope = smoothed_quantile(values[:, row][own], slopes[:, row][own], rank)

@@ -17,9 +17,11 @@ from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.files.posterior import MAX_DRAWS, PosteriorSource
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level
-from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.management.settings import RECENT, PlanSettings
+from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import GridCell, make_job
@@ -118,7 +120,9 @@ def _plans(options: AdviceSettings, model: OperatingModel) -> list[PlanSettings]
     lacking = {name for name, weights in model.fishery.weights.items() if not weights.any()}
     if "catch" in lacking or not any(area.subarea for area in model.layout.areas):
         lacking.add("current")
-    return [plan for plan in options.options if plan.name not in lacking]
+    is_of_today = isinstance(model, Present) and has_recent_shares(model.layout)
+    recent = [PlanSettings(name=RECENT, option=RECENT)] * is_of_today
+    return [plan for plan in (*recent, *options.options) if plan.name not in lacking]
 
 
 def _optimised(

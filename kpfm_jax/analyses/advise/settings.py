@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Share, refuse_idle
-from kpfm_jax.management.settings import OPTIONS, Plans
+from kpfm_jax.management.settings import PAPERS_FIVE, Plans
 from kpfm_jax.trials.settings import METRICS, TrialSettings
 
 OPTIMISED = "optimised"
@@ -15,7 +15,7 @@ OPTIMISED = "optimised"
 class AdviceSettings(TrialSettings):
     """The search for the largest catch within limits on risk."""
 
-    options: Plans = Field(default=OPTIONS, validate_default=True)  # type: ignore[assignment]
+    options: Plans = Field(default=PAPERS_FIVE, validate_default=True)  # type: ignore[assignment]
     """Options or plans."""
     trials: Annotated[int, Field(ge=10, le=250_000)] = 4096
     """Trials of the search; the check has four times more."""

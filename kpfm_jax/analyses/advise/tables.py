@@ -8,6 +8,7 @@ from kpfm_jax.analyses.advise.search import ScaleSearch, stops_at_trigger
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.management.settings import TRIGGER_SCALE
+from kpfm_jax.models.places import stock_words
 from kpfm_jax.trials.settings import METRICS
 
 
@@ -50,7 +51,7 @@ def _binding(appraiser: Appraiser, search: ScaleSearch) -> str:
 
 def _in_words(appraiser: Appraiser, row: pd.Series) -> str:
     """Such as `health of penguins 3 (APDPW)`."""
-    words = f"{row['metric']} of {row['group']}"
+    words = f"{row['metric']} of {stock_words(row['group'], row.get('species'))}"
     if not pd.isna(row["area"]):
         name = appraiser.models[0].layout.areas[int(row["area"]) - 1].name
         words += f" {row['area']}" + ("" if name == str(row["area"]) else f" ({name})")

@@ -1,23 +1,33 @@
 """The risk assessment: every scenario, plan and catch level, on common random numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
-from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_project
-from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
+from kpfm_jax.analyses.operating_models import (
+    ModelSettings,
+    ModelSources,
+    models_to_project,
+    posterior_of,
+)
+from kpfm_jax.analyses.risk import present
+from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSettings
+from kpfm_jax.analyses.update.summaries import PastTables, past_tables
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import PosteriorSource
+from kpfm_jax.files.present import present_model
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import CCAMLR_TONNES
+from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
 from kpfm_jax.trials.grid import engine_for, run_grid, run_members
@@ -34,6 +44,10 @@ class Assessment(Result):
     tonnage: pd.DataFrame
     measures: pd.DataFrame | None
     areas: pd.DataFrame
+    # Only a posterior from `update`, such as `present`, has these.
+    risk_by_movement: pd.DataFrame | None = None
+    halving: pd.DataFrame | None = None
+    past: PastTables | None = None
 
 
 @analysis
@@ -54,12 +68,13 @@ def assess_risk(
     Finished chunks are kept in the folder `checkpoints`, if given, and a repeated call resumes.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
+    posterior = posterior_of(scenarios, posterior, model)
     models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
     if posterior is None:
         refuse_idle(settings, ("spread_draws", "spread_trials"), "without a posterior")
     if settings.deterministic and models[0].size == 1:
         name_idle(settings, ["trials"], "every trial of a deterministic run is the same")
-    cells = grid_cells(settings)
+    cells = grid_cells(with_todays_options(settings, models[0]))
     if len(cells) * len(models) * settings.trials > MAX_PROJECTIONS:
         raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
     managed = any(plan.model_fields_set != {"name", "option"} for plan in settings.options)
@@ -73,13 +88,36 @@ def assess_risk(
     if posterior is not None:
         risk = tables.with_spread(risk, _spread(job, models[0], settings, engine))
     tonnage = tables.tonnage_table(models, cells, job, sums, settings.trials)
-    return Assessment(
+    found = Assessment(
         risk,
         tonnage,
         tables.measure_table(models, cells, job, sums) if measures else None,
         pd.concat([one.area_table() for one in models]),
         warnings=[*models[0].caveats, *_failures(tonnage)],
     )
+    if posterior is None or not isinstance(one := models[0], Present):
+        return found
+    cells, by_movement = present.key_cells(cells), None
+    if one.opposite_corner is not None:
+        other = present_model(posterior, "log-uniform")
+        by_movement = present.risk_by_movement(one, other, risk, job, cells, settings, engine)
+    halving = present.halving(one, job, cells, settings.trials, engine)
+    return replace(
+        found, risk_by_movement=by_movement, halving=halving, past=past_tables(posterior)
+    )
+
+
+def with_todays_options(settings: RiskSettings, model: OperatingModel) -> RiskSettings:
+    """For a present-day model, the defaults start with `recent`, and limits are CCAMLR's tonnes."""
+    if not isinstance(model, Present):
+        return settings
+    defaults: dict[str, object] = {}
+    if has_recent_shares(model.layout):
+        defaults["options"] = TODAYS_OPTIONS
+    is_tabled = any(plan.strategy == "tonnes" for plan in settings.options)
+    if not (is_tabled or settings.model_fields_set & {"scales", "tonnes"}):
+        defaults["tonnes"] = CCAMLR_TONNES
+    return RiskSettings.of(defaults | settings.stated())
 
 
 def grid_cells(options: RiskSettings) -> list[GridCell]:

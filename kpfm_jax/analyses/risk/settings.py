@@ -8,6 +8,7 @@ from kpfm_jax.management.settings import Plans, Scales, Tonnes
 from kpfm_jax.trials.settings import TrialSettings
 
 PAPER_OPTIONS = ("catch", "demand", "stock", "current")
+TODAYS_OPTIONS = ("recent", "catch", "demand", "stock")
 PAPER_SCALES = (
     *(0.02, 0.04, 0.06, 0.08, 0.1, 0.11, 0.12, 0.14, 0.16, 0.18, 0.2, 0.22),
     *(0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2),

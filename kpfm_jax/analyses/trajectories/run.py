@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
-from kpfm_jax.analyses.operating_models import ModelSettings, ModelSource, models_to_project
+from kpfm_jax.analyses.operating_models import (
+    ModelSettings,
+    ModelSource,
+    models_to_project,
+    posterior_of,
+)
 from kpfm_jax.analyses.trajectories.settings import RunSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, NumericalError
@@ -23,7 +28,7 @@ from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.mapping import TableSource
-from kpfm_jax.management.options import Level, Option, option_at
+from kpfm_jax.management.options import Level, Option, option_at, timing_of, timing_over
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
@@ -31,7 +36,7 @@ from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.structure import Structure
-from kpfm_jax.models.places import GRAMS_PER_TONNE
+from kpfm_jax.models.places import GRAMS_PER_TONNE, STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.shortfall import warn_of_shortfall
 from kpfm_jax.trials.driver import runners_of
@@ -85,6 +90,7 @@ def simulate(
             name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
         chosen = option_at(option, Level(run.scale, run.tonnes), model)
         timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
+        timing = timing_over(timing, timing_of(option, scenario))
         catch_t = np.asarray(timing * _allocation_at_start(structure, given, chosen))
     if catch_t is None:
         refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
@@ -161,6 +167,7 @@ def project(
     if scenario is None and posterior is None and "inputs" not in (model_settings or {}):
         raise InputError("Give a scenario or a posterior to project.")
     sources = None if scenario is None else [scenario]
+    posterior = posterior_of(sources, posterior, model)
     (one,) = models_to_project(sources, settings, parameters, posterior, model, model_settings)
     trials = settings.trials
     if settings.deterministic and posterior is None:
@@ -209,8 +216,10 @@ def _as_run(
     steps = pd.DataFrame(labels, columns=["year", "season"])
     steps.insert(0, "step", steps.index + 1)
     ssmus = pd.DataFrame({"area": range(1, scenario.n_ssmus + 1)})
-    stocks = [*(("krill", area) for area in ssmus["area"]), *scenario.homes]
-    trajectory = steps.merge(pd.DataFrame(stocks, columns=["group", "area"]), how="cross")
+    stocks = [*(("krill", area, "") for area in ssmus["area"]), *scenario.stock_names]
+    trajectory = steps.merge(
+        without_blank_species(pd.DataFrame(stocks, columns=STOCK_COLUMNS)), how="cross"
+    )
     abundance = np.concatenate([krill, predators], axis=1)
     catch = steps.merge(ssmus, how="cross").assign(
         allocated_t=np.median(allocated, axis=-1).ravel(),

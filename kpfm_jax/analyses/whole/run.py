@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -16,21 +17,24 @@ from kpfm_jax.analyses.sample.run import prepare_sampling, sample
 from kpfm_jax.analyses.study import QUICK_STARTS, QUICK_TRIALS, Study, StudySource
 from kpfm_jax.analyses.study_account import unused_settings
 from kpfm_jax.analyses.trajectories.run import project
+from kpfm_jax.analyses.update.summaries import PastTables
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.progress import progress_bar, tracked
-from kpfm_jax.core.runtime import in_threads, side_by_side
+from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.as_model import is_joint
+from kpfm_jax.files.scenarios.bundled import is_present
 from kpfm_jax.files.scenarios.sources import BUNDLED, ScenarioSource, load_scenarios
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import are_interpolated
-from kpfm_jax.management.settings import TRIGGER_SCALE
+from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.present.model import PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
@@ -46,20 +50,35 @@ TRAJECTORY_PLANS = 3
 
 
 @dataclass(frozen=True, eq=False)
+class PresentAssessment(Result):
+    """The risks under the bundled posterior `present`, named apart from the paper's."""
+
+    present_risk: pd.DataFrame
+    present_tonnage: pd.DataFrame
+    risk_by_movement: pd.DataFrame | None
+    halving: pd.DataFrame | None
+    past: PastTables | None
+
+
+@dataclass(frozen=True, eq=False)
 class WholeAssessment(Result):
-    """What `run` returns. `assessment` holds the point estimates' risks, then the posterior's."""
+    """What `run` returns. `assessment` holds the point estimates' risks, then the posterior's.
+
+    Those are the paper's assessment. `present` is today's, unless the study has its own scenarios.
+    """
 
     conditioning: Conditioning
     sampling: Sampling | None
     assessment: Assessment
     projections: pd.DataFrame
+    present: PresentAssessment | None = None
 
 
 @analysis
 def run(
     study: StudySource = None, *, quick: bool = False, checkpoints: Path | str | None = None
 ) -> WholeAssessment:
-    """Condition the scenarios, sample the posterior, and assess the risks under each.
+    """Assess today's risks. Then condition the scenarios, sample, and assess the paper's.
 
     `study` is a study file or a dictionary like one. The four bundled scenarios, which are the
     default, share the `joint` posterior; any others are each sampled in turn.
@@ -68,7 +87,8 @@ def run(
     study = stated.completed(quick)
     targets, seed = target_sources(study.targets), study.seed
     fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
-    scenarios = load_scenarios([source for source in study.scenarios if not is_joint(source)])
+    own = [source for source in study.scenarios if not (is_joint(source) or is_present(source))]
+    scenarios = load_scenarios(own)
     sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
     with new_ledger():  # Each step below tells of its own inputs, once they are fitted.
         _check(scenarios, sampled, targets, study)
@@ -91,14 +111,25 @@ def run(
             for posterior in drawn.posteriors.values()
         ]
 
+    def by_present() -> Assessment | None:
+        if not (_are_the_papers(study) or any(map(is_present, study.scenarios))):
+            return None
+        # The scales are the paper's way to state a limit, and a table of growth is for its years.
+        today = {
+            name: x for name, x in risks.items() if name not in ("scales", "growth", "baseline")
+        }
+        today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
+        return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
+
     if quick:
         # A quick run mostly compiles, which leaves a core free for the other half.
         with progress_bar("Fitting and projecting", 1) as advance:
-            halves = side_by_side(by_point_estimates, by_posterior)
+            jobs = by_posterior, by_point_estimates, by_present
+            second, first, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
             advance(1)
     else:
-        halves = by_point_estimates(), by_posterior()
-    (fits, at_points, projections), (drawn, predictive) = halves
+        today, first, second = by_present(), by_point_estimates(), by_posterior()
+    (fits, at_points, projections), (drawn, predictive) = first, second
     assessment = _joined([at_points, *predictive])
     notes = [*[QUICK_WARNING] * quick, *fits.warnings, *(drawn.warnings if drawn else ())]
     if not sampled:
@@ -107,12 +138,25 @@ def run(
     notes += assessment.warnings + unused_settings(
         stated, {n: getattr(study, n) for n in done_here}
     )
-    return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
+    if today is None:
+        return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
+    if "growth" in risks:
+        notes.append("The table of growth is used for the paper's part alone, and not for today's.")
+    present = PresentAssessment(
+        today.risk, today.tonnage, today.risk_by_movement, today.halving, today.past
+    )
+    notes = [*notes, *today.warnings]
+    return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
+
+
+def _are_the_papers(study: Study) -> bool:
+    """Whether the study has the four bundled scenarios, by default or by name."""
+    names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
+    return names - {JOINT, PRESENT} in (set(), set(BUNDLED))
 
 
 def _to_sample(study: Study, scenarios: list[Scenario]) -> Sequence[ScenarioSource]:
-    names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
-    return [JOINT] if JOINT in names or names in (set(), set(BUNDLED)) else scenarios
+    return [JOINT] if any(map(is_joint, study.scenarios)) or _are_the_papers(study) else scenarios
 
 
 def _check(

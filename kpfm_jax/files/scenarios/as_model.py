@@ -3,7 +3,8 @@
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import Settings
 from kpfm_jax.files.posterior import Posterior, with_posterior
-from kpfm_jax.files.scenarios.bundled import BUNDLED
+from kpfm_jax.files.present import present_model
+from kpfm_jax.files.scenarios.bundled import BUNDLED, is_present
 from kpfm_jax.files.scenarios.estimates import apply_parameters
 from kpfm_jax.files.scenarios.extension import extend_history
 from kpfm_jax.files.scenarios.sources import (
@@ -16,6 +17,7 @@ from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.models.kpfm.model import JOINT, Kpfm
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
+from kpfm_jax.models.present.model import PRESENT
 
 
 def is_joint(source: object) -> bool:
@@ -59,10 +61,13 @@ def kpfm_to_project(
         raise InputError(
             f"The posterior {posterior.name} is of another model than KPFM. Name it with --model."
         )
-    if as_list(() if sources is None else sources) not in ([], [posterior.name]):
+    names = [PRESENT if is_present(one) else one for one in as_list(sources or ())]
+    if names not in ([], [posterior.name]):
         raise InputError(
             f"The posterior carries its own scenario, {posterior.name}. Leave the scenarios out."
         )
+    if posterior.has_states:
+        return [present_model(posterior)]
     scenario, *corner = scenarios_from_text(posterior.facts["scenarios"])
     return [with_posterior(Kpfm(scenario, corner[0] if corner else None), posterior)]
 

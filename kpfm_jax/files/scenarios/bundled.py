@@ -5,11 +5,13 @@ from functools import cache
 from pathlib import Path
 
 from kpfm_jax.core.notices import new_ledger
+from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.files.folder.layout import SETTINGS_FILE
 from kpfm_jax.files.folder.tables import read_areas
 from kpfm_jax.files.tabular.cells import key
-from kpfm_jax.models.places import Area
+from kpfm_jax.models.places import Area, Layout
 
-BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual")
+BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual", "synoptic")
 BUNDLED = ("ms", "ml", "ns", "nl")
 AVERAGE = "average"  # worked out from `ml` when it is loaded
 NAMED_SCENARIOS = (*BUNDLED, AVERAGE, "joint")
@@ -28,6 +30,18 @@ def usual_ssmus() -> tuple[Area, ...]:
     with new_ledger():  # The columns that are passed over are not the user's.
         areas = read_areas(data_folder() / "scenarios" / BUNDLED[0])
     return tuple(area for area in areas if area.kind != "boundary")
+
+
+def is_present(source: object, folder: Path = Path()) -> bool:
+    """Whether a SCENARIO asks for the bundled posterior. A user's own of that name comes first."""
+    if not isinstance(source, str) or source.strip().lower() != "present":
+        return False
+    return not ((folder / source).is_file() or on_disk(folder / source / SETTINGS_FILE).exists())
+
+
+def has_usual_ssmus(layout: Layout) -> bool:
+    """Whether its SSMUs are the 15 usual ones."""
+    return are_usual_ssmus([area.name for area in layout.areas[: layout.n_ssmus]])
 
 
 def are_usual_ssmus(names: Sequence[str]) -> bool:

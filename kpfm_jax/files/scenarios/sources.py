@@ -13,7 +13,7 @@ from kpfm_jax.files.folder.reader import read_folder
 from kpfm_jax.files.folder.writer import write_folder
 from kpfm_jax.files.foosa.reader import read_foosa
 from kpfm_jax.files.foosa.writer import foosa_text
-from kpfm_jax.files.scenarios.bundled import AVERAGE, BUNDLED, data_folder
+from kpfm_jax.files.scenarios.bundled import AVERAGE, BUNDLED, data_folder, is_present
 from kpfm_jax.files.scenarios.estimates import apply_parameters
 from kpfm_jax.files.scenarios.filling import Places
 from kpfm_jax.files.scenarios.findings import Findings
@@ -177,6 +177,11 @@ def _locate(source: str | Path) -> Path | None:
                 f"./{source} for the folder, or rename it to use the bundled scenario."
             )
         return None if name == AVERAGE else bundled
+    if is_present(source):
+        raise InputError(
+            "`present` is a posterior, which only `risk`, `project` and `advise` take, with KPFM. "
+            "To fit it again, use `kpfm update`."
+        )
     path = on_disk(path)
     if not name or not path.exists():
         raise InputError(

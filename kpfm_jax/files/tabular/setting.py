@@ -1,11 +1,13 @@
-"""A setting whose value is a table."""
+"""A setting whose value is a table or a folder."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
 
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.files.tabular.mapping import table_source
 
 
@@ -21,3 +23,12 @@ def _table(given: object, info: ValidationInfo) -> object:
 
 
 Table = Annotated[Any, BeforeValidator(_table)]
+
+
+def _folder(given: object, info: ValidationInfo) -> object:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"should be the name of a folder, not {given!r}.")
+    return on_disk(study_folder(info) / given)
+
+
+Folder = Annotated[Path | None, BeforeValidator(_folder)]

@@ -29,6 +29,7 @@ class Counts(Term):
 
     name = "count"
     kinds = ("index",)
+    is_in_series = True
 
     @classmethod
     def in_order(cls, rows: pd.DataFrame) -> pd.DataFrame:

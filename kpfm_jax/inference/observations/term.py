@@ -31,6 +31,10 @@ class Errors(NamedTuple):
     default_sd: float = 0.08
     laplace_scale: float = 0.1
     freedom: float = 4.0
+    # Of krill surveys, as sds of logs.
+    density_extra_sd: float = 0.7
+    density_catchability_sd: float = 0.7
+    biomass_catchability_sd: float = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Term:
     name: ClassVar[str]  # of one row, in a posterior file
     kinds: ClassVar[tuple[str, ...]]  # what a table's `kind` column calls them
     columns: ClassVar[Mapping[str, Range]] = {}  # further numbers that each row must give
+    is_in_series: ClassVar[bool] = False  # whether rows of one series and year are repeats
+    spans_areas: ClassVar[bool] = False  # whether a row's `area` may list several SSMUs
 
     year: Integer[Array, "row"]  # from 0
     area: Integer[Array, "row"]  # from 0
@@ -68,6 +74,11 @@ class Term:
         if (group, area) not in layout.homes:
             return "no such stock in the scenario"
         return layout.homes.index((group, area))
+
+    @classmethod
+    def facts_of(cls, layout: Layout, covers: tuple[int, ...]) -> dict[str, float] | str:
+        """What it must know of the SSMUs that a row `covers`; or else why it cannot be used."""
+        return {}
 
     @classmethod
     def in_order(cls, rows: pd.DataFrame) -> pd.DataFrame:
@@ -118,6 +129,10 @@ class Term:
     def spread(self, values: Array, errors: Errors) -> Array:
         """The scale of the error in each row's log."""
         return jnp.where(self.sd > 0, self.sd, errors.default_sd)
+
+    def residuals(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
+        """Misfits that are independent standard normals, for a term whose errors are normal."""
+        return self.weight * self.log_errors(prediction) / self.spread(values, errors)
 
     def log_likelihood(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
         """That of each independent set of rows. Here each row is one."""

@@ -4,6 +4,7 @@ import importlib
 import tempfile
 import warnings
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,17 @@ import xarray as xr
 
 from kpfm_jax.core.runtime import environment_variable
 
-MAX_R_HAT = 1.01
-MIN_ESS = 400
-MAX_DIVERGENT = 0.005
+
+class Bars(NamedTuple):
+    """What a sample must reach to pass, and how to make a run longer."""
+
+    max_r_hat: float = 1.01
+    min_ess: float = 400
+    max_divergent: float = 0.005
+    length_flag: str = "--draws"
+
+
+USUAL_BARS = Bars()
 
 
 def imported_arviz() -> ModuleType:
@@ -47,22 +56,24 @@ def mixing(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: found["x"].to_numpy() for name, found in statistics.items()})
 
 
-def verdict(name: str, summary: pd.DataFrame, diverging: np.ndarray) -> tuple[dict, list[str]]:
+def verdict(
+    name: str, summary: pd.DataFrame, diverging: np.ndarray, bars: Bars = USUAL_BARS
+) -> tuple[dict, list[str]]:
     """One row on a run's health, and a warning with a remedy for each check that it fails."""
     r_hat, ess = summary["r_hat"].fillna(np.inf), summary["ess_bulk"].fillna(0)
     problems = []
-    if r_hat.max() > MAX_R_HAT:
+    if r_hat.max() > bars.max_r_hat:
         problems.append(
             f"its chains disagree (R-hat {r_hat.max():.3f} for {summary['name'][r_hat.idxmax()]}, "
-            f"above {MAX_R_HAT}). Try more --draws and --warmup; if that does not help, look for "
-            "separate modes with `kpfm diagnose`."
+            f"above {bars.max_r_hat}). Try more {bars.length_flag} and --warmup; if that does not "
+            "help, look for separate modes with `kpfm diagnose`."
         )
-    if ess.min() < MIN_ESS:
+    if ess.min() < bars.min_ess:
         problems.append(
             f"it has too few effective draws (ESS {ess.min():.0f} for "
-            f"{summary['name'][ess.idxmin()]}, below {MIN_ESS}). Try more --draws."
+            f"{summary['name'][ess.idxmin()]}, below {bars.min_ess}). Try more {bars.length_flag}."
         )
-    if diverging.mean() >= MAX_DIVERGENT:
+    if diverging.mean() >= bars.max_divergent:
         problems.append(
             f"{diverging.mean():.1%} of its transitions diverged, so it may miss part of the "
             "posterior. Try --target-accept 0.97, or firmer priors on poorly known parameters."

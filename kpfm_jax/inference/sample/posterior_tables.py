@@ -1,5 +1,7 @@
 """A posterior's draws and predictions, as tables and labelled arrays."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,25 +11,29 @@ from kpfm_jax.files.posterior import numbered
 from kpfm_jax.inference.optimise.fit_tables import observation_table, stock_year_table
 from kpfm_jax.inference.problem import Problem
 from kpfm_jax.inference.sample.predictive import Implied
+from kpfm_jax.models.unknowns import Unknown
 
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
-def _quantiles(draws: Array, prefix: str = "") -> dict[str, np.ndarray]:
+def quantiles(draws: Array, prefix: str = "") -> dict[str, np.ndarray]:
+    """The median and 90% interval over the first axis."""
     return {prefix + name: np.quantile(draws, level, axis=0) for name, level in QUANTILES.items()}
 
 
-def summary_table(problem: Problem, values: np.ndarray, prior: np.ndarray) -> pd.DataFrame:
+def summary_table(
+    name: str, unknowns: Sequence[Unknown], values: np.ndarray, prior: np.ndarray
+) -> pd.DataFrame:
     """Each unknown's posterior and prior: median and 90% interval."""
     draws = values.reshape(-1, values.shape[-1])
     return pd.DataFrame(
         {
-            "scenario": problem.name,
-            "name": [unknown.name for unknown in problem.unknowns],
+            "scenario": name,
+            "name": [unknown.name for unknown in unknowns],
             "mean": draws.mean(axis=0),
             "sd": draws.std(axis=0, ddof=1),
-            **_quantiles(draws),
-            **_quantiles(prior if len(prior) else np.nan * draws[:1], "prior_"),
+            **quantiles(draws),
+            **quantiles(prior if len(prior) else np.nan * draws[:1], "prior_"),
         }
     )
 
@@ -35,14 +41,14 @@ def summary_table(problem: Problem, values: np.ndarray, prior: np.ndarray) -> pd
 def predictive_table(problem: Problem, implied: Implied, predicted: np.ndarray) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
     table, factor = observation_table(problem, np.median(implied.prediction.log_start, axis=0))
-    logs = _quantiles(predicted, "predicted_")
+    logs = quantiles(predicted, "predicted_")
     return table.assign(**{name: np.exp(values) * factor for name, values in logs.items()})
 
 
 def band_table(problem: Problem, implied: Implied) -> pd.DataFrame:
     """The median and 90% interval of every stock's abundance in every year, and its start."""
     logs, log_start, *_ = implied.prediction
-    bands = {name: np.exp(values) for name, values in _quantiles(logs).items()}
+    bands = {name: np.exp(values) for name, values in quantiles(logs).items()}
     start = np.broadcast_to(np.exp(np.median(log_start, axis=0)), logs.shape[1:])
     return stock_year_table(problem, **bands, start=start)
 

@@ -14,7 +14,7 @@ from kpfm_jax import __version__
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.core.runtime import side_by_side
-from kpfm_jax.files.posterior import FORMAT_VERSION, Posterior, labelled, numbered
+from kpfm_jax.files.posterior import WITHOUT_STATES, Posterior, labelled, numbered
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample import convergence, posterior_tables
@@ -105,7 +105,7 @@ def sample_objective(
         partial(draw_coordinates, objective, options, seed, checkpoints), from_prior
     )
     values = to_values(problem.unknowns, chains.pop("coordinates"))
-    summary = posterior_tables.summary_table(problem, values, prior)
+    summary = posterior_tables.summary_table(problem.name, problem.unknowns, values, prior)
     if options.method == "nuts":
         summary = summary.join(convergence.mixing(values))
         checks, notes = convergence.verdict(problem.name, summary, chains["diverging"])
@@ -133,7 +133,7 @@ def sample_objective(
             simulated_logs(problem.core, assumptions, before, generator)[None]
         )
     groups["posterior"].attrs = problem.model.facts() | {
-        "kpfm_format_version": FORMAT_VERSION,
+        "kpfm_format_version": WITHOUT_STATES,
         "kpfm_version": __version__,
         "scenario": problem.name,
         "method": options.method,

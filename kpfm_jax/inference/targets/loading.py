@@ -14,8 +14,8 @@ from kpfm_jax.core.notices import new_ledger, notify
 from kpfm_jax.files.scenarios.bundled import (
     BUILT_IN_TARGETS,
     USUAL_FIRST_YEAR,
-    are_usual_ssmus,
     data_folder,
+    has_usual_ssmus,
 )
 from kpfm_jax.files.tabular.account import NOT_KEPT
 from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, table_source
@@ -43,20 +43,22 @@ def load_targets(
     sources: Sequence[TableSource] | TableSource,
     scenario: Layout,
     last_year: int | None = None,
+    by_species: bool = False,
 ) -> Targets:
     """Targets for a scenario from built-in names, files, data frames or `MappedTable`s.
 
-    Years after the scenario's history are kept, unless they are after `last_year`.
+    Years after the scenario's history are kept, unless they are after `last_year`. With
+    `by_species`, penguins' species are read, and a colony's only count is kept, for its size.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    rows, usage, repeats = [], [], Repeats()
+    rows, usage, repeats = [], [], Repeats(keep_single_counts=by_species)
     for name, source in _named(sources).items():
         built_in = _built_in_name(source)
         if built_in:
             source = replace(source, file=_built_in(built_in, scenario))
         # The calendar's spare columns are not the user's.
         with new_ledger() if built_in else nullcontext():
-            table, read = read_target_rows(source, scenario, last_year, name)
+            table, read = read_target_rows(source, scenario, last_year, name, by_species)
         used = repeats.sifted(read, name)
         unused = Counter(table.account.row_reasons.values())
         rows += [{"source": name} | target.as_row() for target in used]
@@ -119,13 +121,14 @@ def _named(sources: Sequence[TableSource]) -> dict[str, MappedTable]:
 
 
 def _built_in(name: str, scenario: Layout) -> pd.DataFrame:
-    ssmus = [area.name for area in scenario.areas[: scenario.n_ssmus]]
-    if not are_usual_ssmus(ssmus) or scenario.first_year != USUAL_FIRST_YEAR:
+    if not has_usual_ssmus(scenario) or scenario.first_year != USUAL_FIRST_YEAR:
         raise InputError(
             f"The built-in targets {name!r} are for the 15 usual SSMUs from {USUAL_FIRST_YEAR}, "
             f"and scenario {scenario.name} has other areas or another first year. Give your own "
             "table with --targets FILE."
         )
+    if name == "synoptic":
+        return pd.read_csv(data_folder() / "targets" / "synoptic.csv")
     calendar = pd.read_csv(data_folder() / "targets" / "calendar.csv")
     chosen = calendar[(calendar["point"] == "empirical") == (name == "empirical")]
     if name != "annual":

@@ -7,42 +7,52 @@ import numpy as np
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.tabular.account import MERGED
 from kpfm_jax.files.tabular.tables import Row
+from kpfm_jax.inference.observations.term import terms_by_kind
 from kpfm_jax.inference.targets.rows import Read, Target
 
 EXACT_REPEAT = "exact repeat of an earlier row"
 # Recounts of one colony in one season seldom differ by more than this factor.
 UNLIKE_BEYOND = 3
 
+SeriesName = tuple[str, int, str, tuple[int, ...], str]  # kind, stock, species, SSMUs and name
+
 
 class Repeats:
     """Sifts tables in turn, remembering what the earlier ones held."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_single_counts: bool = False) -> None:
+        self._keep_single_counts = keep_single_counts
         self._direct: dict[tuple[object, ...], tuple[str, set[tuple[str, ...]]]] = {}
-        self._series: dict[tuple[int, str], list[set[tuple[int, float]]]] = {}
+        self._series: dict[SeriesName, list[set[tuple[int, float]]]] = {}
 
     def sifted(self, read: Read, source: str) -> list[Target]:
         """Ratios and abundances once each, then a row for each year of each series of counts."""
-        used, series = [], dict[tuple[int, str], dict[int, Read]]()
+        used, series = [], dict[SeriesName, dict[int, Read]]()
         for target, row in read:
-            if target.kind == "index":
-                years = series.setdefault((target.stock, target.series.casefold()), {})
+            if terms_by_kind()[target.kind].is_in_series:
+                of = target.kind, target.stock, target.species, target.covers
+                years = series.setdefault((*of, target.series.casefold()), {})
                 years.setdefault(target.year, []).append((target, row))
             elif self._is_new(target, row, source):
                 used.append(target._replace(series=""))
             else:
                 row.leave_out(EXACT_REPEAT)
         every = [years for name, years in series.items() if self._shows_a_new_trend(name, years)]
-        _warn_of_unlike([repeats for years in every for repeats in years.values()])
+        merged = [repeats for years in every for repeats in years.values()]
+        _warn_of_unlike([repeats for repeats in merged if repeats[0][0].kind == "index"])
         for years in every:
             first = next(iter(years.values()))[0][0]
-            label = f"{first.series or 'index'} ({first.group} {first.area}, {source})"
+            where = " ".join(map(str, first.covers or [first.area]))
+            where = f"{first.area} to {first.covers[-1]}" if _is_long_run(first.covers) else where
+            of = f"{first.species or first.group} {where}"
+            label = f"{first.series or first.kind} ({of}, {source})"
             used += [_merged(years[year])._replace(series=label) for year in sorted(years)]
         return used
 
     def _is_new(self, target: Target, row: Row, source: str) -> bool:
         """Within a table, rows that differ in any cell may be two surveys that happen to agree."""
-        content = target.group, target.area, target.year, target.value, target.kind, target.details
+        of = target.group, target.species, target.area, target.year
+        content = (*of, target.value, target.kind, target.details)
         first_source, seen = self._direct.setdefault(content, (source, set()))
         details = (
             target.series.casefold(),
@@ -53,13 +63,15 @@ class Repeats:
         seen.add(details)
         return is_new
 
-    def _shows_a_new_trend(self, name: tuple[int, str], years: dict[int, Read]) -> bool:
+    def _shows_a_new_trend(self, name: SeriesName, years: dict[int, Read]) -> bool:
         rows = [pair for repeats in years.values() for pair in repeats]
         counts = {(target.year, target.value) for target, _ in rows}
         earlier = self._series.setdefault(name, [])
-        if len(years) == 1 or any(counts <= other for other in earlier):
+        # Only a count has a free scale, with which one year alone shows nothing.
+        is_lone = len(years) == 1 and name[0] == "index" and not self._keep_single_counts
+        if is_lone or any(counts <= other for other in earlier):
             for _, row in rows:
-                row.leave_out("series with one usable year" if len(years) == 1 else EXACT_REPEAT)
+                row.leave_out("series with one usable year" if is_lone else EXACT_REPEAT)
             return False
         if any(len(counts & other) > 1 for other in earlier):
             notify(
@@ -68,6 +80,10 @@ class Repeats:
             )
         earlier.append(counts)
         return True
+
+
+def _is_long_run(ssmus: tuple[int, ...]) -> bool:
+    return len(ssmus) > 3 and len(ssmus) == ssmus[-1] - ssmus[0] + 1
 
 
 def _warn_of_unlike(groups: list[Read]) -> None:

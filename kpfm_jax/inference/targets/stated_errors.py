@@ -65,8 +65,8 @@ def _is_guessed(table: Table, column: str) -> bool:
 
 
 def _cv(row: Row, column: str, value: float, kind: str) -> float:
-    # An index has an estimated extra error, so only there can the stated one be 0.
-    spread = row[column].number(NOT_NEGATIVE if kind == "index" else POSITIVE)
+    # Only where there is an extra error can the stated one be 0.
+    spread = row[column].number(NOT_NEGATIVE if kind in ("index", "density") else POSITIVE)
     if column == "cv" and spread > LARGEST_CV:
         raise row["cv"].error(
             f"{spread:g} looks like a percentage. Write a CV of 5% as 0.05, or head the column "

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
@@ -29,6 +29,7 @@ class Constants(NamedTuple):
     year: tuple[Rates, ...]
     environment: Float[Array, "*#trial"]
     boundary_krill: Float[Array, "boundary *#trial"]
+    chance: PyTree = None  # whatever a model needs that draws chance of its own
 
 
 class Outside(NamedTuple):
@@ -37,6 +38,7 @@ class Outside(NamedTuple):
     recruitment: Number  # of krill
     boundary_krill: Number
     growth: Float[Array, "area *#trial"] | None  # of krill weight
+    unexplained: Float[Array, "stock *#trial"] | None = None  # of adults
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class KpfmDynamics:
             outside.recruitment,
             outside.growth,
             self.softness,
+            outside.unexplained,
         )
         structure = replace(self.structure, n_ssmus=len(catch))
         state, flows = step(structure, constants.year, season, state, drivers)
@@ -104,11 +107,18 @@ def end_of_history(
     structure: Structure, partition: Partition, given: Parameters, recorded_catch_t: Array | None
 ) -> ProjectionStart:
     """Run the history of a scenario, with its SSMUs split as the `partition` says."""
-    n, age = len(partition.parents), structure.krill_age
-    structure, given = replace(structure, n_ssmus=n), split_parameters(partition, given)
+    structure = replace(structure, n_ssmus=len(partition.parents))
+    given = split_parameters(partition, given)
     if recorded_catch_t is not None:
         recorded_catch_t = recorded_catch_t[:, partition.parents] * partition.portions()
-    state, record = run_history(structure, given, recorded_catch_t)
+    return start_after(structure, given, *run_history(structure, given, recorded_catch_t))
+
+
+def start_after(
+    structure: Structure, given: Parameters, state: State, record: Record
+) -> ProjectionStart:
+    """Where a projection starts, after a history with this last state and record."""
+    n, age = structure.n_ssmus, structure.krill_age
     year = seasonal_rates(structure, given, fished=True)
     last_year = [
         outputs_from(year[season], jax.tree.map(itemgetter((-1, index)), record))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
@@ -25,6 +25,25 @@ class Record(NamedTuple):
     success: Float[Array, "... stock"]
     end_weight: Float[Array, "... area"]
     flows: Flows
+
+
+class Chance(NamedTuple):
+    """The multipliers by which a year differs from the forcing.
+
+    Years may lie on a first axis, and trials on a last.
+    """
+
+    recruitment: Float[Array, "... ssmu"]  # of krill
+    boundary_krill: Float[Array, "... 1"]
+    unexplained: Float[Array, "... stock"]  # of adults, in the year's first step
+
+    def acting_on(self, drivers: Drivers, is_first_step: bool) -> Drivers:
+        """A step's drivers in a year with this chance."""
+        return drivers._replace(
+            boundary_krill=drivers.boundary_krill * self.boundary_krill,
+            recruitment_noise=self.recruitment,
+            unexplained=self.unexplained if is_first_step else None,
+        )
 
 
 def starting_levels(
@@ -80,11 +99,13 @@ def run_history(
     given: Parameters,
     catch_t: Array | None = None,
     growth: Array | None = None,
+    chance: Chance | None = None,
+    softness: float = 0.0,
 ) -> tuple[State, Record]:
-    """Run over the whole forcing, without noise; return the last state and every step's record.
+    """Run over the whole forcing; return the last state and every step's record.
 
     `catch_t` [step, ssmu] is in tonnes at the starting weights, and `growth` [step, area]
-    multiplies krill weight.
+    multiplies krill weight. There is no noise but any `chance` [year, ...].
     """
     year = seasonal_rates(structure, given, fished=catch_t is not None)
     per_tonne = GRAMS_PER_TONNE / given.krill_weight[: structure.n_ssmus]
@@ -93,17 +114,19 @@ def run_history(
     if growth is not None:
         start = start._replace(weight=given.krill_weight)
 
-    def one_year(state: State, forcing: tuple[Array, ...]) -> tuple[State, Record]:
-        records = []
+    def one_year(state: State, outside: tuple[PyTree, Chance | None]) -> tuple[State, Record]:
+        (forcing, luck), records = outside, []
         for index, season in enumerate(structure.season_order):
             environment, boundary, wanted, gain = (
                 None if series is None else series[index] for series in forcing
             )
             wanted = jnp.zeros(structure.n_ssmus) if wanted is None else wanted
-            drivers = Drivers(environment, boundary, wanted, growth=gain)
+            drivers = Drivers(environment, boundary, wanted, growth=gain, softness=softness)
+            drivers = drivers if luck is None else luck.acting_on(drivers, index == 0)
             state, flows = step(structure, year, season, state, drivers)
             records.append(record_of(state, flows))
         return state, jax.tree.map(lambda *steps: jnp.stack(steps), *records)
 
     forcing = (given.environment, given.boundary_krill, catch, growth)
-    return jax.lax.scan(one_year, start, jax.tree.map(lambda x: by_year(structure, x), forcing))
+    yearly = jax.tree.map(lambda x: by_year(structure, x), forcing)
+    return jax.lax.scan(one_year, start, (yearly, chance))

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arithmetic import log, ratio
-from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.kpfm.history import run_history, starting_state
+from kpfm_jax.core.arrays import Array, Number
+from kpfm_jax.models.kpfm.history import Record, run_history, starting_state
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
@@ -75,13 +75,19 @@ def values_in(scenario: Scenario, unknowns: Sequence[Unknown]) -> np.ndarray:
 SET_BY_JOINT = ("movement", "krill_alpha", "boundary_krill", "phi", "rpeak")
 
 
+def with_movement(moving: Parameters, still: Parameters, mu: Number) -> Parameters:
+    """Krill that move at `mu` times the full rates, with recruits and boundaries to suit."""
+    return moving._replace(
+        movement=mu * moving.movement,
+        krill_alpha=mu * moving.krill_alpha + (1 - mu) * still.krill_alpha,
+        boundary_krill=mu * moving.boundary_krill + (1 - mu) * still.boundary_krill,
+    )
+
+
 def between_corners(ml: Parameters, ns: Parameters, mu: Array, phi: Array) -> Parameters:
     """A point of the square whose corners are the four scenarios, from two opposite corners."""
     linear = (phi - STABLE_PHI) / (1 - STABLE_PHI)
-    return ml._replace(
-        movement=mu * ml.movement,
-        krill_alpha=mu * ml.krill_alpha + (1 - mu) * ns.krill_alpha,
-        boundary_krill=mu * ml.boundary_krill + (1 - mu) * ns.boundary_krill,
+    return with_movement(ml, ns, mu)._replace(
         phi=jnp.where(ml.alpha > 0, phi, 0.0),
         rpeak=ns.rpeak * ratio(ml.rpeak, ns.rpeak, 1.0) ** linear,
     )
@@ -126,13 +132,19 @@ class KpfmPredictor:
         _, record = run_history(structure, given, self.recorded_catch)
         start = starting_state(structure, given, seasonal_rates(structure, given, fished=False))
         peak_ratio = jnp.where(given.alpha > 0, ratio(given.rpeak, given.speak), 0).max(axis=0)
-        return Prediction(
-            # The floor keeps an extinct stock's misfit large but within reach of an optimiser.
-            jnp.maximum(log(record.predators[:, 0]), -300.0),
-            log(start.predators),
-            log((record.krill * record.end_weight)[:, 0, : structure.n_ssmus] / GRAMS_PER_TONNE),
-            peak_ratio * self.inverse_limit,
-        )
+        return prediction_from(record, start.predators, peak_ratio * self.inverse_limit)
+
+
+def prediction_from(record: Record, start: Array, limit_use: Array) -> Prediction:
+    """What a history with this record, and these adults at its `start`, predicts."""
+    n = record.flows.caught.shape[-1]
+    return Prediction(
+        # The floor keeps an extinct stock's misfit large but within reach of an optimiser.
+        jnp.maximum(log(record.predators[:, 0]), -300.0),
+        log(start),
+        log((record.krill * record.end_weight)[:, 0, :n] / GRAMS_PER_TONNE),
+        limit_use,
+    )
 
 
 def make_predictor(

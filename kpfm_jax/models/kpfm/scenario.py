@@ -35,6 +35,11 @@ class Scenario(Layout):
         """The length of the history."""
         return len(self.parameters.environment) // len(self.seasons)
 
+    @property
+    def sea_area_m2(self) -> np.ndarray:
+        """That of each SSMU."""
+        return np.asarray(self.parameters.area_m2[: self.n_ssmus])
+
     def until(self, last_year: int) -> Self:
         """The same to `last_year`. An added step is unfished, and keeps the forcing of the last."""
         added = (0, max(last_year - self.last_year, 0) * len(self.seasons))
@@ -47,6 +52,19 @@ class Scenario(Layout):
         )
         catch_t = None if catch_t is None else np.pad(catch_t, (added, (0, 0)))
         return replace(longer, recorded_catch_t=catch_t)
+
+    def unfished(self) -> Self:
+        """The same with no recorded catches."""
+        return replace(self, recorded_catch_t=None)
+
+    def ending_in(self, last_year: int) -> Self:
+        """The same with its history cut short after this year."""
+        steps = (last_year - self.first_year + 1) * len(self.seasons)
+        given, catch_t = self.parameters, self.recorded_catch_t
+        shorter = self.with_parameters(
+            environment=given.environment[:steps], boundary_krill=given.boundary_krill[:steps]
+        )
+        return replace(shorter, recorded_catch_t=None if catch_t is None else catch_t[:steps])
 
     @cached_property
     def structure(self) -> Structure:

@@ -36,6 +36,7 @@ class Drivers(NamedTuple):
     recruitment_noise: Number = 1.0  # exp(eps)
     growth: Float[Array, "area *#trial"] | None = None  # multiplies krill weight
     softness: float = 0.0  # rounds off the fishing threshold, for gradients; in log density
+    unexplained: ByStock | None = None  # multiplies adults, in a state-space model
 
 
 class Flows(NamedTuple):
@@ -93,6 +94,8 @@ def step(
     surviving = predators.survival(structure, rates, success)
     recruits = young[season][0] if season in young else None
     adults = predators.next_adults(state.predators, surviving, recruits)
+    if drivers.unexplained is not None:
+        adults *= drivers.unexplained
 
     numbers = jnp.concatenate([numbers, drivers.boundary_krill])
     return (

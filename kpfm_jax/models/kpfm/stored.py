@@ -15,6 +15,7 @@ def scenarios_as_text(scenarios: list[Scenario]) -> str:
     entries = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
     for entry in entries:
         del entry["caveat"]
+        entry["stocks"] = [{k: v for k, v in one.items() if v != ""} for one in entry["stocks"]]
     return json.dumps(entries, default=lambda array: array.tolist(), separators=(",", ":"))
 
 

@@ -92,6 +92,8 @@ def test_advice_is_at_the_limit_and_optimised_shares_catch_more():
     plain, optimised = found.advice.itertuples()
     assert optimised.catch_t > 2 * plain.catch_t > 0
     scales = [plain.scale, 1.3 * plain.scale]
-    risk = kpfm.assess_risk("ms", model="smom", options="catch", scales=scales, seed=1).risk
+    # Enough trials that their own error, 0.003, is small beside the search's margin.
+    settings = {"options": "catch", "scales": scales, "trials": 20_000}
+    risk = kpfm.assess_risk("ms", model="smom", seed=1, **settings).risk
     at, beyond = risk.query("metric == 'health'").groupby("scale")["risk"].max()
     assert at <= 0.2 < beyond

@@ -1,0 +1,1 @@
+"""The public observations: where they are, fetching them and tidying them."""

@@ -1,0 +1,152 @@
+"""From the published files to tables of counts, krill surveys and catches.
+
+A year is that in which the southern summer ends.
+"""
+
+import io
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry import shape
+
+from kpfm_jax.analyses.data.sources import CATCHES, KRILL, PENGUINS, SEALS, SITES, Source
+from kpfm_jax.files.catches import FIRST_SUMMER_MONTH, LAST_SUMMER_MONTH, MONTHS
+from kpfm_jax.files.labels import species_named
+from kpfm_jax.files.outlines import to_epsg_6932
+from kpfm_jax.files.scenarios.bundled import usual_ssmus
+from kpfm_jax.files.tabular.r_data import read_frames
+
+# MAPPPD's accuracy classes are bounds on the error. These CVs for them are assumed.
+CV_OF_ACCURACY = {1: 0.025, 2: 0.05, 3: 0.075, 4: 0.25, 5: 0.45}
+COAST_M = 5000.0  # Colonies are on land, and the outlines are of sea.
+SEAL_COLONIES = {"CS": "Cape Shirreff", "STI": "San Telmo"}
+SEAL_SSMU = 3
+# By the file's source and stratum: the series, and the SSMUs that it covers by our reading.
+KRILL_SERIES = {
+    ("USA", "Elephant Island"): ("AMLR Elephant", "7"),
+    ("USA", "Joinville"): ("AMLR Joinville", "6"),
+    ("USA", "South"): ("AMLR South", "5 6"),
+    ("USA", "West"): ("AMLR West", "3 4"),
+    ("GBR", "ECB"): ("Eastern Core Box", "15"),
+    ("GBR", "WCB"): ("Western Core Box", "14"),
+    ("NOR", "SOI"): ("South Orkneys", "10 11 12"),
+}
+COUNT_COLUMNS = ["series", "group", "species", "area", "year", "value", "cv"]
+
+
+@dataclass
+class Tally:
+    """How many rows of each file were used, and why the others were not."""
+
+    rows: list[tuple[str, str, int]] = field(default_factory=list)
+
+    def keep(self, source: Source, table: pd.DataFrame, kept: pd.Series, why: str) -> pd.DataFrame:
+        """The rows that are `kept`. The rest are put down to this reason."""
+        self.rows += [(source.file, why, int((~kept).sum()))] * (not kept.all())
+        return table[kept]
+
+    def used(self, source: Source, table: pd.DataFrame) -> None:
+        """Count what is left."""
+        self.rows.append((source.file, "used", len(table)))
+
+
+def penguin_counts(counts: bytes, sites: bytes, outlines: bytes, tally: Tally) -> pd.DataFrame:
+    """Nests by colony and species."""
+    (table,), (places,) = (
+        read_frames(content, source.file).values()
+        for content, source in ((counts, PENGUINS), (sites, SITES))
+    )
+    table = table.merge(places.assign(area=_coastal_ssmus(places, outlines)), on="site_id")
+    inside = table["ccamlr_id"].isin(["48.1", "48.2"])
+    table = tally.keep(PENGUINS, table, inside, "outside Subareas 48.1 and 48.2")
+    table = tally.keep(PENGUINS, table, table["type"] == "nests", "of chicks or adults, not nests")
+    table = tally.keep(PENGUINS, table, table["count"].notna(), "no count")
+    table = tally.keep(PENGUINS, table, table["area"] > 0, "over 5 km from any coastal SSMU")
+    is_known = table["species_id"].isin(["ADPE", "CHPE", "GEPE", "MCPE"])
+    table = tally.keep(PENGUINS, table, is_known, "of a species that eats little krill")
+    tally.used(PENGUINS, table)
+    return table.assign(
+        series=table["site_id"] + "-" + table["species_id"],
+        group="penguins",
+        species=table["species_id"].map(species_named),
+        year=table["season"].astype(int) + 1,
+        value=table["count"].astype(int),
+        cv=table["accuracy"].map(CV_OF_ACCURACY),
+    )[COUNT_COLUMNS].sort_values(["series", "year"], kind="stable")
+
+
+def _coastal_ssmus(places: pd.DataFrame, outlines: bytes) -> np.ndarray:
+    """The number of the coastal SSMU nearest to each place; 0 if none is near."""
+    features = json.loads(outlines)["features"]
+    shapes = {one["properties"]["GAR_Short_Label"]: shape(one["geometry"]) for one in features}
+    coastal = {n: shapes[a.name] for n, a in enumerate(usual_ssmus(), 1) if a.kind == "coastal"}
+    points = shapely.points(to_epsg_6932(places[["longitude", "latitude"]].to_numpy(float)))
+    metres = np.array([shapely.distance(points, outline) for outline in coastal.values()])
+    return np.where(metres.min(axis=0) <= COAST_M, np.array([*coastal])[metres.argmin(axis=0)], 0)
+
+
+def seal_counts(content: bytes, tally: Tally) -> pd.DataFrame:
+    """Fur seal pups at the two colonies that are counted apart."""
+    table = pd.read_csv(io.BytesIO(content), encoding="cp1252")
+    is_colony = table["location"].isin(SEAL_COLONIES)
+    table = tally.keep(
+        SEALS, table, is_colony, "a total of all the islands, which includes the others"
+    )
+    tally.used(SEALS, table)
+    return table.assign(
+        series=table["location"].map(SEAL_COLONIES),
+        group="seals",
+        species="",
+        area=SEAL_SSMU,
+        year=table["season_year"],
+        value=table["count"],
+        cv=(table["sd"] / table["count"]).round(4),
+    )[COUNT_COLUMNS]
+
+
+def krill_surveys(content: bytes, tally: Tally) -> pd.DataFrame:
+    """Acoustic densities in summer, in g/m²."""
+    given = pd.read_csv(io.BytesIO(content), dtype=str)
+    numbers = {name[:3].title(): number for number, name in enumerate(MONTHS, start=1)}
+    strata = zip(given["sourceexl"], given["Stratum name"].str.strip(), strict=True)
+    table = pd.DataFrame(
+        [KRILL_SERIES.get(one, ("", "")) for one in strata], columns=["series", "area"]
+    )
+    table = table.assign(
+        group="krill",
+        month=given["Month (MON)"].str[:3].map(numbers),
+        year=given["Year (yyyy)"].astype(int),
+        value=pd.to_numeric(given["Density estimate (g m-2)"], errors="coerce").round(2),
+        cv=(pd.to_numeric(given["CV of density estimate (%)"], errors="coerce") / 100).round(3),
+    )
+    table = tally.keep(KRILL, table, table["series"] != "", "not one of the seven long series")
+    table = tally.keep(KRILL, table, _is_summer(table["month"]), "surveyed in April to September")
+    table = tally.keep(KRILL, table, table["value"].notna(), "no estimate")
+    tally.used(KRILL, table)
+    table = table.assign(year=table["year"] + (table["month"] >= FIRST_SUMMER_MONTH))
+    columns = [name for name in COUNT_COLUMNS if name != "species"]
+    return table[columns].sort_values(["series", "year"], kind="stable", ignore_index=True)
+
+
+def catches(content: bytes, tally: Tally) -> pd.DataFrame:
+    """Tonnes by year, season and SSMU."""
+    table = pd.read_csv(io.BytesIO(content))
+    numbers = {area.name: number for number, area in enumerate(usual_ssmus(), start=1)}
+    table = tally.keep(CATCHES, table, table["AssignedSSMU"].isin(numbers), "outside the 15 SSMUs")
+    table = tally.keep(CATCHES, table, table["TotalCatch"] > 0, "no catch")
+    table = table.assign(
+        year=table["CalendarYear"] + (table["Month"] >= FIRST_SUMMER_MONTH),
+        season=np.where(_is_summer(table["Month"]), 1, 2),
+        area=table["AssignedSSMU"].map(numbers),
+    )
+    is_whole = table["year"] <= table["CalendarYear"].max()
+    table = tally.keep(CATCHES, table, is_whole, "the start of a season that the file does not end")
+    tally.used(CATCHES, table)
+    return table.groupby(["year", "season", "area"])["TotalCatch"].sum().reset_index(name="catch_t")
+
+
+def _is_summer(month: pd.Series) -> pd.Series:
+    return (month >= FIRST_SUMMER_MONTH) | (month <= LAST_SUMMER_MONTH)

@@ -1,0 +1,1 @@
+"""The state-space fit to counts, krill surveys and catches."""

@@ -1,0 +1,103 @@
+"""A state-space fit as tables."""
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.notices import Kind, Notice, listed, notify
+from kpfm_jax.inference.sample.posterior_tables import quantiles
+from kpfm_jax.inference.state_space.fit import Problem
+from kpfm_jax.inference.state_space.implied import Implied
+from kpfm_jax.inference.state_space.mode import TUNED_OF_COLONIES
+from kpfm_jax.inference.state_space.prediction import like_the_observed
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.present.model import PRESENT
+
+DRAWS_FOR_THE_FIT = 200
+SHORT_BEYOND = 0.05  # of a year's recorded catch
+
+
+def fit_table(problem: Problem, points: np.ndarray) -> pd.DataFrame:
+    """Each observation beside the median and 90% interval of new observations like it."""
+    rows = problem.rows
+    predicted, log_start = like_the_observed(
+        problem, points[:: -(-len(points) // DRAWS_FOR_THE_FIT)]
+    )
+    factor = np.where(rows["kind"] == "ratio", np.exp(log_start)[rows["stock"]], 1.0)
+    amounts = rows[["value", "low", "high"]].rename(columns={"value": "target"})
+    table = pd.concat(
+        [
+            rows[["group", "area", "species", "year"]],
+            amounts.mul(factor, axis=0),
+            rows[["kind", "series", "source"]],
+            predicted.add_prefix("predicted_").mul(factor, axis=0),
+        ],
+        axis=1,
+    )
+    table.insert(0, "scenario", PRESENT)
+    return table
+
+
+def history_table(paths: pd.DataFrame, implied: Implied) -> pd.DataFrame:
+    """The stocks' paths, with the columns that `sample` gives them."""
+    start = np.median(implied.start, axis=(0, 1))
+    table = paths.drop(columns="has_counts")
+    return table.assign(scenario=PRESENT, start=np.resize(start, len(table)))
+
+
+def usage_table(usage: pd.DataFrame, left_out: pd.DataFrame) -> pd.DataFrame:
+    """The account of every row, with those that have no place among the species."""
+    more = left_out.groupby(["source", "reason"]).size().reset_index(name="rows")
+    for row in more[more["source"] != "benchmarks"].itertuples():
+        notify(f"{row.source}: {row.rows} of its rows are not used: {row.reason}.")
+    lost = usage["source"].map(more.groupby("source")["rows"].sum()).fillna(0).astype(int)
+    usage = usage.assign(rows=usage["rows"] - lost * (usage["reason"] == "used"))
+    return pd.concat([usage, more], ignore_index=True).assign(scenario=PRESENT)
+
+
+def catch_table(scenario: Scenario, statuses: dict[int, str], implied: Implied) -> pd.DataFrame:
+    """Each year's catch, how well it is known, and how much of it the fit takes."""
+    recorded_t = np.zeros(scenario.n_years)
+    if scenario.recorded_catch_t is not None:
+        recorded_t = scenario.recorded_catch_t.reshape(scenario.n_years, -1).sum(axis=1)
+    years = range(scenario.first_year, scenario.last_year + 1)
+    table = pd.DataFrame({"year": years, "recorded_t": recorded_t})
+    by_ssmu = pd.Series(np.where(recorded_t > 0, "by SSMU", "none"))
+    table["status"] = table["year"].map(statuses).fillna(by_ssmu)
+    table = table.assign(**quantiles(np.concatenate(implied.caught_t), "caught_t_"))
+    if len(short := table["year"][table["caught_t_median"] < (1 - SHORT_BEYOND) * recorded_t]):
+        text = (
+            f"The fit cannot take all the recorded catch of {listed(short)}. Check that the "
+            "catches are in tonnes; see posterior_catches.csv."
+        )
+        notify(Notice(text, Kind.HISTORY, PRESENT))
+    if statuses:
+        assumed = [year for year, status in statuses.items() if status == "assumed"]
+        text = (
+            f"From {min(statuses)}, {len(statuses)} years' catches are totals that are spread over "
+            "the SSMUs as in 2011-2015."
+        )
+        text += f" The totals of {listed(assumed, 12)} are assumed." if assumed else ""
+        notify(Notice(text, Kind.HISTORY, PRESENT))
+    return table
+
+
+def shared_table(summary: pd.DataFrame, prior: str) -> pd.DataFrame:
+    """The rows of a summary that are of no one stock."""
+    shared = summary[summary["name"].isin(["mu", "phi", "jphi_mean", "krill_t"])]
+    columns = ["name", "low", "median", "high", "prior_low", "prior_high"]
+    return shared[columns].assign(mu_prior=prior)
+
+
+def sd_rows(problem: Problem) -> list[tuple[str, float, bool]]:
+    """The name and value of each sd, and whether it was estimated."""
+    space = problem.density.space
+    sds = {
+        f"colony {name}": (name, getattr(problem.colony_sizes, name)) for name in TUNED_OF_COLONIES
+    }
+    for kind, sd in zip(
+        space.roles.sharing.kinds, np.ravel(space.sizes.shared_growth_sd), strict=True
+    ):
+        sds[f"shared_growth_sd of {kind}"] = "shared_growth_sd", sd
+    for name in ("own_growth_sd", "recruitment_sd", "boundary_sd"):
+        sds[name] = name, getattr(space.sizes, name)
+    return [(label, float(sd), name not in problem.held) for label, (name, sd) in sds.items()]

@@ -1,0 +1,58 @@
+"""The fishery since the paper: where it fishes now, and what it took after the records by SSMU."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.scenarios.bundled import data_folder, has_usual_ssmus, usual_ssmus
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import Layout
+
+ASSUMED = "assumed"
+
+
+def has_recent_shares(layout: Layout) -> bool:
+    """Whether it has the usual SSMUs, and a summer then a winter or else no seasons."""
+    return has_usual_ssmus(layout) and layout.season_order in ((0,), (0, 1))
+
+
+def recent_shares(layout: Layout) -> np.ndarray:
+    """Shares of the catch of 2011-2015 [step of the year, ssmu]."""
+    if not has_recent_shares(layout):
+        raise InputError(
+            "The option 'recent' is for the 15 usual SSMUs and a summer then a winter, and "
+            f"{layout.name} has others. Give your own shares in a plan's `table`."
+        )
+    table = pd.read_csv(data_folder() / "catches" / "recent_shares.csv")
+    shares = table[["summer", "winter"]].to_numpy().T
+    return (shares if len(layout.seasons) == 2 else shares.sum(axis=0)[None]) / shares.sum()
+
+
+def with_later_catches(scenario: Scenario) -> tuple[Scenario, dict[int, str]]:
+    """The scenario with the bundled totals in each year that has no catch, and their statuses.
+
+    They are spread by the recent shares, within and outside Subarea 48.1. A year after the last
+    total is assumed to repeat it.
+    """
+    totals = pd.read_csv(data_folder() / "catches" / "later_totals.csv", dtype={"place": str})
+    years = range(max(totals["year"].min(), scenario.first_year), scenario.last_year + 1)
+    if not years:
+        return scenario, {}
+    shares, catch_t = recent_shares(scenario), scenario.recorded_catch_t
+    inside = np.array([area.subarea == "48.1" for area in usual_ssmus()])
+    by_year = np.zeros((scenario.n_years, *shares.shape))
+    by_year += 0 if catch_t is None else catch_t.reshape(by_year.shape)
+    statuses = {}
+    for year in (year for year in years if not by_year[year - scenario.first_year].any()):
+        own = totals[totals["year"] == min(year, totals["year"].max())].set_index("place")
+        total_t = own["catch_t"]["48"]
+        inside_t = own["catch_t"].get("48.1", total_t * shares[:, inside].sum())
+        by_year[year - scenario.first_year] = shares * np.where(
+            inside,
+            inside_t / shares[:, inside].sum(),
+            (total_t - inside_t) / shares[:, ~inside].sum(),
+        )
+        statuses[year] = own["status"]["48"] if year in own["year"].array else ASSUMED
+    return replace(scenario, recorded_catch_t=by_year.reshape(-1, scenario.n_ssmus)), statuses

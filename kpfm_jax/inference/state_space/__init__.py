@@ -1,0 +1,1 @@
+"""Fitting the state-space model: colonies, the mode, long chains and predictions."""

@@ -1,0 +1,199 @@
+"""Counts at colonies, each of which wanders from its stock.
+
+A log count is the stock's log abundance, plus the series' level, a colony effect, a year effect and
+noise. The colony effect is a random walk plus the running sum of an AR(1) drift. The year effect is
+shared by all the stock's colonies, as when snow keeps many adults from nesting.
+
+All of that is normal, so it is integrated out exactly. What is left is a quadratic in each stock's
+path, whose cost does not depend on the number of counts.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Integer
+
+from kpfm_jax.core.arrays import Array
+
+TYPICAL_COUNT = 1000.0  # the colony that the sds are stated for
+
+
+class ColonySizes(NamedTuple):
+    """Standard deviations of logs, for a colony of `TYPICAL_COUNT`."""
+
+    walk_sd: float = 0.1  # a year
+    drift_sd: float = 0.1  # a year
+    noise_sd: float = 0.1
+    year_sd: float = 0.1  # for a stock of any size
+    drift_years: float = 7.0  # the drift's memory
+    size_exponent: float = -0.2  # small colonies vary more
+
+    def wandering(self, lag: np.ndarray) -> np.ndarray:
+        """The variance of the change in a colony effect over `lag` years."""
+        rho = np.exp(-1 / self.drift_years)
+        summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
+        return self.walk_sd**2 * lag + self.drift_sd**2 * summed
+
+
+class Batch(NamedTuple):
+    """Series that have the same number of counts."""
+
+    row: Integer[np.ndarray, "series count"]  # in the table
+    stock: Integer[np.ndarray, "series"]  # among those with counts
+    year: Integer[np.ndarray, "series count"]  # from 0
+    log_value: Float[np.ndarray, "series count"]
+    stated_variance: Float[np.ndarray, "series count"]
+    log_size: Float[np.ndarray, "series"]  # over `TYPICAL_COUNT`
+    wanders: Float[np.ndarray, "series"]  # 0 for one that is most of its stock
+
+    def covariance(self, sizes: ColonySizes) -> np.ndarray:
+        """That of each later count's change from the series' first [series, count, count]."""
+        scale = np.exp(2 * sizes.size_exponent * self.log_size)[:, None]
+        noise = scale * sizes.noise_sd**2 + self.stated_variance
+        since = self.year[:, 1:] - self.year[:, :1]
+        apart = np.abs(since[:, :, None] - since[:, None, :])
+        over = sizes.wandering(np.arange(np.ptp(self.year) + 1))
+        first = over[np.abs(since)]
+        effect = (first[:, :, None] + first[:, None, :] - over[apart]) / 2
+        own = noise[:, 1:, None] * np.eye(since.shape[1])
+        return (scale * self.wanders[:, None])[..., None] * effect + noise[:, :1, None] + own
+
+    def changes(self, paths: np.ndarray) -> np.ndarray:
+        """Each later count's misfit less the first's, given log abundances [..., stock, year]."""
+        misfit = self.log_value - paths[..., self.stock[:, None], self.year]
+        return misfit[..., 1:] - misfit[..., :1]
+
+    def precision(self, sizes: ColonySizes) -> np.ndarray:
+        """That of the misfits [series, count, count], with each series' level left free."""
+        differences = _differences(self.year.shape[1])
+        return differences.T @ np.linalg.inv(self.covariance(sizes)) @ differences
+
+    def given_the_others(
+        self, sizes: ColonySizes, paths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each log count's mean [..., series, count] and sd, given the rest of its series."""
+        precision = self.precision(sizes)
+        own = np.einsum("sii->si", precision)
+        misfit = self.log_value - paths[..., self.stock[:, None], self.year]
+        return self.log_value - np.einsum("sij,...sj->...si", precision, misfit) / own, own**-0.5
+
+    def with_a_new_count(self, series: int, year: int) -> "Batch":
+        """One of its series, with a last count of no known value and the usual stated error."""
+        one = Batch(*(values[series : series + 1] for values in self))
+        return one._replace(
+            year=np.append(one.year, [[year]], axis=1),
+            log_value=np.append(one.log_value, [[0.0]], axis=1),
+            stated_variance=np.append(one.stated_variance, [[np.median(one.stated_variance)]], 1),
+        )
+
+
+class Quadratic(NamedTuple):
+    """The counts' log likelihood is -|root x - target|² / 2 and a constant, for each path x."""
+
+    root: Float[Array, "stock year year"]
+    target: Float[Array, "stock year"]
+
+    def residuals(self, paths: Array) -> Array:
+        """Independent standard normals, given log abundances [stock, year]."""
+        return ((self.root @ paths[..., None])[..., 0] - self.target).ravel()
+
+    def blurring(self, year_sd: float) -> np.ndarray:
+        """The factor [stock, year] by which year effects multiply each residual's variance."""
+        return 1 + year_sd**2 * (np.asarray(self.root) ** 2).sum(axis=2)
+
+    def with_year_effects(self, year_sd: float) -> "Quadratic":
+        """With those integrated out."""
+        scale = self.blurring(year_sd) ** -0.5
+        return Quadratic(scale[..., None] * self.root, scale * self.target)
+
+    def plus_year_effects(self, year_sd: float, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Given paths [..., stock, year], the mean of them plus their year effects; and G.
+
+        G is that mean's slope on the paths, and the covariance about it is year_sd² G.
+        """
+        root = np.asarray(self.root)
+        slope = np.linalg.inv(np.eye(root.shape[1]) + year_sd**2 * root.swapaxes(1, 2) @ root)
+        pulled = paths + year_sd**2 * np.einsum("sij,si->sj", root, self.target)
+        return np.einsum("sij,...sj->...si", slope, pulled, optimize=True), slope
+
+
+@dataclass(frozen=True)
+class Colonies:
+    """All the series of counts."""
+
+    batches: tuple[Batch, ...]
+    n_stocks: int
+    n_years: int
+
+    @classmethod
+    def of(
+        cls, rows: pd.DataFrame, counted: tuple[int, ...], years: range, steady: Collection[str]
+    ) -> Self:
+        """From rows of targets. The series named in `steady` have no colony effect."""
+        rows = rows.assign(row=np.arange(len(rows))).sort_values(["series", "year"])
+        stated = np.log(rows["high"] / rows["low"]) / 3.92
+        rows["variance"] = (stated**2).fillna(np.log1p(rows["cv"] ** 2)).fillna(0)
+        batches = []
+        for length, own in rows.groupby(rows.groupby("series")["year"].transform("size")):
+            row, stock, year, value, variance, series = (
+                own[name].to_numpy().reshape(-1, length)
+                for name in ("row", "stock", "year", "value", "variance", "series")
+            )
+            logs = np.log(value.astype(float))
+            batch = Batch(
+                row,
+                np.searchsorted(counted, stock[:, 0]),
+                year - years.start,
+                logs,
+                variance.astype(float),
+                logs.mean(axis=1) - np.log(TYPICAL_COUNT),
+                1.0 - np.isin(series[:, 0], list(steady)),
+            )
+            batches.append(batch)
+        return cls(tuple(batches), len(counted), len(years))
+
+    def with_trends(self) -> Iterator[Batch]:
+        """Those of two or more counts. One count alone tells only its series' level."""
+        return (batch for batch in self.batches if batch.year.shape[1] > 1)
+
+    def quadratic(self, sizes: ColonySizes) -> Quadratic:
+        """The likelihood of the stocks' paths."""
+        return self.given_year_effects(sizes).with_year_effects(sizes.year_sd)
+
+    def given_year_effects(self, sizes: ColonySizes) -> Quadratic:
+        """The likelihood of each path plus its year effects. The rows of a root are orthogonal."""
+        precision = np.zeros((self.n_stocks, self.n_years, self.n_years))
+        pull = np.zeros((self.n_stocks, self.n_years))
+        for batch in self.with_trends():
+            own = batch.precision(sizes)
+            stock, year = batch.stock[:, None], batch.year
+            np.add.at(precision, (stock[..., None], year[:, :, None], year[:, None, :]), own)
+            np.add.at(pull, (stock, year), np.einsum("sij,sj->si", own, batch.log_value))
+        values, vectors = np.linalg.eigh(precision)
+        kept = values > 1e-10 * values.max(axis=1, keepdims=True, initial=1.0)
+        scale = np.sqrt(np.where(kept, values, 1.0))
+        target = kept * np.einsum("sij,si->sj", vectors, pull) / scale
+        return Quadratic((kept * scale)[..., None] * vectors.swapaxes(1, 2), target)
+
+    def expected_log_likelihood(
+        self, sizes: ColonySizes, paths: np.ndarray, covariance: np.ndarray
+    ) -> float:
+        """Its mean, if paths plus year effects [stock, year] have this mean and covariance."""
+        total = 0.0
+        for batch in self.with_trends():
+            change, differences = batch.changes(paths), _differences(batch.year.shape[1])
+            at = batch.stock[:, None, None], batch.year[:, :, None], batch.year[:, None, :]
+            squares = change[:, :, None] * change[:, None, :]
+            squares += differences @ covariance[at] @ differences.T
+            own = batch.covariance(sizes)
+            total += (np.linalg.inv(own) * squares).sum()
+            total += np.linalg.slogdet(2 * np.pi * own)[1].sum()
+        return -total / 2
+
+
+def _differences(count: int) -> np.ndarray:
+    """Takes the first of so many values from each of the others."""
+    return np.hstack([-np.ones((count - 1, 1)), np.eye(count - 1)])
