@@ -29,6 +29,8 @@ from kpfm_jax.management.strategies import Observation as Observation
 from kpfm_jax.analyses.condition.run import TargetsGiven
 from kpfm_jax.analyses.condition.run import Conditioning
 from kpfm_jax.analyses.sample.run import Sampling
+from kpfm_jax.analyses.data.run import download_data as download_data
+from kpfm_jax.analyses.update.run import Update
 from kpfm_jax.analyses.sample.run import Callable
 from kpfm_jax.files.posterior import load_posterior as load_posterior
 from kpfm_jax.files.posterior import Posterior as Posterior
@@ -204,6 +206,35 @@ def sample(
     warmup: int | None = None,
     target_accept: float | None = None,
 ) -> Sampling: ...
+def update(
+    scenario: ScenarioSource | None = None,
+    targets: TargetsGiven = None,
+    *,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    data: object | None = None,
+    catches: object | None = None,
+    forcing: object | None = None,
+    last_year: int | None = None,
+    mu: float | None = None,
+    against_mu: float | Iterable[float] | None = None,
+    species: bool | None = None,
+    benchmarks: bool | None = None,
+    later_catches: bool | None = None,
+    hindcast: int | Iterable[int] | None = None,
+    predict: object | None = None,
+    quick: bool | None = None,
+    chains: int | None = None,
+    warmup: int | None = None,
+    transitions: int | None = None,
+    draws: int | None = None,
+    target_accept: float | None = None,
+    scheduler: str | None = None,
+    priors: Mapping[str, object] | None = None,
+    chance: Mapping[str, object] | None = None,
+    colonies: Mapping[str, object] | None = None,
+    errors: Mapping[str, object] | None = None,
+) -> Update: ...
 def numpyro_model(
     scenario: ScenarioSource = "joint",
     targets: TargetsGiven = None,

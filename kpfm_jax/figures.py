@@ -14,6 +14,11 @@ from kpfm_jax.report.figures.diagnostics import (
 )
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock, plot_predictive_bands
 from kpfm_jax.report.figures.maps import plot_risk_map
+from kpfm_jax.report.figures.present import (
+    plot_krill_history,
+    plot_risk_by_movement,
+    plot_stock_histories,
+)
 from kpfm_jax.report.figures.priors import plot_prior_and_posterior
 from kpfm_jax.report.figures.risk import (
     plot_health,
@@ -63,6 +68,7 @@ __all__ = [
     "plot_identifiability",
     "plot_indices",
     "plot_jitter",
+    "plot_krill_history",
     "plot_model_ranking",
     "plot_model_risks",
     "plot_predictive_bands",
@@ -73,6 +79,7 @@ __all__ = [
     "plot_resilience",
     "plot_responses",
     "plot_retrospective",
+    "plot_risk_by_movement",
     "plot_risk_by_scenario",
     "plot_risk_comparison",
     "plot_risk_map",
@@ -84,6 +91,7 @@ __all__ = [
     "plot_smom_statistics",
     "plot_smom_trajectories",
     "plot_ssmu_projection",
+    "plot_stock_histories",
     "plot_stocks_at_risk",
     "plot_sweeps",
     "plot_trajectory",

@@ -14,12 +14,15 @@ def flag(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
-_SCENARIO = "ms, ml, ns, nl, average, a Foosa file or a scenario folder."
+_SCENARIO = (
+    "ms, ml, ns, nl, average, a Foosa file or a scenario folder. `risk`, `project` and `advise` "
+    "also take present, the fit to today's data."
+)
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]
 Scenarios = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[SCENARIO]...", help=f"{_SCENARIO} Default: the first four."),
+    typer.Argument(metavar="[SCENARIO]...", help=f"{_SCENARIO} Default: ms, ml, ns and nl."),
 ]
 Out = Annotated[Path | None, flag("DIR", "Where results go. Default: results/COMMAND.")]
 Force = Annotated[bool, typer.Option("--force", help="Write into a folder with other results.")]
@@ -28,7 +31,10 @@ StudyFile = Annotated[Path | None, flag("FILE", "A study file. Flags override it
 
 Targets = Annotated[
     list[str] | None,
-    flag("NAME_OR_FILE", "benchmarks (the default), empirical, annual or a table. Repeatable."),
+    flag(
+        "NAME_OR_FILE",
+        "benchmarks (the default), empirical, annual, synoptic or a table. Repeatable.",
+    ),
 ]
 
 ParametersFile = Annotated[Path | None, flag("FILE", "A parameters.csv from `condition`.")]

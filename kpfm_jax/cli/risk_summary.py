@@ -72,3 +72,22 @@ def _cells(risks: "pd.DataFrame") -> dict[str, str]:
 def _brief(share: float) -> str:
     """A whole percentage, which reads 0% or 100% only if it is exactly that."""
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def show_movement(by_movement: "pd.DataFrame | None") -> None:
+    """Print how the risk at the first limit depends on krill movement, under a state-space fit."""
+    if by_movement is None:
+        return
+    unit = "tonnes" if "tonnes" in by_movement else "scale"
+    level = by_movement[unit].min()
+    rows = by_movement[(by_movement[unit] == level) & (by_movement["metric"] == "health")]
+    held = "held at " + rows["mu_median"].map("{:g}".format)
+    fitted = rows["mu_low"].map("{:.2f} to ".format) + rows["mu_high"].map("{:.2f}, ".format)
+    rows = rows.assign(
+        mu=held.where(rows["mu_prior"] == "held", fitted + rows["mu_prior"] + " prior")
+    )
+    worst = rows.pivot_table("risk", "mu", "option", aggfunc="max", sort=False).map(_brief)
+    amount = f"{level:,.0f} t" if unit == "tonnes" else f"scale {level:g}"
+    title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
+    if len(worst):
+        show_table(title, worst.rename_axis(columns=None).reset_index())

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.posterior import MAX_DRAWS, Posterior, evenly_ordered, load_posterior, numbered
 from kpfm_jax.files.scenarios.bundled import data_folder
@@ -17,7 +18,12 @@ from kpfm_jax.models.present.last_state import AXES
 from kpfm_jax.models.present.model import Present
 
 # The groups of the file that hold last states, by the prior of mu.
-STATE_GROUPS = {"uniform": "last_state", "log-uniform": "last_state_log_uniform"}
+STATE_GROUPS = {
+    "uniform": "last_state",
+    "log-uniform": "last_state_log_uniform",
+    "held": "last_state_mu_held",
+}
+_KEPT_BITS = np.uint32(0xFFFFFF00)  # five significant figures, which packs a quarter smaller
 _PACKED = {"dtype": "float32", "zlib": True, "complevel": 6, "shuffle": True}
 
 
@@ -44,9 +50,15 @@ def packed(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def states_group(states: Mapping[str, np.ndarray]) -> xr.Dataset:
+def states_group(states: Mapping[str, Array]) -> xr.Dataset:
     """Last states [chain, draw, ...] as a group of the file."""
-    variables = {name: (("chain", "draw", *AXES[name]), one) for name, one in states.items()}
+
+    def rounded(values: Array) -> np.ndarray:
+        return ((np.asarray(values, np.float32).view(np.uint32) + 0x80) & _KEPT_BITS).view(
+            np.float32
+        )
+
+    variables = {k: (("chain", "draw", *AXES[k]), rounded(one)) for k, one in states.items()}
     return packed(numbered(xr.Dataset(variables)))
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 GROUPS = ("whales", "seals", "penguins", "fish")
 GRAMS_PER_TONNE = 1e6
 SPECIES = ("adelie", "chinstrap", "gentoo")  # into which a penguin stock may be split
+PRESENT = "present"  # what tables call a state-space fit
 ALL_SCENARIOS = "all"  # what tables call their average
 
 StockName = tuple[str, int, str]

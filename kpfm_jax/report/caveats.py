@@ -4,12 +4,14 @@ from collections.abc import Iterable
 
 from kpfm_jax.core.notices import Kind, as_notice, listed
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
 from kpfm_jax.report.tables import optional, recorded_setting
 from kpfm_jax.report.words import capitalised
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
+QUICK, PRESENT_QUICK = "quick approximation", f"{PRESENT}_quick"
 
 
 class Caveats:
@@ -34,6 +36,9 @@ class Caveats:
         name = sampled_name(label)
         if label.endswith("_laplace"):
             return LAPLACE
+        told = {(warning.kind, warning.scenario) for warning in self._warnings}
+        if label == PRESENT_QUICK or (name == PRESENT and (Kind.APPROXIMATE, name) in told):
+            return QUICK
         if self._checks is not None:
             own = self._checks[self._checks["scenario"] == name]
             if label.endswith("_posterior"):
@@ -43,7 +48,6 @@ class Caveats:
             if not own["passed"][own["method"] != "laplace"].all():
                 return POOR_SAMPLE
         # A folder of risks alone knows its posterior's checks only by their warnings.
-        told = {(warning.kind, warning.scenario) for warning in self._warnings}
         return POOR_SAMPLE if (Kind.UNRELIABLE_SAMPLE, name) in told else ""
 
     def fit_notes(self, names: Iterable[str]) -> list[Note]:
@@ -74,6 +78,8 @@ class Caveats:
         reasons = {
             LAPLACE: "is a Laplace approximation, for a quick look only. It misses skew and "
             "limits: sample with NUTS before you quote it.",
+            QUICK: "is a quick approximation, from chains too short to rely on. Run `kpfm update` "
+            "without --quick before you quote it.",
             POOR_SAMPLE: "failed its sampling checks, so its results are unreliable. The "
             "warnings say what to try.",
         }
@@ -97,12 +103,16 @@ def is_smoms(results: Results, table: str) -> bool:
 
 def sampled_name(label: str) -> str:
     """The scenario behind a posterior's label in risk.csv."""
+    if label == PRESENT_QUICK:
+        return PRESENT
     return label.removesuffix("_laplace").removesuffix("_posterior")
 
 
 def posterior_words(label: str) -> str:
     """What a sentence calls a posterior."""
     name = sampled_name(label)
+    if name == PRESENT:
+        return "the present-day fit"
     return "the joint posterior" if name == "joint" else f"the posterior of {short(name)}"
 
 
@@ -119,7 +129,7 @@ def posterior_title(results: Results, name: str) -> str:
 
 def is_posterior(label: str) -> bool:
     """Whether a name in a table's `scenario` column is that of a posterior."""
-    return label == "joint" or sampled_name(label) != label
+    return label in ("joint", PRESENT) or sampled_name(label) != label
 
 
 def run_title(results: Results, label: str) -> str:

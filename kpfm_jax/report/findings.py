@@ -105,8 +105,8 @@ def _reason(ranking: Ranking) -> str:
 def _most_at_risk(risks: Risks, ranking: Ranking, option: str) -> str:
     stocks = ranking.stocks_under(option)
     named = [
-        f"{row.group} at {risks.area_name(row.area)} ({_stock_risk(row._asdict())})"
-        for row in stocks[stocks["risk"] > 0].head(3).itertuples()
+        f"{risks.stock_in_words(row)} ({_stock_risk(row.to_dict())})"
+        for _, row in stocks[stocks["risk"] > 0].head(3).iterrows()
     ]
     above = int(ranking.table["above_half"][option])
     count = f"; {counted(above, 'stock')} above 50% in all" if above > len(named) else ""
@@ -171,7 +171,7 @@ def _agreement(risks: Risks, main: Ranking, other: Ranking, basis: Basis) -> str
         spread = f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
     return (
         f"{verdict}. Under {quoted(first)}, the highest risk is {percent(worst['risk'])}{spread}, "
-        f"to {worst['group']} at {risks.area_name(worst['area'])}."
+        f"to {risks.stock_in_words(worst)}."
     )
 
 

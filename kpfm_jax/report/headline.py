@@ -12,6 +12,10 @@ from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import percent, quoted, span
 
 WITH_MOVEMENT, WITHOUT_MOVEMENT = ("ms", "ml"), ("ns", "nl")
+AS_FISHED = {
+    "recent": "With the catch spread as it was in 2011-2015",
+    "catch": "With the catch spread as it was in the past",
+}
 GLOSSES = {
     "demand": " (by predators' needs)",
     "stock": " (by krill biomass)",
@@ -23,11 +27,11 @@ WIDE = 0.25  # a gap in risk beyond which an average describes neither side
 def headline(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     """The risk to the stock most at risk, if the fleet fishes where it has; or at its worst."""
     table, main = ranking.table, risks.bases[0]
-    option = "catch" if "catch" in table.index else str(table["worst"].idxmax())
+    option = next((name for name in AS_FISHED if name in table.index), str(table["worst"].idxmax()))
     each = _worst_by_basis(risks, risks.members_of(main), level, option)
     worst = ranking.stocks_under(option).iloc[0]
-    how = "With the catch spread as it was in the past"
-    if option != "catch":
+    how = AS_FISHED.get(option, "")
+    if not how:
         how = f"Under {quoted(option)}" + ", the riskiest option" * (len(table) > 1)
     text = f"{how}, the stock most at risk has a chance of depletion of "
     details = []
@@ -87,7 +91,7 @@ def _by_scenario(each: dict[str, float], average: float) -> Paragraph:
 def _whose(risks: Risks, basis: Basis, worst: pd.Series) -> str:
     if worst["risk"] == 0:
         return "No trial depleted any stock."
-    text = f"{percent(worst['risk'])}, for {worst['group']} at {risks.area_name(worst['area'])}"
+    text = f"{percent(worst['risk'])}, for {risks.stock_in_words(worst)}"
     if basis.is_posterior:
         text += f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
     if basis.name == "joint" or basis.name.startswith("joint_"):

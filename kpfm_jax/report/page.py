@@ -21,11 +21,13 @@ from kpfm_jax.report.sections import (
     fits,
     maps,
     measures,
+    past,
     posterior,
     records,
     risk,
     sensitivity,
     smom,
+    today,
     trajectories,
 )
 
@@ -82,6 +84,8 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
     # The map comes first here, so that a mistake in its file shows at once.
     the_map = maps.section(results, map)
     sections = [
+        today.section(results),
+        past.section(results),
         answer.section(results),
         records.warnings_section(results),
         advice.section(results),

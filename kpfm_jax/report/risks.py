@@ -10,7 +10,7 @@ import pandas as pd
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.settings import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
-from kpfm_jax.models.places import ALL_SCENARIOS
+from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.caveats import (
     UNCONVERGED,
@@ -124,6 +124,7 @@ class Risks:
         self._saved_tonnage = optional(results, "tonnage")
         self.tonnage = None if self._saved_tonnage is None else self.levelled(self._saved_tonnage)
         self.table = self.levelled(required(results, "risk")).dropna(subset="risk")
+        self.table["species"] = self.table.get("species", "")
         if self.table.empty:
             raise InputError("risk.csv holds no risks. Run `kpfm risk` again.")
         self.options = list(self.table["option"].unique())
@@ -214,6 +215,10 @@ class Risks:
         tables = [self.table] if self.areas is None else [self.table, self.areas]
         numbers = {int(area) for table in tables for area in table["area"].dropna().unique()}
         return {area: self.area_name(area) for area in sorted(numbers)}
+
+    def stock_in_words(self, row: pd.Series) -> str:
+        """Such as "gentoo penguins at APW"."""
+        return f"{stock_words(row['group'], row['species'])} at {self.area_name(row['area'])}"
 
     def levels(self, unit: str) -> list[float]:
         """The limits that were run in this unit, from the lowest."""

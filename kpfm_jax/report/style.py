@@ -26,6 +26,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
 from kpfm_jax.core.arguments import checked
+from kpfm_jax.models.places import stock_words
+from kpfm_jax.report.words import capitalised
 
 WIDTH = 7.1  # inches: 180 mm, a journal's full page width
 INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"
@@ -226,11 +228,13 @@ def area_names(areas: pd.DataFrame | None) -> Callable[[Any], str]:
     return name
 
 
-def stock_names(areas: pd.DataFrame | None) -> Callable[[str, Any], str]:
-    """A function from a group and an SSMU's number to a label such as "Penguins, APW"."""
+def stock_names(areas: pd.DataFrame | None) -> Callable[..., str]:
+    """A function from a group, an SSMU's number and any species to, say, "Penguins, APW"."""
     area_name = area_names(areas)
 
-    def name(group: str, area: Any) -> str:
-        return group.capitalize() + ("" if pd.isna(area) else f", {short(area_name(area))}")
+    def name(group: str, area: Any, species: object = "") -> str:
+        return capitalised(stock_words(group, species)) + (
+            "" if pd.isna(area) else f", {short(area_name(area))}"
+        )
 
     return name

@@ -28,6 +28,14 @@ _NEEDED = {
     "posterior_summary": ("sample", "scenario name low median high prior_low prior_high"),
     "posterior_fit": ("sample", f"{_STOCK_YEAR} target kind {_PREDICTED}"),
     "posterior_history": ("sample", f"{_STOCK_YEAR} low median high start"),
+    "present_risk": ("run", "scenario option scale metric group area risk se"),
+    "risk_by_movement": ("risk present", "option scale metric risk mu_prior mu_median"),
+    "halving": ("risk present", "scenario option scale group area fished unfished"),
+    "present_history": ("update", f"{_STOCK_YEAR} species has_counts low median high"),
+    "present_krill": ("update", "year catch low median high"),
+    "present_change": ("update", "group area species has_counts cause low high mean"),
+    "present_shared": ("update", "name low median high prior_low prior_high mu_prior"),
+    "skill": ("update --hindcast YEARS", "cut group species counts mase coverage"),
 }
 
 

@@ -1,7 +1,6 @@
 """What a state-space posterior adds to the risks: their dependence on movement, and halving."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import jax
 import numpy as np
@@ -10,6 +9,9 @@ import pandas as pd
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.files.posterior import Posterior
+from kpfm_jax.files.present import STATE_GROUPS, present_model
+from kpfm_jax.inference.sample.posterior_tables import quantiles
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.trials import tables
@@ -20,9 +22,6 @@ from kpfm_jax.trials.metrics import is_finite
 from kpfm_jax.trials.projection import Outcome
 
 MOST_LEVELS = 4
-# The shares of the draws under the log-uniform prior at which the bands of mu meet. They are
-# narrow at the low end, where risk changes fastest.
-BAND_EDGES = (0.0, 0.03, 0.1, 0.25, 0.5, 0.75, 1.0)
 TRIALS_A_CHUNK = 256
 
 
@@ -36,58 +35,49 @@ def key_cells(cells: list[GridCell]) -> list[GridCell]:
 
 def risk_by_movement(
     model: Present,
-    log_uniform: Present,
+    posterior: Posterior,
     risk: pd.DataFrame,
     job: Job,
     cells: list[GridCell],
     settings: RiskSettings,
     engine: Engine,
 ) -> pd.DataFrame:
-    """The `risk` of `model` again under the other prior of mu, and within bands of mu.
+    """The `risk` of `model` again under the other prior of mu, and with mu held at some values."""
+    job, blocks = with_cells(job, [model], cells), list[pd.DataFrame]()
+    log_uniform = present_model(posterior, "log-uniform").last_states
+    mus = {"uniform": model.last_states["mu"], "log_uniform": log_uniform["mu"]}
+    others = [("log-uniform", replace(model, last_states=log_uniform))]
+    if STATE_GROUPS["held"] in posterior.data.children:
+        held = replace(model, last_states=present_model(posterior, "held").last_states)
+        mu = held.last_states["mu"]
+        others += [("held", held.with_members(mu == value)) for value in np.unique(mu)]
 
-    Given mu, the posterior is the same under both priors, so a band pools the draws of both.
-    """
-    own, other = (one.last_states["mu"] for one in (model, log_uniform))
-    pooled = {
-        k: np.concatenate([v, log_uniform.last_states[k]]) for k, v in model.last_states.items()
-    }
-    both, job = replace(model, last_states=pooled), with_cells(job, [model], cells)
-    starts = {split: projection_starts(both, split, both.size) for split in job.cases[0].unfished}
-
-    def of_members(members: np.ndarray, trials: int) -> pd.DataFrame:
-        taken = jax.tree.map(lambda x: x if x.shape[-1] == 1 else x[..., members], starts)
-        sums = run_grid(
-            job.with_each_case(projection_starts=taken),
-            range(trials),
-            settings,
-            engine,
-            "By movement",
-        )
-        return tables.risk_table([model], cells, sums, average=False)
-
-    def labelled(table: pd.DataFrame, prior: str, mu: np.ndarray, *ends: float) -> pd.DataFrame:
-        low, high = ends or np.quantile(mu, tables.INTERVAL)
-        inside = [np.mean((low <= one) & (one < high)) if ends else np.nan for one in (own, other)]
+    def labelled(table: pd.DataFrame, prior: str, mu: np.ndarray) -> pd.DataFrame:
+        ends = {f"mu_{name}": float(f"{x:.4g}") for name, x in quantiles(mu).items()}
+        below = {f"chance_below_if_{name}": np.mean(own < mu[0]) for name, own in mus.items()}
         return table.assign(
-            mu_prior=prior,
-            mu_low=low,
-            mu_median=np.median(mu),
-            mu_high=high,
-            draws=len(mu),
-            chance_if_uniform=inside[0],
-            chance_if_log_uniform=inside[1],
+            mu_prior=prior, **ends, draws=len(mu), **below if prior == "held" else {}
         )
 
-    whole = of_members(np.arange(model.size, both.size), settings.trials)
-    main = whole.drop(columns=["risk", "se"]).merge(risk[whole.columns])
-    blocks = [labelled(main[whole.columns], "uniform", own), labelled(whole, "log-uniform", other)]
-    mu = pooled["mu"]
-    edges = np.unique([mu.min(), *np.quantile(other, BAND_EDGES[1:-1]), np.nextafter(mu.max(), 2)])
-    for low, high in pairwise(edges):
-        if len(members := np.flatnonzero((low <= mu) & (mu < high))):
-            table = of_members(members, min(settings.trials, TRIALS_A_CHUNK))
-            blocks.append(labelled(table, "band", mu[members], low, high))
+    for prior, one in others:
+        trials = min(settings.trials, TRIALS_A_CHUNK) if prior == "held" else settings.trials
+        starts = {
+            # Every array keeps the axes that it has in the main run, so nothing is compiled again.
+            split: jax.tree.map(_as_wide, projection_starts(one, split, trials), main)
+            for split, main in job.cases[0].projection_starts.items()
+        }
+        own = job.with_each_case(projection_starts=starts)
+        sums = run_grid(own, range(trials), settings, engine, "Risk by krill movement")
+        table = tables.risk_table([model], cells, sums, average=False)
+        if not blocks:
+            main = table.drop(columns=["risk", "se"]).merge(risk[table.columns])[table.columns]
+            blocks.append(labelled(main, "uniform", mus["uniform"]))
+        blocks.append(labelled(table, prior, one.last_states["mu"]))
     return pd.concat(blocks, ignore_index=True)
+
+
+def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return values.repeat(2, axis=-1) if values.shape[-1] == 1 < like.shape[-1] else values
 
 
 @jax.jit

@@ -21,7 +21,6 @@ from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import PosteriorSource
-from kpfm_jax.files.present import present_model
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
@@ -99,8 +98,7 @@ def assess_risk(
         return found
     cells, by_movement = present.key_cells(cells), None
     if one.opposite_corner is not None:
-        other = present_model(posterior, "log-uniform")
-        by_movement = present.risk_by_movement(one, other, risk, job, cells, settings, engine)
+        by_movement = present.risk_by_movement(one, posterior, risk, job, cells, settings, engine)
     halving = present.halving(one, job, cells, settings.trials, engine)
     return replace(
         found, risk_by_movement=by_movement, halving=halving, past=past_tables(posterior)

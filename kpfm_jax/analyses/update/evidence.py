@@ -29,8 +29,8 @@ from kpfm_jax.inference.targets.loading import load_targets
 from kpfm_jax.inference.targets.rows import species_in
 from kpfm_jax.models.kpfm.predictor import with_movement
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.chance import ChanceSizes
-from kpfm_jax.models.present.model import PRESENT
 from kpfm_jax.models.present.state_space import PriorSizes
 
 MAX_PREDICTIONS = 100_000
@@ -58,7 +58,7 @@ class Evidence:
             one.model_dump(exclude_none=True) for one in (settings.chance, settings.colonies)
         )
         errors = settings.errors.model_dump()
-        catch_sd = errors.pop("catch_sd")
+        catch_sd, level_sd = errors.pop("catch_sd"), errors.pop("level_sd")
         assumed = Assumptions(
             PriorSizes(**settings.priors.model_dump()),
             ChanceSizes(**chance),
@@ -66,6 +66,7 @@ class Evidence:
             [*chance, *colonies],
             Errors(**errors),
             catch_sd,
+            level_sd,
             settings.species,
         )
         return make_problem(self.scenario, self.still, self.rows, assumed)
@@ -120,7 +121,7 @@ def _scenarios(
 ) -> tuple[Scenario, Scenario | None]:
     """By default, the predators of `ns` with krill anywhere between those of `ns` and `ms`."""
     if not (source is None or is_joint(source) or is_present(source)):
-        refuse_idle(settings, ("mu",), "on a scenario that has its own movement")
+        refuse_idle(settings, ("mu", "against_mu"), "on a scenario that has its own movement")
         return load_scenario(source), None
     still, moving = load_scenario("ns"), load_scenario("ms").parameters
     between = with_movement(moving, still.parameters, 1.0 if settings.mu is None else settings.mu)

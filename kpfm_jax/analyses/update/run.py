@@ -27,18 +27,20 @@ from kpfm_jax.inference.sample.posterior_tables import summary_table
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.state_space.chains import Lengths
-from kpfm_jax.inference.state_space.fit import Fit, Problem, fit_problem
+from kpfm_jax.inference.state_space.fit import Fit, Problem, fit_problem, with_mu_held
 from kpfm_jax.inference.state_space.implied import Implied, implied_by, reported_unknowns
 from kpfm_jax.inference.state_space.prediction import new_counts
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.models.kpfm.stored import scenarios_as_text
-from kpfm_jax.models.present.model import PRESENT
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.state_space import normal_of
 
 BARS = convergence.Bars(1.05, 200, 0.01, "--transitions")
 CHECKED = ("mu", "phi", "jphi_mean", "krill_t", "abundance")
 PRIOR_DRAWS = 400
-LOG_UNIFORM_SHARE = 0.5  # of the draws that are kept under the uniform prior
+# A short run with mu held has at most these lengths, and keeps so many draws from each chain.
+HELD, HELD_DRAWS = Lengths(2, 100, 400), 40
+LOG_UNIFORM_SHARE = 0.4  # of the draws that are kept under the uniform prior
 QUICK_WARNING = (
     f"The fit of {PRESENT} is a quick approximation, from chains too short to rely on. Run "
     "`kpfm update` without --quick before you quote it."
@@ -90,21 +92,34 @@ def update(
     problem, draws = fit.problem, settings.kept_draws(settings.quick)
     kept = fit.at(fit.kept(draws))
     points = np.concatenate(kept["points"])
+    short = Lengths(*map(min, HELD, lengths))
+    held = [
+        with_mu_held(fit, mu, short, settings.target_accept, seed, engine)
+        for mu in (settings.held_mus() if problem.still else ())
+    ]
     with progress_bar("Summing up", 1) as advance:
-        (posterior, implied, summary, checks), fitted = side_by_side(
-            lambda: _posterior(evidence, fit, draws, settings.quick, seed),
+        drawn, fitted = side_by_side(
+            lambda: _posterior(evidence, fit, held, draws, settings.quick, seed),
             lambda: tables.fit_table(problem, points),
         )
         advance(1)
+    posterior, implied, summary, checks = drawn
     each = [hindcast(evidence, cut, settings, seed, engine) for cut in cuts]
     hindcasts = pd.concat(each, ignore_index=True) if each else None
 
     past, method = summaries.past_tables(posterior), posterior.method
     history = tables.history_table(past.present_history, implied)
     usage = tables.usage_table(evidence.usage, problem.left_out)
+    checks, summary, fitted, history, usage = (
+        one.assign(method=method) for one in (checks, summary, fitted, history, usage)
+    )
     return Update(
         {PRESENT: posterior},
-        *(one.assign(method=method) for one in (checks, summary, fitted, history, usage)),
+        checks,
+        summary,
+        fitted,
+        history,
+        usage,
         problem.scenario.area_table().assign(scenario=posterior.label),
         past,
         tables.catch_table(problem.scenario, evidence.catch_statuses, implied),
@@ -116,7 +131,7 @@ def update(
 
 
 def _posterior(
-    evidence: Evidence, fit: Fit, draws: int, quick: bool, seed: int
+    evidence: Evidence, fit: Fit, held: list[Fit], draws: int, quick: bool, seed: int
 ) -> tuple[Posterior, Implied, pd.DataFrame, pd.DataFrame]:
     """The posterior, what its draws imply, their summary and their checks."""
     problem, space = fit.problem, fit.problem.density.space
@@ -145,6 +160,15 @@ def _posterior(
         groups[STATE_GROUPS["log-uniform"]] = states_group(under.last_state)
         its_summary = summary_table(PRESENT, unknowns, np.asarray(under.values), prior[:0])
         shared.append(tables.shared_table(its_summary, "log-uniform"))
+    if held:
+        each = [
+            implied_by(one.problem.density, one.at(one.kept(HELD_DRAWS))["points"]) for one in held
+        ]
+        states = {
+            name: np.concatenate([one.last_state[name] for one in each])
+            for name in implied.last_state
+        }
+        groups[STATE_GROUPS["held"]] = states_group(states)
     facts = state_space_facts(
         space.roles.sharing.counted,
         space.sizes,

@@ -10,7 +10,7 @@ from kpfm_jax.inference.state_space.implied import Implied
 from kpfm_jax.inference.state_space.mode import TUNED_OF_COLONIES
 from kpfm_jax.inference.state_space.prediction import like_the_observed
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.present.model import PRESENT
+from kpfm_jax.models.places import PRESENT
 
 DRAWS_FOR_THE_FIT = 200
 SHORT_BEYOND = 0.05  # of a year's recorded catch

@@ -34,7 +34,7 @@ from kpfm_jax.inference.targets.loading import are_interpolated
 from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.present.model import PRESENT
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings

@@ -17,7 +17,7 @@ from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.models.kpfm.model import JOINT, Kpfm
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
-from kpfm_jax.models.present.model import PRESENT
+from kpfm_jax.models.places import PRESENT
 
 
 def is_joint(source: object) -> bool:

@@ -9,7 +9,7 @@ from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.files.folder.layout import SETTINGS_FILE
 from kpfm_jax.files.folder.tables import read_areas
 from kpfm_jax.files.tabular.cells import key
-from kpfm_jax.models.places import Area, Layout
+from kpfm_jax.models.places import PRESENT, Area, Layout
 
 BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual", "synoptic")
 BUNDLED = ("ms", "ml", "ns", "nl")
@@ -34,7 +34,7 @@ def usual_ssmus() -> tuple[Area, ...]:
 
 def is_present(source: object, folder: Path = Path()) -> bool:
     """Whether a SCENARIO asks for the bundled posterior. A user's own of that name comes first."""
-    if not isinstance(source, str) or source.strip().lower() != "present":
+    if not isinstance(source, str) or source.strip().lower() != PRESENT:
         return False
     return not ((folder / source).is_file() or on_disk(folder / source / SETTINGS_FILE).exists())
 

@@ -9,7 +9,7 @@ path, whose cost does not depend on the number of counts.
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +19,9 @@ from jaxtyping import Float, Integer
 from kpfm_jax.core.arrays import Array
 
 TYPICAL_COUNT = 1000.0  # the colony that the sds are stated for
+OUTLYING = 3.0  # sds from what the rest of its series predicts
+STOCK_DRIFT_SD = 0.1  # allowed for in looking for outliers, which takes no account of the model
+MOST_OUTLIERS = 5  # in a series
 
 
 class ColonySizes(NamedTuple):
@@ -80,6 +83,23 @@ class Batch(NamedTuple):
         misfit = self.log_value - paths[..., self.stock[:, None], self.year]
         return self.log_value - np.einsum("sij,...sj->...si", precision, misfit) / own, own**-0.5
 
+    def with_outliers_widened(self, sizes: ColonySizes) -> "Batch":
+        """With more error on each outlier, such as a failed season, to make it just `OUTLYING`."""
+        alone = sizes._replace(
+            drift_sd=np.hypot(sizes.drift_sd, STOCK_DRIFT_SD),
+            noise_sd=np.hypot(sizes.noise_sd, sizes.year_sd),
+        )
+        batch = self._replace(wanders=np.ones_like(self.wanders))
+        flat = np.zeros((self.stock.max() + 1, self.year.max() + 1))
+        # The worst goes first, since it makes its neighbours look odd too.
+        for _ in range(MOST_OUTLIERS if self.year.shape[1] > 2 else 0):
+            mean, sd = batch.given_the_others(alone, flat)
+            distance = np.abs(self.log_value - mean) / sd
+            is_worst = np.arange(distance.shape[1]) == distance.argmax(axis=1)[:, None]
+            more = is_worst * sd**2 * ((distance / OUTLYING) ** 2 - 1).clip(0)
+            batch = batch._replace(stated_variance=batch.stated_variance + more)
+        return batch._replace(wanders=self.wanders)
+
     def with_a_new_count(self, series: int, year: int) -> "Batch":
         """One of its series, with a last count of no known value and the usual stated error."""
         one = Batch(*(values[series : series + 1] for values in self))
@@ -120,6 +140,14 @@ class Quadratic(NamedTuple):
         return np.einsum("sij,...sj->...si", slope, pulled, optimize=True), slope
 
 
+class Levels(NamedTuple):
+    """What is known of each stock's size, on which counts with a free level are silent."""
+
+    weights: Float[np.ndarray, "stock year"]  # of a mean over the years that were counted
+    log_abundance: Float[np.ndarray, "stock"]  # that mean
+    sd: float
+
+
 @dataclass(frozen=True)
 class Colonies:
     """All the series of counts."""
@@ -127,6 +155,7 @@ class Colonies:
     batches: tuple[Batch, ...]
     n_stocks: int
     n_years: int
+    levels: Levels | None = None
 
     @classmethod
     def of(
@@ -155,6 +184,10 @@ class Colonies:
             batches.append(batch)
         return cls(tuple(batches), len(counted), len(years))
 
+    def with_outliers_widened(self, sizes: ColonySizes) -> Self:
+        """See `Batch.with_outliers_widened`."""
+        return replace(self, batches=tuple(b.with_outliers_widened(sizes) for b in self.batches))
+
     def with_trends(self) -> Iterator[Batch]:
         """Those of two or more counts. One count alone tells only its series' level."""
         return (batch for batch in self.batches if batch.year.shape[1] > 1)
@@ -172,6 +205,10 @@ class Colonies:
             stock, year = batch.stock[:, None], batch.year
             np.add.at(precision, (stock[..., None], year[:, :, None], year[:, None, :]), own)
             np.add.at(pull, (stock, year), np.einsum("sij,sj->si", own, batch.log_value))
+        if self.levels is not None:
+            weights, mean, sd = self.levels
+            precision += weights[:, :, None] * weights[:, None, :] / sd**2
+            pull += weights * mean[:, None] / sd**2
         values, vectors = np.linalg.eigh(precision)
         kept = values > 1e-10 * values.max(axis=1, keepdims=True, initial=1.0)
         scale = np.sqrt(np.where(kept, values, 1.0))

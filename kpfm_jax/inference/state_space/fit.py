@@ -16,9 +16,9 @@ from kpfm_jax.inference.state_space import stocks
 from kpfm_jax.inference.state_space.chains import Lengths, run_chains, thinned
 from kpfm_jax.inference.state_space.colonies import Colonies, ColonySizes
 from kpfm_jax.inference.state_space.density import Density
-from kpfm_jax.inference.state_space.mode import linearised, tuned
+from kpfm_jax.inference.state_space.mode import FIRST_STEPS, descended, linearised, tuned
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.present.building import state_space
+from kpfm_jax.models.present.building import base_run, state_space
 from kpfm_jax.models.present.chance import ChanceSizes
 from kpfm_jax.models.present.species import split_by_species
 from kpfm_jax.models.present.state_space import PriorSizes, prior_weights
@@ -35,6 +35,7 @@ class Assumptions(NamedTuple):
     held: Collection[str]  # the sds that are not to be estimated
     errors: Errors
     catch_sd: float
+    level_sd: float
     by_species: bool
 
 
@@ -57,10 +58,11 @@ class Problem:
         return self.rows[self.rows["kind"] == "index"]
 
     def with_sizes(self, colonies: ColonySizes, chance: ChanceSizes) -> Self:
-        """The same with other sds."""
+        """The same with these sds, by which its outliers are judged."""
         space = replace(self.density.space, sizes=chance)
-        density = replace(self.density, counts=self.colonies.quadratic(colonies), space=space)
-        return replace(self, colony_sizes=colonies, density=density)
+        widened = self.colonies.with_outliers_widened(colonies)
+        density = replace(self.density, counts=widened.quadratic(colonies), space=space)
+        return replace(self, colonies=widened, colony_sizes=colonies, density=density)
 
 
 def make_problem(
@@ -75,9 +77,12 @@ def make_problem(
     counts = rows[rows["kind"] == "index"]
     counted = tuple(sorted(set(counts["stock"])))
     years = range(scenario.first_year, scenario.last_year + 1)
-    colonies = Colonies.of(counts, counted, years, stocks.most_of_their_stocks(scenario, counts))
+    steady = stocks.most_of_their_stocks(scenario, counts)
+    published = base_run(scenario.structure, (still or scenario).parameters)[1]
+    levels = stocks.levels_of(counts, counted, years, steady, published, assumed.level_sd)
+    colonies = replace(Colonies.of(counts, counted, years, steady), levels=levels)
     space = state_space(
-        scenario, still and still.parameters, counted, assumed.priors, assumed.chance
+        scenario, still.parameters if still else None, counted, assumed.priors, assumed.chance
     )
     if space.size > MAX_UNKNOWNS:
         raise InputError(
@@ -89,7 +94,7 @@ def make_problem(
         for term in all_terms()
         if term is not Counts and len(own := term.in_order(rows))
     )
-    quadratic = colonies.quadratic(assumed.colonies)
+    quadratic = colonies.with_outliers_widened(assumed.colonies).quadratic(assumed.colonies)
     density = Density(space, quadratic, terms, assumed.catch_sd, assumed.errors)
     left_out, held = placed[placed["reason"] != ""], tuple(sorted(assumed.held))
     return Problem(scenario, still, rows, left_out, colonies, assumed.colonies, density, held)
@@ -100,12 +105,13 @@ class Fit:
     """A problem with its estimated sds, and its chains."""
 
     problem: Problem
+    mode: np.ndarray
     chains: Arrays  # [chain, transition, ...]
 
     def kept(self, draws: int, prior: str = "uniform") -> Float[np.ndarray, "chain draw"]:
         """Which transitions make so many draws a chain, under this prior of mu."""
         space, points = self.problem.density.space, self.chains["points"]
-        if space.still is None:
+        if space.still is None or space.held_place >= 0:
             return thinned(np.ones(points.shape[:2]), draws)
         return thinned(prior_weights(space.mu_of(points))[prior], draws)
 
@@ -119,9 +125,8 @@ class Fit:
 def _tune(job: tuple[Density, Colonies, ColonySizes, tuple[str, ...]], _: None) -> Arrays:
     density, colonies = job[:2]
     mode, sizes, chance = tuned(*job)
-    density = replace(
-        density, counts=colonies.quadratic(sizes), space=replace(density.space, sizes=chance)
-    )
+    quadratic = colonies.with_outliers_widened(sizes).quadratic(sizes)
+    density = replace(density, counts=quadratic, space=replace(density.space, sizes=chance))
     found = {"mode": mode, "precision": linearised(density, mode).precision, "colonies": sizes}
     return {name: np.asarray(values) for name, values in (found | chance._asdict()).items()}
 
@@ -136,5 +141,24 @@ def fit_problem(
     problem = problem.with_sizes(ColonySizes(*found["colonies"].tolist()), chance)
     start = problem.density, found["mode"], found["precision"]
     return Fit(
-        problem, run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}")
+        problem,
+        found["mode"],
+        run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}"),
     )
+
+
+def _descend(density: Density, point: np.ndarray) -> Arrays:
+    mode, near = descended(density, point, FIRST_STEPS)
+    return {"mode": mode, "precision": near.precision}
+
+
+def with_mu_held(
+    fit: Fit, mu: float, lengths: Lengths, target_accept: float, seed: int, engine: Engine
+) -> Fit:
+    """The fit again, with the same sds, if movement were known to be `mu`."""
+    density, name = fit.problem.density, f"with mu held at {mu:g}"
+    density = replace(density, space=density.space.with_mu_held(mu))
+    (found,) = run_chunks(_descend, density, [fit.mode], engine, f"Finding the mode {name}")
+    start = density, found["mode"], found["precision"]
+    chains = run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}")
+    return Fit(replace(fit.problem, density=density), found["mode"], chains)

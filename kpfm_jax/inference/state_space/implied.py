@@ -58,6 +58,9 @@ def _of_one(density: Density, point: Array) -> Implied:
     space, normals = density.space, density.space.unpacked(point)
     history, shared = space.history(normals), space.shared_values(normals)
     prediction, given = density.prediction(history), history.parameters
+    # What is held at the scenario's values has no one value, and is reported as 0.
+    is_free = {"phi": space.priors.phi_sd > 0, "jphi_mean": space.priors.frees_jphi}
+    shared = {name: value * is_free.get(name, True) for name, value in shared.items()}
     abundance, krill_t = jnp.exp(prediction.log_abundance), jnp.exp(prediction.log_krill_t).sum(1)
     values = [
         jnp.array([*shared.values(), krill_t[-1]]),

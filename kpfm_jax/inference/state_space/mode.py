@@ -98,7 +98,8 @@ def tuned(
         sizes = _colony_sizes(colonies, first_sizes, sizes, held, near.paths, covariance)
         chance, point = _growth_sizes(density, first_chance, held, point, (root**2).sum(axis=1))
         space = replace(density.space, sizes=chance)
-        density = replace(density, counts=colonies.quadratic(sizes), space=space)
+        quadratic = colonies.with_outliers_widened(sizes).quadratic(sizes)
+        density = replace(density, counts=quadratic, space=space)
         point, near = descended(density, point, STEPS_A_ROUND)
     return point, sizes, density.space.sizes
 
@@ -169,5 +170,7 @@ def _growth_sizes(
         ["penguins" if k in SPECIES else k for k in density.space.roles.sharing.kinds]
     )
     for alike in groups == np.unique(groups)[:, None] if "shared_growth_sd" not in held else ():
-        shared_sd[alike] *= factor(shared[:, alike], (first.shared_growth_sd / shared_sd)[alike][0])
+        shared_sd[alike] *= factor(
+            shared[:, alike], float((first.shared_growth_sd / shared_sd)[alike][0])
+        )
     return sizes._replace(own_growth_sd=np.asarray(own_sd), shared_growth_sd=shared_sd), point

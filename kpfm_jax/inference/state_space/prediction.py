@@ -49,8 +49,8 @@ def paths_of(problem: Problem, points: np.ndarray, more_years: int, seed: int) -
         paths.append(_path(on_device, normals._replace(yearly=YearlyNormals(*yearly))))
     past, later = np.split(np.array(paths), [space.n_years], axis=2)
     mean, slope = problem.colonies.given_year_effects(sizes).plus_year_effects(sizes.year_sd, past)
-    normals = generator.standard_normal((space.n_years + more_years, *past.shape[:2]))
-    before, after = np.split(sizes.year_sd * np.moveaxis(normals, 0, 2), [space.n_years], axis=2)
+    draws = generator.standard_normal((space.n_years + more_years, *past.shape[:2]))
+    before, after = np.split(sizes.year_sd * np.moveaxis(draws, 0, 2), [space.n_years], axis=2)
     spread = np.einsum("sij,dsj->dsi", np.linalg.cholesky(slope), before, optimize=True)
     return np.concatenate([mean + spread, later + after], axis=2)
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.inference.state_space.colonies import Levels
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import SPECIES
 from kpfm_jax.models.present.species import SpeciesShares
@@ -63,3 +65,28 @@ def most_of_their_stocks(scenario: Scenario, counts: pd.DataFrame) -> list[str]:
     counted = sizes.groupby("stock")["largest"].transform("sum")
     whole = np.maximum(counted, speak / ADULTS_PER_COUNT)
     return list(sizes.index[sizes["largest"] > whole / 2])
+
+
+def levels_of(
+    counts: pd.DataFrame,
+    counted: tuple[int, ...],
+    years: range,
+    steady: list[str],
+    published: Array,
+    sd: float,
+) -> Levels:
+    """Each stock's size while it was counted: from a `steady` series, or else the `published` run.
+
+    Without this a stock could stand far above its Speak, with unexplained growth for recruits.
+    """
+    weights, means, sizes = np.zeros((len(counted), len(years))), [], colony_sizes(counts)
+    for position, stock in enumerate(counted):
+        own, largest = counts[counts["stock"] == stock], sizes["largest"][sizes["stock"] == stock]
+        if len(most := own[own["series"].isin(steady)]):
+            own, adults = most, ADULTS_PER_COUNT * most["value"] * largest.sum() / largest.max()
+        else:
+            path = np.asarray(published)[:, stock]
+            adults = path.clip(0.01 * path[0])[own["year"] - years.start]
+        np.add.at(weights[position], own["year"] - years.start, 1 / len(own))
+        means.append(np.log(adults).mean())
+    return Levels(weights, np.array(means), sd)

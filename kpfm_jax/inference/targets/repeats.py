@@ -44,8 +44,8 @@ class Repeats:
             first = next(iter(years.values()))[0][0]
             where = " ".join(map(str, first.covers or [first.area]))
             where = f"{first.area} to {first.covers[-1]}" if _is_long_run(first.covers) else where
-            of = f"{first.species or first.group} {where}"
-            label = f"{first.series or first.kind} ({of}, {source})"
+            name = first.series or first.kind
+            label = f"{name} ({first.species or first.group} {where}, {source})"
             used += [_merged(years[year])._replace(series=label) for year in sorted(years)]
         return used
 

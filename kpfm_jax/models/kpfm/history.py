@@ -1,5 +1,6 @@
 """The starting state, and the scan over the years of a scenario's forcing."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -117,9 +118,7 @@ def run_history(
     def one_year(state: State, outside: tuple[PyTree, Chance | None]) -> tuple[State, Record]:
         (forcing, luck), records = outside, []
         for index, season in enumerate(structure.season_order):
-            environment, boundary, wanted, gain = (
-                None if series is None else series[index] for series in forcing
-            )
+            environment, boundary, wanted, gain = jax.tree.map(itemgetter(index), forcing)
             wanted = jnp.zeros(structure.n_ssmus) if wanted is None else wanted
             drivers = Drivers(environment, boundary, wanted, growth=gain, softness=softness)
             drivers = drivers if luck is None else luck.acting_on(drivers, index == 0)

@@ -12,7 +12,7 @@ from kpfm_jax.models.places import Area, Monitor, Stock
 
 def scenarios_as_text(scenarios: list[Scenario]) -> str:
     """The scenarios as JSON."""
-    entries = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
+    entries: list[dict] = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
     for entry in entries:
         del entry["caveat"]
         entry["stocks"] = [{k: v for k, v in one.items() if v != ""} for one in entry["stocks"]]

@@ -31,7 +31,7 @@ def state_space(
 ) -> StateSpace:
     """The model in which these stocks have counts. Given `still`, movement is unknown."""
     base, structure = scenario.parameters, scenario.structure
-    breeds = (base.alpha > 0).any(axis=0)
+    breeds = np.asarray(base.alpha).max(axis=0) > 0
 
     def stocks_of(*groups: str) -> tuple[int, ...]:
         stocks = enumerate(scenario.stocks)
@@ -45,7 +45,7 @@ def state_space(
         skipped=-scenario.n_years % OWN_GROWTH_YEARS,
     )
     runs = [base] if still is None else [with_movement(base, still, mu_at(x)) for x in _PLACES]
-    each = np.array([_mean_log_success(structure, given) for given in runs])
+    each = np.array([base_run(structure, given)[0] for given in runs])
     typical = each
     if still is not None:
         typical = np.polyfit(_PLACES, each.reshape(len(each), -1), _DEGREE)
@@ -59,9 +59,11 @@ def state_space(
 
 
 @partial(jit_one_run, static_argnums=0)
-def _mean_log_success(structure: Structure, given: Parameters) -> Array:
-    by_step = log(run_history(structure, given)[1].success).clip(_LEAST_LOG_SUCCESS).mean(axis=0)
-    return by_step[np.argsort(structure.season_order)]
+def base_run(structure: Structure, given: Parameters) -> tuple[Array, Array]:
+    """With no chance or fishing: mean log success [season, stock], and adults [year, stock]."""
+    _, record = run_history(structure, given)
+    by_step = log(record.success).clip(_LEAST_LOG_SUCCESS).mean(axis=0)
+    return by_step[np.argsort(structure.season_order)], record.predators[:, 0]
 
 
 def carried_on(space: StateSpace, years: int) -> StateSpace:

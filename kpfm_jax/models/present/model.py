@@ -28,8 +28,6 @@ from kpfm_jax.models.present.chance import (
 )
 from kpfm_jax.models.present.last_state import parameters_at, start_from
 
-PRESENT = "present"
-
 
 class Carried(NamedTuple):
     """What a projection needs, to carry on the history's chance."""

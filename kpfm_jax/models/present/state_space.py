@@ -1,8 +1,8 @@
 """From standard normal unknowns to parameters and chance, and on to a history."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,7 @@ THRESHOLD_SOFTNESS = 0.1  # in log density; a hard fishing threshold would have 
 
 
 class PriorSizes(NamedTuple):
-    """Means and sds of logs; for phi, of its logit."""
+    """Means and sds of logs; for phi, of its logit. With no sd, the scenario's value stands."""
 
     phi_sd: Number = 1.5
     jphi_mean: Number = 0.0
@@ -42,6 +42,11 @@ class PriorSizes(NamedTuple):
     start_sd: Number = 1.0
     krill_region_sd: Number = 0.3
     krill_ssmu_sd: Number = 0.3
+
+    @property
+    def frees_jphi(self) -> Array | bool:
+        """Whether Jphi is unknown."""
+        return self.jphi_mean_sd + self.jphi_sd > 0
 
 
 class Normals(NamedTuple):
@@ -114,6 +119,7 @@ class StateSpace:
     sizes: ChanceSizes
     structure: Structure = field(metadata={"static": True})
     roles: Roles = field(metadata={"static": True})
+    held_place: float = -1.0  # on the prior of mu, from 0 to 1, if that is held
 
     @property
     def n_years(self) -> int:
@@ -139,16 +145,25 @@ class StateSpace:
         leaves, tree = jax.tree.flatten(self.zeros())
         ends = np.cumsum([leaf.size for leaf in leaves])
         pairs = zip(leaves, ends, strict=True)
-        return tree.unflatten([point[end - x.size : end].reshape(x.shape) for x, end in pairs])
+        return jax.tree.unflatten(
+            tree, [point[end - x.size : end].reshape(x.shape) for x, end in pairs]
+        )
 
     def mu_of(self, points: np.ndarray) -> np.ndarray:
         """Movement at each of some points [..., unknown], if it is unknown."""
         return np.asarray(mu_at(ndtr(points[..., 0].astype(float))))
 
+    def with_mu_held(self, mu: float) -> Self:
+        """The same with no doubt about movement. It needs no new compilation."""
+        return replace(self, held_place=float(ndtr(normal_of(mu))))
+
+    def _place(self, normals: Normals) -> Array:
+        return jnp.where(self.held_place < 0, ndtr(normals.mu.sum()), self.held_place)
+
     def shared_values(self, normals: Normals) -> dict[str, Array]:
         """mu, if it is unknown; phi; and the mean of the penguins' log Jphi."""
         priors = self.priors
-        return ({} if self.still is None else {"mu": mu_at(ndtr(normals.mu[0]))}) | {
+        return ({} if self.still is None else {"mu": mu_at(self._place(normals))}) | {
             "phi": jax.nn.sigmoid(priors.phi_sd * normals.phi[0]),
             "jphi_mean": priors.jphi_mean + priors.jphi_mean_sd * normals.jphi_mean[0],
         }
@@ -164,9 +179,9 @@ class StateSpace:
 
         stocks = np.arange(len(base.jphi))
         on_land = np.isin(stocks, roles.land_breeders)
-        phi = jnp.where(on_land & (base.alpha > 0), shared["phi"], base.phi)
-        jphi = jnp.exp(shared["jphi_mean"] + priors.jphi_sd * normals.jphi)
-        jphi = of_stocks(roles.penguins, jphi, base.jphi)
+        phi = jnp.where(on_land & (base.alpha > 0) & (priors.phi_sd > 0), shared["phi"], base.phi)
+        drawn = jnp.exp(shared["jphi_mean"] + priors.jphi_sd * normals.jphi)
+        jphi = jnp.where(priors.frees_jphi, of_stocks(roles.penguins, drawn, base.jphi), base.jphi)
 
         def log_effect_of_food(phi: Array, jphi: Array, log_success: Array) -> Array:
             """The log of y^(phi gamma) y'^Jphi in Eqs A.17-A.23."""
@@ -174,7 +189,7 @@ class StateSpace:
 
         # In a typical year a stock recruits as in the base scenario, but for its own multiplier.
         # So phi and Jphi set the response to food, and not the mean.
-        place = ndtr(normals.mu.sum())
+        place = self._place(normals)
         typical = reduce(lambda sum_, term: sum_ * place + term, self.typical_log_success)
         made_up = log_effect_of_food(base.phi, base.jphi, self.base_log_success)
         made_up -= log_effect_of_food(phi, jphi, typical)

@@ -14,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import ResultsSources
+from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, name_lines, percent_axis, wrapped
 from kpfm_jax.report.ranking import KRILL_RULE
@@ -142,13 +143,13 @@ def _by_stock(
     figure, rows = grid(counts, height, *labels, row_titles=titles, left=0.55, gap=0.4, right=0.4)
     firsts, highest = [row[0] for row in rows], risks.levels(unit)[-1]
     for panel, (option, own) in zip(chain(*rows), contents, strict=True):
-        wide = 100 * own.pivot(index=unit, columns=["group", "area"], values="risk")
+        wide = 100 * own.pivot(index=unit, columns=STOCK_COLUMNS, values="risk")
         last = wide.index[-1]
         # As in the paper, an option that stops at the trigger level gets an axis of its own.
         end = last if 0 < last < highest / 4 and len(wide) > 1 else highest
         _frame(panel, unit, end, 100, first=panel in firsts)
         panel.set_title(style.short(option, 20) + ("" if end == highest else " (short axis)"))
-        colours = [style.group_colour(group) for group, _ in wide]
+        colours = [style.group_colour(group) for group, *_ in wide]
         if len(wide) == 1:
             panel.scatter([last] * len(colours), wide.iloc[0], s=9, c=colours, alpha=0.8, lw=0)
         else:
@@ -157,7 +158,10 @@ def _by_stock(
         worst = wide.iloc[-1].nlargest(3)
         name_lines(
             panel,
-            [(risks.area_name(area), last, risk) for (_, area), risk in worst[worst >= 20].items()],
+            [
+                (risks.area_name(area), last, risk)
+                for (_, area, _), risk in worst[worst >= 20].items()
+            ],
         )
     groups = {group for _, own in contents for group in own["group"].unique()}
     style.legend(figure, style.group_handles(groups) + _mark_handles(risks, unit))

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import ResultsSources
+from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
 from kpfm_jax.report.layout import grid, wrapped
 from kpfm_jax.report.ranking import compared, rank
@@ -43,7 +44,7 @@ def plot_stocks_at_risk(results: ResultsSources, scenario: str | None = None) ->
     if not each:
         raise InputError("risk.csv holds no health risks to draw.")
     shown = pd.concat(each.values())
-    stocks = shown.groupby(["group", "area"])["risk"].max().nlargest(MOST_STOCKS).index
+    stocks = shown.groupby(STOCK_COLUMNS)["risk"].max().nlargest(MOST_STOCKS).index
     drawn = set(shown["option"])
     looks = {o: look for o, look in style.option_styles(risks.options).items() if o in drawn}
     names = [risks.stock_name(*stock) for stock in stocks]
@@ -61,7 +62,7 @@ def plot_stocks_at_risk(results: ResultsSources, scenario: str | None = None) ->
     handles = {}
     for panel, (level, own) in zip(chain(*rows), each.items(), strict=True):
         for index, (option, look) in enumerate(looks.items()):
-            dots = own[own["option"] == option].set_index(["group", "area"]).reindex(stocks)
+            dots = own[own["option"] == option].set_index(STOCK_COLUMNS).reindex(stocks)
             place = np.arange(len(stocks)) + 0.7 * ((index + 0.5) / len(looks) - 0.5)
             low, high = (100 * end for end in basis.interval(dots))
             panel.hlines(place, low, high, color=look["color"], linewidth=0.7)

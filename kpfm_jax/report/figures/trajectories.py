@@ -53,8 +53,8 @@ def plot_trajectory(results: ResultsSources) -> Figure:
             panel.set_ylim(0.9 * wide.min(axis=None), 1.1 * wide.max(axis=None))
             log_axis(panel)
         last = wide.iloc[-1].dropna().sort_values()
-        ends = dict.fromkeys([*last.index[:1], *last.index[-1:]])
-        name_lines(panel, [(name(a), wide.index[-1], last[a]) for a in ends])
+        ends = last.iloc[[0, -1][: len(last)]]
+        name_lines(panel, [(name(area), wide.index[-1], end) for area, end in ends.items()])
     style.legend(figure, style.group_handles(groups))
     return figure
 
@@ -212,7 +212,10 @@ def _yearly(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_area(yearly: pd.DataFrame, group: str) -> pd.DataFrame:
-    return yearly[yearly["group"] == group].pivot(index="year", columns="area", values="abundance")
+    """Abundance [year, stock], with each stock under its SSMU's number, which species share."""
+    own = yearly[yearly["group"] == group].assign(species=lambda rows: rows.get("species", ""))
+    wide = own.pivot(index="year", columns=["area", "species"], values="abundance")
+    return wide.droplevel("species", axis=1)
 
 
 def _lines(panel: Axes, wide: pd.DataFrame, group: str) -> None:

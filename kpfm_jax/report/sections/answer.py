@@ -4,6 +4,7 @@ import pandas as pd
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.blocks import (
     Block,
     Bullets,
@@ -24,6 +25,7 @@ from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
 
 FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
 OPTIONS = {
+    "recent": "as the catches of 2011-2015 were, and in the same seasons",
     "catch": "as past catches were",
     "demand": "by the predators' demand for krill",
     "stock": "by krill biomass",
@@ -34,6 +36,10 @@ OPTIONS = {
 NO_TONNES = (
     "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "
     "in each scenario. For what 620,000 t a year would do, run again with `--tonnes 620000`."
+)
+THE_PAPERS = (
+    "From here on, this page repeats the assessment of Watters et al. (2013). It starts from the "
+    "end of the paper's history, and not from today, and by default it rests on expert opinion."
 )
 _SPREAD = (
     "The chance of depletion of the stock most at risk, under each way of sharing the catch. Grey "
@@ -79,7 +85,10 @@ def section(results: Results) -> Section | None:
     caption = "The stocks most at risk, each named by the SSMU where it breeds. Bars are "
     caption += f"{main.interval_words}."
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
-    return Section("answer", "The answer", blocks)
+    if results.table("present_risk") is not None:
+        return Section("answer", "The paper's assessment", [Paragraph(THE_PAPERS), *blocks])
+    is_today = results.table("halving") is not None
+    return Section("answer", "The options compared" if is_today else "The answer", blocks)
 
 
 def by_scale_section(results: Results) -> Section | None:
@@ -178,7 +187,7 @@ def _option_table(risks: Risks, level: CatchLevel) -> PageTable:
             continue
         for option, row in ranking.table.iterrows():
             worst = ranking.stocks_under(str(option)).iloc[0]
-            stock = risks.stock_name(worst["group"], worst["area"]) if worst["risk"] else None
+            stock = risks.stock_name(*worst[STOCK_COLUMNS]) if worst["risk"] else None
             rows.append(
                 {
                     "Under": basis.title,

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, posterior_title
 from kpfm_jax.report.figures.fits import plot_predictive_bands
@@ -42,14 +43,22 @@ def section(results: Results) -> Section | None:
     if checks is None:
         return None
     frame = checks.filter(list(CHECKS)).rename(columns=CHECKS)
-    frame["Method"] = frame["Method"].replace({"nuts": "NUTS", "laplace": "Laplace approximation"})
+    frame["Method"] = frame["Method"].replace(
+        {"nuts": "NUTS", "laplace": "Laplace approximation", "short": "NUTS, a quick run"}
+    )
     caption = (
         "Sampling checks. A posterior passes if its chains agree (R-hat), it has enough effective "
         "draws, and few transitions diverge. An approximation cannot be checked, so never passes."
     )
     blocks: list[Block] = [PageTable(frame, caption, _FORMATS)]
     for name in checks["scenario"]:
-        blocks += _one(results, name)
+        # A state-space fit's paths and parameters have a section of their own.
+        has_own = name == PRESENT and results.table("present_history") is not None
+        blocks += (
+            [Paragraph(_coverage(required(results, "posterior_fit")))]
+            if has_own
+            else _one(results, name)
+        )
     return Section("posterior", "The posterior", blocks)
 
 
@@ -91,6 +100,9 @@ def _shared_parameters(summary: pd.DataFrame) -> list[Paragraph]:
 
 
 def _coverage(fit: pd.DataFrame) -> str:
+    fit = fit.dropna(subset="predicted_low")
+    if fit.empty:
+        return "No observation could be predicted from the others."
     inside = fit["target"].between(fit["predicted_low"], fit["predicted_high"])
     text = (
         f"{inside.sum():,} of the {counted(len(fit), 'observation')} ({percent(inside.mean())}) "

@@ -11,7 +11,7 @@ from kpfm_jax.report.tables import optional
 
 TERMS = {
     "SSMU": "A small-scale management unit: one of the areas among which the catch is shared.",
-    "Stock": "One group of predators that breeds in one SSMU.",
+    "Stock": "One group of predators, or one species of penguin, that breeds in one SSMU.",
 }
 RISK_TERMS = {
     "Trial": "One simulated future. A risk is the share of trials that go wrong.",

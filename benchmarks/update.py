@@ -1,0 +1,35 @@
+"""How the state-space fit grows with the number of counts."""
+
+import numpy as np
+import pandas as pd
+from harness import Measurement, kpfm, scratch
+
+SERIES, COUNTS_EACH = 300, 7
+
+
+def made_up_counts(series: int) -> pd.DataFrame:
+    """Colonies of three species in eight SSMUs, each species with a trend of its own."""
+    generator, rows = np.random.default_rng(0), []
+    trends = {"adelie": -0.03, "chinstrap": -0.01, "gentoo": 0.03}
+    for number in range(series):
+        species, area = [*trends][number % 3], (2, 3, 4, 5, 6, 7, 11, 12)[number % 8]
+        logs = generator.normal(7, 1) + generator.normal(trends[species], 0.15, 57).cumsum()
+        for year in generator.choice(57, COUNTS_EACH, replace=False):
+            count = np.exp(generator.normal(logs[year], 0.15))
+            rows.append((f"colony {number}", "penguins", species, area, 1970 + year, count))
+    return pd.DataFrame(rows, columns=["series", "group", "species", "area", "year", "value"])
+
+
+def measure() -> list[Measurement]:
+    """Whole commands, compilation included."""
+    runs = []
+    with scratch() as folder:
+        for series in (SERIES, 10 * SERIES):
+            made_up_counts(series).to_csv(folder / "counts.csv", index=False)
+            runs.append(kpfm("update", "--quick", "--targets", folder / "counts.csv"))
+    few, many = runs
+    return [
+        Measurement(f"kpfm update --quick, {SERIES * COUNTS_EACH:,} counts", few.seconds, "s", 180),
+        Measurement("Time with ten times the counts", many.seconds / few.seconds, "×", 10),
+        Measurement("Memory with ten times the counts", many.peak_mb / few.peak_mb, "×", 10),
+    ]

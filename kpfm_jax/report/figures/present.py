@@ -1,0 +1,111 @@
+"""A state-space fit: the paths of stocks and krill, and risk against krill movement."""
+
+import math
+from itertools import chain
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.results.opening import ResultsSources, open_results
+from kpfm_jax.models.places import stock_words
+from kpfm_jax.report import style
+from kpfm_jax.report.caveats import flagged, posterior_title
+from kpfm_jax.report.layout import grid, log_axis, percent_axis, wrapped, year_axis
+from kpfm_jax.report.risks import rows_at
+from kpfm_jax.report.tables import optional, required
+from kpfm_jax.report.today import Today, worst_health
+from kpfm_jax.report.words import capitalised
+
+SPECIES_COLOURS = {"adelie": "#0072B2", "chinstrap": "#882255", "gentoo": "#009E73"}
+LINEAR_BELOW = 0.01  # of mu, so that 0 has a place on a logarithmic axis
+
+
+@style.styled
+def plot_risk_by_movement(results: ResultsSources) -> Figure:
+    """The highest health risk of each option, if krill movement were known."""
+    today = Today(results)
+    if today.by_movement is None or "held" not in today.by_movement["mu_prior"].array:
+        raise InputError("These results have no runs with mu held. See `update --against-mu`.")
+    levels = sorted(today.levels[:2])
+    looks = style.option_styles(today.by_movement["option"])
+    band = Patch(color=style.PALE, label="Where the fit puts mu (90%)")
+    handles = [*style.option_handles(looks), band]
+    figure, (panels,) = grid(
+        [len(levels)],
+        2.2,
+        "Krill movement, mu (0: none; 1: drifting with the currents)",
+        "Chance of depletion (%)",
+        gap=0.25,
+        legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
+    )
+    for panel, level in zip(panels, levels, strict=True):
+        rows = rows_at(today.by_movement, level)
+        worst = worst_health(rows[rows["mu_prior"] == "held"], ["option", "mu_median"])
+        for option, own in worst.groupby("option", sort=False):
+            panel.plot(own["mu_median"], 100 * own["risk"], clip_on=False, **looks[str(option)])
+        fitted = rows[rows["mu_prior"] == "uniform"].iloc[0]
+        panel.axvspan(fitted["mu_low"], fitted["mu_high"], color=style.PALE, lw=0, zorder=0)
+        panel.set_xscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
+        panel.set_xticks([0, 0.01, 0.03, 0.1, 0.3, 1], ["0", "0.01", "0.03", "0.1", "0.3", "1"])
+        panel.set_xticks([], minor=True)
+        panel.set(
+            xlim=(-0.001, 1.15), title=flagged(f"Stock most at risk, {level.amount}", today.flaw)
+        )
+        percent_axis(panel, 100, labelled=panel is panels[0])
+    style.legend(figure, handles)
+    return figure
+
+
+@style.styled
+def plot_stock_histories(results: ResultsSources) -> Figure:
+    """The path of each stock but fish, with its 90% interval: a panel for each group and SSMU."""
+    results = open_results(results)
+    paths, name = (
+        required(results, "present_history"),
+        style.stock_names(optional(results, "areas")),
+    )
+    shown = paths[(paths["group"] != "fish") | paths["has_counts"]]
+    homes = list((shown if len(shown) else paths).groupby(["group", "area"], sort=False))
+    counts = wrapped(len(homes), 4)
+    titles = [posterior_title(results, paths["scenario"].iloc[0])] + [""] * (len(counts) - 1)
+    figure, rows = grid(counts, 1.05, "Year", "Adults", row_titles=titles, gap=0.45, legend_lines=2)
+    handles = {}
+    for panel, ((group, area), home) in zip(chain(*rows), homes, strict=True):
+        for species, own in home.groupby("species"):
+            colour = SPECIES_COLOURS.get(str(species), style.GREY)
+            line = "-" if own["has_counts"].iloc[0] else "--"
+            panel.fill_between(own["year"], own["low"], own["high"], color=colour, alpha=0.18, lw=0)
+            panel.plot(own["year"], own["median"], color=colour, linestyle=line, linewidth=1.1)
+            if species:
+                label = capitalised(stock_words(str(group), species))
+                handles[label] = Line2D([], [], color=colour, label=label)
+        low = max(home["low"].min(), 1e-6 * home["high"].max(), 1e-9)
+        panel.set(ylim=(0.8 * low, 1.25 * max(home["high"].max(), low)), title=name(group, area))
+        log_axis(panel)
+        year_axis(panel, home["year"].min(), home["year"].max())
+    others = [
+        Line2D([], [], color=style.GREY, label="Whole group, counted"),
+        Line2D([], [], color=style.GREY, linestyle="--", label="No counts"),
+    ]
+    style.legend(figure, [*(handles[label] for label in sorted(handles)), *others], 3)
+    return figure
+
+
+@style.styled
+def plot_krill_history(results: ResultsSources) -> Figure:
+    """Krill in all SSMUs at the end of each year's first step, with its 90% interval."""
+    results = open_results(results)
+    krill, colour = required(results, "present_krill"), style.GROUP_COLOURS["krill"]
+    title = posterior_title(results, krill["scenario"].iloc[0])
+    figure, ((panel,),) = grid(
+        [1], 1.8, "Year", "Krill (million t)", row_titles=[title], legend_lines=0
+    )
+    low, median, high = np.array(krill[["low", "median", "high"]]).T / 1e6
+    panel.fill_between(krill["year"], low, high, color=colour, alpha=0.2, lw=0)
+    panel.plot(krill["year"], median, color=colour)
+    panel.set_ylim(0, None)
+    year_axis(panel, krill["year"].min(), krill["year"].max())
+    return figure

@@ -1,0 +1,126 @@
+"""`kpfm data`, from a folder and from a server of our own on loopback."""
+
+import hashlib
+import shutil
+import socket
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pandas as pd
+import pytest
+from support import kpfm, shared
+
+import kpfm_jax as model
+from kpfm_jax.analyses.data import fetching
+from kpfm_jax.analyses.data.sources import SOURCES, Source
+
+CONTENT = b"year,count\n" * 500
+MADE_UP = Source("who/what", "abc", "a folder/n.csv", hashlib.sha256(CONTENT).hexdigest(), "", "")
+
+
+@pytest.fixture(autouse=True)
+def no_proxy(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@contextmanager
+def serving(files, cut_short=0):
+    """An address that serves these by path, and the list of requests. The first few are cut."""
+    asked = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            if self.path not in files:
+                return self.send_error(404)
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(files[self.path])))
+            self.end_headers()
+            return self.wfile.write(files[self.path][: 100 if len(asked) <= cut_short else None])
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", asked
+        finally:
+            server.shutdown()
+
+
+def test_the_sources_are_the_pinned_ones():
+    pinned = pd.read_csv(shared("observations/published/sources.csv"))
+    assert [(one.file, *one[:4]) for one in SOURCES] == list(pinned.itertuples(False, None))
+
+
+def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_path):
+    folder = shared("observations/published")
+    done = kpfm("data", "--from", folder, "--out", tmp_path / "a")
+    assert done.status == 0, done.err
+    for ours, theirs in {
+        "counts": ["penguin_nests", "fur_seal_pups"],
+        "krill": ["krill_density"],
+        "catches": ["krill_catches"],
+    }.items():
+        expected = pd.concat(pd.read_csv(folder.parent / f"{name}.csv") for name in theirs)
+        found = pd.read_csv(tmp_path / "a" / f"{ours}.csv")[expected.columns]
+        pair = (t.sort_values(list(t.columns), ignore_index=True) for t in (found, expected))
+        pd.testing.assert_frame_equal(*pair, check_dtype=False)
+    outlines = (tmp_path / "a" / "ssmus.geojson").read_bytes()
+    assert outlines == (folder.parent / "ssmu_polygons.geojson").read_bytes()
+    rows = pd.read_csv(tmp_path / "a" / "data_rows.csv").groupby("file")["rows"].sum()
+    assert rows["c1.csv"] == len(pd.read_csv(folder / "c1.csv"))
+    assert "CC BY 4.0" in (tmp_path / "a" / "credits.csv").read_text(encoding="utf-8")
+
+    with serving({f"/{one.file}": (folder / one.file).read_bytes() for one in SOURCES}) as (url, _):
+        assert kpfm("data", "--from", url, "--out", tmp_path / "b").status == 0
+    for name in ("counts.csv", "krill.csv", "catches.csv"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+
+
+def test_a_changed_file_in_a_folder_is_refused_and_nothing_is_written(tmp_path):
+    for one in SOURCES:
+        shutil.copyfile(shared(f"observations/published/{one.file}"), tmp_path / one.file)
+    (tmp_path / "c1.csv").write_bytes((tmp_path / "c1.csv").read_bytes() + b"\n")
+    done = kpfm("data", "--from", tmp_path, "--out", tmp_path / "out")
+    assert done.status == 2
+    assert "c1.csv is not the published file" in done.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_download_that_is_cut_short_is_repeated_and_a_whole_one_is_not(tmp_path):
+    with serving({"/n.csv": CONTENT}, cut_short=1) as (url, asked):
+        for _ in range(2):
+            assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+    assert len(asked) == 2
+
+
+def test_a_server_may_be_laid_out_as_github_is(tmp_path):
+    with serving({"/who/what/abc/a%20folder/n.csv": CONTENT}) as (url, _):
+        assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+
+
+@pytest.mark.parametrize(
+    ("files", "cut_short", "problem"),
+    [
+        ({"/n.csv": CONTENT}, 99, "was cut short"),
+        ({"/n.csv": CONTENT.upper()}, 0, "is not the published file"),
+        ({}, 0, "404"),
+    ],
+)
+def test_a_bad_download_is_named_and_not_kept(files, cut_short, problem, tmp_path):
+    with serving(files, cut_short) as (url, _), pytest.raises(model.InputError, match=problem):
+        fetching.fetch([MADE_UP], url, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_with_no_network_it_gives_every_address(tmp_path, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setattr(fetching, "GITHUB", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+        done = kpfm("data", "--out", tmp_path / "out")
+    assert done.status == 2
+    assert "no network" in done.err
+    assert all(one.address() in done.err for one in SOURCES)
