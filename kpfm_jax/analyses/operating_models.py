@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from kpfm_jax.files.posterior import Posterior, PosteriorSource, load_posterior,
 from kpfm_jax.files.present import bundled_present
 from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project
 from kpfm_jax.files.scenarios.bundled import is_present
-from kpfm_jax.files.scenarios.sources import ScenarioSource
+from kpfm_jax.files.scenarios.sources import PRESENT_IS_A_POSTERIOR, ScenarioSource
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.inference.settings import ProblemSettings
+from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.settings import ProjectionSettings
@@ -88,6 +89,15 @@ def models_to_project(
     for one in models:
         one.refuse_unusable([*settings.model_fields_set, *settings.noise.model_fields_set])
     return [_adjusted(one, settings) for one in models]
+
+
+def plain_kpfm(
+    source: ScenarioSource, settings: ProjectionSettings, parameters: TableSource | None = None
+) -> Kpfm:
+    """One scenario, for an analysis that runs its history and so can take no posterior."""
+    if is_present(source):
+        raise InputError(PRESENT_IS_A_POSTERIOR)
+    return cast(Kpfm, models_to_project([source], settings, parameters)[0])
 
 
 def posterior_of(

@@ -109,7 +109,8 @@ def test_counts_under_any_habits(tmp_path, habits, in_words):
 
 
 def test_counts_in_a_workbook_or_in_full_width_characters(tmp_path):
-    clean = counts_in(write(tmp_path / "a.csv", joined(COUNTS))).drop(columns=["source", "series"])
+    clean = counts_in(write(tmp_path / "a.csv", joined(COUNTS)))
+    clean = clean.drop(columns=["source", "series", "given_series"])
     wide = [["".join(chr(ord(c) + 0xFEE0) for c in cell if c != " ") for cell in r] for r in COUNTS]
     for path in (
         write_workbook(tmp_path / "a.xlsx", Counts=[["Title"], [], *COUNTS]),

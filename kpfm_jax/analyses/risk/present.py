@@ -1,6 +1,7 @@
 """What a state-space posterior adds to the risks: their dependence on movement, and halving."""
 
 from dataclasses import replace
+from itertools import starmap
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.core.progress import tracked
 from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import STATE_GROUPS, present_model
 from kpfm_jax.inference.sample.posterior_tables import quantiles
@@ -43,7 +45,7 @@ def risk_by_movement(
     engine: Engine,
 ) -> pd.DataFrame:
     """The `risk` of `model` again under the other prior of mu, and with mu held at some values."""
-    job, blocks = with_cells(job, [model], cells), list[pd.DataFrame]()
+    job = with_cells(job, [model], cells)
     log_uniform = present_model(posterior, "log-uniform").last_states
     mus = {"uniform": model.last_states["mu"], "log_uniform": log_uniform["mu"]}
     others = [("log-uniform", replace(model, last_states=log_uniform))]
@@ -59,7 +61,7 @@ def risk_by_movement(
             mu_prior=prior, **ends, draws=len(mu), **below if prior == "held" else {}
         )
 
-    for prior, one in others:
+    def of_one(prior: str, one: Present) -> pd.DataFrame:
         trials = min(settings.trials, TRIALS_A_CHUNK) if prior == "held" else settings.trials
         starts = {
             # Every array keeps the axes that it has in the main run, so nothing is compiled again.
@@ -69,11 +71,12 @@ def risk_by_movement(
         own = job.with_each_case(projection_starts=starts)
         sums = run_grid(own, range(trials), settings, engine, "Risk by krill movement")
         table = tables.risk_table([model], cells, sums, average=False)
-        if not blocks:
-            main = table.drop(columns=["risk", "se"]).merge(risk[table.columns])[table.columns]
-            blocks.append(labelled(main, "uniform", mus["uniform"]))
-        blocks.append(labelled(table, prior, one.last_states["mu"]))
-    return pd.concat(blocks, ignore_index=True)
+        return labelled(table, prior, one.last_states["mu"])
+
+    blocks = tracked(starmap(of_one, others), "Risk by krill movement", len(others))
+    keys = tables.cell_labels(model.name, cells)
+    main = keys.merge(risk)[blocks[0].columns.intersection(risk.columns)]
+    return pd.concat([labelled(main, "uniform", mus["uniform"]), *blocks], ignore_index=True)
 
 
 def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:

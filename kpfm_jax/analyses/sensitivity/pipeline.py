@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
-from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project
+from kpfm_jax.analyses.operating_models import models_to_fit
 from kpfm_jax.analyses.sensitivity.optimum import with_inputs
 from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
 from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
@@ -106,7 +106,7 @@ def prepare_pipeline(
     """Read and check every input, then balance and condition the unmoved scenario."""
     if targets is not None and not options.condition:
         raise InputError("`targets` has no effect without conditioning. Leave it out.")
-    scenario = cast(Kpfm, models_to_project(source, options)[0]).layout
+    scenario = plain_kpfm(source, options).layout
     balancer, balance, fit = None, None, None
     if options.balance:
         balancer = balancer_for(scenario, options)

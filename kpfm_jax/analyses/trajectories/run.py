@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ from kpfm_jax.analyses.operating_models import (
     ModelSettings,
     ModelSource,
     models_to_project,
+    plain_kpfm,
     posterior_of,
 )
 from kpfm_jax.analyses.trajectories.settings import RunSettings
@@ -32,7 +33,6 @@ from kpfm_jax.management.options import Level, Option, option_at, timing_of, tim
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
-from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.structure import Structure
@@ -74,7 +74,7 @@ def simulate(
     settings = ProjectionSettings.of(
         {"growth": growth, "fishing_threshold": fishing_threshold, "subarea_48_1": subarea_48_1}
     )
-    model = cast(Kpfm, models_to_project([scenario], settings, parameters)[0])
+    model = plain_kpfm(scenario, settings, parameters)
     scenario = model.layout
     structure, given, n = scenario.structure, scenario.parameters, scenario.n_ssmus
     steps, catch_t = len(given.environment), scenario.recorded_catch_t

@@ -17,7 +17,7 @@ from kpfm_jax.analyses.update.hindcasts import held_out, hindcast, skill_table
 from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.notices import listed, notify
-from kpfm_jax.core.progress import progress_bar
+from kpfm_jax.core.progress import progress_bar, tracked
 from kpfm_jax.core.runtime import side_by_side
 from kpfm_jax.files.posterior import FORMAT_VERSION, SHORT_RUN, Posterior, labelled, numbered
 from kpfm_jax.files.present import STATE_GROUPS, packed, state_space_facts, states_group
@@ -93,10 +93,9 @@ def update(
     kept = fit.at(fit.kept(draws))
     points = np.concatenate(kept["points"])
     short = Lengths(*map(min, HELD, lengths))
-    held = [
-        with_mu_held(fit, mu, short, settings.target_accept, seed, engine)
-        for mu in (settings.held_mus() if problem.still else ())
-    ]
+    mus = settings.held_mus() if problem.still else []
+    each_held = (with_mu_held(fit, mu, short, settings.target_accept, seed, engine) for mu in mus)
+    held = tracked(each_held, "Short runs with mu held", len(mus)) if mus else []
     with progress_bar("Summing up", 1) as advance:
         drawn, fitted = side_by_side(
             lambda: _posterior(evidence, fit, held, draws, settings.quick, seed),

@@ -33,6 +33,11 @@ __all__ = [
     "save_scenario",
 ]
 
+PRESENT_IS_A_POSTERIOR = (
+    "`present` is a posterior, which only `risk`, `project` and `advise` take, with KPFM. To fit "
+    "it again, use `kpfm update`."
+)
+
 ScenarioSource = str | Path | Scenario
 ScenarioSources = ScenarioSource | Sequence[ScenarioSource] | None
 
@@ -178,10 +183,7 @@ def _locate(source: str | Path) -> Path | None:
             )
         return None if name == AVERAGE else bundled
     if is_present(source):
-        raise InputError(
-            "`present` is a posterior, which only `risk`, `project` and `advise` take, with KPFM. "
-            "To fit it again, use `kpfm update`."
-        )
+        raise InputError(PRESENT_IS_A_POSTERIOR)
     path = on_disk(path)
     if not name or not path.exists():
         raise InputError(

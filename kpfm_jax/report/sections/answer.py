@@ -59,8 +59,10 @@ def section(results: Results) -> Section | None:
     boxes = FindingBoxes([finding(risks, level, ranking) for level, ranking in ranked.items()])
     notes = risks.notes(risks.bases)
     level, ranking = next(iter(ranked.items()))
+    # Today's headline stands in a section of its own.
+    is_today = results.table("halving") is not None and results.table("present_risk") is None
     if level.unit == "tonnes":
-        lead: list[Block] = [FindingBoxes([headline(risks, level, ranking)])]
+        lead: list[Block] = [] if is_today else [FindingBoxes([headline(risks, level, ranking)])]
         if table := table_by_scenario(risks, list(ranked)):
             lead += [table, Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD)]
         lead += [Heading("Which way of sharing the catch is least risky?"), boxes]
@@ -87,7 +89,6 @@ def section(results: Results) -> Section | None:
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
     if results.table("present_risk") is not None:
         return Section("answer", "The paper's assessment", [Paragraph(THE_PAPERS), *blocks])
-    is_today = results.table("halving") is not None
     return Section("answer", "The options compared" if is_today else "The answer", blocks)
 
 

@@ -56,7 +56,8 @@ def section(results: Results) -> Section | None:
         Picture(
             "krill_history",
             plot_krill_history(results),
-            f"Krill in all SSMUs: the median and 90% interval.{catches}",
+            "Krill in all SSMUs: the median and 90% interval. Before the first survey, the level "
+            f"and any fall in it are the scenario's assumption.{catches}",
         ),
         Paragraph(
             "It is whatever change in the counts krill and fishing do not account for, such as "
@@ -76,11 +77,14 @@ def _change_table(results: Results, title: str) -> PageTable:
     change, name = required(results, "present_change"), stock_names(optional(results, "areas"))
     shown = change[(change["group"] != "fish") | change["has_counts"]]
     factors = np.exp(shown.pivot_table("mean", STOCK_COLUMNS, "cause", sort=False))
+    factors = factors.reindex(pd.MultiIndex.from_frame(shown[STOCK_COLUMNS].drop_duplicates()))
     frame = factors.reindex(columns=list(CAUSES)).rename(columns=CAUSES).reset_index(drop=True)
     frame.insert(0, "Stock", [name(*stock) for stock in factors.index])
     caption = (
         f"{title}. The four factors multiply to the whole; below 1 is a fall. Own dynamics is the "
-        "change with the first year's krill supply. present_change.csv has the intervals."
+        "change with the first year's krill supply. The krill factor includes any fall in that "
+        "supply that the scenario assumes, which unexplained growth may then offset. "
+        "present_change.csv has the intervals."
     )
     return PageTable(frame, caption, dict.fromkeys(CAUSES.values(), ".2f"), folded=True)
 

@@ -20,7 +20,7 @@ from kpfm_jax.report.headline import AS_FISHED
 from kpfm_jax.report.risks import rows_at
 from kpfm_jax.report.tables import optional, recorded_setting, required
 from kpfm_jax.report.today import Today, worst_health
-from kpfm_jax.report.words import capitalised, counted, number, percent, quoted
+from kpfm_jax.report.words import capitalised, counted, percent, quoted
 
 MOST_STOCKS = 12
 LIKELY = 0.25  # a chance of halving that is worth a mention
@@ -51,9 +51,12 @@ def section(results: Results) -> Section | None:
 def _headline(today: Today, worst: pd.Series, span: str) -> Finding:
     how = AS_FISHED.get(today.option, f"Under {quoted(today.option)}")
     text = f"{how}, the stock most at risk has a chance of depletion of {percent(worst['risk'])}"
-    details = []
+    details, paths = [], required(today.results, "present_history")
     if worst["risk"] > 0:
-        details.append(Paragraph(f"{today.stock_name(*worst[STOCK_COLUMNS])}.", "Most at risk."))
+        own = paths[(paths[STOCK_COLUMNS] == worst[STOCK_COLUMNS]).all(axis=1)]
+        uncounted = "" if own["has_counts"].any() else " The fit has no counts of this stock."
+        whose = f"{today.stock_name(*worst[STOCK_COLUMNS])}.{uncounted}"
+        details.append(Paragraph(whose, "Most at risk."))
     if today.by_movement is not None:
         details += _movement(today.at_the_answer(today.by_movement))
     halving = today.at_the_answer(today.halving)
@@ -66,7 +69,7 @@ def _headline(today: Today, worst: pd.Series, span: str) -> Finding:
         )
         details.append(Paragraph(sentence, "A low risk does not mean safe stocks."))
     details.append(Paragraph("Below 75% of what it would have been with no fishing.", "Depleted."))
-    level, first = today.level, required(today.results, "present_history")["year"].max() + 1
+    level, first = today.level, paths["year"].max() + 1
     context = f"{capitalised(level.amount)} for {span}, from {first}"
     topic = f"At the {level.benchmark}" if level.benchmark else f"At {level.amount}"
     return Finding(topic, flagged(context, today.flaw), text, details)
@@ -78,14 +81,14 @@ def _movement(rows: pd.DataFrame) -> list[Paragraph]:
         worst[worst["mu_prior"] == name].iloc[0] for name in ("uniform", "log-uniform")
     )
     text = (
-        f"The fit puts it at {number(fitted['mu_low'])} to {number(fitted['mu_high'])} of the "
+        f"The fit puts it at {fitted['mu_low']:.2g} to {fitted['mu_high']:.2g} of the "
         "currents' full rate (90% interval), from indirect evidence. Under a prior that favours "
         f"weak movement, the chance is {percent(other['risk'])}."
     )
     held = worst[worst["mu_prior"] == "held"].sort_values("mu_median").head(3)
     if len(held):
-        each = [f"{percent(row.risk)} at {row.mu_median:g}" for row in held.itertuples()]
-        text += f" If movement were known, it would be about {listed(each)}."
+        each = [f"{percent(row.risk)} at a rate of {row.mu_median:g}" for row in held.itertuples()]
+        text += f" If movement were known, the chance would be about {listed(each)}."
     return [Paragraph(text, "This rests on krill movement.")]
 
 

@@ -73,6 +73,7 @@ def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     [
         ("risk present ms", "Give it alone"),
         ("simulate present", "`present` is a posterior"),
+        ("sensitivity local present", "`present` is a posterior"),
         ("condition present", "`present` is a posterior"),
         ("risk present --model smom", "`present` is a posterior"),
     ],
