@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
-from kpfm_jax.analyses.operating_models import models_to_fit
+from kpfm_jax.analyses.operating_models import models_to_fit, plain_kpfm
 from kpfm_jax.analyses.sensitivity.optimum import with_inputs
 from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
 from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
