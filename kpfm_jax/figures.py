@@ -13,6 +13,7 @@ from kpfm_jax.report.figures.diagnostics import (
     plot_self_test,
 )
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock, plot_predictive_bands
+from kpfm_jax.report.figures.krill_surveys import plot_krill_surveys
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.figures.present import (
     plot_krill_history,
@@ -69,6 +70,7 @@ __all__ = [
     "plot_indices",
     "plot_jitter",
     "plot_krill_history",
+    "plot_krill_surveys",
     "plot_model_ranking",
     "plot_model_risks",
     "plot_predictive_bands",

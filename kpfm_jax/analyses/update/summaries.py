@@ -63,7 +63,7 @@ def past_tables(posterior: Posterior) -> PastTables:
     change = with_bands(causes.merge(stocks, how="cross"), "change")
     return PastTables(
         with_bands(years.merge(stocks, how="cross"), "abundance"),
-        with_bands(years.assign(catch=years["year"].map(statuses).fillna("")), "krill_t"),
+        with_bands(years.assign(catch=[statuses.get(y, "") for y in years["year"]]), "krill_t"),
         change.assign(mean=stored["mean_change"].to_numpy().astype(float).ravel()),
         pd.DataFrame(facts["sds"], columns=["name", "value", "estimated"]),
         pd.DataFrame(facts["shared"]),

@@ -61,8 +61,9 @@ def catch_table(scenario: Scenario, statuses: dict[int, str], implied: Implied) 
         recorded_t = scenario.recorded_catch_t.reshape(scenario.n_years, -1).sum(axis=1)
     years = range(scenario.first_year, scenario.last_year + 1)
     table = pd.DataFrame({"year": years, "recorded_t": recorded_t})
-    by_ssmu = pd.Series(np.where(recorded_t > 0, "by SSMU", "none"))
-    table["status"] = table["year"].map(statuses).fillna(by_ssmu)
+    table["status"] = list(
+        map(statuses.get, years, np.where(recorded_t > 0, "by SSMU", "none").tolist())
+    )
     table = table.assign(**quantiles(np.concatenate(implied.caught_t), "caught_t_"))
     if len(short := table["year"][table["caught_t_median"] < (1 - SHORT_BEYOND) * recorded_t]):
         text = (

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
@@ -86,7 +87,9 @@ def plot_predictive_bands(results: ResultsSources, scenario: str | None = None) 
     results = open_results(results)
     name, fit = of_scenario(required(results, "posterior_fit"), scenario)
     _, history = of_scenario(required(results, "posterior_history"), name)
-    fit = fit.merge(history[[*STOCK, "year", "median", "start"]], on=[*STOCK, "year"])
+    fit = _of_predators(fit).merge(
+        history[[*STOCK, "year", "median", "start"]], on=[*STOCK, "year"]
+    )
     # An index has units of its own. The posterior's median for it is put on the stock's line.
     unit = fit["start"] * (fit["predicted_median"] / fit["median"]).where(fit["kind"] == "index", 1)
     ends = ("predicted_low", "predicted_high")
@@ -100,11 +103,17 @@ def plot_predictive_bands(results: ResultsSources, scenario: str | None = None) 
     return figure
 
 
+def _of_predators(fit: pd.DataFrame) -> pd.DataFrame:
+    if (fit["group"] == "krill").all():
+        raise InputError("Only krill surveys were fitted. `plot_krill_surveys` draws them.")
+    return fit[fit["group"] != "krill"]
+
+
 def _fit_as_ratios(results: Results) -> pd.DataFrame:
     """Each observation as a ratio to its stock's start. An index is put at its fitted scale."""
     keys = ["scenario", *STOCK, "year"]
     history = required(results, "fitted_history")[[*keys, "ratio"]]
-    fit = required(results, "fit").merge(history, on=keys)
+    fit = _of_predators(required(results, "fit")).merge(history, on=keys)
     unit = fit["model"] / fit["ratio"]
     return fit.assign(**{column: fit[column] / unit for column in ("target", "low", "high")})
 

@@ -37,13 +37,13 @@ def section(results: Results) -> Section | None:
         *caveats.fit_notes(summary["scenario"]),
         Paragraph(_overview(results, summary, fit)),
         _summary_table(results, summary),
-        Picture(
-            "fits",
-            plot_fits(results),
-            "Fitted histories and their targets. On this scale 0.69 is a doubling and −0.69 a "
-            "halving. Compare Figures B1 to B4 of Watters et al. (2013).",
-        ),
     ]
+    if (fit["group"] != "krill").any():
+        caption = (
+            "Fitted histories and their targets. On this scale 0.69 is a doubling and −0.69 a "
+            "halving. Compare Figures B1 to B4 of Watters et al. (2013)."
+        )
+        blocks.append(Picture("fits", plot_fits(results), caption))
     for name in fit["scenario"][fit["kind"] == "index"].unique():
         caption = "Stock by stock. Each series of counts is put on the scale that fits it best."
         blocks.append(Picture(f"fits_{name}", plot_fits_by_stock(results, name), caption))

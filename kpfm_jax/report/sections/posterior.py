@@ -78,14 +78,18 @@ def _one(results: Results, name: str) -> list[Block]:
             "is the prior's. Axes that span a wide range are logarithmic.",
         ),
         Paragraph(_coverage(fit)),
-        Picture(
-            f"predictive_bands_{name}",
-            plot_predictive_bands(results, name),
-            "Histories through the targets. Shading is the uncertainty in the parameters. Upright "
-            "bars add observation error: about nine targets in ten should lie on theirs.",
-        ),
+        *([_bands(results, name)] if (fit["group"] != "krill").any() else []),
         PageTable(frame.rename(columns=SUMMARY), f"{title}: each unknown.", _FORMATS, folded=True),
     ]
+
+
+def _bands(results: Results, name: str) -> Picture:
+    return Picture(
+        f"predictive_bands_{name}",
+        plot_predictive_bands(results, name),
+        "Histories through the targets. Shading is the uncertainty in the parameters. Upright "
+        "bars add observation error: about nine targets in ten should lie on theirs.",
+    )
 
 
 def _shared_parameters(summary: pd.DataFrame) -> list[Paragraph]:

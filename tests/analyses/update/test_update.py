@@ -29,7 +29,7 @@ BRIEF = {"chains": 2, "warmup": 30, "transitions": 30}
 
 
 def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp_path):
-    pd.read_csv(COUNTS)[["series", "group", "area"]][:1].assign(year=2030).to_csv(
+    pd.read_csv(COUNTS, comment="#")[["series", "group", "area"]][:1].assign(year=2030).to_csv(
         tmp_path / "wanted.csv", index=False
     )
     command = ["update", SCENARIO, "--targets", COUNTS, "--predict", tmp_path / "wanted.csv"]
@@ -58,7 +58,7 @@ def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp
 
 
 def test_later_counts_do_not_change_a_hindcast_and_nor_does_a_cluster():
-    counts = pd.read_csv(COUNTS)
+    counts = pd.read_csv(COUNTS, comment="#")
     changed = counts.assign(value=counts["value"] * np.where(counts["year"] > 2012, 3, 1))
     here = model.update(SCENARIO, counts, hindcast=2012, quick=True, **BRIEF)
     with cluster_of(1) as (cluster, _):
@@ -85,7 +85,8 @@ def test_real_counts_are_hindcast_better_than_by_repeating_the_last(data):
     assert overall["mase"].mean() <= 1.0
     assert 0.85 <= overall["coverage"].mean() <= 0.95
     catches = found.posterior_catches
-    assert_allclose(catches["caught_t_median"], catches["recorded_t"], rtol=0.01)
+    # The likelihood gives each year's catch an sd of 5%.
+    assert_allclose(catches["caught_t_median"], catches["recorded_t"], rtol=0.05)
 
 
 def simulated(problem, sizes, generator):
