@@ -17,6 +17,7 @@ from kpfm_jax.files.results import saving
 from kpfm_jax.files.results.manifest import Manifest, new_manifest, read_manifests, warnings_of
 from kpfm_jax.files.results.saving import Result
 
+OF_THE_PAST = [f"present_{name}" for name in ("history", "krill", "change", "sds", "shared")]
 # How to read each kind of cell, and its column's type without and with blanks.
 _KINDS: dict[str, tuple[Any, str, str]] = {
     "text": (unguard_text, "str", "str"),
@@ -80,12 +81,17 @@ def _together(named: dict[str, Results]) -> Results:
     """All the results as one. Two analyses of one kind are never mixed: the first stands."""
     whole = Results()
     for name, results in named.items():
-        if clashes := sorted(whole.tables.keys() & results.tables.keys() - {saving.SHARED_TABLE}):
+        common = whole.tables.keys() & results.tables.keys() - {saving.SHARED_TABLE}
+        # A fit and the risks that rest on it both describe its past.
+        alike = {
+            n for n in common if n in OF_THE_PAST and whole.tables[n].equals(results.tables[n])
+        }
+        if clashes := sorted(common - alike):
             text = f"{name} is left out, since it holds a second {clashes[0]}.csv."
             whole.warnings.append(Notice(text, Kind.INPUT))
             continue
         for table_name, table in results.tables.items():
-            if table_name in whole.tables:
+            if table_name == saving.SHARED_TABLE and table_name in whole.tables:
                 table = saving.all_areas(whole.tables[table_name], table)
             whole.tables[table_name] = table
         whole.warnings.extend(note for note in results.warnings if note not in whole.warnings)
