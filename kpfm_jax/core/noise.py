@@ -48,6 +48,11 @@ def normals(seed: Array, trials: Array, stream: int, occasion: Number, count: in
     return jax.vmap(of_trial, out_axes=1)(trials)
 
 
+def with_mean_one(draws: Array, sd: Number) -> Array:
+    """Lognormal multipliers whose log has this sd, from standard normal draws."""
+    return jnp.exp(sd * draws - sd**2 / 2)
+
+
 class TrialDraws(NamedTuple):
     """The draws of one block of trials."""
 
@@ -60,8 +65,7 @@ class TrialDraws(NamedTuple):
 
     def multipliers(self, draws: Array, sd: Number) -> Array:
         """Lognormal multipliers with mean 1 whose log has this sd."""
-        sd = self.chance.switch * sd
-        return jnp.exp(sd * draws - sd**2 / 2)
+        return with_mean_one(draws, self.chance.switch * sd)
 
     def errors(self, draws: Array, cv: Number) -> Array:
         """Lognormal errors with mean 1 and this CV."""

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
 from jaxtyping import Float, PyTree
 from numpyro.infer.hmc import HMCState, hmc
 
@@ -19,7 +18,7 @@ from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.inference.state_space.density import Density
-from kpfm_jax.inference.state_space.mode import linearised
+from kpfm_jax.inference.state_space.mode import covariance_root, linearised
 
 STRETCH = 100  # transitions, at most
 MAX_TREE_DEPTH = 8
@@ -119,9 +118,7 @@ def _transitions(
 
 
 def _root_of(precision: np.ndarray) -> np.ndarray:
-    """R, such that R R' is the inverse."""
-    upper = scipy.linalg.cholesky(precision)
-    return scipy.linalg.solve_triangular(upper, np.eye(len(upper))).astype(np.float32, order="C")
+    return covariance_root(precision).astype(np.float32, order="C")
 
 
 def _in_stretches(transitions: int) -> list[int]:

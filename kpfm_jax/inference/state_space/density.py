@@ -12,10 +12,9 @@ from kpfm_jax.core.arithmetic import log, ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.observations.term import Errors, Term
 from kpfm_jax.inference.state_space.colonies import Quadratic
-from kpfm_jax.models.kpfm.history import starting_state
+from kpfm_jax.models.kpfm.history import starting_state, tonnes_caught
 from kpfm_jax.models.kpfm.predictor import prediction_from
 from kpfm_jax.models.kpfm.rates import seasonal_rates
-from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.models.present.state_space import History, StateSpace
 from kpfm_jax.models.protocol import Prediction
 
@@ -51,7 +50,7 @@ class Density:
         others = [term.residuals(prediction, point, self.errors) for term in self.terms]
         if (recorded_t := self.space.recorded_catch_t) is not None:
             # A catch that was taken was there to take.
-            caught_t = tonnes_caught(history).sum(axis=(1, 2))
+            caught_t = tonnes_caught(history.record).sum(axis=(1, 2))
             share = ratio(caught_t, recorded_t.reshape(len(caught_t), -1).sum(axis=1), 1.0)
             others.append(log(share).clip(-300.0) / self.catch_sd)
         paths = prediction.log_abundance[:, np.array(self.space.roles.sharing.counted, int)].T
@@ -62,9 +61,3 @@ class Density:
         paths, others = self.misfits(point)
         counts = self.counts.residuals(paths)
         return (point @ point + counts @ counts + others @ others) / 2
-
-
-def tonnes_caught(history: History) -> Array:
-    """[year, step, ssmu]."""
-    flows = history.record.flows
-    return flows.caught * flows.weight[..., : flows.caught.shape[-1]] / GRAMS_PER_TONNE

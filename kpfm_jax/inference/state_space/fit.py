@@ -123,10 +123,8 @@ class Fit:
 
 
 def _tune(job: tuple[Density, Colonies, ColonySizes, tuple[str, ...]], _: None) -> Arrays:
-    density, colonies = job[:2]
-    mode, sizes, chance = tuned(*job)
-    quadratic = colonies.with_outliers_widened(sizes).quadratic(sizes)
-    density = replace(density, counts=quadratic, space=replace(density.space, sizes=chance))
+    mode, sizes, density = tuned(*job)
+    chance = density.space.sizes
     found = {"mode": mode, "precision": linearised(density, mode).precision, "colonies": sizes}
     return {name: np.asarray(values) for name, values in (found | chance._asdict()).items()}
 

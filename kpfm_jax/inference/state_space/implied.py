@@ -11,8 +11,8 @@ from jaxtyping import Float
 from kpfm_jax.core.arithmetic import log
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.inference.state_space.density import Density, tonnes_caught
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.inference.state_space.density import Density
+from kpfm_jax.models.kpfm.history import run_history, tonnes_caught
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.present.last_state import last_state
 from kpfm_jax.models.present.state_space import THRESHOLD_SOFTNESS, History, StateSpace
@@ -75,7 +75,7 @@ def _of_one(density: Density, point: Array) -> Implied:
         abundance,
         jnp.exp(prediction.log_start),
         krill_t,
-        tonnes_caught(history).sum(axis=(1, 2)),
+        tonnes_caught(history.record).sum(axis=(1, 2)),
         _change(space, history),
         last_state(space.structure, history) | {k: v for k, v in shared.items() if k == "mu"},
     )

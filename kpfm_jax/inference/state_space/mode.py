@@ -54,6 +54,12 @@ def linearised(density: Density, point: np.ndarray) -> Linearised:
     return Linearised(at.paths, slopes.paths, point + residuals @ jacobian, precision)
 
 
+def covariance_root(precision: np.ndarray) -> np.ndarray:
+    """R, such that R R' is the inverse."""
+    upper = scipy.linalg.cholesky(precision)
+    return scipy.linalg.solve_triangular(upper, np.eye(len(upper)))
+
+
 def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarray, Linearised]:
     """Up to so many steps of Levenberg and Marquardt with mu held, and the last linearisation."""
     free = slice(len(density.space.zeros().mu), None)
@@ -82,17 +88,17 @@ def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarr
 
 def tuned(
     density: Density, colonies: Colonies, sizes: ColonySizes, held: Collection[str]
-) -> tuple[np.ndarray, ColonySizes, ChanceSizes]:
-    """The mode, and the sds not `held` that maximise the linearised marginal likelihood."""
+) -> tuple[np.ndarray, ColonySizes, Density]:
+    """The mode, and the sds not `held` that maximise the linearised marginal likelihood.
+
+    Those of growth come in the density that they give.
+    """
     point = np.zeros(density.space.size)
     point[density.space.unpacked(np.arange(len(point))).mu] = normal_of(TUNED_AT_MU)
     point, near = descended(density, point, FIRST_STEPS)
     first_sizes, first_chance = sizes, density.space.sizes
     for _ in range(TUNING_ROUNDS):
-        root = scipy.linalg.cholesky(near.precision)
-        root = scipy.linalg.solve_triangular(
-            root, np.eye(len(point))
-        )  # root root' is the covariance
+        root = covariance_root(near.precision)
         spread = near.path_slopes @ root
         covariance = spread @ spread.swapaxes(1, 2)
         sizes = _colony_sizes(colonies, first_sizes, sizes, held, near.paths, covariance)
@@ -101,7 +107,7 @@ def tuned(
         quadratic = colonies.with_outliers_widened(sizes).quadratic(sizes)
         density = replace(density, counts=quadratic, space=space)
         point, near = descended(density, point, STEPS_A_ROUND)
-    return point, sizes, density.space.sizes
+    return point, sizes, density
 
 
 def _colony_sizes(

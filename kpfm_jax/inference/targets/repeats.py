@@ -28,8 +28,9 @@ class Repeats:
     def sifted(self, read: Read, source: str) -> list[Target]:
         """Ratios and abundances once each, then a row for each year of each series of counts."""
         used, series = [], dict[SeriesName, dict[int, Read]]()
+        terms = terms_by_kind()
         for target, row in read:
-            if terms_by_kind()[target.kind].is_in_series:
+            if terms[target.kind].is_in_series:
                 of = target.kind, target.stock, target.species, target.covers
                 years = series.setdefault((*of, target.series.casefold()), {})
                 years.setdefault(target.year, []).append((target, row))

@@ -89,6 +89,12 @@ def record_of(state: State, flows: Flows) -> Record:
     return Record(state.krill, state.predators, state.success, end_weight, flows)
 
 
+def tonnes_caught(record: Record) -> Array:
+    """The catch of each step [..., ssmu]."""
+    flows = record.flows
+    return flows.caught * flows.weight[..., : flows.caught.shape[-1]] / GRAMS_PER_TONNE
+
+
 def by_year(structure: Structure, series: Array) -> Array:
     """Split a leading axis of steps into [year, step of the year]."""
     seasons = structure.n_seasons

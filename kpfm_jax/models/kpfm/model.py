@@ -15,7 +15,7 @@ from kpfm_jax.core.notices import notify
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.dynamics import ProjectionStart
 from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import run_history, tonnes_caught
 from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS, Parameters
 from kpfm_jax.models.kpfm.predictor import (
     MU,
@@ -31,7 +31,6 @@ from kpfm_jax.models.kpfm.starts import starting_rule
 from kpfm_jax.models.kpfm.stored import scenarios_as_text
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
-from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.models.protocol import OPTIONAL_SETTINGS, Fishery, OperatingModel, Starts
 from kpfm_jax.models.unknowns import Unknown
 
@@ -155,6 +154,4 @@ def _parameters_of_draws(
 
 @partial(jit_one_run, static_argnums=0)
 def _caught_t(structure: Structure, given: Parameters, recorded_t: Array) -> Array:
-    flows = run_history(structure, given, recorded_t)[1].flows
-    caught_g = flows.caught * flows.weight[..., : structure.n_ssmus]
-    return caught_g.reshape(recorded_t.shape) / GRAMS_PER_TONNE
+    return tonnes_caught(run_history(structure, given, recorded_t)[1]).reshape(recorded_t.shape)

@@ -15,6 +15,14 @@ from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
 from kpfm_jax.models.places import GROUPS, Layout, Monitor
 
 
+def forcing_carried_on(given: Parameters, steps: int) -> dict[str, np.ndarray]:
+    """The series of forcing with so many more steps, each like the last."""
+    return {
+        "environment": np.pad(given.environment, (0, steps), "edge"),
+        "boundary_krill": np.pad(given.boundary_krill, ((0, steps), (0, 0)), "edge"),
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario(Layout):
     """Everything that the model needs for one run. Get one from `load_scenario`.
@@ -45,11 +53,8 @@ class Scenario(Layout):
         added = (0, max(last_year - self.last_year, 0) * len(self.seasons))
         if not any(added):
             return self
-        given, catch_t = self.parameters, self.recorded_catch_t
-        longer = self.with_parameters(
-            environment=np.pad(given.environment, added, "edge"),
-            boundary_krill=np.pad(given.boundary_krill, (added, (0, 0)), "edge"),
-        )
+        catch_t = self.recorded_catch_t
+        longer = self.with_parameters(None, **forcing_carried_on(self.parameters, added[1]))
         catch_t = None if catch_t is None else np.pad(catch_t, (added, (0, 0)))
         return replace(longer, recorded_catch_t=catch_t)
 

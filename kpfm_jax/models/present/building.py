@@ -12,7 +12,7 @@ from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.kpfm.history import run_history
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.predictor import with_movement
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.scenario import Scenario, forcing_carried_on
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.present.chance import OWN_GROWTH_YEARS, ChanceSizes, Sharing
 from kpfm_jax.models.present.state_space import PriorSizes, Roles, StateSpace, mu_at
@@ -71,11 +71,7 @@ def carried_on(space: StateSpace, years: int) -> StateSpace:
     seasons = space.structure.n_seasons
 
     def longer(given: Parameters) -> Parameters:
-        added = (0, years * seasons)
-        return given._replace(
-            environment=np.pad(given.environment, added, "edge"),
-            boundary_krill=np.pad(given.boundary_krill, (added, (0, 0)), "edge"),
-        )
+        return given._replace(**forcing_carried_on(given, years * seasons))
 
     catch_t = space.recorded_catch_t
     if catch_t is not None:

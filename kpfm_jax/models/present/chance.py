@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array, Number
+from kpfm_jax.core.noise import with_mean_one
 from kpfm_jax.models.kpfm.history import Chance
 from kpfm_jax.models.places import Layout
 
@@ -65,11 +66,6 @@ class Sharing:
             (years, len(self.kinds)),
             (-(-(years + skipped) // OWN_GROWTH_YEARS), len(self.counted)),
         )
-
-
-def with_mean_one(normals: Array, sd: Number) -> Array:
-    """Lognormal multipliers whose log has this sd."""
-    return jnp.exp(sd * normals - sd**2 / 2)
 
 
 def shared_growth(sizes: ChanceSizes, normals: Array, before: Array) -> Array:
