@@ -3,7 +3,7 @@
 The first argument is always the results: a folder, what an analysis returned, or a list of those.
 """
 
-from kpfm_jax.report.figures.advice import plot_advice, plot_shares
+from kpfm_jax.report.figures.advice import plot_advice, plot_frontier, plot_shares
 from kpfm_jax.report.figures.diagnostics import (
     plot_hindcast,
     plot_identifiability,
@@ -21,6 +21,7 @@ from kpfm_jax.report.figures.present import (
     plot_stock_histories,
 )
 from kpfm_jax.report.figures.priors import plot_prior_and_posterior
+from kpfm_jax.report.figures.revised_approach import plot_harvest_rate, plot_overlap, plot_plans
 from kpfm_jax.report.figures.risk import (
     plot_health,
     plot_health_by_scenario,
@@ -63,6 +64,8 @@ __all__ = [
     "plot_field_priorities",
     "plot_fits",
     "plot_fits_by_stock",
+    "plot_frontier",
+    "plot_harvest_rate",
     "plot_health",
     "plot_health_by_scenario",
     "plot_hindcast",
@@ -73,6 +76,8 @@ __all__ = [
     "plot_krill_surveys",
     "plot_model_ranking",
     "plot_model_risks",
+    "plot_overlap",
+    "plot_plans",
     "plot_predictive_bands",
     "plot_prior_and_posterior",
     "plot_productivity",

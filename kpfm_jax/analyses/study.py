@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
+from kpfm_jax.analyses.harvest_rate.settings import HarvestRateSettings
+from kpfm_jax.analyses.overlap.settings import OverlapSettings
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.analyses.smom.settings import SmomSettings
@@ -15,10 +17,11 @@ from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.core.settings import Listed, Seed, Settings, Word
-from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, is_present
+from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, bundled_study, is_present
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
 from kpfm_jax.inference.settings import FitSettings, ProblemSettings, SampleSettings, TargetSources
+from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import TRIGGER_SCALE, PlanSettings
 from kpfm_jax.trials.settings import TrialSettings
 
@@ -57,6 +60,8 @@ class Study(Settings):
     update: UpdateSettings | None = None
     risk: RiskSettings | None = None
     advice: AdviceSettings | None = None
+    harvest_rate: HarvestRateSettings | None = None
+    overlap: OverlapSettings | None = None
     diagnose: DiagnoseSettings | None = None
     sensitivity: SensitivitySettings | None = None
     smom: SmomSettings | None = None
@@ -111,7 +116,8 @@ class Study(Settings):
         if quick:
             posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
             posterior |= {"method": "laplace", "chains": 1, "draws": 400}
-            if not risk.keys() & {"scales", "tonnes"}:
+            has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
+            if not (has_limits or all(map(own_level, RiskSettings.of(risk).options))):
                 risk["scales"] = QUICK_SCALES
             fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
             risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)
@@ -130,6 +136,7 @@ class Study(Settings):
             return source
         if source is None or isinstance(source, Mapping):
             return cls.of(source or {})
+        source = bundled_study(source) or source
         if not (settings := read_toml(source)):
             raise InputError(f"{source} sets nothing. Check that it was saved, or leave it out.")
         return cls.of(settings, Path(source))

@@ -16,7 +16,7 @@ _SHARED = {
     "out": flags.Out,
     "force": flags.Force,
 }
-_ALSO_SPELLED = {"profiles": ["--profile"]}
+_ALSO_SPELLED = {"profiles": ["--profile"], "harvest_rates": ["--harvest-rate"]}
 
 
 def analysis_command(
@@ -25,6 +25,7 @@ def analysis_command(
     but: Collection[str] = (),
     with_study: bool = True,
     with_model: bool = False,
+    with_seed: bool = True,
 ) -> Callable[[Command], Command]:
     """Decorate a function of a `Call` and of any arguments of its own.
 
@@ -37,6 +38,7 @@ def analysis_command(
         shared = {
             name: kind for name, kind in _SHARED.items() if with_study or name in ("out", "force")
         }
+        shared = {name: kind for name, kind in shared.items() if with_seed or name != "seed"}
         shared |= {"model": flags.Model, "changes": flags.Changes} if with_model else {}
         taken = {one.name for one in own}
         made = {
@@ -54,7 +56,7 @@ def analysis_command(
             common: dict[str, Any] = {
                 name: given.get(name) if name in taken else given.pop(name) for name in shared
             }
-            function(Call(function.__name__, stated, **common), **given)
+            function(Call(function.__name__.replace("_", "-"), stated, **common), **given)
 
         added = {name: kind for name, (kind, _) in made.items()} | shared
         keyword = inspect.Parameter.KEYWORD_ONLY
@@ -96,7 +98,8 @@ def _flag(settings: type[Settings], name: str) -> tuple[object, Callable[[Any], 
             return option(str, "LIST"), lambda text: flags.numbers(text, spelled)
         return option(str, "LIST"), flags.ssmu_list if name == "no_recruitment" else flags.words
     if bool in types:
-        found = option(bool, "", f"{spelled}/--no-{spelled[2:]}" if field.default else spelled)
+        can_be_off = field.default is not False
+        found = option(bool, "", f"{spelled}/--no-{spelled[2:]}" if can_be_off else spelled)
     elif Path in types:
         found = option(Path, "FOLDER")
     elif field.annotation is Any:

@@ -78,12 +78,12 @@ class Call:
         from kpfm_jax.analyses.common import manifest_of
 
         folder = self.out or Path("results") / self.command.replace(" --", "-").replace(" ", "-")
-        arguments |= {"seed": study.seed} if study else {}
+        signature = inspect.signature(analysis)
+        arguments |= {"seed": study.seed} if study and "seed" in signature.parameters else {}
         arguments = {name: value for name, value in arguments.items() if value is not None}
         record = manifest_of(f"kpfm {self.command}", arguments, vars(analysis).get("settings"))
         unused = unused_settings(study, record["settings"]) if study else []
         _choose_platform(record["settings"])
-        signature = inspect.signature(analysis)
         expected = signature.return_annotation.__dataclass_fields__
         saving.check_free(folder, record, [f"{name}.csv" for name in expected], self.force)
         if "checkpoints" in signature.parameters:

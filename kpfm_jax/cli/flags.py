@@ -15,8 +15,8 @@ def flag(metavar: str, help: str, *names: str) -> Any:
 
 
 _SCENARIO = (
-    "ms, ml, ns, nl, average, a Foosa file or a scenario folder. `risk`, `project` and `advise` "
-    "also take present, the fit to today's data."
+    "ms, ml, ns, nl, average, a Foosa file or a scenario folder. `risk`, `project`, `advise` "
+    "and `overlap` also take present, the fit to today's data."
 )
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]

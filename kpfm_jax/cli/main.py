@@ -26,6 +26,8 @@ COMMANDS = {
     "risk": ("risk", "Work out the risks to krill, predators and the fishery at each limit."),
     "diagnose": ("diagnose", "Check a fit: jitter, identifiability, profiles, peels, a self-test."),
     "advise": ("advise", "Find the largest catch within limits on risk, and the best shares."),
+    "harvest-rate": ("revised_approach", "Find the harvest rate that CCAMLR's two rules allow."),
+    "overlap": ("revised_approach", "Share a limit among units by CCAMLR's overlap analysis."),
     "sensitivity": ("sensitivity", "Find which inputs the risks depend on."),
     "smom": ("smom", "Run SMOM, a second operating model; fit it; or compare it with KPFM."),
     "report": ("report", "Make report.html and its figures from saved results."),
@@ -46,7 +48,7 @@ def application(wanted: Collection[str] = tuple(COMMANDS)) -> typer.Typer:
     app.callback()(kpfm)
     for name, (module, summary) in COMMANDS.items():
         command = (
-            getattr(import_module(f"kpfm_jax.cli.{module}"), name)
+            getattr(import_module(f"kpfm_jax.cli.{module}"), name.replace("-", "_"))
             if name in wanted
             else lambda: None
         )

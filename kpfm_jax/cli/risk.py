@@ -5,7 +5,7 @@ from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.cli import flags
 from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
-from kpfm_jax.cli.risk_summary import show_movement, show_risks
+from kpfm_jax.cli.risk_summary import show_movement, show_plans, show_risks
 
 
 @analysis_command(RiskSettings, with_model=True)
@@ -28,3 +28,4 @@ def risk(
     )
     show_risks(result.risk, result.tonnage)
     show_movement(result.risk_by_movement)
+    show_plans(result.plans)

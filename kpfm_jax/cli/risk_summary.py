@@ -91,3 +91,17 @@ def show_movement(by_movement: "pd.DataFrame | None") -> None:
     title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
     if len(worst):
         show_table(title, worst.rename_axis(columns=None).reset_index())
+
+
+def show_plans(plans: "pd.DataFrame | None") -> None:
+    """Print each plan's catch, overlap index and risks, and whether the index ranks them alike."""
+    from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
+
+    if plans is None or len(rows := plans_compared(plans)) < 2:
+        return
+    shown = rows[["option", "catch_t", "overlap_index", "stocks_depleted"]].round(2)
+    for title, metric in (("worst stock's risk", "health"), ("krill risk", "productivity")):
+        shown[title] = rows[f"{metric}_risk"].map(_brief, na_action="ignore")
+    name = rows["scenario"].iloc[0]
+    show_table(f"The plans side by side, under {'the average' if name == 'all' else name}", shown)
+    typer.echo(agreement_in_words(rows))

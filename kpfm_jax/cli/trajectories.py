@@ -10,6 +10,7 @@ from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.flags import flag
 from kpfm_jax.cli.terminal import show_table
+from kpfm_jax.management.settings import OPTIONS
 from kpfm_jax.trials.settings import ProjectionSettings
 
 if TYPE_CHECKING:
@@ -18,12 +19,15 @@ if TYPE_CHECKING:
 
 Option = Annotated[
     str | None,
-    flag("NAME", "catch, demand, stock, stock-minus-demand or current. Default: no fishing."),
+    flag("NAME", f"{', '.join(OPTIONS)}. Default: no fishing."),
 ]
 Scale = Annotated[
     float | None, flag("X", "The limit as the paper's scale: 1 is 9.3% of the krill.")
 ]
 Tonnes = Annotated[float | None, flag("X", "The limit in tonnes a year, such as 620000.")]
+HarvestRate = Annotated[
+    float | None, flag("X", "The limit as a share of the surveyed biomass, such as 0.0338.")
+]
 
 
 @analysis_command(
@@ -35,9 +39,15 @@ def simulate(
     option: Option = None,
     scale: Scale = None,
     tonnes: Tonnes = None,
+    harvest_rate: HarvestRate = None,
     parameters: flags.ParametersFile = None,
 ) -> None:
-    given: dict[str, Any] = call.flags | {"option": option, "scale": scale, "tonnes": tonnes}
+    given: dict[str, Any] = call.flags | {
+        "option": option,
+        "scale": scale,
+        "tonnes": tonnes,
+        "harvest_rate": harvest_rate,
+    }
     _show(call.deliver(kpfm_jax.simulate, None, scenario=scenario, parameters=parameters, **given))
 
 
@@ -51,6 +61,7 @@ def project(
     option: Option = None,
     scale: Scale = None,
     tonnes: Tonnes = None,
+    harvest_rate: HarvestRate = None,
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
 ) -> None:
@@ -65,6 +76,7 @@ def project(
         option=option and study.options(option)[0],
         scale=scale,
         tonnes=tonnes,
+        harvest_rate=harvest_rate,
         parameters=parameters,
         posterior=posterior,
         **call.model_arguments(study, "project"),

@@ -16,7 +16,7 @@ from kpfm_jax.core.notices import notify
 
 Returned = TypeVar("Returned")
 # Settings validate these arguments, and take a number that is written as text.
-_VALIDATED = ("seed", "scale", "tonnes", "fishing_threshold")
+_VALIDATED = ("seed", "scale", "tonnes", "harvest_rate", "fishing_threshold")
 
 
 def _lower(value: object) -> object:

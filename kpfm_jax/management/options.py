@@ -10,7 +10,14 @@ from kpfm_jax.core.arithmetic import shares_of
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.scenarios.recent_fishery import recent_shares
-from kpfm_jax.management.settings import RECENT, TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.files.units import limit_of_2022_t, limits_of_2022_t
+from kpfm_jax.management.settings import (
+    LIMITS_2022,
+    RECENT,
+    TRIGGER_SCALE,
+    TRIGGER_TONNES,
+    PlanSettings,
+)
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -23,6 +30,17 @@ class Level(NamedTuple):
 
     scale: float | None = None
     tonnes: float | None = None
+    harvest_rate: float | None = None  # if that is how the scale was given
+
+    @classmethod
+    def at_rate(cls, harvest_rate: float) -> "Level":
+        """The scale at which the limit is this share of B0."""
+        return cls(harvest_rate / HARVEST_RATE, None, harvest_rate)
+
+    @property
+    def as_given(self) -> dict[str, float]:
+        """Its one amount, under the name of the setting that gave it."""
+        return dict([(name, x) for name, x in self._asdict().items() if x is not None][-1:])
 
     @property
     def share_of_trigger(self) -> float:
@@ -41,10 +59,13 @@ class Option(NamedTuple):
     uses_demand: Number  # 0 or 1, as are the next two
     uses_stock: Number
     uses_surplus: Number
+    covers: Number = 1.0  # [ssmu], 1 where the limit applies
+    is_estimated: Number = 1.0  # 0 if the weights are limits, which have no survey error
 
-    def limit_t(self, total_biomass_t: Array) -> Array:
-        """Eq. A.8: the yearly catch limit, from an estimate of B0."""
-        return self.tonnes + self.scale * HARVEST_RATE * total_biomass_t
+    def limit_t(self, biomass_t: Array, error: Number = 1.0) -> Array:
+        """Eq. A.8: the yearly catch limit, from an estimate of B0, the sum of biomass [ssmu]."""
+        surveyed_t = (self.covers * biomass_t).sum(axis=0) * error
+        return self.tonnes + self.scale * HARVEST_RATE * surveyed_t
 
     def shares(self, biomass_t: Array, demand_t: Array, errors: Number = 1.0) -> Array:
         """Eq. A.9: each SSMU's share of the limit [ssmu], with survey errors on the weights."""
@@ -54,14 +75,12 @@ class Option(NamedTuple):
             + self.uses_stock * biomass_t
             + self.uses_surplus * jnp.maximum(biomass_t - demand_t, 0)
         )
-        return shares_of(weights * errors)
+        return shares_of(self.covers * weights * jnp.where(self.is_estimated, errors, 1))
 
 
 def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = False) -> Option:
-    """The named option at this level. Any shares that the inputs set stand, unless `afresh`."""
+    """One of the paper's options. Any shares that the inputs set stand, unless `afresh`."""
     layout, weights = model.layout, model.fishery.weights
-    if name == RECENT:
-        return weights_at(recent_shares(layout).sum(axis=0), level)
     by_history = name in ("catch", "current")
     if not by_history and (afresh or name not in weights or not any(level)):
         uses = (float(name == other) for other in ("demand", "stock", "stock-minus-demand"))
@@ -77,7 +96,7 @@ def option_at(name: str, level: Level, model: OperatingModel, afresh: bool = Fal
         shares = _with_subarea_cap(shares, level, layout)
         # Where no other SSMU has a share, the excess has nowhere to go, and lowers the limit.
         placed = 1.0 if np.isclose(shares.sum(), 1) else float(shares.sum())
-    return weights_at(shares, Level(*(placed * (amount or 0.0) for amount in level)))
+    return weights_at(shares, Level(*(placed * (amount or 0.0) for amount in level[:2])))
 
 
 def weights_at(weights: Array, level: Level) -> Option:
@@ -85,12 +104,22 @@ def weights_at(weights: Array, level: Level) -> Option:
     return Option(float(level.scale or 0), float(level.tonnes or 0), weights, 0.0, 0.0, 0.0)
 
 
-def timing_of(name: str | None, layout: Layout) -> np.ndarray:
-    """Each step's share of an SSMU's yearly catch [step, ssmu]; 0 where it is left open."""
-    if name != RECENT:
-        return np.zeros((len(layout.seasons), layout.n_ssmus))
-    shares = recent_shares(layout)
-    return shares / np.where(shares.any(axis=0), shares.sum(axis=0), 1)
+def seasonal_weights(plan: PlanSettings, layout: Layout) -> np.ndarray:
+    """The weights [step, ssmu] of an option that fixes its seasons too; 0 for any other."""
+    if plan.option == RECENT:
+        return recent_shares(layout)
+    if plan.option == LIMITS_2022:
+        return limits_of_2022_t(plan.split, layout)
+    return np.zeros((len(layout.seasons), layout.n_ssmus))
+
+
+def own_level(plan: PlanSettings) -> Level | None:
+    """The limit that comes with the plan, if any."""
+    if plan.harvest_rate is not None:
+        return Level.at_rate(plan.harvest_rate)
+    if plan.tonnes is not None:
+        return Level(tonnes=plan.tonnes)
+    return Level(tonnes=limit_of_2022_t()) if plan.option == LIMITS_2022 else None
 
 
 def timing_over(usual: Array, own: Array) -> Array:

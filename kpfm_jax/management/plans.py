@@ -1,6 +1,7 @@
 """A plan's settings, turned into the arrays and functions that a projection runs."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import jax
 import numpy as np
@@ -8,17 +9,22 @@ from jax.tree_util import Partial
 from jaxtyping import Float
 
 from kpfm_jax.core.arguments import checked
+from kpfm_jax.core.arithmetic import shares_of
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import with_keywords
 from kpfm_jax.files.allocations import load_allocation
+from kpfm_jax.files.units import Units
 from kpfm_jax.management import strategies
+from kpfm_jax.management.coverage import catch_outside_t, covered_by, name_catch_sent_offshore
 from kpfm_jax.management.modifiers import Caps, Closures
-from kpfm_jax.management.options import Level, Option, option_at, timing_of, weights_at
+from kpfm_jax.management.options import Level, Option, option_at, seasonal_weights, weights_at
+from kpfm_jax.management.overlap import DESIRABILITY, OverlapRule, juveniles_in, past_catch_shares
 from kpfm_jax.management.programme import Programme, programme_of
 from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
-from kpfm_jax.management.settings import OPTIONS, PlanSettings
+from kpfm_jax.management.settings import LIMITS_2022, OPTIONS, OVERLAP, PlanSettings
 from kpfm_jax.management.strategies import Observation, Strategy
+from kpfm_jax.models.dynamics import Feeding
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import OperatingModel
@@ -49,9 +55,19 @@ class Management:
     caps: Caps | None
     implementation: tuple[Number, Number] | None  # bias and CV of the catch attempted
     partition: Partition = field(metadata={"static": True})
+    # Each step's share of a part's yearly catch; 0 where that is left to the model.
+    timing: Float[Array, "step part #trial"]
+    outside_t: Float[Array, "step part 1"]  # caught where the limit does not apply
+    overlap: OverlapRule | None
     # Whether krill and predators are observed without error in year 0.
     knows_start: bool = field(default=False, metadata={"static": True})
-    timing: Float[Array, "step part 1"] | None = None  # see `timing_of`
+
+    def with_overlap_of(self, cells: Feeding | None) -> Self:
+        """With the weights and seasons that its option `overlap` gives these cells [step, ssmu]."""
+        assert self.overlap is not None and cells is not None
+        alpha = self.overlap.shares(cells)
+        option = self.option._replace(fixed_weights=alpha.sum(axis=0))
+        return replace(self, option=option, timing=shares_of(alpha)[:, self.partition.parents])
 
 
 def prepare_plan(
@@ -67,28 +83,34 @@ def prepare_plan(
         closures = closure_masks(plan.closures, model, partition)
         caps = cap_masks(plan.caps, model, partition, closures)
         programme = programme_of(plan, model)
-        timing = timing_of(plan.option, model.layout)[:, partition.parents, None]
+        seasonal = seasonal_weights(plan, model.layout)
+        covers = covered_by(plan, model.layout)
+        outside_t = catch_outside_t(plan, model)[:, partition.parents] * partition.portions()
+        overlap = _overlap_rule(plan, model, covers)
+        if table is not None and table[..., ~covers].any():
+            raise InputError("its table has catch outside `within`. Give that as `outside_t`.")
     except InputError as error:
         raise InputError(f"Plan {plan.name!r}: {error}") from None
     error_free = (plan.implementation_bias, plan.implementation_cv) == (1, 0)
     implementation = None if error_free else (plan.implementation_bias, plan.implementation_cv)
-    prepared = []
-    for level in levels:
-        option = _option(plan, model, table, level)
-        option = option._replace(fixed_weights=option.fixed_weights[:, None])
-        prepared.append(
-            Management(
-                option,
-                strategy,
-                programme,
-                closures,
-                caps,
-                implementation,
-                partition,
-                timing=timing,
-            )
+    name_catch_sent_offshore(plan, seasonal if table is None else table, model.layout)
+    timing = seasonal / np.where(seasonal.any(axis=0), seasonal.sum(axis=0), 1)
+    covered = 1.0 * covers[:, None]
+    return [
+        Management(
+            option._replace(fixed_weights=option.fixed_weights[:, None], covers=covered),
+            strategy,
+            programme,
+            closures,
+            caps,
+            implementation,
+            partition,
+            timing=timing[:, partition.parents, None],
+            outside_t=outside_t[..., None],
+            overlap=overlap,
         )
-    return prepared
+        for option in (_option(plan, model, table, seasonal, level) for level in levels)
+    ]
 
 
 def _table(plan: PlanSettings, model: OperatingModel) -> np.ndarray | None:
@@ -96,7 +118,9 @@ def _table(plan: PlanSettings, model: OperatingModel) -> np.ndarray | None:
     if plan.table is None:
         return _subareas_in_turn(model) if plan.strategy == "pulse" else None
     column = "tonnes" if plan.strategy == "tonnes" else "share"
-    return load_allocation(plan.table, model.layout, column, plan.strategy == "pulse", plan.name)
+    layout, by_year = model.layout, plan.strategy == "pulse"
+    units = None if plan.units is None else Units.of(plan.units, plan.split, layout)
+    return load_allocation(plan.table, layout, column, by_year, plan.name, units)
 
 
 def _is_one_row(table: np.ndarray) -> bool:
@@ -104,16 +128,45 @@ def _is_one_row(table: np.ndarray) -> bool:
     return table.shape[:-1] == (1,)
 
 
+def _follows_surveys(plan: PlanSettings) -> bool:
+    return plan.strategy == "reassessment" or not isinstance(plan.strategy, str)
+
+
 def _option(
-    plan: PlanSettings, model: OperatingModel, table: np.ndarray | None, level: Level
+    plan: PlanSettings,
+    model: OperatingModel,
+    table: np.ndarray | None,
+    seasonal: np.ndarray,
+    level: Level,
 ) -> Option:
-    if table is None:
-        name = plan.option or OPTIONS[model.fishery.base_option - 1]
-        afresh = plan.strategy == "reassessment" or not isinstance(plan.strategy, str)
-        return option_at(name, level, model, afresh)
-    if plan.strategy == "tonnes" and level.scale is not None:
-        level = Level(tonnes=level.scale * table.sum())
-    return weights_at(table[0] if _is_one_row(table) else np.ones(table.shape[-1]), level)
+    if plan.is_in_tonnes and level.scale is not None and level.harvest_rate is None:
+        level = Level(tonnes=level.scale * (seasonal if table is None else table).sum())
+    if table is not None:
+        return weights_at(table[0] if _is_one_row(table) else np.ones(table.shape[-1]), level)
+    if seasonal.any() or plan.option == OVERLAP:  # whose weights come from each trial's state
+        option = weights_at(seasonal.sum(axis=0), level)
+        return option._replace(is_estimated=float(plan.option != LIMITS_2022))
+    name = plan.option or OPTIONS[model.fishery.base_option - 1]
+    option = option_at(name, level, model, _follows_surveys(plan))
+    weights = option.fixed_weights
+    if weights.any() and not weights[covered_by(plan, model.layout)].any():
+        raise InputError(f"Plan {plan.name!r}: {name!r} gives no share to any SSMU of `within`.")
+    return option
+
+
+def _overlap_rule(
+    plan: PlanSettings, model: OperatingModel, covers: np.ndarray
+) -> OverlapRule | None:
+    if plan.option != OVERLAP:
+        return None
+    model.refuse_unusable([OVERLAP])
+    juvenile = juveniles_in(model, plan.juvenile)
+    preference = np.ones_like(juvenile) * covers
+    if plan.desirability:
+        if (past := past_catch_shares(model, covers)) is None:
+            raise InputError(f"`desirability` needs some past catch; {model.name} has none there.")
+        preference *= np.asarray(DESIRABILITY(past))
+    return OverlapRule(juvenile[..., None], preference[..., None], float(_follows_surveys(plan)))
 
 
 def _strategy(plan: PlanSettings, layout: Layout, table: np.ndarray | None) -> Strategy:

@@ -40,7 +40,8 @@ def ssmus_in(region: Region, layout: Layout) -> np.ndarray:
     return named
 
 
-def _steps_in(region: Region, layout: Layout) -> np.ndarray:
+def steps_in(region: Region, layout: Layout) -> np.ndarray:
+    """Whether each step of the year is in the region's seasons."""
     seasons = [season_number(layout, Cell.of(season)) - 1 for season in region.seasons]
     return np.array([not seasons or s in seasons for s in layout.season_order])
 
@@ -70,7 +71,7 @@ def closure_masks(
     layout, parents = model.layout, partition.parents
     is_new_part = np.arange(len(parents)) >= layout.n_ssmus
     closed = [
-        _steps_in(closure, layout)[:, None]
+        steps_in(closure, layout)[:, None]
         & ssmus_in(closure, layout)[parents]
         & (is_new_part | (closure.share == 1))
         for closure in closures
@@ -117,7 +118,7 @@ def cap_masks(
         return None
     layout = model.layout
     covers = np.array(
-        [_steps_in(c, layout)[:, None] & ssmus_in(c, layout)[partition.parents] for c in caps]
+        [steps_in(c, layout)[:, None] & ssmus_in(c, layout)[partition.parents] for c in caps]
     )
     is_open = True if closures is None else closures.is_open.reshape(covers[0].shape) > 0
     # Cutting the smaller of two nested groups first leaves the larger one all of its cap.

@@ -1,5 +1,6 @@
 """Catch limits, options and plans: the [[plans]] tables of a study file."""
 
+import re
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -22,8 +23,9 @@ from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.setting import Table
 
 PAPERS_FIVE = ("catch", "demand", "stock", "stock-minus-demand", "current")
-RECENT = "recent"
-OPTIONS = (*PAPERS_FIVE, RECENT)
+RECENT, OVERLAP, LIMITS_2022 = "recent", "overlap", "limits-2022"
+OPTIONS = (*PAPERS_FIVE, RECENT, OVERLAP, LIMITS_2022)
+LIMITS_2022_AS_FISHED = "limits-2022-as-fished"
 TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0
 PRECAUTIONARY_TONNES = 5_610_000.0
@@ -31,15 +33,15 @@ CCAMLR_TONNES = (TRIGGER_TONNES, PRECAUTIONARY_TONNES)
 
 # The settings that each strategy reads, beside those that every plan may have.
 STRATEGIES = {
-    "static": ("option",),
-    "shares": ("table",),
-    "tonnes": ("table",),
-    "pulse": ("table",),
-    "reassessment": ("option", "every", "bias"),
-    "monitoring": ("option", "monitors"),
+    "static": ("option", "within"),
+    "shares": ("table", "units", "within"),
+    "tonnes": ("table", "units", "within"),
+    "pulse": ("table", "units"),
+    "reassessment": ("option", "every", "bias", "within"),
+    "monitoring": ("option", "monitors", "within"),
     "penguin-trend": ("option", "every", "count_cv"),
 }
-_OWN_RULE = ("option", "every", "monitors", "count_cv")
+_OWN_RULE = ("option", "every", "monitors", "count_cv", "within")
 
 
 def _place(given: object) -> object:
@@ -48,12 +50,19 @@ def _place(given: object) -> object:
     return given
 
 
+def _whole(given: object) -> object:
+    """Let "2022", or R's 2022.0, stand for the whole number."""
+    return int(float(str(given))) if re.fullmatch(r"\d{4}(\.0)?", str(given)) else given
+
+
 Place = Annotated[int | float | str, BeforeValidator(_place)]
 Places = Annotated[tuple[Place, ...], Listed]
 Scales = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Listed, Field(max_length=500)]
 Tonnes = Annotated[
     tuple[Annotated[float, Field(ge=0, le=1e10)], ...], Listed, Field(max_length=500)
 ]
+Rate = Annotated[float, Field(ge=0, le=1)]
+Rates = Annotated[tuple[Rate, ...], Listed, Field(max_length=500)]
 Years = Annotated[int, Field(ge=1, le=500)]
 Spread = Annotated[float, Field(ge=0, le=5)]
 
@@ -122,7 +131,23 @@ class PlanSettings(Settings):
     option: Word | None = None
     """The static option that it starts from."""
     table: Table = None
-    """Its shares or tonnes by SSMU."""
+    """Its shares or tonnes by SSMU, or by management unit."""
+    units: Annotated[Literal[2022, 2024], BeforeValidator(_whole)] | None = None
+    """The year of CCAMLR's management units, for a table by unit."""
+    split: Annotated[Literal["area", "fleet"], Lower] = "area"
+    """How a unit's catch falls on SSMUs: by area, or as the fleet has fished."""
+    tonnes: Annotated[float, Field(ge=0, le=1e10)] | None = None
+    """A limit of its own, in tonnes a year."""
+    harvest_rate: Rate | None = None
+    """A limit of its own, as a share of the surveyed biomass."""
+    within: Places = ()
+    """The subareas that the limit is for, if not all."""
+    outside_t: Annotated[float, Field(ge=0, le=1e10)] | None = None
+    """Tonnes a year caught outside those; by default, the recent catch there."""
+    desirability: bool = False
+    """Weight the option `overlap` by where the fleet has fished."""
+    juvenile: Table = None
+    """Juveniles' share of the krill by SSMU, for the option `overlap`."""
     every: Years = 5
     """Years between reassessments."""
     bias: Positive = 1.0
@@ -139,6 +164,16 @@ class PlanSettings(Settings):
     """The CV of the catch attempted, around the allocation."""
     implementation_bias: Positive = 1.0
     """A factor on the catch attempted."""
+
+    @property
+    def is_by_unit(self) -> bool:
+        """Whether its catch is set by CCAMLR's management units, and so in Subarea 48.1."""
+        return self.units is not None or self.option == LIMITS_2022
+
+    @property
+    def is_in_tonnes(self) -> bool:
+        """Whether it is a table of tonnes, which a scale multiplies."""
+        return self.strategy == "tonnes" or self.option == LIMITS_2022
 
     @model_validator(mode="after")
     def _suits_its_strategy(self) -> Self:
@@ -163,6 +198,24 @@ class PlanSettings(Settings):
             raise InputError(f"Give the plan {self.name!r} an `option` or a `strategy`.")
         return self
 
+    @model_validator(mode="after")
+    def _suits_its_option(self) -> Self:
+        if self.option != OVERLAP:
+            refuse_idle(self, ("desirability", "juvenile"), "except on the option 'overlap'")
+        if self.is_by_unit:
+            refuse_idle(self, ("within",), "on management units, which are all in Subarea 48.1")
+            if self.strategy == "penguin-trend":
+                raise InputError("'penguin-trend' shares a limit among all SSMUs, not by unit.")
+        else:
+            refuse_idle(self, ("split",), "without `units` or the option 'limits-2022'")
+            if not self.within:
+                refuse_idle(self, ("outside_t",), "on a limit for every SSMU, with no `within`")
+        if self.option == "current":
+            refuse_idle(self, ("within",), "on 'current', which divides the whole trigger level")
+        if self.tonnes is not None and self.harvest_rate is not None:
+            raise InputError("Give the plan one limit: either `tonnes` or `harvest_rate`.")
+        return self
+
 
 def _plan(given: object) -> object:
     """Let an option's name, or that of a strategy that needs no table, stand for a plan."""
@@ -170,8 +223,10 @@ def _plan(given: object) -> object:
         return given
     name = given.strip().lower()
     ready = ("pulse", "reassessment", "monitoring", "penguin-trend")
+    if name == LIMITS_2022_AS_FISHED:
+        return {"name": name, "option": LIMITS_2022, "split": "fleet"}
     if name not in (*OPTIONS, *ready):
-        raise unknown("option", given, (*OPTIONS, *ready))
+        raise unknown("option", given, (*OPTIONS, LIMITS_2022_AS_FISHED, *ready))
     return {"name": name, "option" if name in OPTIONS else "strategy": name}
 
 

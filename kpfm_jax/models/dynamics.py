@@ -15,6 +15,14 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
 
 
+class Feeding(NamedTuple):
+    """Krill at the start of a step, and what predators then want. Steps may lie on a first axis."""
+
+    krill_t: Float[Array, "... part"]
+    land_demand_t: Float[Array, "... part"]  # where they feed, not where they breed
+    pelagic_demand_t: Float[Array, "... part"]
+
+
 class Outputs(NamedTuple):
     """What a step reports."""
 
@@ -25,6 +33,7 @@ class Outputs(NamedTuple):
     biomass_t: Float[Array, "part *#trial"]  # at its end
     demand_t: Float[Array, "part *#trial"]  # what predators want
     success: Float[Array, "stock *#trial"]  # intake as a share of its maximum
+    feeding: Feeding | None = None  # for a model that can use `overlap`
 
 
 class Truth(NamedTuple):
@@ -36,13 +45,15 @@ class Truth(NamedTuple):
     demand_t: Float[Array, "part *#trial"]  # in last year's first step
     predators: Float[Array, "stock *#trial"]  # at the end of that step
     success: Float[Array, "step stock *#trial"]  # last year
+    feeding: Feeding | None = None  # in each of last year's steps
 
 
 def truth_after(year: Sequence[Outputs], biomass_t: Array) -> Truth:
     """The truth after a year with these steps, given the biomass [survey, part] before it."""
     first, success = year[0], jnp.stack([step.success for step in year])
     biomass_t = jnp.concatenate([biomass_t[1:], first.biomass_t[None]])
-    return Truth(biomass_t, first.demand_t, first.predators, success)
+    feeding = jax.tree.map(lambda *steps: jnp.stack(steps), *(step.feeding for step in year))
+    return Truth(biomass_t, first.demand_t, first.predators, success, feeding)
 
 
 class ProjectionStart(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 GROUPS = ("whales", "seals", "penguins", "fish")
+LAND_BASED = ("seals", "penguins")  # tied to a colony; the others range freely
 GRAMS_PER_TONNE = 1e6
 SPECIES = ("adelie", "chinstrap", "gentoo")  # into which a penguin stock may be split
 PRESENT = "present"  # what tables call a state-space fit

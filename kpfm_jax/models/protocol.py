@@ -34,6 +34,7 @@ OPTIONAL_SETTINGS = {
     "share": "cannot split an SSMU",
     "seasons": "has no seasons",
     "monitoring": "does not relate foraging success to krill density",
+    "overlap": "does not tell land-based from pelagic demand",
 }
 
 
@@ -149,6 +150,10 @@ class OperatingModel(ABC):
     def success_at(self, density: np.ndarray, season: int, stock: int) -> Array:
         """Foraging success at these krill densities in g/m², if it can use `monitoring`."""
         raise NotImplementedError
+
+    def with_least_movement(self) -> Self | None:
+        """With the tenth of its members in which krill move least, if they differ in that."""
+        return None
 
     def with_noise(self, stated: Mapping[str, float]) -> Self:
         """With these sizes of noise, if it has sizes of its own."""

@@ -25,6 +25,7 @@ from kpfm_jax.report.sections import (
     past,
     posterior,
     records,
+    revised_approach,
     risk,
     sensitivity,
     smom,
@@ -86,10 +87,13 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
     the_map = maps.section(results, map)
     sections = [
         today.section(results),
+        revised_approach.plans_section(results),
         past.section(results),
         answer.section(results),
         records.warnings_section(results),
         advice.section(results),
+        revised_approach.harvest_rate_section(results),
+        revised_approach.overlap_section(results),
         the_map,
         comparison.section(results),
         answer.by_scale_section(results),

@@ -9,7 +9,12 @@ import pandas as pd
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
-from kpfm_jax.management.settings import PRECAUTIONARY_TONNES, TRIGGER_SCALE, TRIGGER_TONNES
+from kpfm_jax.management.settings import (
+    LIMITS_2022,
+    PRECAUTIONARY_TONNES,
+    TRIGGER_SCALE,
+    TRIGGER_TONNES,
+)
 from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.caveats import (
@@ -183,12 +188,15 @@ class Risks:
         tabled = [
             str(settings.get("name"))
             for settings in within(self._record["settings"])
-            if settings.get("strategy") == "tonnes"
+            if settings.get("strategy") == "tonnes" or settings.get("option") == LIMITS_2022
         ]
         moved = table["option"].isin(tabled) & table["scale"].notna()
+        moved &= table["harvest_rate"].isna() if "harvest_rate" in table else True
         if moved.any() and self._saved_tonnage is not None:
             cell = ["option", "scale"]
-            limits = self._saved_tonnage.groupby(cell)["limit_t"].mean().round()
+            saved = self._saved_tonnage
+            saved = saved.assign(limit_t=saved["limit_t"] - saved.get("outside_t", 0))
+            limits = saved.groupby(cell)["limit_t"].mean().round()
             table.loc[moved, "tonnes"] = table.loc[moved, cell].join(limits, on=cell)["limit_t"]
             table.loc[moved, "scale"] = math.nan
         return table

@@ -35,6 +35,12 @@ _NEEDED = {
     "present_krill": ("update", "year catch low median high"),
     "present_change": ("update", "group area species has_counts cause low high mean"),
     "present_shared": ("update", "name low median high prior_low prior_high mu_prior"),
+    "harvest_rate": ("harvest-rate", "rule gamma se limit binds"),
+    "curves": ("harvest-rate", "gamma depletion escapement depletion_se escapement_se"),
+    "overlap": ("overlap", "unit period index alpha"),
+    "regional_overlap": ("overlap", "shares index"),
+    "plans": ("risk --measures", "scenario option limit_t catch_t overlap_index stocks_depleted"),
+    "frontier": ("advise", "strategy max_health_risk catch_t health_risk within_limits"),
     "skill": ("update --hindcast YEARS", "cut group species counts mase coverage"),
 }
 

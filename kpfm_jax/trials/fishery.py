@@ -12,6 +12,7 @@ from kpfm_jax.core.arithmetic import added_up, weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
+from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.plans import Management
 from kpfm_jax.management.strategies import Observation
 from kpfm_jax.models.dynamics import Truth
@@ -27,6 +28,7 @@ class Decision(NamedTuple):
     memory: PyTree
     first_limit_t: Float[Array, "trial"]
     first_allocation_t: Float[Array, "ssmu trial"]
+    timing: Float[Array, "step part trial"] | None = None  # if the state sets the seasons
 
 
 def by_ssmu(partition: Partition, parts: Array) -> Array:
@@ -34,6 +36,27 @@ def by_ssmu(partition: Partition, parts: Array) -> Array:
     if not partition.splits:
         return parts
     return weighted_sum(jnp.asarray(partition.membership[..., None], parts.dtype), parts)
+
+
+def review(
+    plan: Management,
+    truth: Truth,
+    trial_draws: TrialDraws,
+    year: Array,
+    last_catch_t: Array,
+    weight: Array,
+    old: Decision | None,
+) -> Decision:
+    """Survey, and set the allocation. `weight` [part] turns its tonnes into units of krill."""
+    timing = None
+    if (overlap := plan.overlap) is not None:
+        by_step = jax.vmap(partial(by_ssmu, plan.partition))
+        plan = plan.with_overlap_of(jax.tree.map(by_step, truth.feeding))
+        timing = plan.timing
+        if old is not None and old.timing is not None:
+            timing = jnp.where(overlap.is_retimed, timing, old.timing)
+    seen = observe(plan, truth, trial_draws, year, last_catch_t, old)
+    return decide(plan, seen, weight, old)._replace(timing=timing)
 
 
 def observe(
@@ -51,9 +74,7 @@ def observe(
         for values in (truth.biomass_t[0], truth.biomass_t[-1], truth.demand_t)
     )
     draws = trial_draws.normal(Stream.SURVEY, year, 1 + n)
-    limit = plan.option.limit_t(
-        biomass.sum(axis=0) * trial_draws.errors(draws[0], chance.biomass_cv)
-    )
+    limit = plan.option.limit_t(biomass, trial_draws.errors(draws[0], chance.biomass_cv))
     shares = plan.option.shares(
         biomass, demand, trial_draws.errors(draws[1:], chance.allocation_cv)
     )
@@ -86,7 +107,7 @@ def observe(
 
 
 def decide(plan: Management, seen: Observation, weight: Array, old: Decision | None) -> Decision:
-    """Consult the rule in every trial. `weight` [part] turns its tonnes into units of krill."""
+    """Consult the rule in every trial."""
     memory, memory_axis = (plan.strategy.memory, None) if old is None else (old.memory, -1)
     tonnes, memory = jax.vmap(plan.strategy.rule, (-1, memory_axis), -1)(seen, memory)
     if old is not None:
@@ -112,11 +133,13 @@ def yearly_catch(
     year: Array,
 ) -> tuple[Array, Array]:
     """Tonnes [step, part, trial] allocated after closures and caps, and those then attempted."""
+    if decision.timing is not None:
+        timing = timing_over(timing, decision.timing)
     if decision.tonnes.ndim == 2:
         allocated = timing * decision.tonnes
     else:
         allocated = decision.tonnes[np.array(season_order)]
-    cells = allocated.reshape(-1, allocated.shape[-1])
+    cells = (allocated + plan.outside_t).reshape(-1, allocated.shape[-1])
     if plan.closures is not None:
         cells = apply_closures(plan.closures, cells)
     if plan.caps is not None:

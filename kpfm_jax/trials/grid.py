@@ -41,7 +41,7 @@ def against_unfished(fished: Outcome, unfished: Outcome) -> TrialResults:
     measures = escapement = None
     if fished.measures is not None and unfished.measures is not None:
         depleted = fished.measures.lowest_krill < KRILL_FLOOR
-        measures = jnp.where(ok, jnp.stack([*fished.measures[:6], depleted]), 0)
+        measures = jnp.where(ok, jnp.stack([*fished.measures[:7], depleted]), 0)
         escapement = ratio(fished.measures.last_krill, unfished.measures.last_krill, 1.0)
         escapement = jnp.where(ok, escapement, jnp.nan).astype(jnp.float32)
     return TrialResults(

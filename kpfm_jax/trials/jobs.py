@@ -176,7 +176,12 @@ def _case(
         design,
         projection_starts={},
         unfished={
-            plan.partition: replace(idle, partition=plan.partition, timing=plan.timing)
+            plan.partition: replace(
+                idle,
+                partition=plan.partition,
+                timing=plan.timing,
+                outside_t=np.zeros_like(plan.outside_t),
+            )
             for plan in plans
         },
         plans=plans,

@@ -20,6 +20,7 @@ class Year(NamedTuple):
     caught_t: Float[Array, "step part trial"]
     fished: Bool[Array, "step part trial"]  # whether the fleet meant to fish
     too_sparse: Float[Array, "step part trial"]
+    overlap_index: Float[Array, "step part #trial"] | float  # NaN if the model cannot tell it
 
 
 class Measures(NamedTuple):
@@ -31,6 +32,7 @@ class Measures(NamedTuple):
     change_t: Float[Array, "region trial"]  # from each year to the next, without its sign
     steps_fished: Float[Array, "region trial"]
     steps_closed: Float[Array, "region trial"]
+    overlapping_t: Float[Array, "region trial"]  # the allocation times its overlap index
     last_catch_t: Float[Array, "region trial"]
     lowest_krill: Float[Array, "region trial"]  # in the end, over those before fishing
     last_krill: Float[Array, "region trial"]
@@ -67,6 +69,7 @@ def add_year(
         so_far.change_t + jnp.greater(year, 0) * jnp.abs(caught - so_far.last_catch_t),
         so_far.steps_fished + total(this.fished, regions * portions),
         so_far.steps_closed + total(this.fished * this.too_sparse, regions * portions),
+        so_far.overlapping_t + total(this.allocated_t * this.overlap_index),
         caught,
         jnp.minimum(so_far.lowest_krill, krill),
         krill,
@@ -78,10 +81,10 @@ def measure_columns(
 ) -> dict[str, np.ndarray]:
     """The reported measures [region], blank where a region has no catch to measure.
 
-    `sums` holds the first six `Measures` summed over trials, then the trials in which krill fell
+    `sums` holds the first seven `Measures` summed over trials, then the trials in which krill fell
     too low. `escapement` [region, trial] is the last fishing year's krill over those unfished.
     """
-    allocated, caught, squared, change, fished, closed, depleted = sums
+    allocated, caught, squared, change, fished, closed, overlapping, depleted = sums
 
     def over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return top / np.where(bottom > 0, bottom, np.nan)
@@ -96,4 +99,5 @@ def measure_columns(
         "yearly_change": over(change, mean * trials * (years - 1)),
         "krill_depletion_risk": depleted / trials,
         "krill_escapement": np.median(escapement, axis=1),
+        "overlap_index": over(overlapping, allocated),
     }

@@ -17,6 +17,7 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.modifiers import within_what_is_left
 from kpfm_jax.management.options import timing_over
+from kpfm_jax.management.overlap import overlap_index
 from kpfm_jax.management.plans import Management
 from kpfm_jax.models.dynamics import Dynamics, Outputs, ProjectionStart, Truth, truth_after
 from kpfm_jax.models.places import GRAMS_PER_TONNE
@@ -99,8 +100,12 @@ def project_block(
     def review(
         state: PyTree, truth: Truth, year: Array, caught: Array, old: fishery.Decision | None
     ) -> fishery.Decision:
-        seen = fishery.observe(plan, truth, trial_draws, year, caught, old)
-        return fishery.decide(plan, seen, dynamics.grams_each(start.constants, state), old)
+        weight = dynamics.grams_each(start.constants, state)
+        return fishery.review(plan, truth, trial_draws, year, caught, weight, old)
+
+    # Every plan is scored on the cells as they were before it began.
+    feeding = start.truth.feeding
+    overlap = jnp.nan if feeding is None else overlap_index(feeding, 1 / len(design.season_order))
 
     def one_year(carried: _Carried, given: tuple[PyTree, ...]) -> tuple[_Carried, Paths | None]:
         (state, truth, decision, totals), (year, timing, outside) = carried, given
@@ -118,6 +123,7 @@ def project_block(
             steps.caught * tonnes_each,
             attempted > 0,
             steps.too_sparse,
+            overlap,
         )
         totals = _with_year(design, plan, totals, this, each[-1].predators, year)
         if plan.strategy.every is not None:
@@ -131,7 +137,7 @@ def project_block(
         return _Carried(state, truth, decision, totals), kept if design.keep_steps else None
 
     timing = start.catch_timing[np.arange(design.steps) % len(start.catch_timing)]
-    timing = timing if plan.timing is None else timing_over(timing, plan.timing)
+    timing = timing_over(timing, plan.timing)
     by_year = jax.tree.map(lambda x: x.reshape(design.years, -1, *x.shape[1:]), (timing, outside))
     measures = no_measures(len(design.regions), nothing[0]) if design.regions else None
     adults = truth.predators

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.engine.chunks import Arrays
+from kpfm_jax.management.options import Level
 from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, StockName, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import GridCell, Job, shared_stocks
@@ -14,11 +15,11 @@ INTERVAL = (0.05, 0.95)
 
 
 def cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
-    """A row for each cell. There is a `tonnes` column only if some limit is given in tonnes."""
+    """A row for each cell. `tonnes` and `harvest_rate` are there if some limit is given so."""
     rows = [(name, cell.plan.name, *cell.level) for cell in cells]
-    table = pd.DataFrame(rows, columns=["scenario", "option", "scale", "tonnes"])
-    table = table.astype({"scale": float, "tonnes": float})
-    return table.drop(columns="tonnes") if table["tonnes"].isna().all() else table
+    table = pd.DataFrame(rows, columns=["scenario", "option", *Level._fields])
+    table = table.astype(dict.fromkeys(Level._fields, float))
+    return table.drop(columns=[name for name in Level._fields[1:] if table[name].isna().all()])
 
 
 def risk_table(
@@ -59,8 +60,8 @@ def _risks(
     table = cell_labels(name, cells).merge(metrics.astype({"area": "Int64"}), how="cross")
     table["risk"] = np.column_stack([risk, services[:, 0]]).ravel()
     table["se"] = np.column_stack([error, services[:, 1]]).ravel()
-    if "tonnes" in table:
-        table["tonnes"] = table.pop("tonnes")
+    for unit in table.columns.intersection(Level._fields[1:]):
+        table[unit] = table.pop(unit)
     return table
 
 
@@ -80,23 +81,27 @@ def with_spread(risk: pd.DataFrame, by_draw: np.ndarray) -> pd.DataFrame:
 def tonnage_table(
     models: list[OperatingModel], cells: list[GridCell], job: Job, sums: Arrays, trials: int
 ) -> pd.DataFrame:
-    """Each cell's limit at the true B0, its mean yearly catch, and how many trials failed."""
+    """Each cell's limit at the true B0, its mean yearly catch, and how many trials failed.
+
+    The limit includes any stated catch outside the subareas that it is for.
+    """
     blocks = []
     for index, (model, case) in enumerate(zip(models, job.cases, strict=True)):
         ok = sums[f"{index}/ok"]
-        limits = [
-            plan.option.limit_t(
-                case.projection_starts[plan.partition].truth.biomass_t[0].sum(axis=0).mean()
-            )
-            for plan in case.plans
-        ]
+        biomass_t = {
+            split: split.membership @ start.truth.biomass_t[0].mean(axis=-1, keepdims=True)
+            for split, start in case.projection_starts.items()
+        }
+        limits = np.ravel([plan.option.limit_t(biomass_t[plan.partition]) for plan in case.plans])
+        outside_t = np.array([np.sum(plan.outside_t) for plan in case.plans])
         years = np.where(ok > 0, ok * case.design.fishing_years, np.nan)
         blocks.append(
             cell_labels(model.name, cells).assign(
-                limit_t=limits,
+                limit_t=limits + outside_t,
                 catch_t=sums[f"{index}/caught_t"] / years,
                 trials=trials,
                 failed=trials - ok,
+                **{"outside_t": outside_t} if outside_t.any() else {},
             )
         )
     return pd.concat(blocks, ignore_index=True)

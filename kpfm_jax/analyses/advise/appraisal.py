@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import AdviceSettings
-from kpfm_jax.core.engine.chunks import Arrays, Engine
+from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.management.options import Level
-from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.management.plans import Management
+from kpfm_jax.management.settings import TRIGGER_SCALE, TRIGGER_TONNES, PlanSettings
 from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
+from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.grid import run_grid
-from kpfm_jax.trials.jobs import GridCell, Job, with_cells
-from kpfm_jax.trials.measures import regions_of
+from kpfm_jax.trials.jobs import GridCell, Job, ModelJob, with_cells
+
+LEAST_MOVEMENT = "the tenth of draws with least movement"
+TONNES_IN_A_SCALE = TRIGGER_TONNES / TRIGGER_SCALE
 
 
 class Point(NamedTuple):
@@ -56,7 +60,25 @@ class Appraiser:
     limits: dict[str, float]  # by metric
     engine: Engine
     trials: range
-    average: bool  # whether there are scenarios to average over
+
+    @property
+    def scenarios(self) -> list[OperatingModel]:
+        """The models, without a posterior's tenth that follows it."""
+        return [model for model in self.models if model.name != LEAST_MOVEMENT]
+
+    @property
+    def judges_each(self) -> bool:
+        """Whether the limits hold in every model, and not for an average or a whole posterior."""
+        return self.settings.each_scenario or self.settings.worst_case
+
+    def level(self, scale: float) -> Level:
+        """The limit that a scale of the search stands for."""
+        return Level(tonnes=scale * TONNES_IN_A_SCALE) if self.settings.in_tonnes else Level(scale)
+
+    def without_the_tenth(self) -> Self:
+        """One that runs only the `scenarios`."""
+        job = replace(self.job, cases=self.job.cases[: len(self.scenarios)])
+        return replace(self, job=job, models=self.scenarios)
 
     def without_recovery(self) -> Self:
         """One at half the cost, which stops when fishing does and cannot tell resilience."""
@@ -72,50 +94,60 @@ class Appraiser:
 
     def points(self, wanted: list[tuple[PlanSettings, float]], description: str) -> list[Point]:
         """Try each plan at its scale. Those of one plan must stand together."""
-        cells, job, sums = self._run(self.job, wanted, self.trials, description)
-        risk = tables.risk_table(self.models, cells, sums, self.average)
+        cells = [GridCell(plan, self.level(scale)) for plan, scale in wanted]
+        job = with_cells(self.job, self.models, cells)
+        sums = run_grid(job, self.trials, self.settings, self.engine, description)
+        risk = tables.risk_table(self.models, cells, sums, average=len(self.scenarios) > 1)
         tonnage = tables.tonnage_table(self.models, cells, job, sums, len(self.trials))
-        on_average = self.average and not self.settings.each_scenario
-        counts = (risk["scenario"] == ALL_SCENARIOS) == on_average
-        risk["limit"] = risk["metric"].map(self.limits).astype(float).where(counts)
         found = []
-        for plan, scale in wanted:
+        for (plan, scale), cell in zip(wanted, cells, strict=True):
+            ((unit, amount),) = cell.level.as_given.items()
             own, tonnes = (
-                table[(table["option"] == plan.name) & (table["scale"] == scale)]
+                table[(table["option"] == plan.name) & (table[unit] == amount)]
                 for table in (risk, tonnage)
             )
-            failed, judged = int(tonnes["failed"].sum()), own[counts[own.index]]
-            excess = excess_risk(judged, self.settings.margin, failed / len(self.trials))
-            limit_t, catch_t = tonnes[["limit_t", "catch_t"]].mean(skipna=False)
-            found.append(
-                Point(plan, scale, limit_t, catch_t, failed, own, judged.assign(excess=excess))
-            )
+            whole = tonnes[tonnes["scenario"] != LEAST_MOVEMENT]
+            failed = int((tonnes if self.judges_each else whole)["failed"].sum())
+            limit_t, catch_t = whole[["limit_t", "catch_t"]].mean(skipna=False)
+            found.append(self.judged(Point(plan, scale, limit_t, catch_t, failed, own, own)))
         return found
 
+    def judged(self, point: Point) -> Point:
+        """The point, held against these limits."""
+        risks, main = point.risks, self.models[0].name
+        counts = risks["scenario"] == (ALL_SCENARIOS if len(self.scenarios) > 1 else main)
+        if self.judges_each:
+            counts = risks["scenario"] != ALL_SCENARIOS
+        risks = risks.assign(limit=risks["metric"].map(self.limits).astype(float).where(counts))
+        excess = excess_risk(risks[counts], self.settings.margin, point.failed / len(self.trials))
+        return point._replace(risks=risks, judged=risks[counts].assign(excess=excess))
+
     def shares(self, wanted: list[tuple[PlanSettings, float]]) -> np.ndarray:
-        """Each SSMU's share of all that a plan allocates without noise [plan, ssmu].
+        """Each cell's share of all that a plan allocates without noise [plan, season, ssmu].
 
         It is the mean over scenarios, or over the first draws of a posterior.
         """
-        n = self.models[0].layout.n_ssmus
-        regions = tuple(map(tuple, list(regions_of(self.models[0].layout).values())[:n]))
-        job = self.without_recovery().job
+        job = self.without_the_tenth().without_recovery().job
         job = replace(
-            job,
-            cases=tuple(replace(c, design=replace(c.design, regions=regions)) for c in job.cases),
+            with_cells(job, self.scenarios, [GridCell(p, self.level(x)) for p, x in wanted]),
             chance=job.chance._replace(switch=0.0),
         )
-        draws = range(min(self.models[0].size, 128))
-        _, _, sums = self._run(job, wanted, draws, "Shares")
-        allocated = np.array([sums[f"{case}/measures"][:, 0] for case in range(len(job.cases))])
-        return _rescaled(_rescaled(allocated).sum(axis=0))
+        cases = [replace(c, design=replace(c.design, keep_steps=True)) for c in job.cases]
+        job, draws = replace(job, cases=tuple(cases)), range(min(self.models[0].size, 128))
+        (found,) = run_chunks(_allocated, job, [draws], self.engine, "Shares")
+        by_step = _rescaled(_rescaled(found["allocated"]).sum(axis=0))
+        return by_step[:, np.argsort(self.models[0].layout.season_order)]
 
-    def _run(
-        self, job: Job, wanted: list[tuple[PlanSettings, float]], trials: range, description: str
-    ) -> tuple[list[GridCell], Job, Arrays]:
-        cells = [GridCell(plan, Level(scale=scale)) for plan, scale in wanted]
-        job = with_cells(job, self.models, cells)
-        return cells, job, run_grid(job, trials, self.settings, self.engine, description)
+
+def _allocated(job: Job, trials: range) -> Arrays:
+    """Tonnes [case, plan, step of the year, ssmu], over all years and these trials."""
+
+    def of_plan(case: ModelJob, plan: Management) -> np.ndarray:
+        tonnes = Runner(job, replace(case, plans=(plan,))).paths(trials).allocated_t[0]
+        tonnes = plan.partition.membership @ np.nan_to_num(tonnes)
+        return tonnes.reshape(case.design.years, -1, *tonnes.shape[1:]).sum(axis=(0, -1))
+
+    return {"allocated": np.array([[of_plan(c, plan) for plan in c.plans] for c in job.cases])}
 
 
 def excess_risk(risks: pd.DataFrame, margin: float, share_failed: float) -> pd.Series:
@@ -133,5 +165,5 @@ def excess_risk(risks: pd.DataFrame, margin: float, share_failed: float) -> pd.S
 
 
 def _rescaled(weights: np.ndarray) -> np.ndarray:
-    total = weights.sum(axis=-1, keepdims=True)
+    total = weights.sum(axis=(-2, -1), keepdims=True)
     return weights / np.where(total > 0, total, 1)

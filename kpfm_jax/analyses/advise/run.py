@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.advise import tables
-from kpfm_jax.analyses.advise.appraisal import Appraiser
-from kpfm_jax.analyses.advise.optimiser import optimise_shares
+from kpfm_jax.analyses.advise.appraisal import LEAST_MOVEMENT, Appraiser
+from kpfm_jax.analyses.advise.bounds import practical_bounds
+from kpfm_jax.analyses.advise.frontier import frontier_table
+from kpfm_jax.analyses.advise.optima import Shared, optima
 from kpfm_jax.analyses.advise.search import GRID, ScaleSearch, search_scales
-from kpfm_jax.analyses.advise.settings import OPTIMISED, AdviceSettings
+from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_project
 from kpfm_jax.core.errors import InputError, NumericalError
@@ -24,12 +26,11 @@ from kpfm_jax.management.settings import RECENT, PlanSettings
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.grid import engine_for
-from kpfm_jax.trials.jobs import GridCell, make_job
+from kpfm_jax.trials.jobs import NO_FISHING, GridCell, make_job
 
 DEFAULT_LIMITS = {"health": 0.2, "productivity": 0.1}
 # The check has this many trials for each of the search's, so that its own error is the smaller.
 FRESH_PER_SEARCH_TRIAL = 4
-_MODIFIERS = ("caps", "closures", "implementation_cv", "implementation_bias")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Advice(Result):
     advice_curve: pd.DataFrame
     advice_risk: pd.DataFrame
     areas: pd.DataFrame
+    frontier: pd.DataFrame | None = None
+    least_movement_risk: pd.DataFrame | None = None
 
 
 @analysis
@@ -58,48 +61,64 @@ def advise(
     """For each strategy, the largest catch within limits on risk; then shares that allow more.
 
     Give limits such as `max_health_risk=0.2`. The catches and risks that are reported come from
-    fresh trials, which neither the search nor the optimiser saw.
+    fresh trials, which neither the search nor the optimiser saw. The `optimised` shares are free,
+    and the `practical` ones keep `max_offshore`, `max_shift` and any `bounds`.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
     models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
     _refuse_unlike(models)
-    if len(models) == 1:
-        refuse_idle(settings, ("each_scenario",), "with one scenario or a posterior")
-    if not models[0].layout.stocks:
-        refuse_idle(settings, ("max_health_risk", "max_resilience_risk"), "without predators")
-    plans = _plans(settings, models[0])
-    job = make_job(
-        models, [GridCell(plan, Level(scale=0.0)) for plan in plans], settings, seed, MAX_DRAWS
-    )
-    trials, limits = settings.trials, settings.limits or DEFAULT_LIMITS
-    fresh_trials = range(trials, (1 + FRESH_PER_SEARCH_TRIAL) * trials)
-    engine = engine_for(job, settings, checkpoints)
-    checker = Appraiser(job, models, settings, limits, engine, fresh_trials, len(models) > 1)
-    appraiser = replace(checker, trials=range(trials))
-    if "resilience" not in limits:
+    first = models[0]
+    if not first.layout.stocks:
+        of_predators = ("max_health_risk", "max_resilience_risk", "frontier")
+        refuse_idle(settings, of_predators, "without predators")
+    first.refuse_unusable(["seasons"] * bool(settings.by_season))
+    by_season = settings.by_season
+    if by_season is None:
+        by_season = isinstance(first, Present) or any(bound.seasons for bound in settings.bounds)
+    bounds = practical_bounds(settings, first, by_season) if settings.optimise else None
+    plans, cases = _plans(settings, first), _with_worst_case(models, settings)
+    nothing = Level(tonnes=0.0) if settings.in_tonnes else Level(scale=0.0)
+    job = make_job(cases, [GridCell(plan, nothing) for plan in plans], settings, seed, MAX_DRAWS)
+
+    engine, notes = engine_for(job, settings, checkpoints), []
+    whole = Appraiser(job, cases, settings, settings.limits, engine, range(settings.trials))
+    appraiser = whole if settings.worst_case else whole.without_the_tenth()
+    if "resilience" not in settings.limits:
         appraiser = appraiser.without_recovery()
+    if not settings.limits:
+        limits, note = _example_limits(appraiser)
+        appraiser, notes = replace(appraiser, limits=limits), [note]
+    fresh_trials = range(settings.trials, (1 + FRESH_PER_SEARCH_TRIAL) * settings.trials)
+    checker = replace(whole, limits=appraiser.limits, trials=fresh_trials)
+
+    def allocated(searches: list[ScaleSearch]) -> np.ndarray:
+        # A plan that is allowed nothing still has shares.
+        return appraiser.shares([(one.plan, one.best.scale or GRID[1]) for one in searches])
 
     searches = search_scales(appraiser, plans)
     if all(np.isnan(search.points[0].catch_t) for search in searches):
         raise NumericalError("Every trial failed, even unfished: a number was not finite.")
-    # A plan that is allowed nothing still has shares.
-    shares = appraiser.shares([(one.plan, one.best.scale or GRID[1]) for one in searches])
+    shares = allocated(searches)
+    found = list(map(Shared, searches, shares if by_season else shares.sum(axis=1)))
     if settings.optimise:
-        search, optimised = _optimised(appraiser, searches, shares, fresh_trials.stop)
-        searches, shares = [*searches, search], np.vstack([shares, optimised])
+        found += optima(appraiser, found, bounds, fresh_trials.stop)
+        searches = [one.search for one in found]
+        shares = np.vstack([shares, allocated(searches[len(plans) :])])
     fresh = checker.points([(one.plan, one.best.scale) for one in searches], "Fresh trials")
+    frontier = None
+    if first.layout.stocks and (settings.frontier or "health" in appraiser.limits):
+        frontier = frontier_table(appraiser, fresh_trials, searches, fresh)
 
-    notes = [*models[0].caveats, *tables.warnings_for(appraiser, searches, fresh)]
-    if not settings.limits:
-        stated = " and ".join(f"{limit:g} on {metric}" for metric, limit in limits.items())
-        notes.append(f"No limit on risk was given, so the limits are examples: {stated}.")
+    risks, in_the_tenth = tables.risk_tables(fresh)
     return Advice(
-        tables.advice_table(appraiser, searches, fresh),
-        tables.share_table([search.plan.name for search in searches], shares),
-        tables.curve_table(searches),
-        tables.risk_table(fresh),
+        tables.advice_table(checker, searches, fresh, shares, len(plans)),
+        tables.share_table([x.plan.name for x in searches], np.array([x.shares for x in found])),
+        tables.curve_table(appraiser, searches),
+        risks,
         pd.concat([one.area_table() for one in models]),
-        warnings=notes,
+        frontier,
+        in_the_tenth,
+        warnings=[*first.caveats, *tables.warnings_for(appraiser, searches, fresh), *notes],
     )
 
 
@@ -125,23 +144,27 @@ def _plans(options: AdviceSettings, model: OperatingModel) -> list[PlanSettings]
     return [plan for plan in (*recent, *options.options) if plan.name not in lacking]
 
 
-def _optimised(
-    appraiser: Appraiser, searches: list[ScaleSearch], shares: np.ndarray, first_trial: int
-) -> tuple[ScaleSearch, np.ndarray]:
-    """Shares optimised from those of the best strategy, and the search for their own scale."""
-    under = [one.plan for one in searches if one.plan.name == appraiser.settings.optimise_under]
-    modifiers = {name: getattr(plan, name) for plan in under for name in _MODIFIERS}
+def _example_limits(appraiser: Appraiser) -> tuple[dict[str, float], str]:
+    """The limits when none is given, and the note that says so."""
+    limits, reason = dict(DEFAULT_LIMITS), ""
+    if isinstance(appraiser.models[0], Present):
+        # The paper's scenarios have next to no risk unfished, but today's krill can fail alone.
+        (unfished,) = appraiser.points([(NO_FISHING, 0.0)], "Without fishing")
+        natural = unfished.judged.query("metric == 'productivity'")["risk"].fillna(0).max()
+        limits["productivity"] = min(round(natural + limits["productivity"], 2), 1)
+        reason = f" Poor recruitment alone gives {natural:.2f} of the second."
+    stated = " and ".join(f"{limit:g} on {metric}" for metric, limit in limits.items())
+    return limits, f"No limit on risk was given, so the limits are examples: {stated}.{reason}"
 
-    def plan_with(shares: np.ndarray) -> PlanSettings:
-        table = pd.DataFrame({"area": range(1, len(shares) + 1), "share": shares})
-        return PlanSettings(name=OPTIMISED, strategy="shares", table=table, **modifiers)
 
-    leader = int(np.nanargmax([search.best.catch_t for search in searches]))
-    start = shares[leader] if shares[leader].any() else np.ones(shares.shape[1]) / shares.shape[1]
-    (plain,) = search_scales(appraiser, [plan_with(start)])
-    if not plain.safe:
-        return plain, start
-    scale = plain.best.scale or GRID[1]
-    shares = optimise_shares(appraiser, plain.plan, start, scale, first_trial)
-    (improved,) = search_scales(appraiser, [plan_with(shares)])
-    return (improved, shares) if improved.best.catch_t >= plain.best.catch_t else (plain, start)
+def _with_worst_case(
+    models: list[OperatingModel], settings: AdviceSettings
+) -> list[OperatingModel]:
+    """The scenarios; or a posterior, and then its tenth in which krill move least."""
+    if len(models) > 1:
+        return models
+    refuse_idle(settings, ("each_scenario",), "with one scenario or a posterior")
+    if (tenth := models[0].with_least_movement()) is not None:
+        return [*models, replace(tenth, label=LEAST_MOVEMENT)]
+    refuse_idle(settings, ("worst_case",), "with one scenario, or where krill movement is fixed")
+    return models

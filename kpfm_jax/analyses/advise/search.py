@@ -20,6 +20,7 @@ class ScaleSearch:
     plan: PlanSettings
     ceiling: float
     points: list[Point] = field(default_factory=list)  # by scale
+    tolerance: float = TOLERANCE
 
     @property
     def first_unsafe(self) -> Point | None:
@@ -44,8 +45,8 @@ class ScaleSearch:
         unsafe, safe = self.first_unsafe, self.safe
         if unsafe is None:
             grid = [*(scale for scale in GRID if scale < self.ceiling), self.ceiling]
-            return grid[len(safe) :][:GRID_STEP]
-        if not safe or unsafe.scale - safe[-1].scale <= TOLERANCE * unsafe.scale:
+            return [scale for scale in grid if not safe or scale > safe[-1].scale][:GRID_STEP]
+        if not safe or unsafe.scale - safe[-1].scale <= self.tolerance * unsafe.scale:
             return []
         return [(safe[-1].scale + unsafe.scale) / 2] if unsafe.scale > SMALLEST_SCALE else []
 
@@ -53,21 +54,24 @@ class ScaleSearch:
 def search_scales(appraiser: Appraiser, plans: list[PlanSettings]) -> list[ScaleSearch]:
     """Search for all the plans side by side, so that they share each round's unfished trials."""
     ceiling = appraiser.settings.max_scale
-    searches = {
-        plan.name: ScaleSearch(
-            plan, min(ceiling, TRIGGER_SCALE) if stops_at_trigger(plan) else ceiling
-        )
+    searches = [
+        ScaleSearch(plan, min(ceiling, TRIGGER_SCALE) if stops_at_trigger(plan) else ceiling)
         for plan in plans
-    }
+    ]
+    return finish(appraiser, searches)
+
+
+def finish(appraiser: Appraiser, searches: list[ScaleSearch]) -> list[ScaleSearch]:
+    """Carry these searches on to their ends."""
+    tried = {search.plan.name: search.points for search in searches}
     with progress_bar("Finding the largest catch", MOST_ROUNDS) as advance:
         for _ in range(MOST_ROUNDS):
-            wanted = [(one.plan, x) for one in searches.values() for x in one.next_scales()]
+            wanted = [(one.plan, x) for one in searches for x in one.next_scales()]
             for point in appraiser.points(wanted, "Searching") if wanted else ():
-                points = searches[point.plan.name].points
-                points.append(point)
-                points.sort(key=lambda point: point.scale)
+                tried[point.plan.name].append(point)
+                tried[point.plan.name].sort(key=lambda point: point.scale)
             advance(1)
-    return list(searches.values())
+    return searches
 
 
 def stops_at_trigger(plan: PlanSettings) -> bool:

@@ -5,11 +5,28 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.core.settings import Share, refuse_idle
-from kpfm_jax.management.settings import PAPERS_FIVE, Plans
+from kpfm_jax.core.settings import Listed, Share, refuse_idle
+from kpfm_jax.management.settings import PAPERS_FIVE, Plans, Region
 from kpfm_jax.trials.settings import METRICS, TrialSettings
 
-OPTIMISED = "optimised"
+OPTIMISED, PRACTICAL = "optimised", "practical"
+_OF_THE_OPTIMISER = ("steps", "optimise_under", "by_season", "max_offshore", "max_shift", "bounds")
+
+
+class Bound(Region):
+    """The least and the most of the year's catch that these SSMUs may have in these seasons."""
+
+    min_share: Share = 0.0
+    max_share: Share = 1.0
+    each: bool = False  # whether it is for each of the SSMUs, and not for their total
+
+    @model_validator(mode="after")
+    def _bounds_something(self) -> Self:
+        if not self.model_fields_set & {"min_share", "max_share"}:
+            raise InputError("Give the bound a `min_share` or a `max_share`.")
+        if self.min_share > self.max_share:
+            raise InputError("`min_share` is above `max_share`. Change one.")
+        return self
 
 
 class AdviceSettings(TrialSettings):
@@ -29,6 +46,12 @@ class AdviceSettings(TrialSettings):
     """The limit on the median share of the allocation left uncaught."""
     each_scenario: bool = False
     """Keep the limits in each scenario, not only on average."""
+    worst_case: bool = False
+    """Keep the limits in each scenario, or in a posterior's tenth with least krill movement."""
+    in_tonnes: bool = False
+    """Search for a fixed tonnage, and not for a share of the surveyed krill."""
+    frontier: Annotated[tuple[Share, ...], Listed, Field(max_length=20)] = (0.05, 0.1, 0.2, 0.3)
+    """The limits on health risk for frontier.csv."""
     margin: Annotated[float, Field(ge=0, le=10)] = 2.5
     """Standard errors to keep below each limit."""
     max_scale: Annotated[float, Field(ge=0.01, le=100)] = 3.0
@@ -39,6 +62,14 @@ class AdviceSettings(TrialSettings):
     """Optimise under this plan's caps, closures and error."""
     steps: Annotated[int, Field(ge=3, le=10_000)] = 50
     """Steps of the optimiser."""
+    by_season: bool | None = None
+    """Optimise the seasons too, as by default under `present` or a bound on seasons."""
+    max_offshore: Share = 0.25
+    """The practical shares' most for oceanic SSMUs."""
+    max_shift: Share | None = None
+    """The most of the catch that they may move from where it has recently been."""
+    bounds: Annotated[tuple[Bound, ...], Listed, Field(max_length=100)] = ()
+    """Their other bounds, by SSMU, group of SSMUs and season."""
 
     @property
     def limits(self) -> dict[str, float]:
@@ -52,9 +83,11 @@ class AdviceSettings(TrialSettings):
         if self.deterministic:
             raise InputError("Advice rests on risks, which need noise. Leave `deterministic` out.")
         if not self.optimise:
-            refuse_idle(self, ("steps", "optimise_under"), "when the shares are not optimised")
+            refuse_idle(self, _OF_THE_OPTIMISER, "when the shares are not optimised")
         elif OPTIMISED in names:
             raise InputError(f"The name {OPTIMISED!r} is kept for the result. Rename that plan.")
+        if self.by_season is False and any(bound.seasons for bound in self.bounds):
+            raise InputError("A bound on `seasons` needs `by_season`. Leave that out, or set it.")
         if self.optimise_under not in (None, *names):
             raise unknown("plan to optimise under", self.optimise_under, names)
         return self

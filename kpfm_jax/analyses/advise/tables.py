@@ -3,40 +3,75 @@
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.analyses.advise.appraisal import Appraiser, Point
+from kpfm_jax.analyses.advise.appraisal import LEAST_MOVEMENT, Appraiser, Point
+from kpfm_jax.analyses.advise.bounds import is_offshore
 from kpfm_jax.analyses.advise.search import ScaleSearch, stops_at_trigger
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.management.settings import TRIGGER_SCALE
-from kpfm_jax.models.places import stock_words
+from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
 from kpfm_jax.trials.settings import METRICS
 
 
 def advice_table(
-    appraiser: Appraiser, searches: list[ScaleSearch], fresh: list[Point]
+    appraiser: Appraiser,
+    found: list[ScaleSearch],
+    fresh: list[Point],
+    shares: np.ndarray,
+    given: int,
 ) -> pd.DataFrame:
-    """A row for each strategy. Its catch and its worst risks are those of the `fresh` trials."""
-    rows = []
-    for search, point in zip(searches, fresh, strict=True):
-        worst = point.judged.groupby("metric")["risk"].max()
+    """A row for each strategy. Its catch and its worst risks are those of the `fresh` trials.
+
+    The first so many were `given`, and the others optimised. `shares` [strategy, season, ssmu] are
+    those allocated.
+    """
+    rows, is_oceanic = [], is_offshore(appraiser.models[0].layout)
+    for search, point, own in zip(found, fresh, shares, strict=True):
+        each = point.risks[point.risks["scenario"] != ALL_SCENARIOS]
         rows.append(
             {
                 "strategy": point.plan.name,
-                "scale": point.scale,
+                "scale": scale_shown(appraiser, point),
                 "catch_t": point.catch_t,
-                "binding": _binding(appraiser, search),
+                "binding": binding(appraiser, search),
                 "limit_t": point.limit_t,
-                **{f"{metric}_risk": worst.get(metric, np.nan) for metric in METRICS},
+                **_highest(point.judged[point.judged["scenario"] != LEAST_MOVEMENT], ""),
                 "within_limits": point.is_within_limits,
+                "offshore_share": own[:, is_oceanic].sum() if is_oceanic.any() else np.nan,
+                **_worst_case(appraiser, each),
             }
         )
     table = pd.DataFrame(rows)
-    best = table["catch_t"][table["strategy"] != OPTIMISED].max()
-    table.insert(5, "catch_over_best", table["catch_t"] / best if best > 0 else np.nan)
-    return table
+    catch_t = table["catch_t"]
+    best = catch_t.iloc[:given].max()
+    table.insert(5, "catch_over_best", catch_t / best if best > 0 else np.nan)
+    return table.assign(bound_cost_t=(catch_t.iloc[-1] - catch_t).iloc[given:-1])
 
 
-def _binding(appraiser: Appraiser, search: ScaleSearch) -> str:
+def _highest(risks: pd.DataFrame, prefix: str) -> dict[str, float]:
+    highest = risks.groupby("metric")["risk"].max()
+    return {f"{prefix}{metric}_risk": highest.get(metric, np.nan) for metric in METRICS}
+
+
+def _worst_case(appraiser: Appraiser, each: pd.DataFrame) -> dict[str, object]:
+    """The highest risks in any one scenario, or in a posterior's tenth. Health names the case."""
+    if len(appraiser.models) > len(appraiser.scenarios):
+        each = each[each["scenario"] == LEAST_MOVEMENT]
+    elif len(appraiser.models) == 1 and appraiser.models[0].size > 1:
+        return {"worst_case": "", **_highest(each.iloc[:0], "worst_case_")}
+    named = each[
+        each["metric"] == ("health" if "health" in each["metric"].array else "productivity")
+    ]
+    name = named["scenario"][named["risk"].fillna(1).idxmax()]
+    return {"worst_case": name, **_highest(each, "worst_case_")}
+
+
+def scale_shown(appraiser: Appraiser, point: Point) -> float:
+    """A limit in tonnes has no scale."""
+    return np.nan if appraiser.settings.in_tonnes else point.scale
+
+
+def binding(appraiser: Appraiser, search: ScaleSearch) -> str:
     """What stops the plan from catching more."""
     unsafe = search.first_unsafe
     if search.safe and search.best is not search.safe[-1]:
@@ -55,33 +90,39 @@ def _in_words(appraiser: Appraiser, row: pd.Series) -> str:
     if not pd.isna(row["area"]):
         name = appraiser.models[0].layout.areas[int(row["area"]) - 1].name
         words += f" {row['area']}" + ("" if name == str(row["area"]) else f" ({name})")
-    return f"{words} in {row['scenario']}" if appraiser.settings.each_scenario else words
+    return f"{words} in {row['scenario']}" if appraiser.judges_each else words
 
 
 def share_table(names: list[str], shares: np.ndarray) -> pd.DataFrame:
-    """Shares [strategy, ssmu] as rows."""
-    places = pd.MultiIndex.from_product(
-        [names, range(1, shares.shape[1] + 1)], names=["strategy", "area"]
-    )
+    """Shares [strategy, ssmu] or [strategy, season, ssmu] as rows."""
+    axes = ["strategy", "season", "area"] if shares.ndim == 3 else ["strategy", "area"]
+    numbers = [range(1, size + 1) for size in shares.shape[1:]]
+    places = pd.MultiIndex.from_product([names, *numbers], names=axes)
     return pd.DataFrame({"share": shares.ravel()}, places).reset_index()
 
 
-def curve_table(searches: list[ScaleSearch]) -> pd.DataFrame:
+def curve_table(appraiser: Appraiser, searches: list[ScaleSearch]) -> pd.DataFrame:
     """Every scale that was tried, with the worst risk of each metric that has a limit."""
     rows = []
     for point in (point for search in searches for point in search.points):
         for _, risks in point.judged.dropna(subset=["limit", "risk"]).groupby("metric"):
             worst = risks.loc[risks["risk"].idxmax()].drop(["option", "scale", "excess"])
-            labels = {"strategy": point.plan.name, "scale": point.scale, "catch_t": point.catch_t}
+            labels = {
+                "strategy": point.plan.name,
+                "scale": scale_shown(appraiser, point),
+                "catch_t": point.catch_t,
+            }
             rows.append(labels | worst.to_dict())
     table = pd.DataFrame(rows)
     return table.astype({"area": "Int64"}) if rows else table
 
 
-def risk_table(fresh: list[Point]) -> pd.DataFrame:
-    """Every risk of every strategy at its scale."""
-    risks = pd.concat([point.risks for point in fresh], ignore_index=True)
-    return risks.rename(columns={"option": "strategy"})
+def risk_tables(fresh: list[Point]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Every risk of every strategy at its scale; and apart, those in a posterior's tenth."""
+    risks = pd.concat([point.risks for point in fresh]).rename(columns={"option": "strategy"})
+    in_tenth = (risks["scenario"] == LEAST_MOVEMENT).to_numpy()
+    whole, tenth = (risks[rows].reset_index(drop=True) for rows in (~in_tenth, in_tenth))
+    return whole, tenth if len(tenth) else None
 
 
 def warnings_for(
@@ -107,7 +148,7 @@ def warnings_for(
         )
     for search, point in zip(searches, fresh, strict=True):
         name = point.plan.name
-        if search.points[0].catch_t > 0:
+        if search.points[0].catch_t > 0 and not (point.plan.within or point.plan.is_by_unit):
             notes.append(
                 f"The rule {name!r} fishes even at scale 0, so the scale does not set its catch. "
                 "Base it on `seen.limit_t` or `seen.first_allocation_t`."

@@ -14,6 +14,7 @@ from kpfm_jax.core.progress import tracked
 from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import STATE_GROUPS, present_model
 from kpfm_jax.inference.sample.posterior_tables import quantiles
+from kpfm_jax.management.options import own_level
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.trials import tables
@@ -28,11 +29,16 @@ TRIALS_A_CHUNK = 256
 
 
 def key_cells(cells: list[GridCell]) -> list[GridCell]:
-    """Those in tonnes, if any; and of many levels, the few that are nearest the trigger level."""
-    cells = [cell for cell in cells if cell.level.tonnes is not None] or cells
-    levels = sorted({cell.level for cell in cells}, key=lambda x: (abs(x.share_of_trigger - 1), x))
+    """Those in tonnes or rates, if any; of many such levels, that nearest the trigger level.
+
+    A plan at its own limit is always among them.
+    """
+    own = [cell for cell in cells if cell.level == own_level(cell.plan)]
+    shared = [cell.level for cell in cells if cell.level != own_level(cell.plan)]
+    shared = [level for level in shared if level.scale is None or level.harvest_rate] or shared
+    levels = sorted({*shared}, key=lambda x: (abs(x.share_of_trigger - 1), x.share_of_trigger))
     kept = levels if len(levels) <= MOST_LEVELS else levels[:1]
-    return [cell for cell in cells if cell.level in kept]
+    return [cell for cell in cells if cell.level in kept or any(cell is one for one in own)]
 
 
 def risk_by_movement(

@@ -14,6 +14,7 @@ from kpfm_jax.analyses.operating_models import (
     posterior_of,
 )
 from kpfm_jax.analyses.risk import present
+from kpfm_jax.analyses.risk.plans import plan_table
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSettings
 from kpfm_jax.analyses.update.summaries import PastTables, past_tables
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
@@ -24,8 +25,8 @@ from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
-from kpfm_jax.management.options import Level
-from kpfm_jax.management.settings import CCAMLR_TONNES
+from kpfm_jax.management.options import Level, own_level
+from kpfm_jax.management.settings import CCAMLR_TONNES, LIMITS_2022, OVERLAP
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
@@ -47,6 +48,7 @@ class Assessment(Result):
     risk_by_movement: pd.DataFrame | None = None
     halving: pd.DataFrame | None = None
     past: PastTables | None = None
+    plans: pd.DataFrame | None = None  # wherever there are `measures`
 
 
 @analysis
@@ -76,7 +78,10 @@ def assess_risk(
     cells = grid_cells(with_todays_options(settings, models[0]))
     if len(cells) * len(models) * settings.trials > MAX_PROJECTIONS:
         raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
-    managed = any(plan.model_fields_set != {"name", "option"} for plan in settings.options)
+    managed = any(
+        plan.model_fields_set != {"name", "option"} or plan.option in (OVERLAP, LIMITS_2022)
+        for plan in settings.options
+    )
     measures = managed if settings.measures is None else settings.measures
     members = max(settings.trials, settings.spread_draws)
     job = make_job(models, cells, settings, seed, members, measures)
@@ -87,12 +92,15 @@ def assess_risk(
     if posterior is not None:
         risk = tables.with_spread(risk, _spread(job, models[0], settings, engine))
     tonnage = tables.tonnage_table(models, cells, job, sums, settings.trials)
+    notes = [*models[0].caveats, *_failures(tonnage)]
+    measured = tables.measure_table(models, cells, job, sums) if measures else None
     found = Assessment(
         risk,
         tonnage,
-        tables.measure_table(models, cells, job, sums) if measures else None,
+        measured,
         pd.concat([one.area_table() for one in models]),
-        warnings=[*models[0].caveats, *_failures(tonnage)],
+        plans=None if measured is None else plan_table(risk, tonnage, measured),
+        warnings=notes,
     )
     if posterior is None or not isinstance(one := models[0], Present):
         return found
@@ -113,24 +121,34 @@ def with_todays_options(settings: RiskSettings, model: OperatingModel) -> RiskSe
     if has_recent_shares(model.layout):
         defaults["options"] = TODAYS_OPTIONS
     is_tabled = any(plan.strategy == "tonnes" for plan in settings.options)
-    if not (is_tabled or settings.model_fields_set & {"scales", "tonnes"}):
+    has_limits = settings.model_fields_set & {"scales", "tonnes", "harvest_rates"}
+    if not (is_tabled or has_limits or all(map(own_level, settings.options))):
         defaults["tonnes"] = CCAMLR_TONNES
     return RiskSettings.of(defaults | settings.stated())
 
 
 def grid_cells(options: RiskSettings) -> list[GridCell]:
-    """Each plan at each level that it is defined for."""
+    """Each plan at each level that it is defined for.
+
+    A plan with a limit of its own keeps to that, unless the levels can be meant for no other.
+    """
+    in_tonnes = [Level(tonnes=x) for x in options.tonnes]
+    rates = [*map(Level.at_rate, options.harvest_rates)]
+    asked = [*map(Level, options.scales or ()), *rates, *in_tonnes]
+    keep_their_own = not (asked and all(map(own_level, options.options)))
     cells = []
     for plan in options.options:
-        scales = options.scales
-        if scales is None:
-            scales = () if options.tonnes else (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES
-        tonnes = (*options.tonnes, *CCAMLR_TONNES * options.ccamlr_limits)
-        levels = [Level(scale=x) for x in scales] + [Level(tonnes=x) for x in tonnes]
+        is_named = "options" in options.model_fields_set
+        if keep_their_own and (own := own_level(plan)):
+            cells += cells_of(plan, [own], [], is_named)
+            continue
+        levels = asked
+        if options.scales is None and not asked:
+            levels = [*map(Level, (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES)]
+        levels = levels + [Level(tonnes=x) for x in CCAMLR_TONNES * options.ccamlr_limits]
         if not levels:
             raise InputError("Give at least one scale or tonnage.")
-        asked = [*map(Level, options.scales or ()), *(Level(tonnes=x) for x in options.tonnes)]
-        cells += cells_of(plan, levels, asked, is_named="options" in options.model_fields_set)
+        cells += cells_of(plan, levels, asked, is_named)
     return cells
 
 

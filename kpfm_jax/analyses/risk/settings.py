@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kpfm_jax.management.settings import Plans, Scales, Tonnes
+from kpfm_jax.management.settings import Plans, Rates, Scales, Tonnes
 from kpfm_jax.trials.settings import TrialSettings
 
 PAPER_OPTIONS = ("catch", "demand", "stock", "current")
@@ -24,6 +24,8 @@ class RiskSettings(TrialSettings):
     """Limits as shares of each model's krill; the paper's 22 if no limit is given."""
     tonnes: Tonnes = ()
     """Limits in tonnes a year, such as 620000."""
+    harvest_rates: Rates = ()
+    """Limits as shares of the surveyed biomass, such as 0.0338."""
     ccamlr_limits: bool = False
     """Also assess at exactly 620,000 t and 5.61 million t."""
     measures: bool | None = None

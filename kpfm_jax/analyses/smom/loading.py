@@ -22,6 +22,7 @@ from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.tables import read_table
 from kpfm_jax.inference.settings import ProblemSettings
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import GROUPS, LAND_BASED
 from kpfm_jax.models.smom.model import Smom, smom_layout
 
 MOST_DRAWS = 1200
@@ -72,7 +73,15 @@ def projected_from(scenarios: Sequence[Scenario | None], settings: SmomTrialSett
 def _unfitted(scenario: Scenario | None, settings: SmomModelSettings, year: int | None) -> Smom:
     inputs = load_inputs(scenario, settings, year)
     form, members = reference_set(inputs, settings)
-    return Smom(smom_layout(inputs, form), inputs, form, tuple(members), settings.member)
+    kinds = {group: group in LAND_BASED for group in GROUPS} | {
+        group: own.land_based
+        for group, own in settings.predators.items()
+        if own.land_based is not None
+    }
+    land_based = tuple(map(kinds.get, inputs.groups))
+    return Smom(
+        smom_layout(inputs, form), inputs, form, tuple(members), settings.member, land_based
+    )
 
 
 def with_history(scenario: Scenario | None, settings: SmomModelSettings) -> Smom:

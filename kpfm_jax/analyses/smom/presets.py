@@ -121,7 +121,8 @@ def _life_history(group: str, inputs: SmomInputs, settings: SmomModelSettings) -
         **settings.predators.get(group, PredatorSettings()).stated(),
     }
     life.setdefault("males_multiplier", 1 / life["female_share"] if preset.counts_males else 1.0)
-    if missing := [name for name in PredatorSettings.model_fields if life.get(name) is None]:
+    needed = [name for name in PredatorSettings.model_fields if name != "land_based"]
+    if missing := [name for name in needed if life.get(name) is None]:
         column = f" The intake may be a column {intake_column(group)}." * (
             "max_intake_kg" in missing
         )

@@ -65,6 +65,7 @@ class PredatorSettings(Settings):
     males_multiplier: Annotated[float, Field(gt=0, le=1000)] | None = None
     trend: Trends | None = None
     max_intake_kg: Amounts | None = None
+    land_based: bool | None = None
 
 
 class FeedbackSettings(Settings):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -29,8 +30,10 @@ from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.mapping import TableSource
-from kpfm_jax.management.options import Level, Option, option_at, timing_of, timing_over
+from kpfm_jax.management.options import timing_over
+from kpfm_jax.management.plans import Management, prepare_plan
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
+from kpfm_jax.models.kpfm.dynamics import feeding_of
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
 from kpfm_jax.models.kpfm.parameters import Parameters
@@ -40,11 +43,21 @@ from kpfm_jax.models.places import GRAMS_PER_TONNE, STOCK_COLUMNS, without_blank
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.shortfall import warn_of_shortfall
 from kpfm_jax.trials.driver import runners_of
+from kpfm_jax.trials.idle_settings import name_overridden_limit
 from kpfm_jax.trials.jobs import NO_FISHING, GridCell, make_job
 from kpfm_jax.trials.settings import ProjectionSettings
 from kpfm_jax.trials.tables import INTERVAL
 
 MAX_TRAJECTORY_VALUES = 2e8
+_OF_AN_OPTION = (
+    "split",
+    "tonnes",
+    "harvest_rate",
+    "within",
+    "outside_t",
+    "desirability",
+    "juvenile",
+)
 OptionGiven = str | PlanSettings | Mapping[str, Any] | None
 
 
@@ -64,13 +77,16 @@ def simulate(
     scale: float | None = None,
     *,
     tonnes: float | None = None,
+    harvest_rate: float | None = None,
     parameters: TableSource | None = None,
     growth: object = None,
     fishing_threshold: float | None = None,
     subarea_48_1: object = None,
 ) -> Run:
     """The history, without noise: unfished, or fished throughout under a static `option`."""
-    run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
+    run = RunSettings.of(
+        {"option": option, "scale": scale, "tonnes": tonnes, "harvest_rate": harvest_rate}
+    )
     settings = ProjectionSettings.of(
         {"growth": growth, "fishing_threshold": fishing_threshold, "subarea_48_1": subarea_48_1}
     )
@@ -85,13 +101,12 @@ def simulate(
             notify(
                 f"The recorded catches of {scenario.name} are not used: the option replaces them."
             )
-        option = _plain_option(run.option)
-        if option != "current":
+        _refuse_managed(run.option)
+        if run.option.option != "current" and not run.option.within:
             name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
-        chosen = option_at(option, Level(run.scale, run.tonnes), model)
-        timing = given.catch_timing[np.arange(steps) % len(given.catch_timing)]
-        timing = timing_over(timing, timing_of(option, scenario))
-        catch_t = np.asarray(timing * _allocation_at_start(structure, given, chosen))
+        name_overridden_limit(run.option, run.level)
+        (plan,) = prepare_plan(run.option, model, [run.level])
+        catch_t = np.asarray(_catch_set_at_start(structure, given, plan))
     if catch_t is None:
         refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
     gain = None if growth is None else load_growth(settings.growth, scenario, steps)
@@ -109,39 +124,45 @@ def simulate(
     return _as_run(model, scenario.first_year, [values[..., None] for values in series], [])
 
 
-def _plain_option(plan: PlanSettings) -> str:
-    """The static option of a plan that asks for nothing more, since a history has no managers."""
+def _refuse_managed(plan: PlanSettings) -> None:
+    """A history has no managers, so a plan may ask for no more than a static option."""
     plain = PlanSettings(name=plan.name, option=plan.option or "stock")
     if more := [
         name
         for name, value in plan
-        if value is not None and (name == "table" or value != getattr(plain, name))
+        if value is not None
+        and name not in _OF_AN_OPTION
+        and (name == "table" or value != getattr(plain, name))
     ]:
         raise InputError(
             f"The option for a history must be static ({', '.join(OPTIONS)}), so it cannot "
             f"obey the {listed(more)} of the plan {plan.name!r}. Use `project` for that."
         )
-    return str(plan.option)
 
 
 _history = jit_one_run(run_history, static_argnums=0)
 
 
 @partial(jit_one_run, static_argnums=0)
-def _allocation_at_start(structure: Structure, given: Parameters, option: Option) -> Array:
-    """Tonnes a year [ssmu], from the starting values and the first season's demand."""
-    year, first, n = (
-        seasonal_rates(structure, given, True),
-        structure.first_season,
-        structure.n_ssmus,
-    )
+def _catch_set_at_start(structure: Structure, given: Parameters, plan: Management) -> Array:
+    """Tonnes [step, ssmu], from the starting values and the demand that they give."""
+    year, first = seasonal_rates(structure, given, True), structure.first_season
     krill, levels = starting_levels(structure, given, year)
     adults = starting_state(structure, given, year).predators
     biomass_t, demand_t = (
-        (numbers * given.krill_weight)[:n] / GRAMS_PER_TONNE
+        (numbers * given.krill_weight)[: structure.n_ssmus, None] / GRAMS_PER_TONNE
         for numbers in (krill, predator_demand(year[first], adults, levels[first]))
     )
-    return option.limit_t(biomass_t.sum()) * option.shares(biomass_t, demand_t)
+    if plan.overlap is not None:
+        seasons = (
+            feeding_of(structure, year[season], krill, given.krill_weight, adults, levels[season])
+            for season in structure.season_order
+        )
+        plan = plan.with_overlap_of(jax.tree.map(lambda *x: jnp.stack(x)[..., None], *seasons))
+    steps, option = np.arange(len(given.environment)), plan.option
+    timing = timing_over(given.catch_timing[steps % len(given.catch_timing), :, None], plan.timing)
+    allocated = timing * (option.limit_t(biomass_t) * option.shares(biomass_t, demand_t))
+    return (allocated + plan.outside_t[steps % structure.n_seasons])[..., 0]
 
 
 @analysis
@@ -151,6 +172,7 @@ def project(
     scale: float | None = None,
     *,
     tonnes: float | None = None,
+    harvest_rate: float | None = None,
     parameters: TableSource | None = None,
     posterior: PosteriorSource | None = None,
     model: str | None = None,
@@ -163,7 +185,9 @@ def project(
     With `deterministic=True` there is one trial for each member, and no noise.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
-    run = RunSettings.of({"option": option, "scale": scale, "tonnes": tonnes})
+    run = RunSettings.of(
+        {"option": option, "scale": scale, "tonnes": tonnes, "harvest_rate": harvest_rate}
+    )
     if scenario is None and posterior is None and "inputs" not in (model_settings or {}):
         raise InputError("Give a scenario or a posterior to project.")
     sources = None if scenario is None else [scenario]
@@ -174,11 +198,7 @@ def project(
         refuse_idle(settings, ("trials",), "on a deterministic run")
         trials = one.size
 
-    cell = (
-        GridCell(run.option, Level(run.scale, run.tonnes))
-        if run.option
-        else GridCell(NO_FISHING, Level(0))
-    )
+    cell = GridCell(run.option or NO_FISHING, run.level)
     job = make_job([one], [cell], settings, seed, trials)
     job = job.with_each_case(design=replace(job.cases[0].design, keep_steps=True))
     per_trial = job.cases[0].design.steps * len(one.layout.stocks)

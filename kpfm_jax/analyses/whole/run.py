@@ -1,7 +1,7 @@
 """The whole assessment: condition, sample, and work out the risks both ways."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -31,6 +31,7 @@ from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import are_interpolated
+from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.models.kpfm.scenario import Scenario
@@ -118,7 +119,8 @@ def run(
         today = {
             name: x for name, x in risks.items() if name not in ("scales", "growth", "baseline")
         }
-        today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
+        if not all(map(own_level, RiskSettings.of(risks).options)):
+            today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
 
     if quick:
@@ -131,6 +133,10 @@ def run(
         today, first, second = by_present(), by_point_estimates(), by_posterior()
     (fits, at_points, projections), (drawn, predictive) = first, second
     assessment = _joined([at_points, *predictive])
+    if today is not None and today.plans is not None:
+        assessment = replace(
+            assessment, plans=pd.concat([today.plans, assessment.plans], ignore_index=True)
+        )
     notes = [*[QUICK_WARNING] * quick, *fits.warnings, *(drawn.warnings if drawn else ())]
     if not sampled:
         notes.append("No posterior was sampled: the annual targets are not observations.")
@@ -192,7 +198,7 @@ def _projections(
         unfished = project(scenario, seed=seed, **settings).trajectory
         tables = [unfished.assign(scenario=scenario.name, option="unfished", scale=0.0)]
         for plan, level in nearest:
-            fished = project(scenario, plan, **level._asdict(), seed=seed, **settings).trajectory
+            fished = project(scenario, plan, **level.as_given, seed=seed, **settings).trajectory
             labels = {name: x for name, x in level._asdict().items() if x is not None}
             tables.append(fished.assign(scenario=scenario.name, option=plan.name, **labels))
         return pd.concat(tables)
@@ -207,4 +213,5 @@ def _joined(each: list[Assessment]) -> Assessment:
         return pd.concat(tables, ignore_index=True) if tables else None
 
     notes = [note for one in each for note in one.warnings]
-    return Assessment(*map(stacked, ("risk", "tonnage", "measures", "areas")), warnings=notes)
+    risk, tonnage, measures, areas = map(stacked, ("risk", "tonnage", "measures", "areas"))
+    return Assessment(risk, tonnage, measures, areas, plans=stacked("plans"), warnings=notes)

@@ -24,6 +24,12 @@ def data_folder() -> Path:
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
 
 
+def bundled_study(source: str | Path) -> Path | None:
+    """The study that comes with the package under this name, unless a file has it."""
+    own = {path.stem: path for path in (data_folder().parent / "studies").glob("*.toml")}
+    return None if Path(source).is_file() else own.get(str(source).lower())
+
+
 @cache
 def usual_ssmus() -> tuple[Area, ...]:
     """The 15 SSMUs of Subareas 48.1 to 48.3, as the bundled scenarios label them."""

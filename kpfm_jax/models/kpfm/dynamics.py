@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.models.dynamics import Outputs, ProjectionStart, truth_after
+from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart, truth_after
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import Record, record_of, run_history, starting_levels
 from kpfm_jax.models.kpfm.parameters import Parameters
@@ -20,7 +21,7 @@ from kpfm_jax.models.kpfm.splitting import split_parameters
 from kpfm_jax.models.kpfm.step import Drivers, State, step, weight_in_step
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
-from kpfm_jax.models.places import GRAMS_PER_TONNE
+from kpfm_jax.models.places import GRAMS_PER_TONNE, GROUPS, LAND_BASED
 
 
 class Constants(NamedTuple):
@@ -80,13 +81,28 @@ class KpfmDynamics:
         )
         structure = replace(self.structure, n_ssmus=len(catch))
         state, flows = step(structure, constants.year, season, state, drivers)
-        return state, outputs_from(constants.year[season], record_of(state, flows))
+        return state, outputs_from(structure, constants.year[season], record_of(state, flows))
 
     def softened(self, softness: float) -> Self:
         return replace(self, softness=softness)
 
 
-def outputs_from(rates: Rates, one: Record) -> Outputs:
+def feeding_of(
+    structure: Structure, rates: Rates, krill: Array, weight: Array, adults: Array, level: Array
+) -> Feeding:
+    """The biomass of these krill [area], and Eq. A.6 for each kind of these adults [stock]."""
+    on_land = np.array([GROUPS[group] in LAND_BASED for group in structure.groups], bool)
+    on_land = on_land.reshape(-1, *[1] * (adults.ndim - 1))
+    demands = (predator_demand(rates, adults * kind, level) for kind in (on_land, ~on_land))
+    return Feeding(
+        *(
+            (numbers * weight)[: structure.n_ssmus] / GRAMS_PER_TONNE
+            for numbers in (krill, *demands)
+        )
+    )
+
+
+def outputs_from(structure: Structure, rates: Rates, one: Record) -> Outputs:
     """What a step with this record reports."""
     n, flows = len(one.flows.caught), one.flows
     tonnes_each = one.end_weight[:n] / GRAMS_PER_TONNE
@@ -100,6 +116,14 @@ def outputs_from(rates: Rates, one: Record) -> Outputs:
         biomass_t,
         demand_t,
         one.success,
+        feeding_of(
+            structure,
+            rates,
+            flows.krill_at_start,
+            flows.weight,
+            flows.predators_at_start,
+            flows.feeding_level,
+        ),
     )
 
 
@@ -121,7 +145,7 @@ def start_after(
     n, age = structure.n_ssmus, structure.krill_age
     year = seasonal_rates(structure, given, fished=True)
     last_year = [
-        outputs_from(year[season], jax.tree.map(itemgetter((-1, index)), record))
+        outputs_from(structure, year[season], jax.tree.map(itemgetter((-1, index)), record))
         for index, season in enumerate(structure.season_order)
     ]
 

@@ -87,6 +87,20 @@ class Kpfm(OperatingModel):
         corner = self.opposite_corner and self.opposite_corner.until(last_year)
         return replace(super().until(last_year), opposite_corner=corner)
 
+    @property
+    def movement(self) -> np.ndarray | None:
+        """mu [member], if it is unknown."""
+        return self.draws[:, self.estimated.index(MU)] if MU in self.estimated else None
+
+    def with_members(self, chosen: np.ndarray) -> Self:
+        """With only these."""
+        return replace(self, draws=self.draws[chosen])
+
+    def with_least_movement(self) -> Self | None:
+        if self.movement is None:
+            return None
+        return self.with_members(np.sort(np.argsort(self.movement)[: -(-self.size // 10)]))
+
     @cached_property
     def _with_estimates(self) -> KpfmPredictor:
         return self.predictor(self.estimated)

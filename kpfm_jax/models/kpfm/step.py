@@ -46,6 +46,8 @@ class Flows(NamedTuple):
     too_sparse: BySsmu  # 1 where the density threshold stopped fishing, else 0
     weight: ByArea  # g
     feeding_level: ByStock  # h
+    krill_at_start: ByArea
+    predators_at_start: ByStock
 
 
 def weight_in_step(rates: Rates, state: State, growth: Array | None) -> Array:
@@ -100,5 +102,5 @@ def step(
     numbers = jnp.concatenate([numbers, drivers.boundary_krill])
     return (
         State(numbers, adults, success, spawners, young, new_weight),
-        Flows(caught, too_sparse, weight, level),
+        Flows(caught, too_sparse, weight, level, state.krill, state.predators),
     )

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.dynamics import ProjectionStart, Truth
+from kpfm_jax.models.dynamics import Feeding, ProjectionStart, Truth
 from kpfm_jax.models.kpfm.cohort_queue import newborn_slots
 from kpfm_jax.models.kpfm.dynamics import Constants, start_after
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
@@ -35,6 +35,7 @@ AXES = {name: DECLARED[name].axes for name in ESTIMATED} | {
     "demand_t": ("ssmu",),
     "counted_predators": ("stock",),
     "mean_krill": ("ssmu",),
+    "feeding_t": ("krill_or_demand", "step", "ssmu"),
 }
 
 
@@ -59,6 +60,7 @@ def last_state(structure: Structure, history: History) -> dict[str, Array]:
         "demand_t": start.truth.demand_t,
         "counted_predators": start.truth.predators,
         "mean_krill": start.krill_before,
+        "feeding_t": jnp.array(start.truth.feeding),
     }
 
 
@@ -100,6 +102,7 @@ def start_from(
         split(last["demand_t"], "foraging_share"),
         last["counted_predators"],
         last["success"],
+        Feeding(split(last["feeding_t"][0]), *split(last["feeding_t"][1:], "foraging_share")),
     )
     constants = Constants(year, given.environment[-1], given.boundary_krill[-1])
     return ProjectionStart(constants, state, truth, given.catch_timing, split(last["mean_krill"]))

@@ -81,8 +81,11 @@ class Present(Kpfm):
     def size(self) -> int:
         return len(self.last_states["krill"])
 
+    @property
+    def movement(self) -> np.ndarray | None:
+        return self.last_states.get("mu")
+
     def with_members(self, chosen: np.ndarray) -> Self:
-        """With only these."""
         return replace(self, last_states={k: v[chosen] for k, v in self.last_states.items()})
 
     def with_noise(self, stated: Mapping[str, float]) -> Self:

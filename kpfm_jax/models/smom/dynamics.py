@@ -11,7 +11,7 @@ from jax.scipy.special import ndtr
 
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
-from kpfm_jax.models.dynamics import Outputs, ProjectionStart
+from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart
 from kpfm_jax.models.smom.step import (
     GRAMS_PER_KG,
     KG_PER_TONNE,
@@ -40,6 +40,7 @@ class SmomDynamics:
 
     form: Form
     stocks: tuple[tuple[int, ...], ...]  # each stock's predator, and its SSMU, from 0
+    land_based: tuple[bool, ...] | None = None  # for each predator, if that is known of all
 
     def begin(
         self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
@@ -61,22 +62,32 @@ class SmomDynamics:
         self, constants: SmomConstants, state: SmomState, season: int, catch: Array, outside: Luck
     ) -> tuple[SmomState, Outputs]:
         given, capacity, _ = constants
-        state, caught = step(self.form, given, capacity, state, catch, outside)
-        return state, self.outputs(constants, state, caught)
+        after, caught = step(self.form, given, capacity, state, catch, outside)
+        feeding = self.outputs(constants, state, caught).feeding
+        return after, self.outputs(constants, after, caught)._replace(feeding=feeding)
 
     def softened(self, softness: float) -> Self:
         return self
 
     def outputs(self, constants: SmomConstants, state: SmomState, caught: Array) -> Outputs:
-        """What a year that ends in `state` reports."""
+        """What a year that ends in `state` reports, but with the `feeding` of the next."""
         given, (predator, ssmu) = constants.given, np.array(self.stocks, int)
         level = feeding_level(self.form, state.krill / constants.capacity.krill, given.alpha)
+        adults, biomass_t, feeding = state.adults[0], state.krill / KG_PER_TONNE, None
+
+        def demand_t(eaters: Array) -> Array:
+            return appetite(given, eaters) * level / KG_PER_TONNE
+
+        if self.land_based is not None:
+            on_land = np.reshape(self.land_based, (-1, *[1] * (adults.ndim - 1)))
+            feeding = Feeding(biomass_t, demand_t(adults * on_land), demand_t(adults * ~on_land))
         return Outputs(
             krill=state.krill,
-            predators=state.adults[0, predator, ssmu],
+            predators=adults[predator, ssmu],
             caught=caught,
             too_sparse=jnp.zeros_like(caught),
-            biomass_t=state.krill / KG_PER_TONNE,
-            demand_t=appetite(given, state.adults[0]) * level / KG_PER_TONNE,
+            biomass_t=biomass_t,
+            demand_t=demand_t(adults),
             success=level[ssmu],
+            feeding=feeding,
         )

@@ -1,7 +1,7 @@
 """SMOM as an `OperatingModel`."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from operator import itemgetter
@@ -13,6 +13,7 @@ import pandas as pd
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.runtime import jit_one_run
 from kpfm_jax.models.dynamics import ProjectionStart, truth_after
 from kpfm_jax.models.partition import Partition
@@ -42,12 +43,14 @@ class Smom(OperatingModel):
     """The reference set; or, once fitted, one of its members with the estimates in place."""
 
     title = "SMOM"
+    optional_settings = ("overlap",)
     is_cheap = True
 
     inputs: SmomInputs
     form: Form
     reference_set: tuple[SmomParameters, ...]  # whose levels bound the unknowns
     chosen: int | None = None  # the one member that was asked for, from 1
+    land_based: tuple[bool | None, ...] = ()  # for each predator; None where nothing says
     breeding_sd: float = 0.0
     recorded_kg: dict[tuple[int, int], float] | None = None  # by year and SSMU, both from 0
 
@@ -144,7 +147,18 @@ class Smom(OperatingModel):
     @property
     def dynamics(self) -> SmomDynamics:
         places = np.array(np.nonzero(self.inputs.predators > 0)).tolist()
-        return SmomDynamics(self.form, tuple(map(tuple, places)))
+        kinds = None if None in self.land_based else tuple(map(bool, self.land_based))
+        return SmomDynamics(self.form, tuple(map(tuple, places)), kinds)
+
+    def refuse_unusable(self, stated: Iterable[str]) -> None:
+        stated = set(stated)
+        if "overlap" in stated and None in self.land_based:
+            group = self.inputs.groups[self.land_based.index(None)]
+            raise InputError(
+                f"The overlap index must know whether {group} are tied to a colony. Set "
+                f"`predators.{group}.land_based` to true or false."
+            )
+        super().refuse_unusable(stated)
 
     @property
     def fishery(self) -> Fishery:

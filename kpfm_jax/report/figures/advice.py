@@ -2,6 +2,7 @@
 
 import textwrap
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -37,7 +38,7 @@ def plot_advice(results: ResultsSources) -> Figure:
     )
     limits, styles = limits_of(results), style.option_styles(advice["strategy"])
     figure, panels = style.new_panels(len(limits), columns=2, height=2.8)
-    unit, in_words = (1e6, "million t") if curve["catch_t"].max() >= 1e6 else (1e3, "thousand t")
+    unit, in_words = _unit_for(curve["catch_t"])
     for panel, (metric, limit) in zip(panels, limits.items(), strict=True):
         for _, row in advice.iterrows():
             own = curve[(curve["strategy"] == row["strategy"]) & (curve["metric"] == metric)]
@@ -65,13 +66,48 @@ def plot_shares(results: ResultsSources) -> Figure:
     )
     styles, areas = style.option_styles(shares["strategy"]), shares["area"].unique()
     figure, panels = style.new_panels(
-        len(styles), columns=6, height=0.5 + 0.15 * len(areas), sharex=True, sharey=True
+        len(styles),
+        columns=6 if len(styles) <= 6 else 4,
+        height=0.5 + 0.15 * len(areas),
+        sharex=True,
+        sharey=True,
     )
     for panel, (strategy, own) in zip(panels, shares.groupby("strategy", sort=False), strict=True):
-        panel.barh(own["area"], 100 * own["share"], color=styles[str(strategy)]["color"])
+        colour, year = styles[str(strategy)]["color"], own.groupby("area")["share"].sum()
+        panel.barh(year.index, 100 * year, color=colour, alpha=0.4 if "season" in own else 1)
+        if "season" in own:
+            first = own[own["season"] == 1]
+            panel.barh(first["area"], 100 * first["share"], color=colour)
         panel.set_title(textwrap.fill(style.short(strategy, 40), 15), fontsize=7.5)
         panel.grid(axis="x")
     panels[0].set_yticks(areas, [style.short(name_of(area), 18) for area in areas])
     panels[0].set_ylim(areas.max() + 0.6, areas.min() - 0.6)
-    figure.supxlabel("Share of the allocation (%)")
+    by_season = ". Dark: the first season; pale: the rest of the year" * ("season" in shares)
+    figure.supxlabel(f"Share of the allocation (%){by_season}")
     return figure
+
+
+@style.styled
+def plot_frontier(results: ResultsSources) -> Figure:
+    """Each strategy's largest catch at each limit on health risk, on fresh trials."""
+    frontier = required(results, "frontier")
+    styles, limits = style.option_styles(frontier["strategy"]), frontier["max_health_risk"].unique()
+    figure, (panel,) = style.new_panels(1, height=3.2)
+    unit, in_words = _unit_for(frontier["catch_t"])
+    for strategy, own in frontier.groupby("strategy", sort=False):
+        panel.plot(100 * own["max_health_risk"], own["catch_t"] / unit, **styles[str(strategy)])
+    handles, over = style.option_handles(frontier["strategy"]), frontier[~frontier["within_limits"]]
+    if len(over):
+        place = 100 * over["max_health_risk"], over["catch_t"] / unit
+        handles += panel.plot(*place, "o", ms=10, mfc="none", color=style.INK, label="over a limit")
+    panel.set_xticks(100 * limits, [f"{100 * limit:g}" for limit in limits])
+    panel.set_xlabel("Limit on each stock's chance of depletion (%)")
+    panel.set_ylabel(f"Largest catch ({in_words} a year)")
+    panel.set_ylim(bottom=0)
+    panel.grid(axis="y")
+    style.legend(figure, handles, columns=4)
+    return figure
+
+
+def _unit_for(catch_t: pd.Series) -> tuple[float, str]:
+    return (1e6, "million t") if catch_t.max() >= 1e6 else (1e3, "thousand t")

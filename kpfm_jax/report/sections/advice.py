@@ -4,10 +4,24 @@ import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.advice import finding, worst_case
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes
-from kpfm_jax.report.figures.advice import RISK_LABELS, limits_of, plot_advice, plot_shares
+from kpfm_jax.report.figures.advice import (
+    RISK_LABELS,
+    limits_of,
+    plot_advice,
+    plot_frontier,
+    plot_shares,
+)
 from kpfm_jax.report.ranges import advice_ranges
+from kpfm_jax.report.tables import optional, recorded_setting
+
+WORST_CASE = "Health risk in the worst case"
+_BY_SCALE = (
+    " A scale is a share of the surveyed krill, so the limit is lower where krill are fewer. The "
+    "catch is a mean, and is not a safe fixed tonnage: --in-tonnes finds that."
+)
 
 
 def section(results: Results) -> Section | None:
@@ -19,14 +33,24 @@ def section(results: Results) -> Section | None:
     stated = "; ".join(f"{RISK_LABELS[m].lower()}, {100 * p:g}%" for m, p in limits.items())
     judged = list(risks.dropna(subset="limit")["scenario"].unique())
     where = "for the average over scenarios" if judged == ["all"] else f"in {', '.join(judged)}"
+    if recorded_setting(results, "advice", "worst_case") and len(judged) == 1:
+        where += ", and in its tenth of draws with least krill movement"
     columns = {
         "strategy": "Strategy",
         "scale": "Scale",
         "catch_t": "Catch (t a year)",
         **{f"{metric}_risk": label for metric, label in RISK_LABELS.items()},
+        "worst_case_health_risk": WORST_CASE,
+        "offshore_share": "Offshore",
         "binding": "What binds",
     }
-    frame = advice[list(columns)].rename(columns=columns)
+    frame = advice.filter(list(columns)).rename(columns=columns)
+    blank = [
+        name
+        for name in ("Scale", WORST_CASE, "Offshore")
+        if name in frame and frame[name].isna().all()
+    ]
+    frame = frame.drop(columns=blank)
     ranges = advice_ranges(advice, risks)
     for metric, each in ranges.items():
         label = RISK_LABELS[metric]
@@ -34,20 +58,30 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [
         *model_notes(results, "advice"),
         Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
-        Paragraph(_finding(advice), lead="Finding."),
+        Paragraph(finding(advice), lead="Finding."),
+        *_cautions(advice, risks, limits, judged),
         PageTable(
             frame,
-            "Each strategy at the largest scale that keeps a margin below every limit. Catches "
+            "Each strategy at the largest limit that keeps a margin below every limit. Catches "
             "and risks are from fresh trials, which the search did not use."
-            + " A scale is a different tonnage in each scenario, and the catch is their mean."
-            * bool(ranges),
-            {"Catch (t a year)": ",.0f", **dict.fromkeys(RISK_LABELS.values(), ".1%")},
+            + _BY_SCALE
+            * ("Scale" in frame),
+            {
+                "Catch (t a year)": ",.0f",
+                "Offshore": ".0%",
+                WORST_CASE: ".1%",
+                **dict.fromkeys(RISK_LABELS.values(), ".1%"),
+            },
         ),
     ]
-    if judged == ["all"]:
-        blocks += _hidden_by_the_average(risks, limits)
     if over := list(advice["strategy"][~advice["within_limits"]]):
         blocks.append(Note(f"Over a limit on the fresh trials: {', '.join(over)}."))
+    if optional(results, "frontier") is not None:
+        caption = (
+            "The largest catch at each limit on health risk, on fresh trials. Any other limits "
+            "stay in force, and the optimised shares stay as they are."
+        )
+        blocks.append(Picture("frontier", plot_frontier(results), caption))
     blocks += [
         Picture(
             "advice",
@@ -60,6 +94,22 @@ def section(results: Results) -> Section | None:
     return Section("advice", "The largest catch within limits on risk", blocks)
 
 
+def _cautions(
+    advice: pd.DataFrame, risks: pd.DataFrame, limits: dict[str, float], judged: list[str]
+) -> list[Block]:
+    if text := worst_case(advice, limits.get("health")):
+        notes: list[Block] = [Note(text)]
+    else:
+        notes = _hidden_by_the_average(risks, limits) if judged == ["all"] else []
+    if OPTIMISED in advice["strategy"].array and advice["catch_t"].any():
+        text = (
+            "Optimised shares bring several stocks to their limits at once, so they lean harder "
+            "on the model being right. The model charges nothing for fishing sparse krill."
+        )
+        notes.append(Note(text))
+    return notes
+
+
 def _hidden_by_the_average(risks: pd.DataFrame, limits: dict[str, float]) -> list[Block]:
     """A note on the risk that is furthest over its limit in a single scenario."""
     excess = (risks["risk"] - risks["metric"].map(limits))[risks["scenario"] != "all"].dropna()
@@ -70,23 +120,6 @@ def _hidden_by_the_average(risks: pd.DataFrame, limits: dict[str, float]) -> lis
         Note(
             f"An average can hide one bad scenario: under {worst['strategy']}, the highest "
             f"{worst['metric']} risk in {worst['scenario']} alone is {worst['risk']:.0%}. Use "
-            "--each-scenario to keep the limits in every one."
+            "--worst-case to keep the limits in every one."
         )
     ]
-
-
-def _finding(advice: pd.DataFrame) -> str:
-    is_optimised = advice["strategy"] == OPTIMISED
-    if not (advice["catch_t"] > 0).any():
-        return "No strategy can catch anything within these limits."
-    best = advice[~is_optimised].sort_values("catch_t", ascending=False).iloc[0]
-    text = f"Of the strategies tried, {best['strategy']} catches most: {best['catch_t']:,.0f} t."
-    for _, row in advice[is_optimised].iterrows():
-        gain = row["catch_over_best"] - 1
-        text += f" The optimised shares catch {row['catch_t']:,.0f} t"
-        text += "." if pd.isna(gain) else f", {abs(gain):.0%} {'more' if gain >= 0 else 'less'}."
-        text += (
-            " They tend to bring several stocks to their limits at once, so they lean harder on"
-            " the model being right than the other strategies do."
-        )
-    return text

@@ -32,6 +32,10 @@ OPTIONS = {
     "stock-minus-demand": "by the krill biomass left after the predators' demand",
     "current": "as past catches with a cap on Subarea 48.1, the rule that lapsed in 2024 "
     "(Conservation Measure 51-07), and only up to the trigger level",
+    "overlap": "by CCAMLR's overlap analysis, and among the seasons too",
+    "limits-2022": "as advised for Subarea 48.1 in 2022, with each unit's catch spread by area",
+    "limits-2022-as-fished": "as advised for Subarea 48.1 in 2022, with each unit's catch where "
+    "the fleet has fished",
 }
 NO_TONNES = (
     "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "

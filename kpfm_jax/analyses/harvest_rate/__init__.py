@@ -1,0 +1,1 @@
+"""CCAMLR's harvest rate, from the Grym."""

@@ -1,0 +1,1 @@
+"""CCAMLR's shares of a limit, from the spatial overlap analysis."""

@@ -1,0 +1,51 @@
+"""The advice in words, for the page and the terminal alike."""
+
+import pandas as pd
+
+from kpfm_jax.analyses.advise.settings import OPTIMISED
+from kpfm_jax.report.words import percent, quoted, tonnes
+
+
+def is_practical(advice: pd.DataFrame) -> pd.Series:
+    """Which row holds the shares that were optimised within bounds. Older results have none."""
+    return advice.reindex(columns=["bound_cost_t"])["bound_cost_t"].notna()
+
+
+def finding(advice: pd.DataFrame) -> str:
+    """The best of the strategies, the two optima, and what the bounds cost."""
+    if not (advice["catch_t"] > 0).any():
+        return "No strategy can catch anything within these limits."
+    practical, free = is_practical(advice), advice["strategy"] == OPTIMISED
+    if free.all() or not free.iloc[-1]:  # With no optimiser, a user's plan may have that name.
+        free[:] = False
+    best = advice[~(practical | free)].sort_values("catch_t", ascending=False).iloc[0]
+    text = f"Of the strategies tried, {quoted(best['strategy'])} catches most: {_catch(best)}."
+    for _, row in advice[free].iterrows():
+        text += f" Shares optimised with no bounds catch {_catch(row)}."
+    for _, row in advice[practical].iterrows():
+        cost = row["bound_cost_t"]
+        text += f" Within the bounds they catch {_catch(row)}, so the bounds cost "
+        text += f"{tonnes(cost)} a year." if cost > 0 else "nothing."
+    return text
+
+
+def _catch(row: pd.Series) -> str:
+    offshore = row.get("offshore_share")
+    where = "" if pd.isna(offshore) else f", {offshore:.0%} of it offshore"
+    return f"{tonnes(row['catch_t'])} a year{where}"
+
+
+def worst_case(advice: pd.DataFrame, limit: float | None) -> str:
+    """The highest health risk in the worst case, if it is over the `limit`."""
+    if limit is None or "worst_case" not in advice:
+        return ""
+    over = advice[(advice["worst_case_health_risk"] > limit) & advice["within_limits"]]
+    if over.empty:
+        return ""
+    worst = over.loc[over["worst_case_health_risk"].idxmax()]
+    return (
+        f"The limits do not hold in the worst case. At the catch advised for "
+        f"{quoted(worst['strategy'])}, the stock most at risk has a chance of depletion of "
+        f"{percent(worst['worst_case_health_risk'])} in {worst['worst_case']}, against a limit of "
+        f"{100 * limit:g}%. Use --worst-case to keep the limits there too."
+    )

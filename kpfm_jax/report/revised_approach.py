@@ -1,0 +1,84 @@
+"""CCAMLR's revised approach in words, for the page and the terminal alike."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.management.options import HARVEST_RATE
+from kpfm_jax.management.settings import TRIGGER_TONNES
+from kpfm_jax.models.places import ALL_SCENARIOS
+from kpfm_jax.report.ranking import NEGLIGIBLE, STANDARD_ERRORS
+from kpfm_jax.report.risks import UNEQUAL
+from kpfm_jax.report.words import counted, quoted, stock_count, tonnes
+
+SAME_INDEX = 0.001
+
+
+def harvest_rate_in_words(rates: pd.DataFrame) -> str:
+    """The smaller of the two rules' rates, and how sure it is."""
+    row = rates.loc[rates["gamma"].idxmin()]
+    if row["gamma"] == 0:
+        return f"The harvest rate is 0: the {row['rule']} rule is broken even with no fishing."
+    limit = f", or {tonnes(row['catch_limit_t'])}" if "catch_limit_t" in row else ""
+    return (
+        f"The harvest rate is {row['gamma']:.3g}, with a Monte Carlo error of {row['se']:.1g}, set "
+        f"by the {row['rule']} rule. That is a yearly catch of {row['gamma']:.1%} of the surveyed "
+        f"biomass{limit}, and {row['gamma'] / HARVEST_RATE:.2f} on the paper's scale."
+    )
+
+
+def overlap_in_words(regional: pd.DataFrame) -> str:
+    """The index of the whole region under each set of shares."""
+    index = regional.dropna(subset="index").set_index("shares")["index"]
+    if "baseline" not in index:
+        return "No cell gets any catch."
+    text = f"The regional overlap index is {index['baseline']:.3f} under the baseline shares"
+    if "desirable" in index:
+        text += f", and {index['desirable']:.3f} with desirability"
+    return f"{text}. It is not a probability, and it is the same however much is caught."
+
+
+def plans_compared(plans: pd.DataFrame) -> pd.DataFrame:
+    """Each plan that fishes, at its limit nearest the trigger level, under one scenario.
+
+    That is today's posterior, the average of several scenarios, or the only one.
+    """
+    names = list(plans["scenario"].unique())
+    is_average = ALL_SCENARIOS in names and not names[0].startswith("present")
+    rows = plans[plans["scenario"] == (ALL_SCENARIOS if is_average else names[0])]
+    rows = rows[rows["catch_t"] > 0]
+    distance = np.log(rows["limit_t"].clip(lower=1) / TRIGGER_TONNES).abs()
+    return rows.loc[distance.groupby(rows["option"], sort=False).idxmin()]
+
+
+def agreement_in_words(rows: pd.DataFrame) -> str:
+    """Whether the overlap index ranks these plans as the stocks that they deplete do."""
+    rows = rows.dropna(subset="overlap_index").sort_values("stocks_depleted")
+    if len(rows) < 2:
+        return ""
+    pairs = [
+        (safer, riskier)
+        for safer, riskier in combinations(rows.itertuples(), 2)
+        if riskier.stocks_depleted - safer.stocks_depleted
+        > max(
+            STANDARD_ERRORS * np.hypot(safer.stocks_depleted_se, riskier.stocks_depleted_se),
+            NEGLIGIBLE,
+        )
+    ]
+    if not pairs:
+        return "These plans' risks to predators are too alike to test the overlap index against."
+    wrong = [(a, b) for a, b in pairs if a.overlap_index > b.overlap_index - SAME_INDEX]
+    among = f"the {counted(len(pairs), 'pair')} of plans whose risks clearly differ"
+    if not wrong:
+        return f"The overlap index ranks these plans as the risk to predators does, in {among}."
+    alike = [(a, b) for a, b in wrong if abs(a.catch_t / b.catch_t - 1) < UNEQUAL]
+    safer, riskier = max(alike or wrong, key=lambda x: x[1].stocks_depleted - x[0].stocks_depleted)
+    return (
+        "The overlap index does not rank these plans as the risk to predators does. It fails to "
+        f"pick the safer plan in {len(wrong)} of {among}, and in {len(alike) or 'none'} of those "
+        f"the two take the same catch. For instance, {quoted(riskier.option)} scores "
+        f"{riskier.overlap_index:.2f} against {safer.overlap_index:.2f} for "
+        f"{quoted(safer.option)}, yet on average it depletes more stocks: "
+        f"{stock_count(riskier.stocks_depleted)} against {stock_count(safer.stocks_depleted)}."
+    )
