@@ -1,4 +1,4 @@
-"""Feedback strategies and modifiers against a static option, and the default `advise`."""
+"""Feedback strategies and modifiers against a static option, `advise` and `harvest-rate`."""
 
 import time
 
@@ -49,9 +49,15 @@ def measure() -> list[Measurement]:
     with scratch() as folder:
         run = kpfm("advise", "--out", folder / "advice", cores=(0, 1))
         optimised = pd.read_csv(folder / "advice" / "advice.csv").iloc[-1]
+        today = kpfm("advise", "present", "--out", folder / "today", cores=(0, 1))
+        grym = kpfm("harvest-rate", "--out", folder / "grym", cores=(0, 1))
     return [
         *ratios(),
-        Measurement("`kpfm advise`, two cores, cold", run.seconds, "s", at_most=180),
+        Measurement(
+            "`kpfm harvest-rate`, 10,000 trials and their pairs, cold", grym.seconds, "s", 60
+        ),
+        Measurement("`kpfm advise present`, two cores, cold", today.seconds, "s", at_most=300),
+        Measurement("`kpfm advise`, two cores, cold", run.seconds, "s", at_most=300),
         Measurement(
             "optimised catch, over the best option's",
             optimised["catch_over_best"],

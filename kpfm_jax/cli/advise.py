@@ -8,7 +8,7 @@ from kpfm_jax.cli import flags
 from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.terminal import show_table
-from kpfm_jax.report.advice import finding, worst_case
+from kpfm_jax.report.advice import BY_SCALE, finding, worst_case
 from kpfm_jax.report.ranges import advice_ranges
 
 
@@ -48,4 +48,6 @@ def advise(
         title = "The largest catch in tonnes a year, at each limit on health risk"
         show_table(title, wide.round().rename(columns="{:g}".format).reset_index())
     limit = result.advice_risk.query("metric == 'health'")["limit"].max()
-    typer.echo(f"\n{finding(result.advice)} {worst_case(result.advice, limit)}".rstrip())
+    notes = [worst_case(result.advice, limit), BY_SCALE * bool(result.advice["scale"].any())]
+    for text in filter(None, [finding(result.advice), *notes]):
+        typer.echo(f"\n{text}")

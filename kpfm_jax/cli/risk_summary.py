@@ -23,8 +23,11 @@ def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
     risks = risks.dropna(subset="risk")
     titles = {
         "tonnes": "Chance of depletion of the stock most at risk, at each limit in tonnes a year",
+        "harvest_rate": "Chance of depletion of the stock most at risk, at each harvest rate",
         "scale": "The same by the paper's scales, each a different tonnage in each scenario",
     }
+    if "harvest_rate" in risks:
+        risks = risks.assign(scale=risks["scale"].where(risks["harvest_rate"].isna()))
     units = [unit for unit in titles if unit in risks and risks[unit].notna().any()]
     if units == ["scale"]:
         titles["scale"] = (
@@ -41,7 +44,7 @@ def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
             limits = tonnage[tonnage[unit] == level]
             for option, own in risks[risks[unit] == level].groupby("option", sort=False):
                 row = {unit: level, "option": option} | _cells(own)
-                if unit == "scale":
+                if unit != "tonnes":
                     millions = limits["limit_t"][limits["option"] == option] / 1e6
                     row["million t"] = span(millions, "{:.2f}".format)
                 rows.append(row)

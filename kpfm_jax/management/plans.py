@@ -65,9 +65,14 @@ class Management:
     def with_overlap_of(self, cells: Feeding | None) -> Self:
         """With the weights and seasons that its option `overlap` gives these cells [step, ssmu]."""
         assert self.overlap is not None and cells is not None
-        alpha = self.overlap.shares(cells)
-        option = self.option._replace(fixed_weights=alpha.sum(axis=0))
-        return replace(self, option=option, timing=shares_of(alpha)[:, self.partition.parents])
+        return self.with_weights(self.overlap.shares(cells))
+
+    def with_weights(self, weights: Array) -> Self:
+        """With these in place of its option's: [ssmu, trial], or [step, ssmu, trial]."""
+        if weights.ndim == 2:
+            return replace(self, option=self.option._replace(fixed_weights=weights))
+        timing = shares_of(weights)[:, self.partition.parents]
+        return replace(self.with_weights(weights.sum(axis=0)), timing=timing)
 
 
 def prepare_plan(

@@ -5,6 +5,11 @@ import pandas as pd
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.report.words import percent, quoted, tonnes
 
+BY_SCALE = (
+    "A scale is a share of the surveyed krill, so the limit is lower where krill are fewer. Each "
+    "catch is a mean, and is not safe as a fixed tonnage: --in-tonnes finds that."
+)
+
 
 def is_practical(advice: pd.DataFrame) -> pd.Series:
     """Which row holds the shares that were optimised within bounds. Older results have none."""

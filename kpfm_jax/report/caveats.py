@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from kpfm_jax.core.notices import Kind, as_notice, listed
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.style import short, stock_names
 from kpfm_jax.report.tables import optional, recorded_setting
-from kpfm_jax.report.words import capitalised
+from kpfm_jax.report.words import capitalised, quoted, span, tonnes
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
 QUICK, PRESENT_QUICK = "quick approximation", f"{PRESENT}_quick"
@@ -94,6 +96,18 @@ def model_notes(results: Results, table: str) -> list[Note]:
         "gives it only its starting state: no currents bring it krill from outside the SSMUs."
     )
     return [Note(text)] if is_smoms(results, table) else []
+
+
+def outside_notes(tonnage: pd.DataFrame | None) -> list[Note]:
+    """A note for limits that cover only some subareas, and so are not the whole catch."""
+    if tonnage is None or "outside_t" not in tonnage:
+        return []
+    rows = tonnage[tonnage["outside_t"] > 0]
+    text = (
+        f"The limit of {listed(map(quoted, rows['option'].unique()))} is for part of the area. "
+        f"The fleet takes {span(rows['outside_t'], tonnes)} a year elsewhere as well."
+    )
+    return [Note(text)]
 
 
 def is_smoms(results: Results, table: str) -> bool:

@@ -22,6 +22,7 @@ from kpfm_jax.report.caveats import (
     Caveats,
     flagged,
     model_notes,
+    outside_notes,
     posterior_words,
     sampled_name,
 )
@@ -293,7 +294,7 @@ class Risks:
     def notes(self, bases: list[Basis]) -> list[Note]:
         """The warnings that belong beside these risks."""
         points = [name for basis in bases if not basis.is_posterior for name in basis.members]
-        notes = model_notes(self.results, "risk")
+        notes = [*model_notes(self.results, "risk"), *outside_notes(self.tonnage)]
         notes += self.caveats.fit_notes(points if self.rests_on_fits else [])
         for basis in bases:
             notes += self.caveats.posterior_notes(basis.name) if basis.is_posterior else []

@@ -7,11 +7,12 @@ import numpy as np
 from kpfm_jax.analyses.advise.appraisal import Appraiser
 from kpfm_jax.analyses.advise.bounds import Bounds
 from kpfm_jax.analyses.advise.optimiser import optimise_shares
-from kpfm_jax.analyses.advise.search import GRID, ScaleSearch, search_scales
+from kpfm_jax.analyses.advise.search import GRID, TOLERANCE, ScaleSearch, search_scales
 from kpfm_jax.analyses.advise.settings import OPTIMISED, PRACTICAL
 from kpfm_jax.analyses.advise.tables import share_table
 from kpfm_jax.management.settings import PlanSettings
 
+ROUGHLY = 0.1  # of the scale at which the optimiser starts
 _MODIFIERS = ("caps", "closures", "implementation_cv", "implementation_bias")
 
 
@@ -38,18 +39,25 @@ def optima(
     under = plans.get(appraiser.settings.optimise_under or "")
     modifiers = {name: getattr(under, name) for name in _MODIFIERS} if under else {}
 
-    def searched(name: str, shares: np.ndarray) -> Shared:
+    def plan_with(name: str, shares: np.ndarray) -> PlanSettings:
         table = share_table([name], shares[None]).drop(columns="strategy")
-        plan = PlanSettings(name=name, strategy="shares", table=table, **modifiers)
-        return Shared(search_scales(appraiser, [plan])[0], shares)
+        return PlanSettings(name=name, strategy="shares", table=table, **modifiers)
+
+    def searched(name: str, shares: np.ndarray, tolerance: float = TOLERANCE) -> Shared:
+        return Shared(search_scales(appraiser, [plan_with(name, shares)], tolerance)[0], shares)
 
     def improved(name: str, start: np.ndarray, within: Bounds) -> Shared:
-        plain = searched(name, start)
+        plain = searched(name, start, ROUGHLY)
         if not plain.search.safe:
             return plain
-        plan, scale = plain.search.plan, plain.search.best.scale or GRID[1]
+        plan, scale = (
+            plan_with(name, np.atleast_2d(start).sum(axis=0)),
+            plain.search.best.scale or GRID[1],
+        )
         better = searched(name, optimise_shares(appraiser, plan, start, scale, within, first_trial))
-        return max(better, plain, key=lambda one: one.catch_t)
+        if better.catch_t * (1 - ROUGHLY) > plain.catch_t:
+            return better
+        return max(better, searched(name, start), key=lambda one: one.catch_t)
 
     start = max(given, key=lambda one: one.catch_t).shares
     start = start if start.any() else np.full(start.shape, 1 / start.size)

@@ -51,11 +51,15 @@ class ScaleSearch:
         return [(safe[-1].scale + unsafe.scale) / 2] if unsafe.scale > SMALLEST_SCALE else []
 
 
-def search_scales(appraiser: Appraiser, plans: list[PlanSettings]) -> list[ScaleSearch]:
+def search_scales(
+    appraiser: Appraiser, plans: list[PlanSettings], tolerance: float = TOLERANCE
+) -> list[ScaleSearch]:
     """Search for all the plans side by side, so that they share each round's unfished trials."""
     ceiling = appraiser.settings.max_scale
     searches = [
-        ScaleSearch(plan, min(ceiling, TRIGGER_SCALE) if stops_at_trigger(plan) else ceiling)
+        ScaleSearch(
+            plan, min(ceiling, TRIGGER_SCALE) if stops_at_trigger(plan) else ceiling, [], tolerance
+        )
         for plan in plans
     ]
     return finish(appraiser, searches)

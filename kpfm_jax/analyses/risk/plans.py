@@ -29,5 +29,6 @@ def plan_table(risk: pd.DataFrame, tonnage: pd.DataFrame, measures: pd.DataFrame
         rows.append(row)
     table = catches.merge(pd.DataFrame(rows))
     stock = table.reindex(columns=risk.columns.intersection(STOCK_COLUMNS, sort=False))
-    stock = stock.fillna({"group": "", "species": ""}).astype({"area": "Int64"})
+    kinds = {name: "Int64" if name == "area" else "str" for name in stock}
+    stock = stock.astype(kinds).fillna({"group": "", "species": ""})
     return table.drop(columns=stock.columns, errors="ignore").join(stock)

@@ -41,7 +41,7 @@ def plot_harvest_rate(results: ResultsSources) -> Figure:
             found = f"{rule.gamma:.3g}" + ", the harvest rate" * rule.binds
         panel.set(
             title=f"{rule.rule.capitalize()} rule: {found}",
-            xlabel="Yearly catch as a share of the surveyed biomass, gamma",
+            xlabel="Yearly catch over surveyed biomass, gamma",
             ylabel=RULE_LABELS[rule.rule],
             xlim=(0, curves["gamma"].max()),
         )
@@ -105,10 +105,10 @@ def plot_plans(results: ResultsSources) -> Figure:
     if rows.empty:
         raise InputError("No plan in these results takes any catch.")
     measures = {
-        "Catch (thousand t a year)": rows["catch_t"] / 1e3,
+        "Catch\n(thousand t a year)": rows["catch_t"] / 1e3,
         "Overlap index": rows["overlap_index"],
         "Stocks depleted,\non average": rows["stocks_depleted"],
-        "Chance of depletion of the\nstock most at risk (%)": 100 * rows["health_risk"],
+        "Highest chance of\ndepletion (%)": 100 * rows["health_risk"],
     }
     figure, panels = style.new_panels(4, columns=4, height=0.4 + 0.26 * len(rows), sharey=True)
     colours = (style.GREY, style.GROUP_COLOURS["krill"], BLUE, BLUE)

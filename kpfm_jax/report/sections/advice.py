@@ -4,7 +4,7 @@ import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report.advice import finding, worst_case
+from kpfm_jax.report.advice import BY_SCALE, finding, worst_case
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.figures.advice import (
@@ -18,10 +18,6 @@ from kpfm_jax.report.ranges import advice_ranges
 from kpfm_jax.report.tables import optional, recorded_setting
 
 WORST_CASE = "Health risk in the worst case"
-_BY_SCALE = (
-    " A scale is a share of the surveyed krill, so the limit is lower where krill are fewer. The "
-    "catch is a mean, and is not a safe fixed tonnage: --in-tonnes finds that."
-)
 
 
 def section(results: Results) -> Section | None:
@@ -64,7 +60,7 @@ def section(results: Results) -> Section | None:
             frame,
             "Each strategy at the largest limit that keeps a margin below every limit. Catches "
             "and risks are from fresh trials, which the search did not use."
-            + _BY_SCALE
+            + f" {BY_SCALE}"
             * ("Scale" in frame),
             {
                 "Catch (t a year)": ",.0f",

@@ -14,7 +14,7 @@ from kpfm_jax.report.blocks import (
     Picture,
     Section,
 )
-from kpfm_jax.report.caveats import Caveats, flagged
+from kpfm_jax.report.caveats import Caveats, flagged, outside_notes
 from kpfm_jax.report.figures.present import plot_risk_by_movement
 from kpfm_jax.report.headline import AS_FISHED
 from kpfm_jax.report.risks import rows_at
@@ -38,6 +38,8 @@ def section(results: Results) -> Section | None:
     span = "the years of fishing" if years is None else counted(years, "year")
     blocks: list[Block] = [*Caveats(results).posterior_notes(today.label)]
     blocks += [FindingBoxes([_headline(today, worst.iloc[0], span)]), _option_table(today)]
+    tonnage = results.table("present_tonnage")
+    blocks += outside_notes(results.table("tonnage") if tonnage is None else tonnage)
     if today.by_movement is not None and "held" in today.by_movement["mu_prior"].array:
         caption = (
             "The risk if krill movement were known. Each point is a short fit with mu held at that "

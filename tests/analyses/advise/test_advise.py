@@ -1,6 +1,5 @@
 """`advise` from end to end, checked by `assess_risk` on trials of another seed."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +10,7 @@ from support import kpfm as command
 
 import kpfm_jax as kpfm
 from kpfm_jax import Plan
-from kpfm_jax.analyses.advise.optimiser import SOFTNESS, outcomes_and_slopes
+from kpfm_jax.analyses.advise.slopes import SOFTNESS, outcomes, slopes_of_trials, with_parts
 from kpfm_jax.analyses.operating_models import models_to_project
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.options import Level
@@ -23,6 +22,7 @@ from kpfm_jax.trials.settings import ProjectionSettings
 LENGTH = {"fishing_years": 12, "recovery_years": 0}
 SMALL = {"trials": 512, "steps": 15, "max_scale": 10, **LENGTH}
 OPTIONS = ["catch", "demand", "stock"]
+OPTIMA = ["practical", "optimised"]
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def advice(folder):
 
 def assessed(folder, name, scale, scenarios=None, **settings):
     """Health risks by stock, and the catch. The optimised shares are read as a user's would be."""
-    plan = Plan(name, "shares", table=folder / "shares.csv") if name == "optimised" else name
+    plan = Plan(name, "shares", table=folder / "shares.csv") if name in OPTIMA else name
     result = kpfm.assess_risk(
         scenarios, options=plan, scales=scale, trials=4096, seed=99, measures=False, **settings
     )
@@ -54,7 +54,7 @@ def assessed(folder, name, scale, scenarios=None, **settings):
     return health.set_index(["group", "area"]).risk, result.tonnage.catch_t.mean()
 
 
-@pytest.mark.parametrize("name", [*OPTIONS, "optimised"])
+@pytest.mark.parametrize("name", [*OPTIONS, *OPTIMA])
 def test_the_advice_is_within_the_limit_and_a_fifth_more_is_not(folder, advice, name):
     row = advice.loc[name]
     risks, catch_t = assessed(folder, name, row.scale, small_scenario(), **LENGTH)
@@ -76,8 +76,33 @@ def test_the_optimised_shares_catch_more_than_any_option(advice):
 def test_the_shares_are_each_strategys_own(folder):
     shares = pd.read_csv(folder / "shares.csv")
     assert list(shares) == ["strategy", "area", "share"]
-    assert_allclose(shares.groupby("strategy").share.sum(), [1] * 4)
+    assert_allclose(shares.groupby("strategy").share.sum(), [1] * 5)
     assert_allclose(shares.query("strategy == 'catch'").share, historical_shares())
+
+
+def test_the_practical_shares_keep_inshore_and_say_what_that_costs(folder, advice):
+    offshore = pd.read_csv(folder / "shares.csv").query("area > 5").groupby("strategy").share.sum()
+    assert_allclose(advice.offshore_share, offshore[advice.index], atol=1e-9)
+    assert offshore["practical"] <= 0.25 + 1e-6 < offshore["optimised"]
+    assert advice.catch_t["catch"] < advice.catch_t["practical"] < advice.catch_t["optimised"]
+    cost = advice.catch_t["optimised"] - advice.catch_t["practical"]
+    assert advice.bound_cost_t.dropna().to_dict() == {"practical": pytest.approx(cost)}
+
+
+def test_the_frontier_holds_on_other_trials_and_passes_through_the_advice(folder, advice):
+    frontier = pd.read_csv(folder / "frontier.csv")
+    assert list(frontier)[:3] == ["strategy", "max_health_risk", "catch_t"]
+    catch = frontier.pivot(index="max_health_risk", columns="strategy", values="catch_t")
+    assert (catch.diff().iloc[1:] > 0).all().all()
+    assert_allclose(catch.loc[0.2, advice.index], advice.catch_t)
+    for row in frontier.query("strategy == 'demand'").itertuples():
+        within, beyond = (
+            assessed(folder, "demand", factor * row.scale, small_scenario(), **LENGTH)[0].max()
+            for factor in (1, 1.3)
+        )
+        assert within <= row.max_health_risk < beyond
+    (panel,) = kpfm.figures.plot_frontier(folder).axes
+    assert_allclose(panel.lines[0].get_ydata() * 1e6, catch["catch"])
 
 
 def test_the_report_plots_the_saved_advice(folder, advice):
@@ -88,7 +113,8 @@ def test_the_report_plots_the_saved_advice(folder, advice):
     assert_allclose(markers * [unit, 0.01], advice[["catch_t", "health_risk"]])
 
 
-def test_the_slopes_are_those_of_finite_differences():
+@pytest.mark.parametrize("shape", [(9,), pytest.param((2, 9), marks=pytest.mark.slow)])
+def test_the_slopes_are_those_of_finite_differences(shape):
     settings = ProjectionSettings.of(LENGTH)
     models = models_to_project([small_scenario()], settings)
     job = make_job(models, [GridCell(Plan("p", option="catch"), Level(1.0))], settings, 0, 1)
@@ -97,16 +123,23 @@ def test_the_slopes_are_those_of_finite_differences():
     start, plan, idle, trial_draws = job.devices.put((start, case.plans[0], idle, trial_draws))
     unfished = job.devices.compiled(project_block)(case.design, start, idle, trial_draws, None)
 
+    design = case.design.softened(SOFTNESS)
+
     def at(parts):
-        design, parts = case.design.softened(SOFTNESS), job.devices.put(parts)
-        return jax.device_get(
-            outcomes_and_slopes(design, start, plan, trial_draws, None, unfished, parts)
+        moved = with_parts(plan, parts[..., None])
+        return outcomes(
+            job.devices.compiled(project_block)(design, start, moved, trial_draws), unfished
         )
 
-    parts, direction = np.random.default_rng(0).uniform(0.05, 0.3, (2, 9))
-    difference = (at(parts + 1e-7 * direction)[0] - at(parts - 1e-7 * direction)[0]) / 2e-7
+    parts, direction = np.random.default_rng(0).uniform(0.05, 0.3, (2, *shape)) / len(shape)
+    difference = np.asarray(at(parts + 1e-7 * direction) - at(parts - 1e-7 * direction)) / 2e-7
     assert abs(difference).max(axis=1).min() > 1e-4
-    assert_allclose(at(parts)[1] @ direction, difference, rtol=1e-4, atol=1e-6)
+    for first in range(len(difference)):
+        rows = (first + np.arange(128)) % len(difference)
+        slopes = slopes_of_trials(design, start, plan, trial_draws, None, unfished, parts, rows)
+        assert_allclose(
+            slopes @ direction.ravel(), difference[rows, range(128)], rtol=1e-4, atol=1e-6
+        )
 
 
 def test_a_limit_that_is_broken_without_fishing_allows_nothing():
@@ -137,6 +170,7 @@ def test_the_limits_can_hold_on_average_or_in_each_scenario():
     given = small_scenario()
     hungry = given.with_parameters("hungry", half_saturation=2 * given.parameters.half_saturation)
     settings = {"options": "catch", "optimise": False, "trials": 256, "max_health_risk": 0.3}
+    settings["frontier"] = []
     found = {
         each: kpfm.advise([given, hungry], each_scenario=each, **settings, **LENGTH)
         for each in (False, True)
@@ -144,6 +178,55 @@ def test_the_limits_can_hold_on_average_or_in_each_scenario():
     alone = [kpfm.advise(one, **settings, **LENGTH).advice.scale[0] for one in (given, hungry)]
     assert found[True].advice.scale[0] == pytest.approx(min(alone), rel=0.01)
     assert found[False].advice.scale[0] > 1.02 * min(alone)
+    row, health = found[False].advice.iloc[0], found[False].advice_risk.query("metric == 'health'")
+    worst = health.loc[health.risk.idxmax()]
+    assert (row.worst_case, row.worst_case_health_risk) == (worst.scenario, worst.risk)
+    assert row.worst_case_health_risk > row.health_risk
+
+
+def test_a_limit_in_tonnes_is_the_same_in_every_trial():
+    settings = {"options": "catch", "max_health_risk": 0.2, "optimise": False, "frontier": []}
+    row = kpfm.advise(
+        small_scenario(), in_tonnes=True, trials=512, **settings, **LENGTH
+    ).advice.iloc[0]
+    tonnes = [row.limit_t, 1.2 * row.limit_t]
+    check = kpfm.assess_risk(small_scenario(), options="catch", tonnes=tonnes, seed=9, **LENGTH)
+    within, beyond = check.risk.query("metric == 'health'").groupby("tonnes").risk.max()
+    assert within <= 0.2 < beyond
+    assert np.isnan(row.scale)
+
+
+@pytest.mark.slow
+def test_seasons_can_be_optimised_and_bounded_and_their_shares_run_again(advice):
+    bounds = [{"areas": "coastal", "seasons": "winter", "max_share": 0.3}]
+    found = kpfm.advise(
+        small_scenario(), options="demand", max_health_risk=0.2, bounds=bounds, **SMALL
+    )
+    shares = found.shares.query("strategy == 'practical'")
+    assert shares.query("area <= 5 and season == 2").share.sum() <= 0.3 + 1e-6
+    assert shares.query("area > 5").share.sum() <= 0.25 + 1e-6
+    row = found.advice.iloc[-1]
+    assert row.catch_t > advice.catch_t["optimised"]
+    again = Plan("optimised", "shares", table=found.shares)
+    check = kpfm.assess_risk(small_scenario(), options=again, scales=row.scale, seed=9, **LENGTH)
+    assert check.risk.query("metric == 'health'").risk.max() <= 0.2
+    assert check.tonnage.catch_t[0] == pytest.approx(row.catch_t, rel=0.03)
+
+
+@pytest.mark.slow
+def test_today_the_limit_can_be_put_on_the_draws_with_least_movement():
+    (whole,) = models_to_project("present", ProjectionSettings())
+    tenth = whole.with_least_movement()
+    assert sorted(tenth.movement) == sorted(whole.movement)[: whole.size // 10]
+    settings = {"options": "recent", "optimise": False, "trials": 1024, "frontier": []}
+    usual, strict = (kpfm.advise("present", worst_case=x, **settings) for x in (False, True))
+    assert "Poor recruitment alone" in usual.warnings[0]
+    assert usual.advice.health_risk[0] <= 0.2 < usual.advice.worst_case_health_risk[0]
+    assert 620_000 < strict.advice.catch_t[0] < usual.advice.catch_t[0]
+    check = kpfm.assess_risk(tenth, options="recent", scales=strict.advice.scale[0], seed=9)
+    risk = check.risk.query("metric == 'health'").risk.max()
+    assert risk <= 0.2
+    assert strict.advice.worst_case_health_risk[0] == pytest.approx(risk, abs=0.04)
 
 
 @pytest.mark.parametrize(
@@ -153,6 +236,7 @@ def test_the_limits_can_hold_on_average_or_in_each_scenario():
         (["--no-optimise", "--steps", 5], "no effect"),
         (["--optimise-under", "caps"], "Unknown plan"),
         (["--options", "catch,catch"], "same name"),
+        (["ms", "--worst-case"], "no effect"),
         (["ms", "--each-scenario"], "no effect"),
         (["ms", EXAMPLES / "nine_units"], "different SSMUs"),
     ],
@@ -174,7 +258,7 @@ def test_under_a_posterior_the_shares_obey_a_plans_cap_and_a_limit_on_services()
         max_services_risk=0.05,
         **SMALL | settings,
     )
-    capped, _, optimised = (row for _, row in result.advice.iterrows())
+    capped, _, _, optimised = (row for _, row in result.advice.iterrows())
     assert optimised.catch_t > capped.catch_t
     again = Plan("optimised", "shares", table=result.shares, caps=plan.caps)
     check = kpfm.assess_risk(options=again, scales=optimised.scale, seed=9, trials=4096, **settings)

@@ -10,8 +10,8 @@ from scipy import stats
 
 from kpfm_jax import Plan
 from kpfm_jax.analyses.advise.appraisal import Point, excess_risk
-from kpfm_jax.analyses.advise.optimiser import smoothed_quantile
 from kpfm_jax.analyses.advise.search import search_scales
+from kpfm_jax.analyses.advise.slopes import mean_slopes, nearest_ranks
 
 
 def searched(excess, catch=lambda scale: scale, option="catch"):
@@ -59,6 +59,7 @@ def test_the_margin_is_a_score_test_and_failed_trials_count_as_bad():
 def test_a_quantiles_slope_is_that_of_the_closed_form():
     """For mean + sd z, the quantile has slopes 1 and z_p on the mean and the sd."""
     z = np.random.default_rng(0).permutation(stats.norm.ppf(np.linspace(0, 1, 4002)[1:-1]))
-    value, slope = smoothed_quantile(3 + 2 * z, np.column_stack([z**0, z]), 0.2)
-    assert value == pytest.approx(3 + 2 * stats.norm.ppf(0.2), abs=0.005)
+    near = nearest_ranks(3 + 2 * z, 0.2)[:200]
+    assert z[near[0]] == pytest.approx(stats.norm.ppf(0.2), abs=0.0025)
+    slope = mean_slopes(np.column_stack([z**0, z])[near])
     assert_allclose(slope, [1, stats.norm.ppf(0.2)], atol=0.02)
