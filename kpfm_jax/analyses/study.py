@@ -21,7 +21,6 @@ from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, bundled_study, is_
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
 from kpfm_jax.inference.settings import FitSettings, ProblemSettings, SampleSettings, TargetSources
-from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import TRIGGER_SCALE, PlanSettings
 from kpfm_jax.trials.settings import TrialSettings
 
@@ -117,7 +116,7 @@ class Study(Settings):
             posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
             posterior |= {"method": "laplace", "chains": 1, "draws": 400}
             has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
-            if not (has_limits or all(map(own_level, RiskSettings.of(risk).options))):
+            if not (has_limits or RiskSettings.of(risk).all_have_own_limits):
                 risk["scales"] = QUICK_SCALES
             fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)
             risk["trials"] = min(risk.get("trials", QUICK_TRIALS), QUICK_TRIALS)

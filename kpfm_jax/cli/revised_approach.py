@@ -12,12 +12,13 @@ from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.report.revised_approach import harvest_rate_in_words, overlap_in_words
 
 
 @analysis_command(HarvestRateSettings)
 def harvest_rate(call: Call) -> None:
     """The defaults are those of Subarea 48.1, from the draft report of WG-FSA-2022."""
+    from kpfm_jax.report.revised_approach import harvest_rate_in_words
+
     study = call.study()
     result = call.deliver(
         kpfm_jax.harvest_rate, study, report=True, **study.settings("harvest_rate", **call.flags)
@@ -36,6 +37,8 @@ def overlap(
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
 ) -> None:
+    from kpfm_jax.report.revised_approach import overlap_in_words
+
     study = call.study(scenario)
     settings = study.settings("overlap", **call.flags)
     scenarios = study.scenarios if scenario or not (posterior or "cells" in settings) else ()

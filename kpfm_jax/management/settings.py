@@ -171,6 +171,11 @@ class PlanSettings(Settings):
         return self.units is not None or self.option == LIMITS_2022
 
     @property
+    def has_own_limit(self) -> bool:
+        """Whether it runs with no limit from outside."""
+        return self.option == LIMITS_2022 or (self.tonnes, self.harvest_rate) != (None, None)
+
+    @property
     def is_in_tonnes(self) -> bool:
         """Whether it is a table of tonnes, which a scale multiplies."""
         return self.strategy == "tonnes" or self.option == LIMITS_2022

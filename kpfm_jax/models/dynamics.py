@@ -16,11 +16,14 @@ from kpfm_jax.core.noise import TrialDraws
 
 
 class Feeding(NamedTuple):
-    """Krill at the start of a step, and what predators then want. Steps may lie on a first axis."""
+    """Krill at the start of a step, and what predators then want.
 
-    krill_t: Float[Array, "... part"]
-    land_demand_t: Float[Array, "... part"]  # where they feed, not where they breed
-    pelagic_demand_t: Float[Array, "... part"]
+    Cells are [part] or [step, part], with any trials last.
+    """
+
+    krill_t: Float[Array, "*#cell"]
+    land_demand_t: Float[Array, "*#cell"]  # where they feed, not where they breed
+    pelagic_demand_t: Float[Array, "*#cell"]
 
 
 class Outputs(NamedTuple):

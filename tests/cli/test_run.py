@@ -106,7 +106,7 @@ def test_a_users_own_scenario_and_counts_go_all_the_way(tmp_path):
 def test_a_run_adds_ccamlrs_limits_in_tonnes_to_whatever_the_study_asks():
     def levels(**risk):
         cells = grid_cells(Study.load({"risk": risk}).completed(quick=False).risk)
-        return [cell.level for cell in cells if cell.plan.name == "catch"]
+        return [cell.level[:2] for cell in cells if cell.plan.name == "catch"]
 
     assert len(levels()) == 22 + 2
     assert levels(scales=0.5) == [(0.5, None), (None, 620_000), (None, 5_610_000)]

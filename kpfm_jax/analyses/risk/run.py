@@ -122,7 +122,7 @@ def with_todays_options(settings: RiskSettings, model: OperatingModel) -> RiskSe
         defaults["options"] = TODAYS_OPTIONS
     is_tabled = any(plan.strategy == "tonnes" for plan in settings.options)
     has_limits = settings.model_fields_set & {"scales", "tonnes", "harvest_rates"}
-    if not (is_tabled or has_limits or all(map(own_level, settings.options))):
+    if not (is_tabled or has_limits or settings.all_have_own_limits):
         defaults["tonnes"] = CCAMLR_TONNES
     return RiskSettings.of(defaults | settings.stated())
 
@@ -135,7 +135,7 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
     in_tonnes = [Level(tonnes=x) for x in options.tonnes]
     rates = [*map(Level.at_rate, options.harvest_rates)]
     asked = [*map(Level, options.scales or ()), *rates, *in_tonnes]
-    keep_their_own = not (asked and all(map(own_level, options.options)))
+    keep_their_own = not (asked and options.all_have_own_limits)
     cells = []
     for plan in options.options:
         is_named = "options" in options.model_fields_set

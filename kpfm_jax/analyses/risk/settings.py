@@ -34,3 +34,8 @@ class RiskSettings(TrialSettings):
     """A posterior's draws behind the interval on each risk."""
     spread_trials: Annotated[int, Field(ge=1, le=100_000)] = 128
     """Trials for each of those draws."""
+
+    @property
+    def all_have_own_limits(self) -> bool:
+        """Whether no plan needs a limit from here."""
+        return all(plan.has_own_limit for plan in self.options)

@@ -31,7 +31,6 @@ from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.inference.sample.sampling import Sampling
 from kpfm_jax.inference.settings import FitSettings, SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import are_interpolated
-from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.models.kpfm.scenario import Scenario
@@ -119,7 +118,7 @@ def run(
         today = {
             name: x for name, x in risks.items() if name not in ("scales", "growth", "baseline")
         }
-        if not all(map(own_level, RiskSettings.of(risks).options)):
+        if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
 
