@@ -93,6 +93,8 @@ def load_cells(source: TableSource) -> Cells:
 
 def _number(cell: Cell, seen: dict[str, tuple[int, str]], most: int) -> int:
     """A label's place among those `seen`, whatever its letter case."""
+    if key(cell.text()) in ("total", "totals", "grandtotal", "sum"):
+        raise cell.error("this row looks like a total of the others. Remove it.")
     number, _ = seen.setdefault(key(cell.text()), (len(seen), cell.text()))
     if number >= most:
         raise cell.error(f"there may be at most {most:,} of these. Merge some.")

@@ -197,16 +197,16 @@ def test_a_limit_in_tonnes_is_the_same_in_every_trial():
 
 
 @pytest.mark.slow
-def test_seasons_can_be_optimised_and_bounded_and_their_shares_run_again(advice):
+def test_seasons_can_be_optimised_and_bounded_and_their_shares_run_again():
     bounds = [{"areas": "coastal", "seasons": "winter", "max_share": 0.3}]
     found = kpfm.advise(
-        small_scenario(), options="demand", max_health_risk=0.2, bounds=bounds, **SMALL
+        small_scenario(), options=OPTIONS, max_health_risk=0.2, bounds=bounds, **SMALL
     )
     shares = found.shares.query("strategy == 'practical'")
     assert shares.query("area <= 5 and season == 2").share.sum() <= 0.3 + 1e-6
     assert shares.query("area > 5").share.sum() <= 0.25 + 1e-6
     row = found.advice.iloc[-1]
-    assert row.catch_t > advice.catch_t["optimised"]
+    assert row.catch_t > 1.05 * found.advice.catch_t[: len(OPTIONS)].max()
     again = Plan("optimised", "shares", table=found.shares)
     check = kpfm.assess_risk(small_scenario(), options=again, scales=row.scale, seed=9, **LENGTH)
     assert check.risk.query("metric == 'health'").risk.max() <= 0.2

@@ -124,6 +124,7 @@ def test_smom_has_one_period_and_must_know_each_predators_kind():
         (cells(unit=["a", "A", "a", "b"]), "same unit and period"),
         (cells(years=[0.5, 0.4, 0.5, 0.5]), "period summer differ"),
         (cells(catch_share=0.9), "sums to 1.8 in period summer"),
+        (cells(unit=["a", "Total"] * 2), "looks like a total"),
         (cells().iloc[:0], "has no rows"),
     ],
 )

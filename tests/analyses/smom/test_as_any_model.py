@@ -89,7 +89,7 @@ def test_advice_is_at_the_limit_and_optimised_shares_catch_more():
     found = kpfm.advise(
         "ms", model="smom", options="catch", max_health_risk=0.2, trials=600, steps=15
     )
-    plain, optimised = found.advice.itertuples()
+    plain, _, optimised = found.advice.itertuples()
     assert optimised.catch_t > 2 * plain.catch_t > 0
     scales = [plain.scale, 1.3 * plain.scale]
     # Enough trials that their own error, 0.003, is small beside the search's margin.
