@@ -98,9 +98,11 @@ def show_movement(by_movement: "pd.DataFrame | None") -> None:
 
 def show_plans(plans: "pd.DataFrame | None") -> None:
     """Print each plan's catch, overlap index and risks, and whether the index ranks them alike."""
+    if plans is None:
+        return
     from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
 
-    if plans is None or len(rows := plans_compared(plans)) < 2:
+    if len(rows := plans_compared(plans)) < 2:
         return
     shown = rows[["option", "catch_t", "overlap_index", "stocks_depleted"]].round(2)
     for title, metric in (("worst stock's risk", "health"), ("krill risk", "productivity")):

@@ -31,9 +31,11 @@ Item = TypeVar("Item")
 
 # Lets XLA compile a scan over small arrays as one loop. It is the default from jaxlib 0.12.
 _LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
-LESS_EFFORT: dict[str, int | str] = {"xla_backend_optimization_level": 1}
+# They give as fast a loop, and compile it sooner.
+OLDER_EMITTERS: dict[str, int | str] = {}
 if jax.__version_info__ < (0, 12):
-    LESS_EFFORT["xla_cpu_use_fusion_emitters"] = False
+    OLDER_EMITTERS["xla_cpu_use_fusion_emitters"] = False
+LESS_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 1}
 
 _log = logging.getLogger("kpfm_jax")
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import ClassVar, NamedTuple, Protocol, Self
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -142,6 +143,11 @@ class OperatingModel(ABC):
     @abstractmethod
     def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
         """The end of a member's history, with no axis of trials."""
+
+    def projection_starts(self, members: range, partition: Partition) -> ProjectionStart:
+        """Those of several members, on a first axis."""
+        each = [jax.device_get(self.projection_start(member, partition)) for member in members]
+        return jax.tree.map(lambda *values: np.stack(values), *each)
 
     def catch_taken(self, member: int) -> tuple[Array, Array] | None:
         """Tonnes [step, ssmu] recorded, and caught in a member's history; None with no record."""

@@ -1,9 +1,9 @@
 """The driver: runs blocks of trials of any model and plan, for a reducer to judge."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import jax
@@ -12,12 +12,21 @@ from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
+from kpfm_jax.management.plans import Management
 from kpfm_jax.models.dynamics import ProjectionStart
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.trials.jobs import Job, ModelJob
-from kpfm_jax.trials.projection import Outcome, Paths, project_block
+from kpfm_jax.trials.projection import Outcome, Paths, begin_block, project_block
 
 Reduced = TypeVar("Reduced")
+
+
+class Block(NamedTuple):
+    """One block of trials on the devices, ready for any plan."""
+
+    draws: TrialDraws
+    starts: dict[Partition, ProjectionStart]
+    begun: dict[Partition, tuple[PyTree, PyTree]]
 
 
 class Runner:
@@ -25,11 +34,11 @@ class Runner:
 
     def __init__(self, job: Job, case: ModelJob) -> None:
         self.case, self.devices = case, job.devices
-        self.project = partial(job.devices.compiled(project_block, case.is_cheap), case.design)
+        self._project = partial(job.devices.compiled(project_block, case.is_cheap), case.design)
+        self._begin = job.devices.compiled(begin_block, case.is_cheap)
         # Members' own arrays stay here, since each block takes different ones.
         starts = [*case.projection_starts.values()]
         shared = jax.tree.map(lambda x: x if x.shape[-1] == 1 else None, starts)
-        self.alike = len(jax.tree.leaves(shared)) == len(jax.tree.leaves(starts))
         self.chance, self.plans, self.unfished, self.shared = self.devices.put(
             (job.chance, case.plans, [case.unfished[one] for one in case.projection_starts], shared)
         )
@@ -44,45 +53,58 @@ class Runner:
         """`reducer(fished, unfished)` [cell, ..., trial]. A `member` runs every trial."""
 
         def of_block(numbers: np.ndarray) -> list[Reduced]:
-            starts = self.starts(numbers if member is None else np.array([member]))
-            unfished = self.without_fishing(starts, numbers)
-            fished = zip(self.plans, self._fished(starts, numbers), strict=True)
-            return [reducer(outcome, unfished[plan.partition]) for plan, outcome in fished]
+            block = self.block(numbers, member)
+            unfished = self.without_fishing(block)
+            return [reducer(self.project(block, x), unfished[x.partition]) for x in self.plans]
 
         return self._gathered(of_block, trials)
 
     def paths(self, trials: range) -> Paths:
         """Every step [cell, step, ..., trial], if the design keeps them."""
-        return self._gathered(
-            lambda numbers: [one.paths for one in self._fished(self.starts(numbers), numbers)],
-            trials,
+
+        def of_block(numbers: np.ndarray) -> list[Paths | None]:
+            block = self.block(numbers)
+            return [self.project(block, plan).paths for plan in self.plans]
+
+        return self._gathered(of_block, trials)
+
+    def block(self, numbers: np.ndarray, member: int | None = None) -> Block:
+        """These trials, each under the member of its own number, or all under one `member`.
+
+        Members take turns if there are too few.
+        """
+        members = numbers if member is None else np.full(len(numbers), member)
+
+        def own(values: np.ndarray, shared: Array | None) -> np.ndarray | None:
+            return values[..., members % values.shape[-1]] if shared is None else None
+
+        splits, draws = self.case.projection_starts, TrialDraws(self.chance, numbers)
+        sent = self.devices.put(jax.tree.map(own, [*splits.values()], self.shared))
+        each = jax.tree.map(
+            lambda _, own, shared: shared if own is None else own,
+            [*splits.values()],
+            sent,
+            self.shared,
         )
+        return self._begun(draws, dict(zip(splits, each, strict=True)), self.growth)
 
-    def starts(self, members: np.ndarray) -> dict[Partition, ProjectionStart]:
-        """These members' starts, on the devices. They take turns if there are too few."""
+    def _begun(
+        self, draws: TrialDraws, starts: dict[Partition, ProjectionStart], growth: Array | None
+    ) -> Block:
+        design = self.case.design
+        begun = {x: self._begin((design, x), start, draws, growth) for x, start in starts.items()}
+        return Block(draws, starts, begun)
 
-        def sent(own: np.ndarray, shared: Array | None) -> Array:
-            return self.devices.put(own[..., members % own.shape[-1]]) if shared is None else shared
+    def project(self, block: Block, plan: Management) -> Outcome:
+        """The block under one plan."""
+        split = plan.partition
+        return self._project(block.starts[split], plan, block.draws, None, block.begun[split])
 
-        starts = self.case.projection_starts
-        each = self.shared if self.alike else jax.tree.map(sent, [*starts.values()], self.shared)
-        return dict(zip(starts, each, strict=True))
-
-    def without_fishing(
-        self, starts: dict[Partition, ProjectionStart], numbers: np.ndarray
-    ) -> dict[Partition, Outcome]:
+    def without_fishing(self, block: Block) -> dict[Partition, Outcome]:
         """A block's baselines."""
-        draws, growth = TrialDraws(self.chance, numbers), self.unfished_growth
-        return {
-            idle.partition: self.project(starts[idle.partition], idle, draws, growth)
-            for idle in self.unfished
-        }
-
-    def _fished(
-        self, starts: dict[Partition, ProjectionStart], numbers: np.ndarray
-    ) -> Iterator[Outcome]:
-        draws = TrialDraws(self.chance, numbers)
-        return (self.project(starts[one.partition], one, draws, self.growth) for one in self.plans)
+        if self.growth is not None and self.unfished_growth is None:
+            block = self._begun(block.draws, block.starts, None)
+        return {idle.partition: self.project(block, idle) for idle in self.unfished}
 
     def _gathered(self, of_block: Callable[[np.ndarray], list[PyTree]], trials: range) -> PyTree:
         blocks = [of_block(numbers) for numbers in self.devices.blocks(trials)]

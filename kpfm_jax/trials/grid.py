@@ -126,19 +126,3 @@ def merge(parts: Iterable[Arrays]) -> Arrays:
             else:
                 sums[name] = sums.get(name, 0) + values
     return sums | {name: np.concatenate(each.pop(name), axis=-1) for name in list(each)}
-
-
-def run_members(job: Job, task: tuple[range, range]) -> Arrays:
-    """Each member's own risks [member, cell, event then services], all on the same trials."""
-    members, trials = task
-    each = [runners_of(job)[0].compared(against_unfished, trials, member) for member in members]
-    return {"risks": np.array([_risks_of(verdict) for verdict in each])}
-
-
-def _risks_of(verdict: TrialResults) -> list[np.ndarray]:
-    return [
-        np.append(events[:, ok].mean(axis=1), np.median(uncaught[ok]))
-        if ok.any()
-        else np.full(len(events) + 1, np.nan)
-        for ok, events, uncaught in zip(verdict.ok, verdict.events, verdict.uncaught, strict=True)
-    ]

@@ -27,6 +27,7 @@ from kpfm_jax.trials.projection import Design
 from kpfm_jax.trials.settings import NoiseSettings, ProjectionSettings
 
 NO_FISHING = PlanSettings(name="unfished", option="stock")
+MEMBERS_AT_ONCE = 128
 
 
 class GridCell(NamedTuple):
@@ -127,13 +128,26 @@ def projection_starts(model: OperatingModel, partition: Partition, count: int) -
     An array that they all share keeps a last axis of length 1.
     """
     members = range(min(count, model.size))
-    each = [jax.device_get(model.projection_start(member, partition)) for member in members]
+    batches = (members[first:][:MEMBERS_AT_ONCE] for first in members[::MEMBERS_AT_ONCE])
 
-    def joined(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
-        shared = all(np.array_equal(first, other) for other in others)
-        return np.stack([first] if shared else [first, *others], axis=-1)
+    def last(values: np.ndarray) -> np.ndarray:
+        return np.moveaxis(values[:1] if _are_alike(values) else values, 0, -1).copy()
 
+    def joined(*parts: np.ndarray) -> np.ndarray:
+        if all(part.shape[-1] == 1 for part in parts) and _are_alike(np.array(parts)):
+            return parts[0]
+        whole = [x.repeat(MEMBERS_AT_ONCE // x.shape[-1], axis=-1) for x in parts]
+        return np.concatenate(whole, axis=-1)[..., : len(members)]
+
+    each = [jax.tree.map(last, model.projection_starts(batch, partition)) for batch in batches]
     return jax.tree.map(joined, *each)
+
+
+def _are_alike(values: np.ndarray) -> bool:
+    """Whether all along the first axis are the same, but for rounding."""
+    if values.dtype.kind != "f":
+        return bool((values == values[0]).all())
+    return np.allclose(values, values[0], rtol=1e-14, atol=0)
 
 
 def with_cells(job: Job, models: list[OperatingModel], cells: list[GridCell]) -> Job:

@@ -20,6 +20,7 @@ from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.overlap import overlap_index
 from kpfm_jax.management.plans import Management
 from kpfm_jax.models.dynamics import Dynamics, Outputs, ProjectionStart, Truth, truth_after
+from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.trials import fishery
 from kpfm_jax.trials.measures import Measures, Year, add_year, no_measures
@@ -80,18 +81,33 @@ class _Carried(NamedTuple):
     totals: Outcome
 
 
+def begin_block(
+    static: tuple[Design, Partition],
+    start: ProjectionStart,
+    trial_draws: TrialDraws,
+    growth: Array | None,
+) -> tuple[PyTree, PyTree]:
+    """The first state, and all that will act from outside, which no plan changes."""
+    design, partition = static
+    if growth is not None:
+        growth = growth[:, partition.origins(growth.shape[1])]
+    return design.dynamics.begin(start, trial_draws, design.steps, growth)
+
+
 def project_block(
     design: Design,
     start: ProjectionStart,
     plan: Management,
     trial_draws: TrialDraws,
     growth: Array | None = None,
+    begun: tuple[PyTree, PyTree] | None = None,
 ) -> Outcome:
-    """Project the trials of `trial_draws` from `start`. `growth` is [step, area, 1]."""
+    """Project the trials of `trial_draws` from `start`. `growth` is [step, area, 1].
+
+    Plans that meet the same chance may share what `begin_block` gave, as `begun`.
+    """
     dynamics, trials = design.dynamics, len(trial_draws.trials)
-    if growth is not None:
-        growth = growth[:, plan.partition.origins(growth.shape[1])]
-    state, outside = dynamics.begin(start, trial_draws, design.steps, growth)
+    state, outside = begun or begin_block((design, plan.partition), start, trial_draws, growth)
     state, truth, nothing = jax.tree.map(
         lambda values: jnp.broadcast_to(values, (*values.shape[:-1], trials)),
         (state, start.truth, jnp.zeros_like(start.krill_before)),

@@ -119,26 +119,24 @@ def tangent_at(
     )
 
 
-def _values(parts: np.ndarray, block: tuple[Runner, np.ndarray]) -> np.ndarray:
-    runner, numbers = block
-    (plan,), starts = runner.plans, runner.starts(numbers)
-    moved = with_parts(plan, runner.devices.put(parts[..., None]))
-    draws = TrialDraws(runner.chance, numbers)
-    fished = runner.project(starts[plan.partition], moved, draws, runner.growth)
-    return np.asarray(outcomes(fished, runner.without_fishing(starts, numbers)[plan.partition]))
+def _values(parts: np.ndarray, task: tuple[Runner, np.ndarray]) -> np.ndarray:
+    runner, numbers = task
+    (plan,), block = runner.plans, runner.block(numbers)
+    fished = runner.project(block, with_parts(plan, runner.devices.put(parts[..., None])))
+    return np.asarray(outcomes(fished, runner.without_fishing(block)[plan.partition]))
 
 
 def _slopes(parts: np.ndarray, task: tuple[Runner, np.ndarray, np.ndarray]) -> np.ndarray:
     runner, numbers, rows = task
-    (plan,), starts = runner.plans, runner.starts(numbers)
+    (plan,), block = runner.plans, runner.block(numbers)
     return np.asarray(
         slopes_of_trials(
             runner.case.design.softened(SOFTNESS),
-            starts[plan.partition],
+            block.starts[plan.partition],
             plan,
-            TrialDraws(runner.chance, numbers),
+            block.draws,
             runner.growth,
-            runner.without_fishing(starts, numbers)[plan.partition],
+            runner.without_fishing(block)[plan.partition],
             runner.devices.put(parts),
             rows,
         )

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
@@ -17,7 +16,6 @@ from kpfm_jax.analyses.risk import present
 from kpfm_jax.analyses.risk.plans import plan_table
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSettings
 from kpfm_jax.analyses.update.summaries import PastTables, past_tables
-from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.settings import name_idle, refuse_idle
@@ -30,8 +28,9 @@ from kpfm_jax.management.settings import CCAMLR_TONNES, LIMITS_2022, OVERLAP
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
-from kpfm_jax.trials.grid import engine_for, run_grid, run_members
-from kpfm_jax.trials.jobs import GridCell, Job, cells_of, make_job
+from kpfm_jax.trials.grid import engine_for, run_grid
+from kpfm_jax.trials.jobs import GridCell, cells_of, make_job
+from kpfm_jax.trials.spread import risks_by_draw
 
 MAX_PROJECTIONS = 2e9
 
@@ -90,7 +89,9 @@ def assess_risk(
     sums = run_grid(job, range(settings.trials), settings, engine, "Projecting")
     risk = tables.risk_table(models, cells, sums, average=posterior is None)
     if posterior is not None:
-        risk = tables.with_spread(risk, _spread(job, models[0], settings, engine))
+        draws = range(min(settings.spread_draws, models[0].size))
+        by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine)
+        risk = tables.with_spread(risk, by_draw.reshape(len(draws), -1))
     tonnage = tables.tonnage_table(models, cells, job, sums, settings.trials)
     notes = [*models[0].caveats, *_failures(tonnage)]
     measured = tables.measure_table(models, cells, job, sums) if measures else None
@@ -150,14 +151,6 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
             raise InputError("Give at least one scale or tonnage.")
         cells += cells_of(plan, levels, asked, is_named)
     return cells
-
-
-def _spread(job: Job, model: OperatingModel, options: RiskSettings, engine: Engine) -> np.ndarray:
-    """The risks under each of some draws [draw, row of the risk table]."""
-    draws, trials = range(min(options.spread_draws, model.size)), range(options.spread_trials)
-    tasks = [(draws[first : first + 4], trials) for first in range(0, len(draws), 4)]
-    chunks = run_chunks(run_members, job, tasks, engine, "Risk under each draw")
-    return np.concatenate([chunk["risks"] for chunk in chunks]).reshape(len(draws), -1)
 
 
 def _failures(tonnage: pd.DataFrame) -> list[str]:

@@ -64,7 +64,8 @@ def _smooth_objective(coordinates: Array, core: Core, assumptions: PriorsAndErro
 
         return energy(coordinates, core, assumptions)
     far = jnp.full_like(coordinates, 1e6)
-    return (b2.residuals(coordinates, core, SearchRange(-far, far), SMOOTHING) ** 2).sum()
+    prediction, anywhere = core.predict(coordinates), SearchRange(-far, far)
+    return (b2.residuals(coordinates, prediction, core, anywhere, SMOOTHING) ** 2).sum()
 
 
 @jax.jit

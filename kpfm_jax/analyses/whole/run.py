@@ -20,7 +20,7 @@ from kpfm_jax.analyses.trajectories.run import project
 from kpfm_jax.analyses.update.summaries import PastTables
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
-from kpfm_jax.core.progress import progress_bar, tracked
+from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.saving import Result
@@ -122,14 +122,9 @@ def run(
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
 
-    if quick:
-        # A quick run mostly compiles, which leaves a core free for the other half.
-        with progress_bar("Fitting and projecting", 1) as advance:
-            jobs = by_posterior, by_point_estimates, by_present
-            second, first, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
-            advance(1)
-    else:
-        today, first, second = by_present(), by_point_estimates(), by_posterior()
+    # Compiling and searching each leave a core free, which another part can use.
+    jobs = by_point_estimates, by_posterior, by_present
+    first, second, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
     (fits, at_points, projections), (drawn, predictive) = first, second
     assessment = _joined([at_points, *predictive])
     if today is not None and today.plans is not None:

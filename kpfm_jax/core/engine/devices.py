@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
-from kpfm_jax.core.runtime import LESS_EFFORT, devices_of
+from kpfm_jax.core.runtime import LESS_EFFORT, OLDER_EMITTERS, devices_of
 
 Tree = TypeVar("Tree")
 
@@ -20,7 +20,7 @@ Tree = TypeVar("Tree")
 TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}  # in float64; twice as many fit in float32
 
 # XLA otherwise leaves half of each AVX-512 register empty.
-CPU_OPTIONS: dict[str, int | str] = {"xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS = OLDER_EMITTERS | {"xla_cpu_prefer_vector_width": 512}
 if jax.__version_info__ < (0, 12):
     # With no calls to a matrix library in it, the whole scan compiles as one loop.
     CPU_OPTIONS |= {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array, Number
@@ -31,7 +32,8 @@ class SearchRange(NamedTuple):
 
     def confine(self, coordinates: Array) -> Array:
         """The coordinates with the fixed ones at their values."""
-        return jnp.where(self.low == self.high, self.low, coordinates)
+        where = np.where if isinstance(coordinates, np.ndarray) else jnp.where
+        return where(self.low == self.high, self.low, coordinates)
 
     def overshoot(self, coordinates: Array) -> Array:
         """How far outside its range each coordinate is."""
@@ -40,13 +42,17 @@ class SearchRange(NamedTuple):
 
 
 def residuals(
-    coordinates: Array, core: Core, search_range: SearchRange, smoothing: Number
+    coordinates: Array,
+    prediction: Prediction,
+    core: Core,
+    search_range: SearchRange,
+    smoothing: Number,
 ) -> Array:
     """Terms whose squares sum to the penalised Eq. B.2, with |r| rounded off within `smoothing`.
 
     A smoothing of 0 asks for plain log errors instead, which behave better far from the optimum.
+    The `prediction` is that at the confined coordinates.
     """
-    prediction = core.predict(search_range.confine(coordinates))
     log_error = core.direct.log_errors(prediction)
     relative = jnp.expm1(jnp.minimum(log_error, 50))
     rounded = relative / (relative**2 + smoothing**2 + 1e-30) ** 0.25

@@ -1,6 +1,7 @@
 """What a point fit minimises, and the local search that suits each objective."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import optimize
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import OLDER_EMITTERS
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise import b2
@@ -51,7 +52,7 @@ class B2Objective:
 
     def descend(self, start: np.ndarray, search_range: SearchRange, near: bool = False) -> Descent:
         """Search downhill on ever sharper B.2: from afar roughly, or precisely if `near`."""
-        core, search_range = jax.device_put((self.problem.core, search_range))
+        core = jax.device_put(self.problem.core)
         coordinates, converged = np.asarray(search_range.confine(start)), False
         if not np.isfinite(self.value(coordinates)):
             return Descent(coordinates, np.inf, False)
@@ -72,13 +73,24 @@ def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
     return b2.misfits(core, prediction), b2.penalties(prediction).sum()
 
 
-def _terms(point: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
+@jax.jit
+def _terms(
+    point: Array, prediction: Prediction, core: Core, search_range: SearchRange, smoothing: Array
+) -> Array:
     # The solver stops at a small relative gain, which a perfect fit would never show without this.
-    return jax.numpy.append(b2.residuals(point, core, search_range, smoothing), 0.3)
+    return jax.numpy.append(b2.residuals(point, prediction, core, search_range, smoothing), 0.3)
 
 
-_residuals = jit_one_run(_terms)
-_jacobian = jax.jit(jax.jacfwd(_terms))
+def _residuals(point: Array, core: Core, search_range: SearchRange, smoothing: float) -> Array:
+    """In two calls, so that the history is not compiled again."""
+    prediction = predict(core, search_range.confine(point))
+    return _terms(point, prediction, core, search_range, smoothing)
+
+
+@partial(jax.jit, compiler_options=OLDER_EMITTERS)
+@jax.jacfwd
+def _jacobian(point: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
+    return _terms(point, core.predict(search_range.confine(point)), core, search_range, smoothing)
 
 
 def _least_squares(

@@ -40,7 +40,7 @@ def immigrants(rates: Rates, present: ByArea) -> BySsmu:
 
     sum over areas of K H(Z) v
     """
-    return weighted_sum(rates.immigration, present)
+    return rates.fastest_movement * weighted_sum(rates.currents, present)
 
 
 def recruits(rates: Rates, spawners: BySsmu, environment: Number, noise: Number) -> BySsmu:

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import InLogs, in_logs, log, ratio, shares_of
 from kpfm_jax.core.arrays import Array
@@ -37,7 +39,10 @@ class Rates(NamedTuple):
     response_shape: ByStock  # q
 
     # Krill (Eqs A.1-A.3)
-    immigration: BySsmuAndArea  # v from each area into each SSMU, per season
+    # v, from each area into each SSMU per season, is the product of these two. Draws that differ
+    # only in how fast krill move then share the matrix.
+    currents: BySsmuAndArea
+    fastest_movement: Float[Array, "*#trial"]
     other_losses: ByArea  # M0 + V, per season
     krill_alpha: BySsmu  # a, krill
     krill_beta: BySsmu  # b, krill
@@ -93,6 +98,8 @@ def _of(season: int, structure: Structure, given: Parameters, strength: Array) -
     alpha = given.alpha[season]
     # Where there is no breeding, any Speak that keeps gamma finite will do.
     speak = jnp.where(alpha > 0, given.speak[season], 10.0)
+    fastest = jax.lax.stop_gradient(jnp.max(given.movement[season]))
+    fastest = jnp.where(fastest > 0, fastest, 1)
     return Rates(
         area_m2=given.area_m2,
         krill_weight=given.krill_weight,
@@ -105,7 +112,8 @@ def _of(season: int, structure: Structure, given: Parameters, strength: Array) -
         max_intake=given.max_intake[season],
         half_saturation=given.half_saturation[season],
         response_shape=given.response_shape[season],
-        immigration=given.movement[season][:, ssmus].T,
+        currents=given.movement[season][:, ssmus].T / fastest,
+        fastest_movement=fastest,
         other_losses=other_losses(given.krill_mortality[season], given.movement[season]),
         krill_alpha=given.krill_alpha[season],
         krill_beta=given.krill_beta[season],

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import jax
@@ -18,6 +20,7 @@ from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, Outside
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.step import State
+from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.present.chance import (
     ChanceSizes,
@@ -27,6 +30,8 @@ from kpfm_jax.models.present.chance import (
     shared_growth,
 )
 from kpfm_jax.models.present.last_state import parameters_at, start_from
+
+BATCH = 128  # members
 
 
 class Carried(NamedTuple):
@@ -92,7 +97,9 @@ class Present(Kpfm):
         own = {name: size for name, size in stated.items() if name in ChanceSizes._fields}
         return replace(self, sizes=self.sizes._replace(**own))
 
-    def _of(self, member: int) -> tuple[Parameters, Parameters | None, dict[str, Array]]:
+    def _of(
+        self, member: int | np.ndarray
+    ) -> tuple[Parameters, Parameters | None, dict[str, Array]]:
         still = self.opposite_corner.parameters if self.opposite_corner else None
         last = {name: values[member] for name, values in self.last_states.items()}
         return self.layout.parameters, still, last
@@ -105,10 +112,28 @@ class Present(Kpfm):
         return PresentDynamics(self.structure, sharing=self.sharing)
 
     def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
-        start = _compiled_start_from(self.structure, partition, *self._of(member))
-        before = self.last_states["shared_growth"][member]
-        carried = Carried(self.sizes, before, partition.membership.T)
+        starts = self.projection_starts(range(member, member + 1), partition)
+        return jax.tree.map(itemgetter(0), starts)
+
+    def projection_starts(self, members: range, partition: Partition) -> ProjectionStart:
+        # Whole batches, so that any number of members takes one compilation.
+        base, still, last = self._of(np.resize(members, BATCH * -(-len(members) // BATCH)))
+        starts = _starts_from(self.structure, partition, self.sizes, base, still, last)
+        return jax.tree.map(lambda values: np.asarray(values)[: len(members)], starts)
+
+
+@partial(jit_one_run, static_argnums=(0, 1))
+def _starts_from(
+    structure: Structure,
+    partition: Partition,
+    sizes: ChanceSizes,
+    base: Parameters,
+    still: Parameters | None,
+    last_states: Mapping[str, Array],
+) -> ProjectionStart:
+    def of_one(last: Mapping[str, Array]) -> ProjectionStart:
+        start = start_from(structure, partition, base, still, last)
+        carried = Carried(sizes, last["shared_growth"], partition.membership.T)
         return start._replace(constants=start.constants._replace(chance=carried))
 
-
-_compiled_start_from = jit_one_run(start_from, static_argnums=(0, 1))
+    return jax.vmap(of_one)(last_states)
