@@ -36,11 +36,13 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def python(*arguments: object, cache: Path | None = None, cores: Sequence[int] = ()) -> Process:
+def python(
+    *arguments: object, cache: Path | None = None, cores: Sequence[int] = (), checkout: str = ""
+) -> Process:
     """Time Python as a whole process, in an empty folder, on Linux.
 
     It compiles everything afresh unless given a `cache` folder, and runs on the usable `cores`
-    with these positions, or on all.
+    with these positions, or on all. Another `checkout` of the package takes the place of this one.
     """
     usable = sorted(os.sched_getaffinity(0))
     chosen = [usable[position] for position in cores] or usable
@@ -49,7 +51,9 @@ def python(*arguments: object, cache: Path | None = None, cores: Sequence[int] =
         with subprocess.Popen(
             [sys.executable, *map(str, arguments)],
             cwd=folder,
-            env=os.environ | {"KPFM_CACHE": str(cache or folder / "cache")},
+            env=os.environ
+            | {"KPFM_CACHE": str(cache or folder / "cache")}
+            | ({"PYTHONPATH": checkout} if checkout else {}),
             stdout=subprocess.PIPE,
             stderr=errors,
             text=True,
@@ -64,6 +68,8 @@ def python(*arguments: object, cache: Path | None = None, cores: Sequence[int] =
     return Process(seconds, usage.ru_maxrss / 1024, output)
 
 
-def kpfm(*arguments: object, cache: Path | None = None, cores: Sequence[int] = ()) -> Process:
+def kpfm(
+    *arguments: object, cache: Path | None = None, cores: Sequence[int] = (), checkout: str = ""
+) -> Process:
     """Time a `kpfm` command as a whole process. Paths must be absolute."""
-    return python("-m", "kpfm_jax", *arguments, cache=cache, cores=cores)
+    return python("-m", "kpfm_jax", *arguments, cache=cache, cores=cores, checkout=checkout)

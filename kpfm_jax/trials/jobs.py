@@ -136,7 +136,7 @@ def projection_starts(model: OperatingModel, partition: Partition, count: int) -
     def joined(*parts: np.ndarray) -> np.ndarray:
         if all(part.shape[-1] == 1 for part in parts) and _are_alike(np.array(parts)):
             return parts[0]
-        whole = [x.repeat(MEMBERS_AT_ONCE // x.shape[-1], axis=-1) for x in parts]
+        whole = [x.repeat(MEMBERS_AT_ONCE if x.shape[-1] == 1 else 1, axis=-1) for x in parts]
         return np.concatenate(whole, axis=-1)[..., : len(members)]
 
     each = [jax.tree.map(last, model.projection_starts(batch, partition)) for batch in batches]

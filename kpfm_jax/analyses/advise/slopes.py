@@ -111,7 +111,7 @@ def tangent_at(
         batches, in_threads(partial(_slopes, parts), tasks, threads), strict=True
     ):
         slopes[batch] = found
-    usable = np.isfinite(slopes).all(axis=1)
+    usable = np.asarray(np.isfinite(slopes).all(axis=1))
     _refuse_failures(usable)
     return Tangent(
         np.array([one.value for one in probes]),

@@ -85,7 +85,7 @@ def year_per_krill(given: GrymParameters, krill: Individuals) -> YearPerKrill:
         sums = [(to_catch * biomass).sum(axis=0), (to_spawners * biomass).sum(axis=0)]
         return biomass * effort / (power + 1), sums
 
-    _, (catch, spawners) = jax.lax.scan(one_term, unfished, jnp.arange(_terms(given)))
+    catch, spawners = jax.lax.scan(one_term, unfished, jnp.arange(_terms(given)))[1]
     return YearPerKrill(
         catch, spawners, _averaging(given, given.survey_days) @ unfished, effort[-1]
     )

@@ -1,0 +1,53 @@
+"""Members' starts, and the risks under each of a posterior's draws."""
+
+import jax
+import numpy as np
+from management.runs import LENGTH, two_draws
+from numpy.testing import assert_allclose
+
+import kpfm_jax as kpfm
+from kpfm_jax.analyses.operating_models import models_to_project
+from kpfm_jax.analyses.risk.run import grid_cells
+from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
+from kpfm_jax.models.partition import Partition
+from kpfm_jax.trials.jobs import projection_starts
+from kpfm_jax.trials.spread import interpolation
+
+
+def test_only_unquoted_scales_of_a_long_run_are_interpolated_and_within_one_plan():
+    cells = grid_cells(RiskSettings(ccamlr_limits=True))
+    weights = interpolation(cells)
+    for values in (
+        [1] * len(cells),
+        [c.level.scale or 0 for c in cells],
+        [len(c.plan.name) for c in cells],
+    ):
+        assert_allclose(weights @ values, values)
+    projected = [cell for cell, own in zip(cells, weights.any(axis=0), strict=True) if own]
+    assert len(projected) < 0.55 * len(cells)
+    for cell in cells:
+        if cell.level.scale in (None, 0.11, 1) or cell.plan.name == "current":
+            assert cell in projected
+
+
+def test_the_spread_is_that_of_each_draw_run_alone():
+    posterior, each = two_draws()
+    settings = {"options": "catch", "scales": PAPER_SCALES, "trials": 128, **LENGTH}
+    alone = [kpfm.assess_risk(one, **settings).risk.query("scenario != 'all'").risk for one in each]
+    found = kpfm.assess_risk(posterior=posterior, **settings).risk
+    error = abs(found.sd_across_draws - np.std(alone, axis=0))
+    assert error[found.scale.isin([0.11, 1])].max() < 1e-12
+    # Elsewhere, it is to be within the standard error of a risk of a half.
+    assert error.max() < 0.5 / np.sqrt(128) < found.sd_across_draws.max() / 2
+
+
+def test_members_keep_their_own_starts_across_batches_and_share_their_currents():
+    (model,) = models_to_project("present", RiskSettings())
+    whole = Partition(model.layout.n_ssmus)
+    starts = projection_starts(model, whole, 131)
+    assert starts.constants.year[0].currents.shape[-1] == 1
+    assert_allclose(starts.state.krill.T, model.last_states["krill"][:131])
+    for ours, alone in zip(
+        *map(jax.tree.leaves, (starts, model.projection_start(130, whole))), strict=True
+    ):
+        assert_allclose(ours[..., -1], alone, rtol=1e-13)
