@@ -110,6 +110,8 @@ def assess_risk(
     tonnes: float | Iterable[float] | None = None,
     harvest_rates: float | Iterable[float] | None = None,
     ccamlr_limits: bool | None = None,
+    catch_curve: bool | None = None,
+    futures: bool | None = None,
     measures: bool | None = None,
     spread_draws: int | None = None,
     spread_trials: int | None = None,

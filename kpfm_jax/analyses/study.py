@@ -112,10 +112,13 @@ class Study(Settings):
         """What `run` does with the study: its three tables spelled out, and cut down if `quick`."""
         fit, posterior, risk = (self.settings(name) for name in ("fit", "posterior", "risk"))
         risk.setdefault("ccamlr_limits", True)
+        risk.setdefault("futures", True)
+        has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
+        if not (quick or has_limits):
+            risk.setdefault("catch_curve", risk["ccamlr_limits"])
         if quick:
             posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
             posterior |= {"method": "laplace", "chains": 1, "draws": 400}
-            has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
             if not (has_limits or RiskSettings.of(risk).all_have_own_limits):
                 risk["scales"] = QUICK_SCALES
             fit["starts"] = min(fit.get("starts", QUICK_STARTS), QUICK_STARTS)

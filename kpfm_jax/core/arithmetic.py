@@ -3,11 +3,12 @@
 import functools
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array, Number
 
@@ -102,6 +103,15 @@ def mean_surviving(rate: Array) -> Array:
     small = rate < (1e-3 if rate.dtype == jnp.float64 else 0.1)
     series = 1 - rate * (1 / 2 - rate * (1 / 6 - rate * (1 / 24 - rate * (1 / 120))))
     return jnp.where(small, series, (1 - jnp.exp(-rate)) / jnp.where(small, 1, rate))
+
+
+def with_slopes(function: Callable[[Array], PyTree], point: Array) -> tuple[PyTree, PyTree]:
+    """The function's value, and its Jacobian with the point's elements on a last axis.
+
+    Under `jax.jacfwd`, XLA repeats every exp and division of a scan for each element.
+    """
+    value, linear = jax.linearize(function, point)
+    return value, jax.vmap(linear, out_axes=-1)(jnp.eye(len(point), dtype=point.dtype))
 
 
 def added_up(arrays: Iterable[Array]) -> Array:

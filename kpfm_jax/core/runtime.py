@@ -33,10 +33,14 @@ Item = TypeVar("Item")
 _LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
 # They give as fast a loop, and compile it sooner.
 OLDER_EMITTERS: dict[str, int | str] = {}
+# A scan that calls one cannot be compiled as one loop.
+NO_MATRIX_LIBRARY: dict[str, int | str] = {}
 if jax.__version_info__ < (0, 12):
     OLDER_EMITTERS["xla_cpu_use_fusion_emitters"] = False
+    NO_MATRIX_LIBRARY["xla_cpu_experimental_ynn_fusion_type"] = ""
 LESS_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 1}
 
+_in_a_gradient = contextvars.ContextVar("in_a_gradient", default=False)
 _log = logging.getLogger("kpfm_jax")
 
 
@@ -49,8 +53,7 @@ def usable_cores() -> int:
 
 @functools.cache
 def _prepare_process() -> ThreadpoolController:
-    if jax.__version_info__ < (0, 12):
-        _set_loop_flag()
+    _loops_are_whole()
     cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
     if cache.lower() not in ("off", "") and jax.config.values["jax_compilation_cache_dir"] is None:
         folder = Path(cache) / _machine_name()
@@ -78,21 +81,33 @@ def environment_variable(name: str, value: str) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _set_loop_flag() -> None:
+@functools.cache
+def _loops_are_whole() -> bool:
     """XLA reads XLA_FLAGS once. We have it do so now, and then put the variable back."""
     from jax.extend.backend import get_compile_options
 
+    if jax.__version_info__ >= (0, 12):
+        return True
     own = os.environ.get("XLA_FLAGS", "")
-    if "xla_backend_extra_options" in own:
-        return
-    with environment_variable("XLA_FLAGS", f"{own} {_LOOP_FLAG}".strip()):
+    flags = own if "xla_backend_extra_options" in own else f"{own} {_LOOP_FLAG}".strip()
+    with environment_variable("XLA_FLAGS", flags):
         in_force = b"small_while_loop" in get_compile_options(1, 1).SerializeAsString()
     if not in_force:
         _log.warning(
-            "JAX was in use before kpfm-jax, so fits and posteriors will take about twice as long. "
+            "JAX was in use before kpfm-jax, so projections will take about twice as long. "
             "To avoid that, use JAX 0.12, or set XLA_FLAGS=%s before starting Python.",
             _LOOP_FLAG,
         )
+    return in_force
+
+
+def as_one_loop(scan: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Mark a scan of plain arithmetic to be compiled whole, under `jit_gradient`."""
+    if not _in_a_gradient.get() or _loops_are_whole() or jax.default_backend() != "cpu":
+        return scan
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(scan, xla_cpu_small_call="true", inlineable="false")
 
 
 def _is_our_own(folder: Path) -> bool:
@@ -159,6 +174,20 @@ def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
     Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
     """
     return jax.jit(function, compiler_options=LESS_EFFORT, **options)
+
+
+def jit_gradient(function: Callable[..., Any], **options: Any) -> Any:
+    """`jit_one_run` for a gradient, which stays fast even if JAX ran too early for the flag."""
+
+    @functools.wraps(function)
+    def traced(*args: Any, **kwargs: Any) -> Any:
+        token = _in_a_gradient.set(True)
+        try:
+            return function(*args, **kwargs)
+        finally:
+            _in_a_gradient.reset(token)
+
+    return jax.jit(traced, compiler_options=LESS_EFFORT | NO_MATRIX_LIBRARY, **options)
 
 
 def in_threads(

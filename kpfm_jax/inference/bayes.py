@@ -12,7 +12,7 @@ from numpyro.infer.util import potential_energy
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_gradient
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
@@ -79,7 +79,7 @@ def energy(coordinates: Array, core: Core, assumptions: PriorsAndErrors) -> Arra
         return potential_energy(model, (core, assumptions), {}, sites)
 
 
-energy_and_gradient = jit_one_run(jax.value_and_grad(energy))
+energy_and_gradient = jit_gradient(jax.value_and_grad(energy))
 
 
 class PublicModel:

@@ -30,6 +30,7 @@ TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0
 PRECAUTIONARY_TONNES = 5_610_000.0
 CCAMLR_TONNES = (TRIGGER_TONNES, PRECAUTIONARY_TONNES)
+CURVE_TONNES = (310_000.0, 1_250_000.0, 2_500_000.0, 4_000_000.0)  # below and between those
 
 # The settings that each strategy reads, beside those that every plan may have.
 STRATEGIES = {

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -34,7 +35,9 @@ class Runner:
 
     def __init__(self, job: Job, case: ModelJob) -> None:
         self.case, self.devices = case, job.devices
-        self._project = partial(job.devices.compiled(project_block, case.is_cheap), case.design)
+        # Paths are kept of few trials, which would not repay the compiler's full effort.
+        is_cheap = case.is_cheap or case.design.keep_steps
+        self._project = partial(job.devices.compiled(project_block, is_cheap), case.design)
         self._begin = job.devices.compiled(begin_block, case.is_cheap)
         # Members' own arrays stay here, since each block takes different ones.
         starts = [*case.projection_starts.values()]
@@ -48,16 +51,25 @@ class Runner:
         self,
         reducer: Callable[[Outcome, Outcome], Reduced],
         trials: range,
-        member: int | None = None,
+        members: range | None = None,
     ) -> Reduced:
-        """`reducer(fished, unfished)` [cell, ..., trial]. A `member` runs every trial."""
+        """`reducer(fished, unfished)` [cell, ..., trial].
 
-        def of_block(numbers: np.ndarray) -> list[Reduced]:
-            block = self.block(numbers, member)
+        Any `members` each run every trial, and follow one another on the last axis.
+        """
+
+        def of_block(places: np.ndarray) -> list[Reduced]:
+            if members is None:
+                block = self.block(places)
+            else:
+                member, trial = np.divmod(places, len(trials))
+                numbers = np.array(trials, places.dtype)[trial]
+                block = self.block(numbers, members.start + members.step * member)
             unfished = self.without_fishing(block)
             return [reducer(self.project(block, x), unfished[x.partition]) for x in self.plans]
 
-        return self._gathered(of_block, trials)
+        places = trials if members is None else range(len(members) * len(trials))
+        return self._gathered(of_block, places)
 
     def paths(self, trials: range) -> Paths:
         """Every step [cell, step, ..., trial], if the design keeps them."""
@@ -68,12 +80,12 @@ class Runner:
 
         return self._gathered(of_block, trials)
 
-    def block(self, numbers: np.ndarray, member: int | None = None) -> Block:
-        """These trials, each under the member of its own number, or all under one `member`.
+    def block(self, numbers: np.ndarray, chosen: np.ndarray | None = None) -> Block:
+        """These trials, each under its `chosen` member, or else that of its own number.
 
         Members take turns if there are too few.
         """
-        members = numbers if member is None else np.full(len(numbers), member)
+        members = numbers if chosen is None else chosen
 
         def own(values: np.ndarray, shared: Array | None) -> np.ndarray | None:
             return values[..., members % values.shape[-1]] if shared is None else None
@@ -91,7 +103,7 @@ class Runner:
     def _begun(
         self, draws: TrialDraws, starts: dict[Partition, ProjectionStart], growth: Array | None
     ) -> Block:
-        design = self.case.design
+        design = replace(self.case.design, keep_steps=False, regions=())  # to compile it once
         begun = {x: self._begin((design, x), start, draws, growth) for x, start in starts.items()}
         return Block(draws, starts, begun)
 

@@ -24,6 +24,8 @@ FEW_SCALES = 8  # of a plan, which are all run
 # Two projected scales have none interpolated between them unless they are this close.
 CLOSE_RATIO, CLOSE_GAP = 1.7, 0.06
 DRAWS_A_CHUNK = 4
+# Past this many projections, float32 repays its compilation. It barely moves a risk.
+MANY_PROJECTIONS = 100_000
 
 
 def risks_by_draw(
@@ -33,6 +35,8 @@ def risks_by_draw(
     weights = interpolation(cells)
     (projected,), (case,) = np.nonzero(weights.any(axis=0)), job.cases
     job = replace(job, cases=(replace(case, plans=tuple(case.plans[i] for i in projected)),))
+    if len(projected) * len(draws) * len(trials) > MANY_PROJECTIONS:
+        job = replace(job, devices=replace(job.devices, precision="float32"))
     tasks = [
         (draws[first:][:DRAWS_A_CHUNK], trials, weights[:, projected])
         for first in draws[::DRAWS_A_CHUNK]
@@ -64,13 +68,13 @@ def interpolation(cells: list[GridCell]) -> np.ndarray:
 def run_members(job: Job, task: tuple[range, range, np.ndarray]) -> Arrays:
     """The risks of some members, in cells that are these mixtures of the job's."""
     (members, trials, weights), (runner,) = task, runners_of(job)
+    each = np.split(runner.compared(_headroom, trials, members), len(members), axis=-1)
 
-    def of_member(member: int) -> list[np.ndarray]:
-        projected = runner.compared(_headroom, trials, member)
+    def of_member(projected: np.ndarray) -> list[np.ndarray]:
         mixed = (np.tensordot(row[row > 0], projected[row > 0], 1) for row in weights)
         return [_risks(own[:, np.isfinite(own[-1])]) for own in mixed]
 
-    return {"risks": np.array([of_member(member) for member in members])}
+    return {"risks": np.array([of_member(projected) for projected in each])}
 
 
 @jax.jit

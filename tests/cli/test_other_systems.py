@@ -178,15 +178,24 @@ def test_a_posterior_opens_although_hdf5_could_not_lock_it(tmp_path):
 
 
 @pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="later versions need no flag")
-@pytest.mark.parametrize("first", ["", "jax.jit(lambda x: x + 1)(1)"])
-def test_the_compilers_flag_is_set_and_left_no_trace_or_else_the_user_is_told(first):
-    code = f"""
-import os, jax
-from kpfm_jax.core.runtime import computation
+def test_a_gradient_is_one_loop_and_the_same_even_if_jax_ran_first():
+    code = """
+import os, jax, kpfm_jax
+from kpfm_jax.core.runtime import computation, jit_gradient
+from kpfm_jax.models.kpfm.history import run_history
 {first}
-computation(lambda: None)()
+@computation
+def main():
+    ml = kpfm_jax.load_scenario("ml")
+    def adults(jphi):
+        return run_history(ml.structure, ml.parameters._replace(jphi=jphi))[0].predators.sum()
+    compiled = jit_gradient(jax.grad(adults)).lower(ml.parameters.jphi).compile()
+    print(compiled.as_text().count("xla_cpu_small_call"), compiled(ml.parameters.jphi).sum())
+main()
 assert "XLA_FLAGS" not in os.environ
 """
     plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
-    done = subprocess.run([sys.executable, "-c", code], env=plain, capture_output=True, check=True)
-    assert (b"twice as long" in done.stderr) == bool(first)
+    commands = ([sys.executable, "-c", code.format(first=x)] for x in ("", "jax.jit(abs)(1)"))
+    early, late = (subprocess.check_output(command, env=plain).split() for command in commands)
+    assert min(int(early[0]), int(late[0])) >= 2  # forwards and backwards
+    assert float(late[1]) == pytest.approx(float(early[1]), rel=1e-12)

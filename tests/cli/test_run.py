@@ -108,7 +108,7 @@ def test_a_run_adds_ccamlrs_limits_in_tonnes_to_whatever_the_study_asks():
         cells = grid_cells(Study.load({"risk": risk}).completed(quick=False).risk)
         return [cell.level[:2] for cell in cells if cell.plan.name == "catch"]
 
-    assert len(levels()) == 22 + 2
+    assert len(levels()) == 22 + 2 + 4
     assert levels(scales=0.5) == [(0.5, None), (None, 620_000), (None, 5_610_000)]
     assert levels(tonnes=620_000) == [(None, 620_000), (None, 5_610_000)]
     assert levels(scales=0.5, ccamlr_limits=False) == [(0.5, None)]

@@ -10,6 +10,7 @@ from kpfm_jax.analyses.operating_models import models_to_project
 from kpfm_jax.analyses.risk.run import grid_cells
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
 from kpfm_jax.models.partition import Partition
+from kpfm_jax.trials import spread
 from kpfm_jax.trials.jobs import projection_starts
 from kpfm_jax.trials.spread import interpolation
 
@@ -51,3 +52,25 @@ def test_members_keep_their_own_starts_across_batches_and_share_their_currents()
         *map(jax.tree.leaves, (starts, model.projection_start(130, whole))), strict=True
     ):
         assert_allclose(ours[..., -1], alone, rtol=1e-13)
+
+
+def test_a_large_spread_in_float32_moves_no_interval_by_more_than_a_trial(monkeypatch):
+    settings = {"options": "catch", "scales": PAPER_SCALES, "trials": 128, **LENGTH}
+    settings |= {"posterior": two_draws()[0], "spread_trials": 96}
+    exact = kpfm.assess_risk(**settings).risk
+    monkeypatch.setattr(spread, "MANY_PROJECTIONS", 0)
+    quick = kpfm.assess_risk(**settings).risk
+    assert exact.sd_across_draws.max() > 0.1
+    assert_allclose(quick[["low", "high"]], exact[["low", "high"]], atol=1 / 96)
+
+
+def test_futures_are_the_paths_that_project_gives():
+    settings = {"trials": 128, **LENGTH}
+    found = kpfm.assess_risk("ns", options="catch", tonnes=2e6, futures=True, **settings).futures
+    for option, given in (("unfished", {}), ("catch", {"option": "catch", "tonnes": 2e6})):
+        paths = kpfm.project("ns", **given, **settings).trajectory
+        paths = paths[(paths.season == 1) & (paths.group != "krill")]
+        own = found[found.option == option]
+        assert own[["year", "area"]].values.tolist() == paths[["year", "area"]].values.tolist()
+        columns = ["abundance_low", "abundance", "abundance_high"]
+        assert_allclose(own[["low", "median", "high"]], paths[columns], rtol=1e-6)

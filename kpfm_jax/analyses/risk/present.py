@@ -15,6 +15,7 @@ from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import STATE_GROUPS, present_model
 from kpfm_jax.inference.sample.posterior_tables import quantiles
 from kpfm_jax.management.options import own_level
+from kpfm_jax.management.settings import CCAMLR_TONNES
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.trials import tables
@@ -29,7 +30,7 @@ TRIALS_A_CHUNK = 256
 
 
 def key_cells(cells: list[GridCell]) -> list[GridCell]:
-    """Those in tonnes or rates, if any; of many such levels, that nearest the trigger level.
+    """Those in tonnes or rates, if any; of many such levels, CCAMLR's or the nearest to them.
 
     A plan at its own limit is always among them.
     """
@@ -38,6 +39,7 @@ def key_cells(cells: list[GridCell]) -> list[GridCell]:
     shared = [level for level in shared if level.scale is None or level.harvest_rate] or shared
     levels = sorted({*shared}, key=lambda x: (abs(x.share_of_trigger - 1), x.share_of_trigger))
     kept = levels if len(levels) <= MOST_LEVELS else levels[:1]
+    kept = [*kept, *(level for level in levels if level.tonnes in CCAMLR_TONNES)]
     return [cell for cell in cells if cell.level in kept or any(cell is one for one in own)]
 
 

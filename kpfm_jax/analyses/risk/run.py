@@ -24,10 +24,11 @@ from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level, own_level
-from kpfm_jax.management.settings import CCAMLR_TONNES, LIMITS_2022, OVERLAP
+from kpfm_jax.management.settings import CCAMLR_TONNES, CURVE_TONNES, LIMITS_2022, OVERLAP
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import tables
+from kpfm_jax.trials.futures import future_table
 from kpfm_jax.trials.grid import engine_for, run_grid
 from kpfm_jax.trials.jobs import GridCell, cells_of, make_job
 from kpfm_jax.trials.spread import risks_by_draw
@@ -48,6 +49,7 @@ class Assessment(Result):
     halving: pd.DataFrame | None = None
     past: PastTables | None = None
     plans: pd.DataFrame | None = None  # wherever there are `measures`
+    futures: pd.DataFrame | None = None
 
 
 @analysis
@@ -101,6 +103,9 @@ def assess_risk(
         measured,
         pd.concat([one.area_table() for one in models]),
         plans=None if measured is None else plan_table(risk, tonnage, measured),
+        futures=future_table(models, job, cells, settings.trials, engine)
+        if settings.futures
+        else None,
         warnings=notes,
     )
     if posterior is None or not isinstance(one := models[0], Present):
@@ -146,7 +151,8 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
         levels = asked
         if options.scales is None and not asked:
             levels = [*map(Level, (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES)]
-        levels = levels + [Level(tonnes=x) for x in CCAMLR_TONNES * options.ccamlr_limits]
+        more = CCAMLR_TONNES * options.ccamlr_limits + CURVE_TONNES * options.catch_curve
+        levels = levels + [Level(tonnes=x) for x in more]
         if not levels:
             raise InputError("Give at least one scale or tonnage.")
         cells += cells_of(plan, levels, asked, is_named)

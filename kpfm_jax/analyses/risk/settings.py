@@ -28,6 +28,10 @@ class RiskSettings(TrialSettings):
     """Limits as shares of the surveyed biomass, such as 0.0338."""
     ccamlr_limits: bool = False
     """Also assess at exactly 620,000 t and 5.61 million t."""
+    catch_curve: bool = False
+    """Also assess at four more tonnages, from 310,000 t to 4 million t."""
+    futures: bool = False
+    """Also give each stock's path, fished and unfished, at each limit in tonnes."""
     measures: bool | None = None
     """Also give fishery measures and krill rules, as any plan does."""
     spread_draws: Annotated[int, Field(ge=2, le=10_000)] = 100

@@ -58,6 +58,7 @@ class PresentAssessment(Result):
     risk_by_movement: pd.DataFrame | None
     halving: pd.DataFrame | None
     past: PastTables | None
+    present_futures: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,7 @@ def run(
     if "growth" in risks:
         notes.append("The table of growth is used for the paper's part alone, and not for today's.")
     present = PresentAssessment(
-        today.risk, today.tonnage, today.risk_by_movement, today.halving, today.past
+        today.risk, today.tonnage, today.risk_by_movement, today.halving, today.past, today.futures
     )
     notes = [*notes, *today.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
@@ -208,4 +209,12 @@ def _joined(each: list[Assessment]) -> Assessment:
 
     notes = [note for one in each for note in one.warnings]
     risk, tonnage, measures, areas = map(stacked, ("risk", "tonnage", "measures", "areas"))
-    return Assessment(risk, tonnage, measures, areas, plans=stacked("plans"), warnings=notes)
+    return Assessment(
+        risk,
+        tonnage,
+        measures,
+        areas,
+        plans=stacked("plans"),
+        futures=stacked("futures"),
+        warnings=notes,
+    )

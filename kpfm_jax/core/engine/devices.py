@@ -12,18 +12,18 @@ from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
-from kpfm_jax.core.runtime import LESS_EFFORT, OLDER_EMITTERS, devices_of
+from kpfm_jax.core.runtime import LESS_EFFORT, NO_MATRIX_LIBRARY, OLDER_EMITTERS, devices_of
 
 Tree = TypeVar("Tree")
 
 # On a CPU, a block's arrays should stay in the cache. A GPU wants as many trials as it has threads.
-TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}  # in float64; twice as many fit in float32
+# Twice as many in float32 gain nothing, and make `present` three times slower.
+TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}
 
 # XLA otherwise leaves half of each AVX-512 register empty.
-CPU_OPTIONS = OLDER_EMITTERS | {"xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS = OLDER_EMITTERS | NO_MATRIX_LIBRARY | {"xla_cpu_prefer_vector_width": 512}
 if jax.__version_info__ < (0, 12):
-    # With no calls to a matrix library in it, the whole scan compiles as one loop.
-    CPU_OPTIONS |= {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+    CPU_OPTIONS["xla_cpu_multi_thread_eigen"] = False
     # This finds that the predators' queues need no copies.
     CPU_OPTIONS["xla_cpu_copy_insertion_use_region_analysis"] = True
 
@@ -47,11 +47,7 @@ class Devices:
     @property
     def block(self) -> int:
         """How many trials run at once."""
-        return self.block_on_one(self.platform) * len(devices_of(self.kind))
-
-    def block_on_one(self, platform: str) -> int:
-        """How many trials run at once on one device of a platform."""
-        return TRIALS_PER_DEVICE[platform] * (2 if self.precision == "float32" else 1)
+        return TRIALS_PER_DEVICE[self.platform] * len(devices_of(self.kind))
 
     @property
     def threads(self) -> int | None:

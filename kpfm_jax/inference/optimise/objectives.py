@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from scipy import optimize
 
+from kpfm_jax.core.arithmetic import with_slopes
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed
@@ -88,9 +89,11 @@ def _residuals(point: Array, core: Core, search_range: SearchRange, smoothing: f
 
 
 @partial(jax.jit, compiler_options=OLDER_EMITTERS)
-@jax.jacfwd
 def _jacobian(point: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
-    return _terms(point, core.predict(search_range.confine(point)), core, search_range, smoothing)
+    def terms(at: Array) -> Array:
+        return _terms(at, core.predict(search_range.confine(at)), core, search_range, smoothing)
+
+    return with_slopes(terms, point)[1]
 
 
 def _least_squares(

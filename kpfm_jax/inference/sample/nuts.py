@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from numpyro.infer.util import ParamInfo
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_gradient
 from kpfm_jax.inference.bayes import energy, energy_and_gradient
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
@@ -38,6 +39,14 @@ class ChainJob:
         return energy(coordinates, self.core, self.assumptions) - log_jacobian
 
 
+class _Place(NamedTuple):
+    """A point in the transport's variables, with the posterior's energy at its coordinates."""
+
+    normal: np.ndarray
+    potential: float
+    slope: np.ndarray  # of the energy, on the coordinates
+
+
 def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
     """The draws and statistics of one chain. `task` is the seed, chain, warm-up and draws."""
     seed, chain, warmup, draws = task
@@ -45,32 +54,74 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
     # Each chain starts from a dispersed point of its own, drawn closer in if the model fails there.
     starts = np.outer([2, 1, 0.5, 0], generator.uniform(-1, 1, len(job.core.unknowns)))
     for start in starts:
-        point = np.asarray(forward_all(job.transport, start[None])[0])[0]
-        value, slope = energy_and_gradient(point, job.core, job.assumptions)
-        if np.isfinite(value) and np.isfinite(slope).all():
+        if np.isfinite((place := _at(job, start)).potential):
             break
-    key = jax.random.fold_in(jax.random.key(seed), chain)
-    return jax.device_get(_chain(job, key, start, value, slope, warmup + draws, warmup, draws))
+    state = _begin(job, jax.random.fold_in(jax.random.key(seed), chain), place, warmup)
+    kept = []
+    for _ in range(warmup + draws):
+        state, record = _jump_and_move(job, state, place, warmup, generator)
+        kept.append(jax.device_get(record))
+    return {name: np.array([record[name] for record in kept[warmup:]]) for name in kept[0]}
 
 
-def compile_chain(job: ChainJob, warmup: int, draws: int) -> None:
-    """Compile what `run_chain` needs, by running it for no transitions."""
-    job, start = jax.device_put(job), np.zeros(len(job.core.unknowns))
-    value, slope = energy_and_gradient(start, job.core, job.assumptions)
-    _chain(job, jax.random.key(0), start, value, slope, 0, warmup, draws)
+def compile_chain(job: ChainJob, warmup: int) -> None:
+    """Compile what `run_chain` needs, by making one transition."""
+    job = jax.device_put(job)
+    place = _at(job, np.zeros(len(job.core.unknowns)))
+    state = _begin(job, jax.random.key(0), place, warmup)
+    _jump_and_move(job, state, place, warmup, np.random.default_rng(0))
 
 
-@partial(jit_one_run, static_argnames=("warmup", "draws"))
-def _chain(
-    job: ChainJob,
-    key: Array,
-    start: Array,
-    value: Array,
-    slope: Array,
-    transitions: int,
-    warmup: int,
-    draws: int,
-) -> dict[str, Array]:
+def _at(job: ChainJob, normal: np.ndarray) -> _Place:
+    coordinates, log_jacobian = map(np.asarray, forward_all(job.transport, normal[None]))
+    value, slope = map(np.asarray, energy_and_gradient(coordinates[0], job.core, job.assumptions))
+    is_finite = np.isfinite(value) and np.isfinite(slope).all()
+    return _Place(normal, float(value - log_jacobian[0]) if is_finite else np.inf, slope)
+
+
+def _jump_and_move(
+    job: ChainJob, state: HMCState, any_place: _Place, warmup: int, generator: np.random.Generator
+) -> tuple[HMCState, dict[str, Array]]:
+    """These are compiled apart: as one loop, they would take twice as long to compile."""
+    place, has_jumped = any_place, False
+    if count := len(job.transport.surveyed):
+        luck = generator.standard_normal(count), generator.exponential(size=count)
+        normal, accepted = map(np.asarray, _jumps(job, state.z, state.potential_energy, *luck))
+        if accepted.any():
+            place = _at(job, normal)
+            has_jumped = bool(np.isfinite(place.potential))
+    return _transition(job, state, place, has_jumped, warmup)
+
+
+@jit_gradient
+def _jumps(
+    job: ChainJob, normal: Array, potential: Array, proposals: Array, allowances: Array
+) -> tuple[Array, Array]:
+    """Along each surveyed path in turn, a Metropolis-Hastings jump to a standard normal draw.
+
+    NUTS alone would seldom cross the valley between a ridge's two modes. Gives the last point, and
+    which jumps were accepted. The `allowances` are exponential draws.
+    """
+
+    def jump(now: tuple[Array, Array], tried: tuple[Array, ...]) -> tuple[PyTree, Array]:
+        (normal, potential), (position, new, allowance) = now, tried
+        moved = jnp.asarray(normal).at[position].set(new)
+        value = job.potential(moved)
+        accepted = value - potential - (new**2 - normal[position] ** 2) / 2 < allowance
+        return jax.tree.map(partial(jnp.where, accepted), (moved, value), now), accepted
+
+    tries = job.transport.surveyed, proposals, allowances
+    (normal, _), accepted = jax.lax.scan(jump, (normal, potential), tries)
+    return normal, accepted
+
+
+def _as_numpyro_has_it(job: ChainJob, place: _Place) -> ParamInfo:
+    """Given the gradient, NumPyro need not compile the model a second time."""
+    _, pull_back = jax.vjp(job.transport.forward, place.normal)
+    return ParamInfo(place.normal, place.potential, pull_back((place.slope, -1.0))[0])
+
+
+def _kernel(job: ChainJob, key: Array, first: ParamInfo, warmup: int) -> tuple[NUTS, HMCState]:
     kernel = NUTS(
         potential_fn=job.potential,
         step_size=0.2,
@@ -79,25 +130,30 @@ def _chain(
         target_accept_prob=job.target_accept,
         max_tree_depth=MAX_TREE_DEPTH,
     )
-    # Given the first gradient, NumPyro need not compile the model a second time.
-    (_, log_jacobian), pull_back = jax.vjp(job.transport.forward, start)
-    first = ParamInfo(start, value - log_jacobian, pull_back((slope, -1.0))[0])
-
-    def transition(index: Array, carried: tuple[HMCState, PyTree]) -> tuple[HMCState, PyTree]:
-        state, kept = carried
-        state = kernel.sample(_jumps(job, state), (), {})
-        row = jnp.maximum(index - warmup, 0)  # the first draw overwrites the warm-up
-        return state, jax.tree.map(lambda old, new: old.at[row].set(new), kept, _record(job, state))
-
-    state = kernel.init(key, warmup, first, (), {})
-    shapes = jax.eval_shape(_record, job, state)
-    empty = jax.tree.map(lambda x: jnp.zeros((draws, *x.shape), x.dtype), shapes)
-    return jax.lax.fori_loop(0, transitions, transition, (state, empty))[1]
+    return kernel, kernel.init(key, warmup, first, (), {})
 
 
-def _record(job: ChainJob, state: HMCState) -> dict[str, Array]:
+def _strongly_typed(state: HMCState) -> HMCState:
+    """A Python number in the first state would have the second transition compiled again."""
+    return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
+
+
+@partial(jit_gradient, static_argnames="warmup")
+def _begin(job: ChainJob, key: Array, place: _Place, warmup: int) -> HMCState:
+    return _strongly_typed(_kernel(job, key, _as_numpyro_has_it(job, place), warmup)[1])
+
+
+@partial(jit_gradient, static_argnames="warmup")
+def _transition(
+    job: ChainJob, state: HMCState, place: _Place, has_jumped: bool, warmup: int
+) -> tuple[HMCState, dict[str, Array]]:
+    """One transition, from `place` if the chain has jumped there, and what is kept of it."""
+    before = ParamInfo(state.z, state.potential_energy, state.z_grad)
+    now = jax.tree.map(partial(jnp.where, has_jumped), _as_numpyro_has_it(job, place), before)
+    kernel, _ = _kernel(job, state.rng_key, now, warmup)
+    state = kernel.sample(state._replace(**now._asdict()), (), {})
     coordinates, log_jacobian = job.transport.forward(state.z)
-    return {
+    return _strongly_typed(state), {
         "coordinates": coordinates,
         "diverging": state.diverging,
         "energy": state.energy,
@@ -106,24 +162,3 @@ def _record(job: ChainJob, state: HMCState) -> dict[str, Array]:
         "acceptance_rate": state.accept_prob,
         "step_size": state.adapt_state.step_size,
     }
-
-
-def _jumps(job: ChainJob, state: HMCState) -> HMCState:
-    """Along each surveyed path in turn, a Metropolis-Hastings jump to a standard normal draw.
-
-    NUTS alone would seldom cross the valley between a ridge's two modes.
-    """
-
-    def jump(state: HMCState, position: Array) -> tuple[HMCState, None]:
-        key, for_place, for_verdict = jax.random.split(state.rng_key, 3)
-        old, new = state.z[position], jax.random.normal(for_place)
-        z = state.z.at[position].set(new)
-        value, slope = jax.value_and_grad(job.potential)(z)
-        log_odds = state.potential_energy - value + (new**2 - old**2) / 2
-        accepted = jnp.log(jax.random.uniform(for_verdict)) < log_odds
-        moved = state._replace(z=z, potential_energy=value, z_grad=slope)
-        accepted &= jnp.isfinite(slope).all()
-        return jax.lax.cond(accepted, lambda: moved, lambda: state)._replace(rng_key=key), None
-
-    positions = job.transport.surveyed
-    return jax.lax.scan(jump, state, positions)[0] if len(positions) else state

@@ -76,7 +76,7 @@ def draw_coordinates(
         )
         transport, _ = side_by_side(
             partial(fitted_transport, objective, transport, steps, seed),
-            partial(compile_chain, job, options.warmup, options.draws),
+            partial(compile_chain, job, options.warmup),
         )
         advance(1)
     job = replace(job, transport=transport)

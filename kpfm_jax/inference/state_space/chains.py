@@ -16,7 +16,7 @@ from numpyro.infer.hmc import HMCState, hmc
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.progress import progress_bar
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_gradient
 from kpfm_jax.inference.state_space.density import Density
 from kpfm_jax.inference.state_space.mode import covariance_root, linearised
 
@@ -77,7 +77,7 @@ def run_stretch(job: ChainJob, task: Stretch) -> Arrays:
     return kept
 
 
-@jit_one_run
+@jit_gradient
 def _transitions(
     job: ChainJob, key: Array, start: Array, step_size: float, adaptation: float, count: int
 ) -> dict[str, Array]:

@@ -10,6 +10,7 @@ import scipy.linalg
 from jaxtyping import Float
 from scipy.optimize import minimize, minimize_scalar
 
+from kpfm_jax.core.arithmetic import with_slopes
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.runtime import jit_one_run
@@ -30,7 +31,7 @@ energy_at = jit_one_run(Density.energy)
 
 @jit_one_run
 def _misfits_and_slopes(density: Density, point: Array) -> tuple[Misfits, Misfits]:
-    return jax.jacfwd(lambda x: (density.misfits(x),) * 2, has_aux=True)(point)[::-1]
+    return with_slopes(density.misfits, point)
 
 
 class Linearised(NamedTuple):

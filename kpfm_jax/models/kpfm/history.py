@@ -1,5 +1,6 @@
 """The starting state, and the scan over the years of a scenario's forcing."""
 
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import as_one_loop
 from kpfm_jax.models.kpfm import feeding, predators
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
@@ -134,4 +136,4 @@ def run_history(
 
     forcing = (given.environment, given.boundary_krill, catch, growth)
     yearly = jax.tree.map(lambda x: by_year(structure, x), forcing)
-    return jax.lax.scan(one_year, start, (yearly, chance))
+    return as_one_loop(partial(jax.lax.scan, one_year))(start, (yearly, chance))

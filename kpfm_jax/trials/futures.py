@@ -1,0 +1,63 @@
+"""Each stock's path through the projection, with and without fishing."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.management.options import Level
+from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
+from kpfm_jax.models.protocol import OperatingModel
+from kpfm_jax.trials.driver import Runner
+from kpfm_jax.trials.jobs import NO_FISHING, GridCell, Job, with_cells
+from kpfm_jax.trials.metrics import is_finite
+from kpfm_jax.trials.projection import Outcome
+from kpfm_jax.trials.tables import INTERVAL, cell_labels
+
+MOST_TRIALS = 256  # paths are for the eye
+ENDS = {"low": INTERVAL[0], "median": 0.5, "high": INTERVAL[1]}
+UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
+
+
+def future_table(
+    models: list[OperatingModel], job: Job, cells: list[GridCell], trials: int, engine: Engine
+) -> pd.DataFrame:
+    """Adults after each year's first step: unfished, and in the cells in tonnes or else in all."""
+    cells = [cell for cell in cells if cell.level.tonnes is not None] or cells
+    job = with_cells(job, models, cells)
+    cases = tuple(replace(c, design=replace(c.design, keep_steps=True)) for c in job.cases)
+    tasks = [(index, min(trials, MOST_TRIALS)) for index in range(len(models))]
+    chunks = run_chunks(_bands, replace(job, cases=cases), tasks, engine, "Futures")
+    tables = []
+    for model, case, bands in zip(models, cases, chunks, strict=True):
+        years = pd.DataFrame({"year": model.layout.last_year + 1 + np.arange(case.design.years)})
+        stocks = pd.DataFrame(model.layout.stock_names, columns=STOCK_COLUMNS)
+        labels = cell_labels(model.name, [UNFISHED, *cells]).merge(years, how="cross")
+        labels = labels.merge(without_blank_species(stocks), how="cross")
+        tables.append(labels.assign(**{name: values.ravel() for name, values in bands.items()}))
+    return pd.concat(tables, ignore_index=True)
+
+
+@jax.jit
+def _adults(fished: Outcome, unfished: Outcome) -> Array:
+    assert fished.paths is not None and unfished.paths is not None
+    both = jnp.stack([fished.paths.predators, unfished.paths.predators]).astype(jnp.float32)
+    return jnp.where(is_finite(fished, unfished), both, jnp.nan)
+
+
+def _bands(job: Job, task: tuple[int, int]) -> Arrays:
+    """Each column [unfished then cell, year, stock] of one model."""
+    case, trials = job.cases[task[0]], range(task[1])
+    seasons = len(case.design.season_order)
+    adults = Runner(job, case).compared(lambda *x: np.array(_adults(*x))[:, ::seasons], trials)
+    each = [adults[0, 1], *adults[:, 0]]
+    bands = np.full((len(ENDS), len(each), *adults.shape[2:-1]), np.nan, np.float32)
+    for cell, own in enumerate(each):
+        if (ok := np.isfinite(own).all(axis=(0, 1))).any():
+            # Sorting first makes finding the quantiles several times quicker.
+            bands[:, cell] = np.quantile(np.sort(own[..., ok]), [*ENDS.values()], axis=-1)
+    return dict(zip(ENDS, bands, strict=True))
