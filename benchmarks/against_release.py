@@ -34,6 +34,9 @@ def measure() -> Iterator[Measurement]:
                 "Over the release's first", now.seconds / before.seconds, "times", most
             )
             yield Measurement("Its peak memory", now.peak_mb, "MB", 2000)
+        (study := cache / "study.toml").write_text("[risk]\ntrials = 4004\n", encoding="utf-8")
+        growth = kpfm("run", study, cache=cache).peak_mb / now.peak_mb
+        yield Measurement("Its peak memory at four times the trials", growth, "times", 1.3)
 
     def effective_draws_a_second(checkout: str) -> float:
         with scratch() as out:

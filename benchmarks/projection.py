@@ -30,7 +30,7 @@ def measure() -> list[Measurement]:
         where = "one core" if one["platform"] == "cpu" else one["platform"].upper()
         if "yardstick" in one:
             found.append(Measurement("A trial of the C yardstick", one["yardstick"], "µs"))
-        for precision, most in (("float64", 1.25), ("float32", 0.6)):
+        for precision, most in (("float64", 1.0), ("float32", 0.5)):
             found.append(Measurement(f"A trial in {precision}, {where}", one[precision], "µs"))
             if "yardstick" in one:
                 ratio = one[precision] / one["yardstick"]
