@@ -7,7 +7,7 @@ Each is imported when first used, so importing this package is instant and chang
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     # Scenarios
@@ -49,6 +49,7 @@ _HOMES = {
     # Results
     "save_results": "files.results.opening",
     "open_results": "files.results.opening",
+    "as_columns": "files.results.columns",
     "write_report": "report.page",
     "show_progress": "core.progress",
     "InputError": "core.errors",

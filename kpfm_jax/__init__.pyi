@@ -44,6 +44,7 @@ from kpfm_jax.analyses.smom.comparison import ScenarioSources
 from kpfm_jax.analyses.smom.comparison import Comparison
 from kpfm_jax.files.results.opening import save_results as save_results
 from kpfm_jax.files.results.opening import open_results as open_results
+from kpfm_jax.files.results.columns import as_columns as as_columns
 from kpfm_jax.report.page import write_report as write_report
 from kpfm_jax.core.progress import show_progress as show_progress
 from kpfm_jax.core.errors import InputError as InputError

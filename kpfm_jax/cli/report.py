@@ -14,7 +14,8 @@ def report(
         Path, typer.Argument(metavar="DIR", help="A results folder, or a folder of them.")
     ],
     map: Annotated[
-        Path | None, flag("FILE", "SSMU outlines as GeoJSON. Default: a schematic map.")
+        Path | None,
+        flag("FILE", "SSMU outlines as GeoJSON. Default: those of `kpfm data`, or markers."),
     ] = None,
 ) -> None:
     from kpfm_jax.core.progress import show_progress

@@ -13,6 +13,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.tabular.cells import key
 from kpfm_jax.files.tabular.text import ZIP_START, decode, read_bytes
 
+OUTLINES_FILE = "ssmus.geojson"  # as `kpfm data` saves them
 MAX_FEATURES = 10_000
 MAX_POINTS = 500_000
 AUTHALIC_RADIUS, ECCENTRICITY_SQUARED = 6_371_007.181, 0.00669438  # of WGS 84

@@ -9,7 +9,8 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from kpfm_jax.report.blocks import PageTable, Picture, Section
-from kpfm_jax.report.words import number
+from kpfm_jax.report.explorer.assembly import Explorer, scripts
+from kpfm_jax.report.words import number, percent
 
 MOST_ROWS = 300
 MOST_LETTERS = 600  # of one cell
@@ -24,7 +25,11 @@ class Shown(NamedTuple):
 
 
 def page_html(
-    title: str, sections: Sequence[Section], stems: Mapping[Picture, str], images: Mapping[str, str]
+    title: str,
+    explorer: Explorer | None,
+    sections: Sequence[Section],
+    stems: Mapping[Picture, str],
+    images: Mapping[str, str],
 ) -> str:
     """The page. `stems` names each picture's files, and `images` holds them by that name."""
     environment = jinja2.Environment(
@@ -35,9 +40,16 @@ def page_html(
         lstrip_blocks=True,
     )
     environment.filters |= {"kind": lambda block: type(block).__name__, "shown": shown}
-    environment.filters["prose"] = _prose
+    environment.filters |= {"prose": _prose, "percent": percent}
     template = environment.get_template("page.html")
-    return template.render(title=title, sections=sections, stems=stems, images=images)
+    return template.render(
+        title=title,
+        explorer=explorer,
+        scripts=scripts() if explorer and explorer.data else {},
+        sections=sections,
+        stems=stems,
+        images=images,
+    )
 
 
 def _prose(text: str) -> Markup:

@@ -4,14 +4,18 @@ import gc
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.staging import staged
 from kpfm_jax.files.results.opening import Results, open_results
 from kpfm_jax.report import images
-from kpfm_jax.report.blocks import Picture, Section
+from kpfm_jax.report.blocks import Block, Note, Picture, Section
+from kpfm_jax.report.explorer.assembly import explorer_of
 from kpfm_jax.report.markup import page_html
 from kpfm_jax.report.sections import (
     advice,
@@ -34,7 +38,7 @@ from kpfm_jax.report.sections import (
 )
 
 PAGE, FIGURES = "report.html", "figures"
-MOST_IMAGE_BYTES = 8_500_000  # which leaves room for the text within 10 MB
+MOST_BYTES = 4_900_000
 
 
 @contextmanager
@@ -54,19 +58,24 @@ def _collector_paused() -> Iterator[None]:
 def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     """Write report.html and figures/ from the results saved in `folder`. Returns the page's path.
 
-    `map` is a GeoJSON file with the SSMUs' outlines. Without one, the map is schematic.
+    `map` is a GeoJSON file with the SSMUs' outlines. The default is those that `kpfm data` fetched
+    into or beside the folder, or else markers.
     """
     folder = Path(folder)
-    sections = sections_of(open_results(folder), map)
+    results = open_results(folder)
+    sections = sections_of(results, map)
+    explorer = explorer_of(results, folder, map)
+    sections = with_each_note_once(sections, explorer.opening.cautions if explorer else [])
     stems: dict[Picture, str] = {}
     for section in sections:
         for block in section.blocks:
             if isinstance(block, Picture):
                 stems[block] = images.file_stem(block.name, stems.values())
-    drawn = (images.render(picture.figure) for picture in stems)
+    drawn = in_threads(images.render, [picture.figure for picture in stems])
     rendered = dict(zip(stems.values(), tracked(drawn, "Drawing", len(stems)), strict=True))
-    shown = images.embedded({stem: each.png for stem, each in rendered.items()}, MOST_IMAGE_BYTES)
-    text = page_html(folder.resolve().name, sections, stems, shown)
+    html = partial(page_html, folder.resolve().name, explorer, sections, stems)
+    room = MOST_BYTES - len(html(dict.fromkeys(rendered, "")).encode(errors="replace"))
+    text = html(images.embedded({stem: each.png for stem, each in rendered.items()}, room))
 
     files = {
         f"{FIGURES}/{stem}.{kind}": content
@@ -110,6 +119,20 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
         records.provenance_section(results),
     ]
     return [section for section in sections if section is not None]
+
+
+def with_each_note_once(sections: list[Section], said: list[str]) -> list[Section]:
+    """A caution stands beside the first number that it affects. Figures keep theirs in a title."""
+    seen = set(said)
+
+    def is_new(block: Block) -> bool:
+        if not isinstance(block, Note):
+            return True
+        was_said = block.text in seen
+        seen.add(block.text)
+        return not was_said
+
+    return [replace(one, blocks=list(filter(is_new, one.blocks))) for one in sections]
 
 
 def _earlier_figures(folder: Path) -> set[str]:

@@ -281,10 +281,17 @@ class Risks:
         """Each option's limit and catch in tonnes a year, and the fewest trials behind a risk."""
         if self.tonnage is None:
             return pd.DataFrame(columns=["limit_t", "catch_t", "trials"], dtype=float)
-        rows = rows_at(self.tonnage, level)
+        return self.catches_by(basis, ["option"], level)
+
+    def catches_by(
+        self, basis: Basis, keys: list[str], level: CatchLevel | None = None
+    ) -> pd.DataFrame:
+        """The same for groups of cells, at one level or at all. There must be a `tonnage`."""
+        assert self.tonnage is not None
+        rows = self.tonnage if level is None else rows_at(self.tonnage, level)
         rows = rows[rows["scenario"].isin(basis.members)]
-        rows = rows.assign(trials=rows["trials"] - rows["failed"])
-        return rows.groupby("option").agg({"limit_t": "mean", "catch_t": "mean", "trials": "min"})
+        groups = rows.assign(trials=rows["trials"] - rows["failed"]).groupby(keys, dropna=False)
+        return groups.agg({"limit_t": "mean", "catch_t": "mean", "trials": "min"})
 
     def period(self, name: str) -> str:
         """Such as "20 years of fishing", or only "fishing" if the results do not say how long."""

@@ -19,6 +19,7 @@ _NEEDED = {
     "trajectory": ("simulate", "step year group area abundance"),
     "catch": ("simulate", "step year area allocated_t caught_t"),
     "projections": ("run", f"{_STOCK_YEAR} step option scale abundance"),
+    "futures": ("risk --futures", f"{_STOCK_YEAR} option scale low median high"),
     "fit": ("condition", f"{_STOCK_YEAR} target model low high kind"),
     "fitted_history": ("condition", f"{_STOCK_YEAR} abundance ratio"),
     "fit_summary": ("condition", "scenario objective value converged starts starts_agreeing"),

@@ -3,9 +3,18 @@
 import math
 from collections.abc import Callable, Collection
 
+DECIMALS = 6  # of a share in the page's script, which must read the same as here
+
+
+def as_stored(share: float) -> float:
+    """The share rounded, but never to 0 or 1."""
+    least = 10**-DECIMALS
+    return round(min(max(float(share), least), 1 - least), DECIMALS) if 0 < share < 1 else share
+
 
 def percent(share: float) -> str:
     """A share as a percentage, which reads 0% or 100% only if it is exactly that."""
+    share = as_stored(share)
     if 0 < share < 0.0005:
         return "under 0.1%"
     if 0.9995 <= share < 1:

@@ -6,18 +6,14 @@ import tomllib
 
 import pytest
 import typer
-from support import ROOT, kpfm
+from manual.pages import blocks
+from support import ROOT, kpfm, shared
 
 import kpfm_jax as model
 from kpfm_jax.analyses.study import Study
 from kpfm_jax.cli.main import application
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    return [text for language, text in found if language in languages]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def pages_with(*languages, slow=()):
@@ -82,6 +78,14 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / "tutorial.md"
     (tmp_path / "study.toml").write_text(blocks(page, "toml")[0])
+    (tmp_path / "my_counts.csv").write_text(blocks(page, "csv")[0])
     for command in commands(page):
-        done = kpfm(*command)
+        source = ["--from", shared("observations/published")] if command == ["data"] else []
+        done = kpfm(*command, *source)
         assert done.status == 0, (command, done.err)
+    fitted = model.open_results("results/update").table("posterior_fit")
+    assert (fitted["series"] == "North beach").sum() == 6
+    assert set(model.open_results("results/update/my-plan").table("risk")["option"]) == {
+        "recent",
+        "capped",
+    }

@@ -33,6 +33,10 @@ class Page(HTMLParser):
         if tag == "section":
             self._inside = self.sections.setdefault(dict(attributes)["id"], [])
 
+    def handle_endtag(self, tag):
+        if tag == "section":
+            self._inside = None
+
     def handle_data(self, data):
         if self._inside is not None:
             self._inside.append(data)
@@ -71,25 +75,26 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_opens_with_the_answer_and_links_every_section(whole):
+def test_opens_with_the_answer_and_folds_the_rest_away(whole):
     _, page = whole
     assert list(page.sections) == [
+        *("opening", "explorer", "all-plans"),
         *("answer", "warnings", "map", "comparison", "risk", "measures", "trajectories"),
         *("fits", "posterior", "terms", "provenance"),
     ]
-    links = [attributes["href"] for tag, attributes in page.elements if tag == "a"]
-    assert links == [f"#{name}" for name in page.sections]
+    assert not [a for tag, a in page.elements if tag == "details" and "open" in a]
     assert "1,234,56881%" in page.text("measures")
     assert "speak of Seals" in page.text("fits")
     assert f"numpy {np.__version__}" in page.text("provenance")
 
 
-def test_needs_no_network_and_no_script(whole):
+def test_links_to_nothing_and_stays_small(whole):
     folder, page = whole
-    assert "script" not in {tag for tag, _ in page.elements}
+    assert (folder / "report.html").stat().st_size < 5e6
     addresses = [a[key] for _, a in page.elements for key in ("src", "href") if key in a]
     assert all(address.startswith(("data:", "#")) for address in addresses)
-    assert not re.search(r"url\(|@import", (folder / "report.html").read_text(encoding="utf-8"))
+    text = (folder / "report.html").read_text(encoding="utf-8").split("</main>")[0]
+    assert not re.search(r"url\(|@import", text)
 
 
 def test_users_names_stay_text(whole):
@@ -100,17 +105,18 @@ def test_users_names_stay_text(whole):
     assert f"Beware {MARKUP}" in page.text("warnings")
 
 
-def test_flaws_are_told_wherever_their_results_appear(whole):
+def test_each_caution_is_told_once_beside_the_first_number_that_it_affects(whole):
     _, page = whole
-    for section in ("answer", "risk", "comparison", "measures", "posterior"):
-        assert "is a Laplace approximation" in page.text(section)
-    for section in ("answer", "map", "risk", "comparison", "measures", "trajectories", "fits"):
-        assert "fits the data poorly" in page.text(section)
+    for words, first in (("fits the data poorly", "opening"), ("is a Laplace approx", "answer")):
+        told = [name for name in page.sections for _ in range(page.text(name).count(words))]
+        assert told == [first]
 
 
 def test_every_figure_is_saved_for_a_paper(whole):
     folder, page = whole
-    stems = [a["id"].removeprefix("figure-") for tag, a in page.elements if tag == "figure"]
+    stems = [
+        a["id"].removeprefix("figure-") for tag, a in page.elements if tag == "figure" and "id" in a
+    ]
     files = {path.name for path in (folder / "figures").iterdir()}
     assert len(stems) == 15
     assert files == {f"{stem}.{kind}" for stem in stems for kind in ("pdf", "png")}

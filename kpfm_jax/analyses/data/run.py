@@ -10,9 +10,8 @@ import pandas as pd
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.data import sources, tidying
 from kpfm_jax.analyses.data.fetching import fetch
+from kpfm_jax.files.outlines import OUTLINES_FILE
 from kpfm_jax.files.results.saving import Result
-
-OUTLINES_FILE = "ssmus.geojson"
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,31 +19,19 @@ from kpfm_jax.report.blocks import (
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import finding
 from kpfm_jax.report.headline import headline, table_by_scenario
+from kpfm_jax.report.plain_names import OPTIONS
 from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking, rank
 from kpfm_jax.report.risks import BENCHMARKS, UNEQUAL, CatchLevel, Risks, has_risks
 from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
 
 FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
-OPTIONS = {
-    "recent": "as the catches of 2011-2015 were, and in the same seasons",
-    "catch": "as past catches were",
-    "demand": "by the predators' demand for krill",
-    "stock": "by krill biomass",
-    "stock-minus-demand": "by the krill biomass left after the predators' demand",
-    "current": "as past catches with a cap on Subarea 48.1, the rule that lapsed in 2024 "
-    "(Conservation Measure 51-07), and only up to the trigger level",
-    "overlap": "by CCAMLR's overlap analysis, and among the seasons too",
-    "limits-2022": "as advised for Subarea 48.1 in 2022, with each unit's catch spread by area",
-    "limits-2022-as-fished": "as advised for Subarea 48.1 in 2022, with each unit's catch where "
-    "the fleet has fished",
-}
 NO_TONNES = (
     "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "
     "in each scenario. For what 620,000 t a year would do, run again with `--tonnes 620000`."
 )
 THE_PAPERS = (
-    "From here on, this page repeats the assessment of Watters et al. (2013). It starts from the "
-    "end of the paper's history, and not from today, and by default it rests on expert opinion."
+    "This section and those below it repeat the assessment of Watters et al. (2013). It starts "
+    "from the end of the paper's history, not from today, and by default rests on expert opinion."
 )
 _SPREAD = (
     "The chance of depletion of the stock most at risk, under each way of sharing the catch. Grey "
@@ -93,7 +81,7 @@ def section(results: Results) -> Section | None:
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
     if results.table("present_risk") is not None:
         return Section("answer", "The paper's assessment", [Paragraph(THE_PAPERS), *blocks])
-    return Section("answer", "The options compared" if is_today else "The answer", blocks)
+    return Section("answer", "The options compared", blocks)
 
 
 def by_scale_section(results: Results) -> Section | None:
@@ -118,8 +106,8 @@ def by_scale_section(results: Results) -> Section | None:
 
 
 def _meanings(options: list[str]) -> list[Paragraph]:
-    text = "; ".join(f"{quoted(name)} {how}" for name, how in OPTIONS.items() if name in options)
-    return [Paragraph(f"The limit is shared among the SSMUs: {text}.", "The options.")] * bool(text)
+    text = "; ".join(f"{quoted(name)} is {how}" for name, how in OPTIONS.items() if name in options)
+    return [Paragraph(f"As the files and figures name them, {text}.", "The options.")] * bool(text)
 
 
 def _doubts(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> list[str]:

@@ -52,7 +52,7 @@ def section(results: Results, map: Path | str | None = None) -> Section | None:
                 f"The same in {worst.words} alone, the worst of those that are averaged above."
             )
             blocks.append(Picture("risk_map_worst", draw(scenario=worst.name), caption))
-    return Section("map", "Where the risk falls", blocks)
+    return Section("map", "Maps for papers", blocks)
 
 
 def _level(risks: Risks) -> CatchLevel:

@@ -7,7 +7,9 @@ import pandas as pd
 from kpfm_jax import __version__
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Section
+from kpfm_jax.report.plain_names import OPTIONS, SCENARIOS, place
 from kpfm_jax.report.tables import optional
+from kpfm_jax.report.words import capitalised, quoted
 
 TERMS = {
     "SSMU": "A small-scale management unit: one of the areas among which the catch is shared.",
@@ -20,12 +22,6 @@ RISK_TERMS = {
     "Scale": "The paper's way to state a limit. Scale 1 is 9.3% of the model's own krill biomass, "
     "and so a different tonnage in each scenario. The paper takes scale 1 for the regional limit, "
     "and 0.11 for the trigger level.",
-}
-SCENARIOS = {
-    "ms": "Krill move between SSMUs; breeding is stable when food is short.",
-    "ml": "Krill move between SSMUs; breeding falls in line with food.",
-    "ns": "Krill do not move; breeding is stable when food is short.",
-    "nl": "Krill do not move; breeding falls in line with food.",
 }
 POSTERIOR = (
     "The parameter values that fit the data, each as often as it is plausible. The joint "
@@ -44,14 +40,21 @@ def terms_section(results: Results) -> Section:
     terms, risk, areas = dict(TERMS), optional(results, "risk"), optional(results, "areas")
     if risk is not None:
         terms |= RISK_TERMS
+        run = {*risk["option"], *results.tables.get("present_risk", risk)["option"]}
+        terms |= {quoted(x): f"The catch is {how}." for x, how in OPTIONS.items() if x in run}
     if areas is not None and "scenario" in areas:
         used = set(areas["scenario"])
-        terms |= {f"Scenario {name}": text for name, text in SCENARIOS.items() if name in used}
+        terms |= {
+            f"Scenario {name}": f"{capitalised(text)}."
+            for name, text in SCENARIOS.items()
+            if name in used
+        }
     if optional(results, "posterior_checks") is not None or (risk is not None and "low" in risk):
         terms["Posterior"] = POSTERIOR
     blocks = [PageTable(pd.DataFrame(terms.items(), columns=["Term", "Meaning"]), "Terms.")]
     if areas is not None:
         frame = areas.filter(["area", "name", "kind", "subarea"]).drop_duplicates(["area", "name"])
+        frame["name"] = frame["name"].map(place)
         frame = frame.rename(columns={"area": "number"}).rename(columns=str.capitalize)
         blocks.append(
             PageTable(frame, "The SSMUs, with their numbers in the CSV files.", folded=True)

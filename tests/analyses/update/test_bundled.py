@@ -64,7 +64,7 @@ def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     assert list(unfished["fished"]) == list(unfished["unfished"])
     assert unfished["unfished"].max() > 0
     page = model.write_report(tmp_path).read_text(encoding="utf-8")
-    assert page.index("The answer for today") < page.index("not a mechanism")
+    assert page.index("This rests on how far krill move") < page.index("not a mechanism")
     assert "from 2027" in page
     with_its_fit = model.open_results([past_tables(bundled_present()), tmp_path])
     assert with_its_fit.table("risk") is not None

@@ -1,0 +1,121 @@
+"""The map as shapes on a page: land, the SSMUs, and a label for each that hides no other."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from matplotlib.path import Path as Shape
+
+from kpfm_jax.files.outlines import Outlines
+from kpfm_jax.files.scenarios.bundled import data_folder
+from kpfm_jax.report.geography import Geography, outlined, schematic
+from kpfm_jax.report.plain_names import SSMUS, place
+from kpfm_jax.report.risks import Risks
+from kpfm_jax.report.style import short
+
+INCHES = np.array([3.7, 2.8])  # the size for which `Geography` spaces the labels
+UNITS = 100  # of the drawing, in an inch
+LANDMARKS = {
+    "Tierra del Fuego": (-62.5, -55.9),
+    "Weddell Sea": (-45.0, -66.3),
+    "Scotia Sea": (-48.0, -56.4),
+}
+
+
+class Area(NamedTuple):
+    """One SSMU on the map."""
+
+    number: int
+    name: str
+    title: str
+    outline: str  # an SVG path; empty for a marker
+    centre: list[float]
+    label: list[float]
+    label_width: float
+
+
+class Chart(NamedTuple):
+    """The whole map, in the drawing's units."""
+
+    size: list[float]
+    land: str
+    graticule: str
+    landmarks: dict[str, list[float]]
+    areas: list[Area]
+    credit: str
+
+
+def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
+    """The SSMUs as their outlines, or else as markers; on the coast, if they are near ours."""
+    given = outlined(outlines) if outlines else schematic(risks.areas, list(risks.ssmus))
+    middle = np.mean(list(given.centres.values()), axis=0)
+
+    def flat(points: np.ndarray) -> np.ndarray:
+        return _equal_area(points, middle) if given.kind == "degrees" else np.asarray(points)
+
+    centres = {area: flat(point) for area, point in given.centres.items()}
+    shapes = {a: Shape(flat(np.asarray(s.vertices)), s.codes) for a, s in given.shapes.items()}
+    frame = shapes
+    if not shapes:  # Markers alone would leave no room for the land about them.
+        points = np.array(list(centres.values()))
+        margin = max(0.2 * np.ptp(points, axis=0).max(), 1.0)
+        frame = {0: Shape([points.min(axis=0) - margin, points.max(axis=0) + margin])}
+    geography = Geography("projected", centres, frame)
+    low, high = geography.fitted(INCHES)
+
+    def drawn(points: np.ndarray) -> np.ndarray:
+        across, up = np.moveaxis((points - low) / (high - low), -1, 0)
+        return (UNITS * INCHES * np.stack([across, 1 - up], axis=-1)).round(1)
+
+    def path(lines: list[np.ndarray], closed: bool = True) -> str:
+        each = (shapely.LineString(drawn(line)).simplify(0.15).coords for line in lines)
+        return "".join(
+            "M" + " ".join(f"{x:g},{y:g}" for x, y in one) + "Z" * closed for one in each
+        )
+
+    names = {area: short(risks.area_name(area), 12) for area in centres}
+    with_risk = {area: f"{name} 100%" for area, name in names.items()}
+    labels = geography.name_places(with_risk, INCHES)
+    areas = [
+        Area(
+            area,
+            names[area],
+            place(risks.area_name(area)),
+            path([*map(np.asarray, shapes[area].to_polygons())]) if area in shapes else "",
+            drawn(centres[area]).tolist(),
+            drawn(labels[area]).tolist(),
+            round(5.6 * len(with_risk[area]) + 4, 1),
+        )
+        for area in centres
+    ]
+    size = (UNITS * INCHES).round().tolist()
+    if given.kind == "rows":
+        return Chart(size, "", "", {}, areas, "The SSMUs are in rows: not all have a position.")
+    coast = json.loads((data_folder() / "coast" / "scotia_sea.geojson").read_text("utf-8"))
+    west, south, east, north = coast["bbox"]
+    if given.kind != "degrees" or not (west < middle[0] < east and south < middle[1] < north):
+        return Chart(size, "", "", {}, areas, "")
+    land = [flat(np.array(ring)) for polygon in coast["coordinates"] for ring in polygon]
+    lines = [np.linspace((x, south), (x, north), 30) for x in range(-90, 0, 10)]
+    lines += [np.linspace((west, y), (east, y), 60) for y in range(-70, -45, 5)]
+    marks = LANDMARKS if set(names.values()) == set(SSMUS) else {}
+    return Chart(
+        size,
+        path(land),
+        path([flat(line) for line in lines], False),
+        {name: drawn(flat(np.array(point))).tolist() for name, point in marks.items()},
+        areas,
+        "Coast: Natural Earth." + ("" if shapes else " Markers are near the SSMUs' centres."),
+    )
+
+
+def _equal_area(degrees: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """Lambert's azimuthal projection of a sphere about the `middle`, in degrees of latitude."""
+    longitude, latitude = np.moveaxis(np.radians(degrees), -1, 0)
+    turn, tilt = longitude - np.radians(middle[0]), np.radians(middle[1])
+    towards = np.cos(latitude) * np.cos(turn)
+    stretch = np.sqrt(2 / (1 + np.sin(tilt) * np.sin(latitude) + np.cos(tilt) * towards))
+    east = np.cos(latitude) * np.sin(turn)
+    north = np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * towards
+    return np.degrees(np.stack([stretch * east, stretch * north], axis=-1))

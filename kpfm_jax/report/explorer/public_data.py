@@ -1,0 +1,40 @@
+"""What `kpfm data` fetched, if it lies in or beside a results folder."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.outlines import OUTLINES_FILE, Outlines, load_outlines
+from kpfm_jax.files.results.opening import open_results
+from kpfm_jax.report.plain_names import SSMUS
+
+
+class AtHand(NamedTuple):
+    """Public data for the page, with their credits."""
+
+    outlines: Outlines | None = None
+    counts: pd.DataFrame | None = None
+    counts_credit: str = ""
+    trouble: str = ""
+
+
+def public_data(folder: Path, ssmus: dict[int, str]) -> AtHand:
+    """The data, which are only for results with CCAMLR's own SSMUs."""
+    places = [folder, *sorted(folder.glob("*/")), folder.resolve().parent / "data"]
+    found = [one for one in places if (one / OUTLINES_FILE).is_file()]
+    if not found or set(ssmus.values()) != set(SSMUS):
+        return AtHand()
+    try:
+        outlines = load_outlines(found[0] / OUTLINES_FILE, ssmus)
+        tables = open_results(found[0]).tables if (found[0] / "manifest.json").is_file() else {}
+    except InputError as error:
+        return AtHand(
+            trouble=f"The public data are not shown. {error}".replace(str(found[0]), found[0].name)
+        )
+    if not {"counts", "credits"} <= tables.keys():
+        return AtHand(outlines)
+    credits = tables["credits"][tables["credits"]["file"].str.contains("penguin|pup")]
+    each = (f"{row.credit} ({row.terms})" for row in credits.itertuples())
+    return AtHand(outlines, tables["counts"], f"Counts: {'; '.join(each)}.")

@@ -1,0 +1,73 @@
+"""What a reader who knows none of our code words calls things."""
+
+from kpfm_jax.models.places import ALL_SCENARIOS, PRESENT, stock_words
+from kpfm_jax.report.caveats import sampled_name
+from kpfm_jax.report.words import capitalised, quoted
+
+OPTIONS = {
+    "recent": "shared as it was in 2011-2015",
+    "catch": "shared as the past catch was",
+    "demand": "shared by predators' demand for krill",
+    "stock": "shared by krill biomass",
+    "stock-minus-demand": "shared by the krill that predators leave",
+    "current": "shared as the past catch was, under the cap that lapsed in 2024",
+    "overlap": "shared by CCAMLR's overlap analysis",
+    "limits-2022": "shared as advised in 2022, and by area within units",
+    "limits-2022-as-fished": "shared as advised in 2022, and as fished within units",
+}
+SCENARIOS = {
+    "ms": "krill move, and breeding is stable",
+    "ml": "krill move, and breeding follows food",
+    "ns": "krill stay, and breeding is stable",
+    "nl": "krill stay, and breeding follows food",
+}
+SSMUS = {
+    "APPA": "Antarctic Peninsula offshore",
+    "APW": "Antarctic Peninsula West",
+    "APDPW": "Drake Passage West",
+    "APDPE": "Drake Passage East",
+    "APBSW": "Bransfield Strait West",
+    "APBSE": "Bransfield Strait East",
+    "APEI": "Elephant Island",
+    "APE": "Antarctic Peninsula East",
+    "SOPA": "South Orkney offshore",
+    "SOW": "South Orkney West",
+    "SONE": "South Orkney North East",
+    "SOSE": "South Orkney South East",
+    "SGPA": "South Georgia offshore",
+    "SGW": "South Georgia West",
+    "SGE": "South Georgia East",
+}
+
+
+def sharing(option: str) -> str:
+    """How a sentence says that a catch is taken under this option or plan."""
+    return OPTIONS.get(option, f"under the plan {quoted(option)}")
+
+
+def option_title(option: str) -> str:
+    """The same in a list, where a user's plan keeps its own name."""
+    return capitalised(OPTIONS[option]) if option in OPTIONS else option
+
+
+def model_title(label: str, is_posterior: bool, members: int) -> str:
+    """What a list calls a name in the `scenario` column of the risks."""
+    name = sampled_name(label)
+    if name == PRESENT:
+        return "Present day, fitted to counts and surveys"
+    if label == ALL_SCENARIOS:
+        return f"Average of {members or 'the'} scenarios"
+    if name == "joint":
+        return "The paper's scenarios as one posterior"
+    title = f"Scenario {name}" + ", posterior" * is_posterior
+    return f"{title}: {SCENARIOS[name]}" if name in SCENARIOS else title
+
+
+def place(ssmu: str) -> str:
+    """Such as "Elephant Island (APEI)"."""
+    return f"{SSMUS[ssmu]} ({ssmu})" if ssmu in SSMUS else ssmu
+
+
+def stock_at(group: str, species: object, ssmu: str) -> str:
+    """Such as "gentoo penguins at Elephant Island (APEI)"."""
+    return f"{stock_words(group, species)} at {place(ssmu)}"

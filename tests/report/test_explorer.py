@@ -1,0 +1,220 @@
+"""The explorer in a browser: every number that it shows is one of risk.csv."""
+
+import json
+import shutil
+from itertools import product
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from report.browser import Reader, chromium
+from support import ROOT
+
+import kpfm_jax as kpfm
+from kpfm_jax.report import page as page_module
+from kpfm_jax.report.explorer import assembly
+from kpfm_jax.report.words import percent
+
+NASTY = '=1+1</script><img src=x onerror=alert(1)>"南极 قطب {{7*7}}'
+
+
+def page_of(folder):
+    """Without the folded figures, which other tests draw."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(page_module, "sections_of", lambda *_: [])
+        return kpfm.write_report(folder)
+
+
+def shown(share):
+    return percent(share).replace("under ", "<").replace("over ", ">")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as one:
+        yield one
+
+
+@pytest.fixture
+def read(browser):
+    readers = []
+
+    def opened(*arguments, **options):
+        readers.append(Reader(browser, *arguments, **options))
+        return readers[-1]
+
+    yield opened
+    for reader in readers:
+        reader.page.close()
+        assert reader.troubles == []
+
+
+@pytest.fixture(scope="module")
+def today(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("explorer") / "risk"
+    settings = {"options": ["recent", "demand"], "tonnes": [620_000, 2_500_000], "futures": True}
+    settings |= {"trials": 64, "spread_draws": 4, "spread_trials": 32, "recovery_years": 4}
+    kpfm.save_results(kpfm.assess_risk("present", **settings), folder)
+    return page_of(folder)
+
+
+@pytest.fixture(scope="module")
+def several(browser, made_up, tmp_path_factory):
+    health = {(NASTY if o == "catch" else o, x): r for (o, x), r in made_up.health.items()}
+    lower = {cell: tuple(x / 2 for x in risks) for cell, risks in health.items()}
+    parts = made_up.risks(health, NASTY), made_up.risks(lower, "joint_laplace", spread=0.1)
+    parts += made_up.areas((NASTY, "South", "Offshore")), made_up.fits(NASTY)
+    folder = tmp_path_factory.mktemp("several")
+    return page_of(made_up.folder(folder, *parts, made_up.projections(NASTY, NASTY)))
+
+
+def test_every_choice_shows_the_numbers_of_risk_csv(read, today):
+    reader, risk = read(today), pd.read_csv(today.parent / "risk.csv")
+    areas = pd.read_csv(today.parent / "areas.csv").set_index("area")["name"]
+    cells = risk.groupby(["option", "tonnes", "metric"])
+    assert len(cells) == 16
+    for (option, tonnes, metric), rows in cells:
+        reader.choose(sharing=option, catch=f"{tonnes:.0f}", risk=metric)
+        rows = rows.sort_values("risk", ascending=False, kind="stable")
+        assert reader.texts(".ranking strong") == [*map(shown, rows["risk"])]
+        intervals = [f"{shown(row.low)} to {shown(row.high)}" for row in rows.itertuples()]
+        assert reader.texts(".ranking small") == intervals
+        assert reader.texts(".verdict strong") == [shown(rows["risk"].max())]
+        highest = rows.groupby("area")["risk"].max().map(shown)
+        labels = [f"{name} {highest.get(area, '')}" for area, name in areas.items()]
+        assert reader.texts(".label text") == labels
+        each = risk[risk["tonnes"] == tonnes].groupby(["option", "metric"])["risk"].max()
+        order = product(("recent", "demand"), ("health", "resilience", "productivity", "services"))
+        table = reader.page.locator(".quilt td[class]").all_text_contents()
+        assert table == [shown(each[cell]) for cell in order]
+
+
+def test_each_chart_saves_its_table(read, today):
+    reader = read(today, "#catch=2500000&stock=penguins.3.gentoo")
+    risk = pd.read_csv(today.parent / "risk.csv").query("metric == 'health'")
+    own = risk.query("option == 'recent' and tonnes == 2500000")
+    assert_allclose(sorted(reader.saved("ranking")["risk"]), sorted(own["risk"]), atol=1e-6)
+    assert_allclose(reader.saved("where")["risk"], own.groupby("area")["risk"].max(), atol=1e-6)
+    worst = risk.groupby(["option", "tonnes"], sort=False)["risk"].max()
+    for tile in ("curve", "trade-off"):
+        assert_allclose(reader.saved(tile)["risk"], worst, atol=1e-6)
+        assert (
+            reader.page.locator(f".{tile} .role-mark.mark-symbol").first.locator("path").count()
+            == 4
+        )
+    tonnage = pd.read_csv(today.parent / "tonnage.csv").query("tonnes == 2500000")
+    assert_allclose(reader.saved("quilt")["catch_t"], tonnage["catch_t"], atol=0.5)
+
+    gentoos = "area == 3 and species == 'gentoo'"
+    futures = pd.read_csv(today.parent / "futures.csv").query(gentoos)
+    sources = {
+        "Past": pd.read_csv(today.parent / "present_history.csv").query(gentoos),
+        "With no fishing": futures.query("option == 'unfished'"),
+        "With this catch": futures.query("option == 'recent' and tonnes == 2500000"),
+    }
+    saved = dict(list(reader.saved("stock").groupby("series")))
+    assert saved.keys() == sources.keys()
+    for name, source in sources.items():
+        ends, wanted = ["low", "median", "high"], source.set_index("year").loc[saved[name]["year"]]
+        assert_allclose(saved[name][ends], wanted[ends], rtol=0.007)  # of three figures
+
+
+def test_two_choices_stand_apart_and_the_address_keeps_both(read, today):
+    reader = read(today)
+    reader.page.check("#compare")
+    reader.choose(1, catch="2500000", risk="resilience")
+    reader.choice(1).locator(".label[data-area='7']").click()
+    reader.settle()
+    assert "Elephant Island" in reader.texts(".stock h3", 1)[0]
+    boxes = [reader.choice(i).bounding_box() for i in (0, 1)]
+    assert boxes[0]["y"] == boxes[1]["y"]
+    before = [reader.texts(".verdict, .stock h3", i) for i in (0, 1)]
+    assert before[0] != before[1]
+    again = read(today, "#" + reader.page.url.split("#")[1])
+    assert [again.texts(".verdict, .stock h3", i) for i in (0, 1)] == before
+    again.page.uncheck("#compare")
+    assert again.page.locator(".choice").count() == 1
+
+
+def test_an_address_that_was_not_computed_shows_the_nearest_that_was(read, today):
+    reader = read(today, "#catch=2000000&model=x&sharing=__proto__&risk=%3Cb%3E&stock=%")
+    assert reader.texts(".verdict > p")[0].startswith("At 2,500,000 t, shared as it was in 2011")
+    assert "catch=2500000" in reader.page.url
+
+
+def test_it_works_by_keyboard(read, today):
+    reader = read(today)
+    for key in ("Tab", "Tab", "ArrowDown"):
+        reader.page.keyboard.press(key)
+    assert "catch=2500000" in reader.page.url
+    for key in (*["Tab"] * 7, "Enter"):
+        reader.page.keyboard.press(key)
+    second = reader.texts(".ranking li span:first-child")[1]
+    assert reader.texts(".stock h3") == [second] == reader.texts(":focus span:first-child")
+
+
+def test_the_first_screen_answers_without_scripts(read, today):
+    page = read(today, java_script_enabled=False, viewport={"width": 1280, "height": 800}).page
+    risk = pd.read_csv(today.parent / "risk.csv").query("option == 'recent' and metric == 'health'")
+    trigger, higher = risk.groupby("tonnes")["risk"].max()
+    sentences = page.locator(".sentence").all_text_contents()
+    assert len(sentences) == 3
+    assert f"depletion of {percent(trigger)} (" in sentences[0]
+    assert f"2.5 million t, the highest chance is {percent(higher)}," in sentences[1]
+    assert "if krill did not move" in page.locator(".doubt").text_content()
+    assert shown(trigger) in page.locator("#opening tspan").all_text_contents()
+    box = page.locator("#opening").bounding_box()
+    assert box["y"] + box["height"] <= 800
+    assert page.locator(".without-scripts").is_visible()
+
+
+def test_it_fits_a_phone_and_a_few_sheets_of_paper(read, today):
+    page = read(today, "#catch2=2500000", viewport={"width": 360, "height": 740}).page
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert 2 <= read(today).page.pdf(format="A4").count(b"/Type /Page\n") <= 4
+
+
+def test_models_change_the_numbers_and_bring_their_own_cautions(read, several):
+    reader = read(several, "#catch=scale-1")
+    assert reader.texts(".ranking strong") == ["90%", "80%", "70%"]
+    stock = reader.saved("stock").groupby("series")["median"].apply(list)
+    assert stock["Past"][:3] == [200, 400, 800]
+    assert stock["Fitted targets"] == [762]
+    assert "Laplace" not in reader.texts(".cautions")[0]
+    reader.choose(model="joint_laplace")
+    assert reader.texts(".ranking small") == ["35% to 55%", "30% to 50%", "25% to 45%"]
+    assert "is a Laplace approximation" in reader.texts(".cautions")[0]
+    assert "No future was saved" in reader.texts(".stock .caption")[0]
+
+
+def test_users_names_stay_text(read, several):
+    reader = read(several)
+    for selector in (".verdict", ".ranking li", "[name=model]", ".label title", ".stock h3"):
+        assert NASTY in "".join(reader.texts(selector))
+    reader.page.locator(".curve .mark-symbol path[aria-label*=onerror]").first.hover(force=True)
+    assert NASTY in reader.page.locator("#vg-tooltip-element").text_content()
+    assert reader.page.locator("img").count() == 0
+    assert set(reader.saved("quilt")["plan"]) == {
+        f"'{NASTY}",
+        "Shared by predators' demand for krill",
+    }
+
+
+def test_results_of_version_1_can_be_explored(read, tmp_path):
+    shutil.copytree(ROOT / "tests/releases/version_1/risk", tmp_path / "risk")
+    risk = pd.read_csv(tmp_path / "risk/risk.csv").query("metric == 'health'")
+    saved = read(page_of(tmp_path)).saved("curve")
+    own = risk[risk["scenario"] == saved["model"][0]]
+    worst = own.groupby(["option", "scale"], sort=False)["risk"].max()
+    assert_allclose(saved["risk"], worst, atol=1e-6)
+
+
+def test_data_that_are_too_large_are_thinned_and_the_page_says_so(made_up, tmp_path, monkeypatch):
+    health = {("catch", x * 10_000): (0.1, 0.2, x / 1000) for x in range(1, 101)}
+    results = made_up.results(made_up.risks(health, unit="tonnes"))
+    monkeypatch.setattr(assembly, "MOST_DATA_BYTES", 12_000)
+    explorer = assembly.explorer_of(results, tmp_path, None)
+    (model,) = json.loads(explorer.data)["models"]
+    assert len(explorer.data) <= 12_000
+    assert "620000" in [cell["catch"] for cell in model["cells"]]
+    assert "some catch limits" in explorer.notes[0]
