@@ -14,6 +14,7 @@ from kpfm_jax.report.words import capitalised, quoted, span, tonnes
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
 QUICK, PRESENT_QUICK = "quick approximation", f"{PRESENT}_quick"
+FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
 
 
 class Caveats:

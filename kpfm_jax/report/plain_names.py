@@ -10,7 +10,7 @@ OPTIONS = {
     "demand": "shared by predators' demand for krill",
     "stock": "shared by krill biomass",
     "stock-minus-demand": "shared by the krill that predators leave",
-    "current": "shared as the past catch was, under the cap that lapsed in 2024",
+    "current": "shared as in the past, with the lapsed cap on 48.1",
     "overlap": "shared by CCAMLR's overlap analysis",
     "limits-2022": "shared as advised in 2022, and by area within units",
     "limits-2022-as-fished": "shared as advised in 2022, and as fished within units",
@@ -50,17 +50,18 @@ def option_title(option: str) -> str:
     return capitalised(OPTIONS[option]) if option in OPTIONS else option
 
 
-def model_title(label: str, is_posterior: bool, members: int) -> str:
+def model_title(label: str, is_posterior: bool, members: tuple[str, ...]) -> str:
     """What a list calls a name in the `scenario` column of the risks."""
     name = sampled_name(label)
     if name == PRESENT:
         return "Present day, fitted to counts and surveys"
     if label == ALL_SCENARIOS:
-        return f"Average of {members or 'the'} scenarios"
+        whose = "the paper's" if members and set(members) == set(SCENARIOS) else len(members)
+        return f"Average of {whose or 'the'} scenarios"
     if name == "joint":
         return "The paper's scenarios as one posterior"
-    title = f"Scenario {name}" + ", posterior" * is_posterior
-    return f"{title}: {SCENARIOS[name]}" if name in SCENARIOS else title
+    title = f"scenario {name}" + ", posterior" * is_posterior
+    return f"The paper's {title}: {SCENARIOS[name]}" if name in SCENARIOS else capitalised(title)
 
 
 def place(ssmu: str) -> str:

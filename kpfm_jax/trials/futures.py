@@ -9,7 +9,7 @@ import pandas as pd
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
-from kpfm_jax.management.options import Level
+from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.driver import Runner
@@ -26,8 +26,13 @@ UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
 def future_table(
     models: list[OperatingModel], job: Job, cells: list[GridCell], trials: int, engine: Engine
 ) -> pd.DataFrame:
-    """Adults after each year's first step: unfished, and in the cells in tonnes or else in all."""
-    cells = [cell for cell in cells if cell.level.tonnes is not None] or cells
+    """Adults after each year's first step: unfished, and at limits in tonnes or a plan's own.
+
+    If no cell has such a limit, it is in all of them.
+    """
+    cells = [
+        c for c in cells if c.level.tonnes is not None or c.level == own_level(c.plan)
+    ] or cells
     job = with_cells(job, models, cells)
     cases = tuple(replace(c, design=replace(c.design, keep_steps=True)) for c in job.cases)
     tasks = [(index, min(trials, MOST_TRIALS)) for index in range(len(models))]

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.report.blocks import Bullets, FindingBoxes, Note
+from kpfm_jax.report.explorer.models import models_of
+from kpfm_jax.report.explorer.opening import opening
 from kpfm_jax.report.ranking import compared, rank
 from kpfm_jax.report.risks import CatchLevel, Risks
 from kpfm_jax.report.sections import answer, comparison
@@ -294,3 +296,18 @@ def test_models_are_not_compared_at_different_tonnages(made_up):
     (said,) = comparison.section(results).blocks
     assert "440,000 t a year under scenario mine, and 220,000 t under the joint" in said.text
     assert "Joint posterior" not in words(boxes(results)[0])
+
+
+def test_the_opening_warns_that_an_average_of_far_apart_scenarios_describes_neither(made_up):
+    risks = {"ms": 0.0, "ml": 0.02, "ns": 0.96, "nl": 0.98, "all": 0.49}
+    cells = {name: {("catch", 620_000): (0, risk, 0)} for name, risk in risks.items()}
+    parts = (made_up.risks(health, name, unit="tonnes") for name, health in cells.items())
+    told = opening(models_of(made_up.results(*parts))[0])
+    assert told.question == "What would 620,000 t of krill a year do to predators?"
+    assert told.sentences == [
+        "With the catch shared as the past catch was, the stock most at risk has a chance of "
+        "depletion of 49% (0% to 98% by scenario): penguins at North.",
+        "At this catch, 1 of the 3 stocks has a chance of depletion above 10%.",
+        "On average the fleet takes 589,000 t a year, of a limit of 620,000 t.",
+    ]
+    assert "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in told.doubt

@@ -45,13 +45,19 @@ def model_json(model: Model, every: int) -> Json:
     return {
         "id": basis.name,
         "title": model.title,
+        "today": model.is_present,
         "cautions": model.cautions,
         "interval": basis.interval_words,
         "fishing": model.risks.period("fishing"),
         "recovery": model.risks.period("recovery"),
         "first": {"sharing": option, "catch": key_of(level)},
         "options": [
-            {"id": name, "title": option_title(name), "words": sharing(name)}
+            {
+                "id": name,
+                "title": option_title(name),
+                "words": sharing(name),
+                "cautions": model.cautions_of(name),
+            }
             for name in basis.rows["option"].unique()
         ],
         "stocks": [

@@ -8,10 +8,11 @@ import pandas as pd
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import PRESENT, STOCK_COLUMNS
 from kpfm_jax.report import plain_names
-from kpfm_jax.report.caveats import flagged, sampled_name
+from kpfm_jax.report.caveats import FEW_TRIALS, flagged, outside_notes, sampled_name
 from kpfm_jax.report.headline import AS_FISHED
 from kpfm_jax.report.risks import Basis, CatchLevel, Risks, has_risks
 from kpfm_jax.report.tables import optional
+from kpfm_jax.report.words import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,24 @@ class Model:
     def title(self) -> str:
         """Its plain name, with any flaw."""
         basis = self.basis
-        title = plain_names.model_title(basis.name, basis.is_posterior, len(basis.members))
+        title = plain_names.model_title(basis.name, basis.is_posterior, basis.members)
         return flagged(title, basis.flaw)
 
     @property
     def cautions(self) -> list[str]:
-        """The reasons to doubt its numbers."""
-        return [note.text for note in self.risks.notes([self.basis])]
+        """The reasons to doubt all its numbers."""
+        of_some = outside_notes(self.risks.tonnage)
+        found = [note.text for note in self.risks.notes([self.basis]) if note not in of_some]
+        trials = self.risks.catches(self.basis, self.risks.key_levels[0])["trials"].min()
+        if trials < FEW_TRIALS:
+            found.append(f"This is a rough look, from {counted(int(trials), 'trial')}.")
+        return found
+
+    def cautions_of(self, option: str) -> list[str]:
+        """Those of one option alone."""
+        tonnage = self.risks.tonnage
+        own = None if tonnage is None else tonnage[tonnage["option"] == option]
+        return [note.text for note in outside_notes(own)]
 
     @cached_property
     def stocks(self) -> pd.MultiIndex:

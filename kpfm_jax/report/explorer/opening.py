@@ -49,7 +49,7 @@ def opening(model: Model) -> Opening:
         "fishing.",
         [sentence for sentence in sentences if sentence],
         *(_movement(today) or _between_scenarios(model, option, level)),
-        model.cautions,
+        [*model.cautions, *model.cautions_of(option)],
     )
 
 
@@ -99,8 +99,10 @@ def _without_fishing(today: Today) -> str:
     if not (falling := int((halving["unfished"] >= LIKELY).sum())):
         return f"With no fishing, no stock's chance of halving reaches {percent(LIKELY)}."
     added = 100 * (halving["fished"] - halving["unfished"]).max()
+    is_low = today.at_the_answer(today.risk).query("metric == 'health'")["risk"].max() <= NOTABLE
+    lead = "A low risk does not mean safe stocks: even" if is_low else "Even"
     return (
-        f"A low risk does not mean safe stocks: even with no fishing, {falling} of the "
+        f"{lead} with no fishing, {falling} of the "
         f"{len(halving)} have a chance of at least {percent(LIKELY)} of halving, to which "
         f"{today.level.amount} adds at most {added:.1f} percentage points."
     )

@@ -16,6 +16,7 @@ from kpfm_jax.report.blocks import (
     Picture,
     Section,
 )
+from kpfm_jax.report.caveats import FEW_TRIALS
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import finding
 from kpfm_jax.report.headline import headline, table_by_scenario
@@ -24,7 +25,6 @@ from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking, rank
 from kpfm_jax.report.risks import BENCHMARKS, UNEQUAL, CatchLevel, Risks, has_risks
 from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
 
-FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
 NO_TONNES = (
     "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "
     "in each scenario. For what 620,000 t a year would do, run again with `--tonnes 620000`."

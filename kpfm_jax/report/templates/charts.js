@@ -1,7 +1,8 @@
 // The explorer's three charts. Names reach Vega-Lite only as data, never as an expression.
 globalThis.charts = (() => {
-  // Paul Tol's muted colours. Lines differ in dash and marker too.
+  // Paul Tol's muted colours. Plans differ in their markers too.
   const COLOURS = ["#332288", "#44AA99", "#882255", "#999933", "#6FB7DD", "#CC6677", "#117733", "#AA4499"];
+  const SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down", "triangle-right"];
   const config = {
     font: "system-ui, sans-serif",
     view: { stroke: null },
@@ -14,7 +15,6 @@ globalThis.charts = (() => {
       labelFontSize: 11,
       symbolOpacity: 1,
     },
-    range: { category: COLOURS },
   };
   const number = (field, title, more = {}) => ({ field, title, type: "quantitative", ...more });
   const named = (field, rows) => ({
@@ -41,20 +41,26 @@ globalThis.charts = (() => {
 
   // Risk against a catch, with a line for each plan. The `chosen` rows are ringed.
   function againstCatch(place, rows, x, xTitle, riskTitle, withBand) {
-    const plan = named("plan", rows);
-    const y = number("risk", riskTitle, { axis: { format: ".1~%" } });
+    // A plan keeps its colour and marker in every chart.
+    const numbers = [...new Map(rows.map((row) => [row.plan, row.number])).values()];
+    const [colour, shape] = [COLOURS, SHAPES].map((range) => {
+      const plan = named("plan", rows);
+      plan.scale.range = numbers.map((n) => range[n % range.length]);
+      return plan;
+    });
+    const y = number("risk", riskTitle, { axis: { format: ".1~%" }, scale: { domain: { unionWith: [0, 0.1] } } });
     const tooltip = [{ field: "plan" }, { field: "limit" }, number("risk", "risk", { format: ".1%" })];
     const band = {
       transform: [{ filter: { field: "banded", equal: true } }],
       mark: { type: "area", opacity: 0.13 },
-      encoding: { y: number("low", riskTitle), y2: { field: "high" }, color: plan },
+      encoding: { y: number("low", riskTitle), y2: { field: "high" }, color: colour },
     };
     const layer = [
       ...(withBand ? [band] : []),
-      { mark: "line", encoding: { y, color: plan, order: number("value") } },
+      { mark: "line", encoding: { y, color: colour, order: number("value") } },
       {
         mark: { type: "point", filled: true, size: 45, opacity: 1 },
-        encoding: { y, color: plan, shape: plan, tooltip },
+        encoding: { y, color: colour, shape, tooltip },
       },
       {
         transform: [{ filter: { field: "chosen", equal: true } }],
@@ -62,14 +68,16 @@ globalThis.charts = (() => {
         encoding: { y, tooltip },
       },
     ];
-    return draw(place, rows, layer, { x: number(x, xTitle, { axis: { format: x === "scale" ? "" : "~s" } }) });
+    return draw(place, rows, layer, {
+      x: number(x, xTitle, { scale: { zero: true }, axis: { format: x === "scale" ? "" : "~s" } }),
+    });
   }
 
   // One stock through time: bands with their medians, and counts as dots.
   function history(place, rows) {
     const series = named("series", rows);
-    const colours = { Past: "#566270", "With no fishing": "#117733", "With this catch": "#882255" };
-    series.scale.range = series.scale.domain.map((name) => colours[name] ?? "#c77700");
+    const colours = { Past: "#566270", "With no fishing": "#0072B2", "With this catch": "#D55E00" };
+    series.scale.range = series.scale.domain.map((name) => colours[name] ?? "#1f2933");
     const y = (field) =>
       number(field, "Adults (log scale)", { scale: { type: "log", nice: false }, axis: { format: "~s" } });
     const only = (equal) => [{ filter: { field: "dot", equal } }];

@@ -10,6 +10,7 @@
   const KEYS = ["catch", "sharing", "model", "risk", "stock"];
   const find = (selector, within = document) => within.querySelector(selector);
   const byId = (items, id) => items.find((item) => item.id === id);
+  const PLANS = [...new Set(models.flatMap((model) => model.options.map((option) => option.id)))];
   const tables = new WeakMap();
 
   function element(tag, text = "", properties = {}) {
@@ -109,14 +110,17 @@
       cell.taken == null
         ? ""
         : ` The fleet takes ${whole(cell.taken)} t a year, on average over ${whole(cell.trials)} trials.`;
+    const range = rows.length ? ` (${percent(rows[0].low)} to ${percent(rows[0].high)}, ${model.interval})` : "";
     const value = element("strong", rows.length ? percent(rows[0].risk) : "not known");
     find(".verdict > p", panel).replaceChildren(
       `At ${cell.title}, ${sharing.words}, ${meaning} is `,
       value,
-      `.${whose}${taken}`,
+      `${range}.${whose}${taken}`,
     );
     // Those of the first model stand in the opening.
-    const cautions = model.cautions.filter((text) => !models[0].cautions.includes(text));
+    const cautions = [...model.cautions.filter((text) => !models[0].cautions.includes(text)), ...sharing.cautions];
+    if (models[0].today && !model.today)
+      cautions.push("This model starts from the end of its own history, not from today.");
     if (cell.unit === "scale")
       cautions.push(
         "This limit is a share of the model's own krill, so it is another tonnage in each scenario or draw.",
@@ -193,6 +197,7 @@
         .map((worst) => ({
           plan: byId(model.options, cell.sharing).title,
           limit: cell.title,
+          number: PLANS.indexOf(cell.sharing),
           value: cell.value,
           [cell.unit]: cell.value,
           taken: cell.taken,
@@ -295,7 +300,7 @@
     }));
     const table = find(".quilt table");
     table.replaceChildren();
-    const titles = ["Plan", "Limit (t)", "Catch (t)", "Stocks depleted", ...RISKS.map((risk) => risk.title)];
+    const titles = ["Plan", ...RISKS.map((risk) => risk.title), "Stocks depleted", "Catch (t)", "Limit (t)"];
     table
       .createTHead()
       .insertRow()
@@ -305,10 +310,10 @@
       const line = body.insertRow();
       if (cells[i] === chosen) line.setAttribute("aria-current", "true");
       line.append(element("th", row.plan, { scope: "row" }));
-      line.append(
-        ...[whole(row.limit_t), whole(row.catch_t), row.stocks_depleted.toFixed(2)].map((text) => element("td", text)),
-      );
       line.append(...RISKS.map(({ id }) => element("td", percent(row[id]), { className: shade(row[id]) })));
+      line.append(
+        ...[row.stocks_depleted.toFixed(2), whole(row.catch_t), whole(row.limit_t)].map((text) => element("td", text)),
+      );
     });
     const caption = `${model.title}. Each plan is at ${chosen.title}, or the nearest limit that it was run at. Darker is worse, on the map's scale. Predators' chances are of the stock most at risk; stocks depleted is the average number.`;
     fill(find(".quilt"), choice, rows, caption);
