@@ -48,7 +48,8 @@ globalThis.charts = (() => {
       plan.scale.range = numbers.map((n) => range[n % range.length]);
       return plan;
     });
-    const y = number("risk", riskTitle, { axis: { format: ".1~%" }, scale: { domain: { unionWith: [0, 0.1] } } });
+    const top = Math.max(0.1, ...rows.map((row) => (withBand && row.banded && row.high) || row.risk));
+    const y = number("risk", riskTitle, { axis: { format: ".1~%" }, scale: { domain: [0, top], nice: true } });
     const tooltip = [{ field: "plan" }, { field: "limit" }, number("risk", "risk", { format: ".1%" })];
     const band = {
       transform: [{ filter: { field: "banded", equal: true } }],
