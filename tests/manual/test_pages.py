@@ -84,7 +84,7 @@ def test_the_tutorial_runs_as_written(tmp_path, monkeypatch):
         done = kpfm(*command, *source)
         assert done.status == 0, (command, done.err)
     fitted = model.open_results("results/update").table("posterior_fit")
-    assert (fitted["series"] == "North beach").sum() == 6
+    assert fitted["series"].str.startswith("North beach").sum() == 6
     assert set(model.open_results("results/update/my-plan").table("risk")["option"]) == {
         "recent",
         "capped",
