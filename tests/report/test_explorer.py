@@ -181,7 +181,8 @@ def test_models_change_the_numbers_and_bring_their_own_cautions(read, several):
     assert stock["Past"][:3] == [200, 400, 800]
     assert stock["Fitted targets"] == [762]
     assert "Laplace" not in reader.texts(".cautions")[0]
-    reader.choose(model="joint_laplace")
+    reader.choose(sharing="demand")  # which has a past with no interval, and no future
+    reader.choose(sharing=NASTY, model="joint_laplace")
     assert reader.texts(".ranking small") == ["35% to 55%", "30% to 50%", "25% to 45%"]
     assert "is a Laplace approximation" in reader.texts(".cautions")[0]
     assert "No future was saved" in reader.texts(".stock .caption")[0]

@@ -61,6 +61,8 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
         points = np.array(list(centres.values()))
         margin = max(0.2 * np.ptp(points, axis=0).max(), 1.0)
         frame = {0: Shape([points.min(axis=0) - margin, points.max(axis=0) + margin])}
+        # Labels keep clear of small shapes, and so of these markers and the islands under them.
+        frame |= {area: Shape([x - margin / 8, x + margin / 8]) for area, x in centres.items()}
     geography = Geography("projected", centres, frame)
     low, high = geography.fitted(INCHES)
 

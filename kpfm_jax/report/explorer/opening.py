@@ -135,6 +135,8 @@ def _movement(today: Today | None) -> tuple[str, str] | None:
             for row in held.itertuples()
         ]
         text += f"At {today.level.amount}, the highest chance would be roughly {listed(each)}. "
+    else:
+        text += "No fit with movement held low was run: one could show a far higher risk. "
     text += f"Under a prior that favours weak movement, it is {percent(other['risk'])}."
     return "This rests on how far krill move", text
 

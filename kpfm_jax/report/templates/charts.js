@@ -101,7 +101,8 @@ globalThis.charts = (() => {
       { transform: only(false), mark: "line", encoding: { y: y("median"), strokeDash, tooltip } },
     ];
     const x = number("year", null, { scale: { zero: false, nice: false }, axis: { format: "d" } });
-    const used = layer.filter((one) => rows.some((row) => row.dot === one.transform[0].filter.equal));
+    const has = [(row) => row.low != null, (row) => row.dot, (row) => !row.dot];
+    const used = layer.filter((_, i) => rows.some(has[i]));
     return draw(place, rows, used, { x, color: { ...series, legend: { columns: 2 } } });
   }
 

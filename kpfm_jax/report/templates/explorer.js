@@ -265,7 +265,8 @@
       ...band("With this catch", fished),
     ];
     const notes = [
-      rows.length && `Medians and 90% intervals.${unfished ? ` The future is ${model.fishing}, and then none.` : ""}`,
+      rows.some((row) => row.low != null) && "Medians and 90% intervals.",
+      unfished && `The future is ${model.fishing}, and then none.`,
       !fished &&
         (model.id === "all"
           ? "An average has no path: choose one scenario."
