@@ -60,8 +60,8 @@ def toy_problem(toy):
     return make_problem(fitted_only, UNKNOWNS, Targets(rows, pd.DataFrame()))
 
 
-def draws_of(toy):
-    problem, settings = toy_problem(toy), SampleSettings(chains=2, draws=1000)
+def draws_of(toy, draws=1000):
+    problem, settings = toy_problem(toy), SampleSettings(chains=2, draws=draws)
     return draw_coordinates(PosteriorObjective(*with_priors(problem, settings, True)), settings, 0)
 
 
@@ -99,7 +99,8 @@ def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
     share = density[grid[..., 0] < 0].sum() / density.sum()
     assert 0.02 < share < 0.5
     assert density[:, 400].max() < 1e-6 * density.max()
-    left = draws_of(toy)[1]["coordinates"][..., 0] < 0
+    # One draw in six is effective for the mode, so 800 need about 5,000.
+    left = draws_of(toy, 2500)[1]["coordinates"][..., 0] < 0
     assert left.any(axis=1).all()
     assert left.mean() == pytest.approx(share, abs=4 * (share * (1 - share) / 800) ** 0.5)
 

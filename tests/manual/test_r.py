@@ -21,16 +21,18 @@ write.csv(tables$risk, "from_r.csv", row.names = FALSE)
 
 
 def test_r_gets_the_data_frames_that_python_does(tmp_path):
-    probe = ["Rscript", "-e", "library(reticulate)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("R with the package reticulate is not installed")
+    plain = {name: x for name, x in os.environ.items() if name != "RETICULATE_PYTHON"}
+    start = f"reticulate::use_virtualenv({sys.prefix!r}, TRUE); reticulate::py_eval('1')"
+    probe = ["Rscript", "-e", start]
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(probe, env=plain, capture_output=True).returncode
+    ):
+        pytest.skip("there is no R with a reticulate that can start this Python")
     (code,) = (x for x in blocks(ROOT / "docs" / "from-r.md", "r") if "reticulate" in x)
     code = code.replace('".venv"', repr(sys.prefix))
     (tmp_path / "example.R").write_text(code + CHECKS, encoding="utf-8")
-    plain = {name: x for name, x in os.environ.items() if name != "RETICULATE_PYTHON"}
     done = subprocess.run(["Rscript", "example.R"], cwd=tmp_path, env=plain, capture_output=True)
-    if b"shared library not found" in done.stderr:
-        pytest.skip("reticulate needs a Python that was built as a shared library")
     assert done.returncode == 0, done.stderr.decode()
     capped = {"name": "capped", "option": "catch", "caps": [{"subareas": "48.1", "tonnes": 155e3}]}
     ours = kpfm.assess_risk(
