@@ -23,7 +23,7 @@ class Reader:
     def __init__(self, browser, path, address="", **options):
         self.page, self.troubles, url = browser.new_page(**options), [], path.resolve().as_uri()
         self.page.on("console", lambda message: self.troubles.append(message.text))
-        self.page.on("pageerror", self.troubles.append)
+        self.page.on("pageerror", lambda error: self.troubles.append(error))
         self.page.on("dialog", lambda dialog: (self.troubles.append(dialog), dialog.dismiss()))
         own = (url, "data:", "blob:")
         self.page.on("request", lambda x: x.url.startswith(own) or self.troubles.append(x.url))

@@ -96,7 +96,7 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
                 "sharing": option,
                 "catch": key_of(level),
                 "unit": level.unit,
-                "value": level.value,
+                "value": float(level.value),
                 "title": _title(level, known[0], rates[own[0]]),
                 **dict(
                     zip(
