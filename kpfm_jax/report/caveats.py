@@ -101,7 +101,7 @@ def model_notes(results: Results, table: str) -> list[Note]:
 
 def outside_notes(tonnage: pd.DataFrame | None) -> list[Note]:
     """A note for limits that cover only some subareas, and so are not the whole catch."""
-    if tonnage is None or "outside_t" not in tonnage:
+    if tonnage is None or "outside_t" not in tonnage or not tonnage["outside_t"].any():
         return []
     rows = tonnage[tonnage["outside_t"] > 0]
     text = (

@@ -178,6 +178,7 @@ def test_a_posterior_opens_although_hdf5_could_not_lock_it(tmp_path):
 
 
 @pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="later versions need no flag")
+@pytest.mark.slow
 def test_a_gradient_is_one_loop_and_the_same_even_if_jax_ran_first():
     code = """
 import os, jax, kpfm_jax

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.report.blocks import Bullets, FindingBoxes, Note
+from kpfm_jax.report.explorer.cells import model_json
 from kpfm_jax.report.explorer.models import models_of
 from kpfm_jax.report.explorer.opening import opening
 from kpfm_jax.report.ranking import compared, rank
@@ -311,3 +312,13 @@ def test_the_opening_warns_that_an_average_of_far_apart_scenarios_describes_neit
         "On average the fleet takes 589,000 t a year, of a limit of 620,000 t.",
     ]
     assert "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in told.doubt
+
+
+def test_a_catch_outside_the_limit_is_told_only_of_the_plan_that_has_one(made_up):
+    risks = made_up.risks()
+    risks["tonnage"]["outside_t"] = 300_000.0 * (risks["tonnage"]["option"] == "demand")
+    (model,) = models_of(made_up.results(risks))
+    assert model.cautions == model.cautions_of("catch") == []
+    assert "300,000 t a year elsewhere" in model.cautions_of("demand")[0]
+    titles = [cell["title"] for cell in model_json(model, 1)["cells"][:2]]
+    assert titles == ["about 440,000 t (scale 0.11)", "about 140,000 t (scale 0.11)"]

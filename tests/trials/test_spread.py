@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 from management.runs import LENGTH, two_draws
 from numpy.testing import assert_allclose
 
@@ -54,6 +55,7 @@ def test_members_keep_their_own_starts_across_batches_and_share_their_currents()
         assert_allclose(ours[..., -1], alone, rtol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_large_spread_in_float32_moves_no_interval_by_more_than_a_trial(monkeypatch):
     settings = {"options": "catch", "scales": PAPER_SCALES, "trials": 128, **LENGTH}
     settings |= {"posterior": two_draws()[0], "spread_trials": 96}

@@ -80,6 +80,10 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
     stock = model.stocks.get_indexer(pd.MultiIndex.from_frame(rows[STOCK_COLUMNS]))
     metric, catches = rows["metric"].to_numpy(), _catches(model)
     rates = rows["harvest_rate"].to_numpy() if "harvest_rate" in rows else np.zeros(len(rows))
+    # A title is of the plan's own limit, without any stated catch elsewhere.
+    tonnage, outside_t = model.risks.tonnage, {}
+    if tonnage is not None and "outside_t" in tonnage:
+        outside_t = tonnage.groupby("option")["outside_t"].max().fillna(0).to_dict()
     cells = []
     for (option, *amounts), own in rows.groupby(CELL, dropna=False, sort=False).indices.items():
         if (level := level_of(*amounts)) not in kept:
@@ -97,7 +101,7 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
                 "catch": key_of(level),
                 "unit": level.unit,
                 "value": float(level.value),
-                "title": _title(level, known[0], rates[own[0]]),
+                "title": _title(level, known[0] - outside_t.get(option, 0), rates[own[0]]),
                 **dict(
                     zip(
                         ("limit", "taken", "trials"),
