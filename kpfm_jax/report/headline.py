@@ -24,10 +24,23 @@ GLOSSES = {
 WIDE = 0.25  # a gap in risk beyond which an average describes neither side
 
 
+def headline_option(worst: pd.Series) -> str:
+    """As the fleet has fished, or else the riskiest. `worst` is each option's highest risk."""
+    return next((name for name in AS_FISHED if name in worst), None) or str(worst.idxmax())
+
+
+def split_by_movement(each: dict[str, float]) -> tuple[list[float], list[float]] | None:
+    """The paper's scenarios' risks with and without movement, if those lie far apart."""
+    moving, still = (
+        [each[n] for n in names if n in each] for names in (WITH_MOVEMENT, WITHOUT_MOVEMENT)
+    )
+    return (moving, still) if moving and still and min(still) - max(moving) > WIDE else None
+
+
 def headline(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     """The risk to the stock most at risk, if the fleet fishes where it has; or at its worst."""
     table, main = ranking.table, risks.bases[0]
-    option = next((name for name in AS_FISHED if name in table.index), str(table["worst"].idxmax()))
+    option = headline_option(table["worst"])
     each = _worst_by_basis(risks, risks.members_of(main), level, option)
     worst = ranking.stocks_under(option).iloc[0]
     how = AS_FISHED.get(option, "")
@@ -36,16 +49,9 @@ def headline(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     text = f"{how}, the stock most at risk has a chance of depletion of "
     details = []
     if each:
-        moving, still = (
-            [each[n] for n in names if n in each] for names in (WITH_MOVEMENT, WITHOUT_MOVEMENT)
-        )
-        by_movement = (
-            moving
-            and still
-            and len(moving + still) == len(each)
-            and min(still) - max(moving) > WIDE
-        )
-        if by_movement:
+        split = split_by_movement(each)
+        if split and each.keys() <= {*WITH_MOVEMENT, *WITHOUT_MOVEMENT}:
+            moving, still = split
             text += f"{span(moving)} if currents bring new krill, and {span(still)} if they do not"
         else:
             text += span(each.values()) + ", by scenario" * (" to " in span(each.values()))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report.caveats import Caveats
-from kpfm_jax.report.headline import AS_FISHED
+from kpfm_jax.report.headline import headline_option
 from kpfm_jax.report.risks import BENCHMARKS, CatchLevel, rows_at
 from kpfm_jax.report.style import stock_names
 from kpfm_jax.report.tables import optional, required
@@ -43,8 +43,7 @@ class Today:
         self.levels = [CatchLevel(unit, value) for value in values]
         self.level = self.levels[0]
         worst = worst_health(rows_at(self.risk, self.level), ["option"]).set_index("option")["risk"]
-        riskiest = worst.idxmax() if len(worst) else self.halving["option"].iloc[0]
-        self.option = str(next((name for name in AS_FISHED if name in worst), riskiest))
+        self.option = headline_option(worst) if len(worst) else str(self.halving["option"].iloc[0])
 
     def at_the_answer(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table's rows at the headline's limit and option."""

@@ -95,6 +95,7 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
             table[stock[chosen] if name in BY_STOCK else [0] * len(chosen)] = values[chosen]
             risks[name] = listed_numbers(table, DECIMALS)
         known = catches.get((option, level), [math.nan] * 3)
+        limit, taken, trials = listed_numbers(np.array(known), 0)
         cells.append(
             {
                 "sharing": option,
@@ -102,13 +103,9 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
                 "unit": level.unit,
                 "value": float(level.value),
                 "title": _title(level, known[0] - outside_t.get(option, 0), rates[own[0]]),
-                **dict(
-                    zip(
-                        ("limit", "taken", "trials"),
-                        listed_numbers(np.array(known), 0),
-                        strict=True,
-                    )
-                ),
+                "limit": limit,
+                "taken": taken,
+                "trials": trials,
                 "risks": risks,
             }
         )

@@ -9,7 +9,7 @@ from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import PRESENT, STOCK_COLUMNS
 from kpfm_jax.report import plain_names
 from kpfm_jax.report.caveats import FEW_TRIALS, flagged, outside_notes, sampled_name
-from kpfm_jax.report.headline import AS_FISHED
+from kpfm_jax.report.headline import headline_option
 from kpfm_jax.report.risks import Basis, CatchLevel, Risks, has_risks
 from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import counted
@@ -73,7 +73,7 @@ class Model:
             rows = self.basis.at(level)
             worst = rows[rows["metric"] == "health"].groupby("option")["risk"].max()
             if len(worst):
-                return str(next((x for x in AS_FISHED if x in worst), worst.idxmax())), level
+                return headline_option(worst), level
         return None
 
 
@@ -84,7 +84,7 @@ def models_of(results: Results) -> list[Model]:
         # `run` keeps today's tables apart from the paper's.
         renamed = {
             name: results.tables.get(f"present_{name}", pd.DataFrame())
-            for name in ("risk", "tonnage", "futures", "plans")
+            for name in ("risk", "tonnage", "futures")
         }
         sources.insert(0, replace(results, tables=results.tables | renamed))
     models: dict[str, Model] = {}

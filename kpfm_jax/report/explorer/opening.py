@@ -7,7 +7,7 @@ import pandas as pd
 from kpfm_jax.core.notices import listed
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.explorer.models import Model
-from kpfm_jax.report.headline import WIDE, WITH_MOVEMENT, WITHOUT_MOVEMENT
+from kpfm_jax.report.headline import split_by_movement
 from kpfm_jax.report.plain_names import sharing
 from kpfm_jax.report.risks import CatchLevel
 from kpfm_jax.report.tables import optional
@@ -147,11 +147,8 @@ def _between_scenarios(model: Model, option: str, level: CatchLevel) -> tuple[st
         for basis in model.risks.members_of(model.basis)
         if len(rows := Model(basis, model.risks).health(option, level))
     }
-    moving, still = (
-        [each[name] for name in names if name in each]
-        for names in (WITH_MOVEMENT, WITHOUT_MOVEMENT)
-    )
-    if moving and still and min(still) - max(moving) > WIDE:
+    if split := split_by_movement(each):
+        moving, still = split
         return "This rests on whether krill move", (
             f"The highest chance is {span(moving)} if currents bring new krill, and {span(still)} "
             "if they do not. An average of the two describes neither."
