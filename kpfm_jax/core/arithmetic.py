@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import PyTree
+from numpy.polynomial import Chebyshev, Polynomial
 
 from kpfm_jax.core.arrays import Array, Number
 
@@ -44,19 +46,29 @@ def _log_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
     return log(primals[0]), tangents[0] * ratio(1, primals[0])
 
 
+@functools.cache
+def _atanh_series() -> list[float]:
+    """2/3 + 2 z/5 + 2 z²/7 + ..., in the 7 terms that come closest to it for z up to 0.03."""
+    endless = Polynomial([2 / power for power in range(3, 30, 2)])
+    return endless.convert([0, 0.03], Chebyshev).truncate(7).convert(kind=Polynomial).coef.tolist()
+
+
 def _log_float64(x: Array) -> Array:
     """log x to about 1 ulp. XLA's own calls the C library once for every element on a CPU."""
     # Write x = m 2^e with m within a factor sqrt(2) of 1, by reading its bits.
-    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    mantissa = jax.lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    # log m = 2 atanh(s) = 2 (s + s³/3 + s⁵/5 + ...)
+    as_bits = jax.lax.bitcast_convert_type
+    root_half, one, two_to_52 = np.array([0.5**0.5, 1, 2**52]).view(np.uint64)
+    bits = as_bits(x, jnp.uint64) + (one - root_half)
+    exponent = as_bits(bits >> 52 | two_to_52, jnp.float64) - (2.0**52 + 1023)
+    mantissa = as_bits((bits & np.uint64(2**52 - 1)) + root_half, jnp.float64)
+    # log m = 2 atanh(s) = 2 s + 2 s³/3 + 2 s⁵/5 + ..., in pairs of terms, which run side by side.
     s = (mantissa - 1) / (mantissa + 1)
-    series: Number = 2 / 19
-    for power in range(17, 0, -2):
-        series = series * (s * s) + 2 / power
+    z, terms = s * s, [2.0, *_atanh_series()]
+    series = terms[6] + terms[7] * z
+    for i in (4, 2, 0):
+        series = series * (z * z) + (terms[i] + terms[i + 1] * z)
     # Adding 0 x passes a NaN on, which reading its bits would hide.
-    return exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + s * series + 0 * x
+    return exponent * math.log(2) + s * series + 0 * x
 
 
 def power(base: Array, exponent: Number) -> Array:
@@ -98,11 +110,15 @@ def share_below(value: Array, threshold: Array, softness: float = 0.0) -> Array:
     return jax.nn.sigmoid((log(jnp.asarray(threshold, value.dtype)) - log(value)) / softness)
 
 
-def mean_surviving(rate: Array) -> Array:
-    """H(Z) = (1 - exp(-Z)) / Z: the mean share present over a step with loss rate Z."""
+def mean_surviving(rate: Array, surviving: Array | None = None) -> Array:
+    """H(Z) = (1 - exp(-Z)) / Z: the mean share present over a step with loss rate Z.
+
+    `surviving` is exp(-Z), if that is already known.
+    """
+    surviving = jnp.exp(-rate) if surviving is None else surviving
     small = rate < (1e-3 if rate.dtype == jnp.float64 else 0.1)
     series = 1 - rate * (1 / 2 - rate * (1 / 6 - rate * (1 / 24 - rate * (1 / 120))))
-    return jnp.where(small, series, (1 - jnp.exp(-rate)) / jnp.where(small, 1, rate))
+    return jnp.where(small, series, (1 - surviving) / jnp.where(small, 1, rate))
 
 
 def with_slopes(function: Callable[[Array], PyTree], point: Array) -> tuple[PyTree, PyTree]:

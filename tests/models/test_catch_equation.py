@@ -8,7 +8,12 @@ from models.plain import removal
 from numpy.testing import assert_allclose
 
 from kpfm_jax.core import arithmetic
-from kpfm_jax.models.kpfm.catch_equation import removal_rate
+from kpfm_jax.models.kpfm import catch_equation
+
+
+def removal_rate(taken, other_losses, near_one=True):
+    return catch_equation.removal(taken, other_losses, near_one).rate
+
 
 solve = jax.jit(removal_rate, static_argnums=2)
 LOSSES = [0, 1e-12, 1e-6, *np.geomspace(1e-5, 12, 50)]
@@ -33,6 +38,30 @@ def test_the_root_matches_bracketing(shares, near_one):
         rtol=1e-7 if near_one else 1e-10,
         atol=1e-12,
     )
+
+
+@pytest.mark.parametrize(
+    ("shares", "near_one"), [(USUAL, False), ([*NEAR_ONE, 1], True)], ids=["usual", "near one"]
+)
+def test_the_shares_that_survive_follow_from_the_root(shares, near_one):
+    r, m = grid(shares, [*LOSSES, 30, 300])
+    found = jax.jit(catch_equation.removal, static_argnums=2)(r, m, near_one)
+    total = np.maximum(found.rate + m, 1e-300)
+    assert_allclose(found.surviving, np.exp(-total), rtol=1e-13)
+    assert_allclose(found.mean_surviving, -np.expm1(-total) / total, rtol=1e-12)
+
+
+@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
+def test_the_slopes_of_those_shares_match_differences(mode):
+    def shares(r, m):
+        total = np.vectorize(removal)(r, m) + m
+        return np.array([np.exp(-total), -np.expm1(-total) / total])
+
+    (r, m), step = grid([1e-4, 0.1, 0.5, 0.9], [1e-4, 2e-3, 0.3, 2.0]), 1e-6
+    found = np.array(jax.jit(jax.vmap(mode(catch_equation.removal, (0, 1))))(r, m)[1:])
+    for which, (dr, dm) in enumerate(step * np.eye(2)):
+        slopes = (shares(r + dr, m + dm) - shares(r - dr, m - dm)) / (2 * step)
+        assert_allclose(found[:, which], slopes, rtol=1e-5, atol=1e-9)
 
 
 def test_the_root_in_float32():

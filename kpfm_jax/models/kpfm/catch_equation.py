@@ -1,9 +1,11 @@
 """Eq. A.14: the removal rate that takes a given share of the krill."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import DTypeLike
 
 from kpfm_jax.core.arithmetic import log, mean_surviving
 from kpfm_jax.core.arrays import Array
@@ -11,8 +13,16 @@ from kpfm_jax.core.arrays import Array
 MAX_REMOVAL_RATE = 100.0
 
 
+class Removal(NamedTuple):
+    """The root of Eq. A.14, and what follows from the total loss rate Z = x + m."""
+
+    rate: Array  # x, per step
+    surviving: Array  # exp(-Z)
+    mean_surviving: Array  # H(Z)
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(2,))
-def removal_rate(taken: Array, other_losses: Array, near_one: bool = True) -> Array:
+def removal(taken: Array, other_losses: Array, near_one: bool = True) -> Removal:
     """The rate x, at most 100 per step, that solves x H(x + m) = r (Eq. A.14).
 
     `taken` is r, the share of the krill eaten or caught; `other_losses` is m, the rate of other
@@ -22,10 +32,25 @@ def removal_rate(taken: Array, other_losses: Array, near_one: bool = True) -> Ar
     r, m = taken, other_losses
     capped = r >= MAX_REMOVAL_RATE * mean_surviving(MAX_REMOVAL_RATE + m)
     r = jnp.where(capped, 0.5, r)
-    x = -log(1 - r) + r * (1 / mean_surviving(m) - 1) / (1 - r)
-    for _ in range(6 if near_one else 2):
+    # The last step multiplies the correct digits by four, so float32 will do before it.
+    rough = _rough_root(r, m, 5, r.dtype) if near_one else _rough_root(r, m, 1, jnp.float32)
+    x = _improve(rough, r, m)
+    # That step has worked out exp(-rough - m), and is so short that a series gives the rest.
+    gap = rough - x
+    rest = 1 + gap * (1 + gap * (1 / 2 + gap * (1 / 6 + gap * (1 / 24))))
+    surviving = jnp.exp(-(rough + m)) * rest
+    x = jnp.where(capped, MAX_REMOVAL_RATE, x)
+    surviving = jnp.where(capped, jnp.exp(-MAX_REMOVAL_RATE - m), surviving)
+    return Removal(x, surviving, mean_surviving(x + m, surviving))
+
+
+def _rough_root(taken: Array, other_losses: Array, steps: int, precision: DTypeLike) -> Array:
+    excess = 1 / mean_surviving(other_losses) - 1
+    r, m, excess = (jnp.asarray(each, precision) for each in (taken, other_losses, excess))
+    x: Array = -log(1 - r) + r * excess / (1 - r)
+    for _ in range(steps):
         x = _improve(x, r, m)
-    return jnp.where(capped, MAX_REMOVAL_RATE, x)
+    return x.astype(taken.dtype)
 
 
 def _improve(x: Array, r: Array, m: Array) -> Array:
@@ -38,18 +63,19 @@ def _improve(x: Array, r: Array, m: Array) -> Array:
     f3 = e * (x - 3)
     top = f * (6 * f1 * f1 - 3 * f * f2)
     bottom = 6 * f1 * (f1 * f1 - f * f2) + f * f * f3
-    # At so small a rate the start is already as exact as f can be evaluated.
-    settled = z < (1e-4 if x.dtype == jnp.float64 else 0.02)
-    return jnp.where(settled, x, x - top / bottom)
+    # At so small a rate, f is lost in rounding. There x = r / H(z), by its series.
+    small = z < (1e-4 if x.dtype == jnp.float64 else 0.02)
+    return jnp.where(small, r * (1 + z * (1 / 2 + z * (1 / 12))), x - top / bottom)
 
 
-@removal_rate.defjvp
+@removal.defjvp
 def _implicit_derivative(
     near_one: bool, primals: tuple[Array, Array], tangents: tuple[Array, Array]
-) -> tuple[Array, Array]:
+) -> tuple[Removal, Removal]:
     (r, m), (dr, dm) = primals, tangents
-    x = removal_rate(r, m, near_one)
-    present, slope = jax.jvp(mean_surviving, (x + m,), (jnp.ones_like(x),))
+    x, surviving, present = found = removal(r, m, near_one)
+    _, slope = jax.jvp(mean_surviving, (x + m, surviving), (jnp.ones_like(x), -surviving))
     free = x < MAX_REMOVAL_RATE
     per_share = jnp.where(free, 1 / jnp.where(free, present + x * slope, 1), 0)
-    return x, per_share * dr - (per_share * x * slope) * dm
+    dx = per_share * dr - (per_share * x * slope) * dm
+    return found, Removal(dx, -surviving * (dx + dm), slope * (dx + dm))

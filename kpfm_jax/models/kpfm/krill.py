@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from kpfm_jax.core.arithmetic import mean_surviving, ratio, weighted_sum
 from kpfm_jax.core.arrays import Number
 from kpfm_jax.models.kpfm.axes import ByArea, BySsmu
-from kpfm_jax.models.kpfm.catch_equation import MAX_REMOVAL_RATE, removal_rate
+from kpfm_jax.models.kpfm.catch_equation import MAX_REMOVAL_RATE, removal
 from kpfm_jax.models.kpfm.rates import Rates
 from kpfm_jax.models.kpfm.structure import Structure
 
@@ -28,11 +28,11 @@ def survive(
         # With m = 0 the root is -ln(1 - r), so exp(-Z) is 1 - r.
         return krill[:n] * jnp.maximum(1 - taken, math.exp(-MAX_REMOVAL_RATE)), None
     others = rates.other_losses
-    loss_rate = removal_rate(taken, others[:n], structure.nearly_all_available) + others[:n]
+    after = removal(taken, others[:n], structure.nearly_all_available)
     present = jnp.concatenate(
-        [krill[:n] * mean_surviving(loss_rate), krill[n:] * mean_surviving(others[n:])]
+        [krill[:n] * after.mean_surviving, krill[n:] * mean_surviving(others[n:])]
     )
-    return krill[:n] * jnp.exp(-loss_rate), present
+    return krill[:n] * after.surviving, present
 
 
 def immigrants(rates: Rates, present: ByArea) -> BySsmu:
