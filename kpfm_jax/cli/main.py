@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and how each kind of failure is told to the user."""
 
 import errno
+import gc
 import os
 import sys
 from collections.abc import Collection
@@ -78,6 +79,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # JAX would otherwise claim most of a GPU's memory, and leave none for a second command.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # Imports and tracing make millions of objects that stay alive: seek garbage less often.
+    gc.set_threshold(100_000)
     try:
         given = sys.argv[1:] if arguments is None else arguments
         application([word for word in given if word in COMMANDS][:1])(arguments, prog_name="kpfm")

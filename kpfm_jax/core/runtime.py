@@ -39,6 +39,7 @@ if jax.__version_info__ < (0, 12):
     OLDER_EMITTERS["xla_cpu_use_fusion_emitters"] = False
     NO_MATRIX_LIBRARY["xla_cpu_experimental_ynn_fusion_type"] = ""
 LESS_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 1}
+LEAST_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 0}
 
 _in_a_gradient = contextvars.ContextVar("in_a_gradient", default=False)
 _log = logging.getLogger("kpfm_jax")
@@ -174,6 +175,11 @@ def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
     Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
     """
     return jax.jit(function, compiler_options=LESS_EFFORT, **options)
+
+
+def jit_seldom(function: Callable[..., Any], **options: Any) -> Any:
+    """`jit_one_run` for what runs too seldom to repay any effort. It compiles much sooner."""
+    return jax.jit(function, compiler_options=LEAST_EFFORT, **options)
 
 
 def jit_gradient(function: Callable[..., Any], **options: Any) -> Any:

@@ -1,5 +1,6 @@
 """Files that are written whole or not at all, and that a spreadsheet can open safely."""
 
+import functools
 import os
 import re
 import uuid
@@ -85,10 +86,14 @@ def unguard_text(cell: str) -> str:
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file, with numbers at full precision and text guarded."""
-    safe = table.copy()
+    safe, once = table.copy(), functools.cache(guard_text)
+
+    def guarded(cell: object) -> object:
+        return once(cell) if isinstance(cell, str) else cell
+
     for column in table.columns:
         if not pd.api.types.is_numeric_dtype(table[column]):
-            safe[column] = table[column].astype(object).map(guard_text).astype(object)
+            safe[column] = table[column].astype(object).map(guarded).astype(object)
     safe.columns = pd.Index([guard_text(column) for column in table.columns])
     text = safe.to_csv(index=False, lineterminator="\n")
     # Excel needs the byte-order mark to show accents. Other files are spared it, for older R.

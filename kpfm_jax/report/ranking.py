@@ -5,6 +5,7 @@ their health risks.
 """
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -48,8 +49,17 @@ class Ranking:
         return self.stocks[self.stocks["option"] == option]
 
 
+_ranked: WeakKeyDictionary[Basis, dict[CatchLevel, Ranking | None]] = WeakKeyDictionary()
+
+
 def rank(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
-    """The ranking, or None if no predator's risk was estimated there."""
+    """The ranking, or None if no predator's risk was estimated there. Do not change it."""
+    if level not in (known := _ranked.setdefault(basis, {})):
+        known[level] = _ranking(risks, basis, level)
+    return known[level]
+
+
+def _ranking(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
     rows = basis.at(level)
     health = rows[rows["metric"] == "health"]
     if health.empty:

@@ -1,7 +1,6 @@
 """What a point fit minimises, and the local search that suits each objective."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import numpy as np
@@ -11,7 +10,7 @@ from kpfm_jax.core.arithmetic import with_slopes
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed
-from kpfm_jax.core.runtime import OLDER_EMITTERS
+from kpfm_jax.core.runtime import jit_one_run, jit_seldom
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise import b2
@@ -69,7 +68,7 @@ class B2Objective:
         return Descent(coordinates, self.value(coordinates), converged)
 
 
-@jax.jit
+@jit_seldom
 def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
     return b2.misfits(core, prediction), b2.penalties(prediction).sum()
 
@@ -88,7 +87,7 @@ def _residuals(point: Array, core: Core, search_range: SearchRange, smoothing: f
     return _terms(point, prediction, core, search_range, smoothing)
 
 
-@partial(jax.jit, compiler_options=OLDER_EMITTERS)
+@jit_one_run
 def _jacobian(point: Array, core: Core, search_range: SearchRange, smoothing: Array) -> Array:
     def terms(at: Array) -> Array:
         return _terms(at, core.predict(search_range.confine(at)), core, search_range, smoothing)

@@ -10,6 +10,7 @@ import optax
 from scipy import optimize
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, by_source
@@ -112,7 +113,7 @@ _log_likelihoods = jax.jit(Core.log_likelihoods, static_argnums=3)
 _ADAM = optax.chain(optax.clip_by_global_norm(100.0), optax.adam(0.03))
 
 
-@jax.jit
+@jit_seldom
 def _adam_step(
     coordinates: Array, state: optax.OptState, gradient: Array
 ) -> tuple[Array, optax.OptState]:

@@ -1,8 +1,8 @@
 """One chain of NumPyro's NUTS, in the variables of a `Transport`, with jumps between modes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,11 @@ from numpyro.infer.util import ParamInfo
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays
-from kpfm_jax.core.runtime import jit_gradient
+from kpfm_jax.core.runtime import jit_gradient, jit_one_run, jit_seldom
 from kpfm_jax.inference.bayes import energy, energy_and_gradient
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
-from kpfm_jax.inference.sample.transport import Transport, forward_all
+from kpfm_jax.inference.sample.transport import Transport
 
 MAX_TREE_DEPTH = 8
 
@@ -39,14 +39,6 @@ class ChainJob:
         return energy(coordinates, self.core, self.assumptions) - log_jacobian
 
 
-class _Place(NamedTuple):
-    """A point in the transport's variables, with the posterior's energy at its coordinates."""
-
-    normal: np.ndarray
-    potential: float
-    slope: np.ndarray  # of the energy, on the coordinates
-
-
 def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
     """The draws and statistics of one chain. `task` is the seed, chain, warm-up and draws."""
     seed, chain, warmup, draws = task
@@ -54,43 +46,55 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
     # Each chain starts from a dispersed point of its own, drawn closer in if the model fails there.
     starts = np.outer([2, 1, 0.5, 0], generator.uniform(-1, 1, len(job.core.unknowns)))
     for start in starts:
-        if np.isfinite((place := _at(job, start)).potential):
+        if np.isfinite((place := _at(job, start)).potential_energy):
             break
     state = _begin(job, jax.random.fold_in(jax.random.key(seed), chain), place, warmup)
     kept = []
-    for _ in range(warmup + draws):
-        state, record = _jump_and_move(job, state, place, warmup, generator)
-        kept.append(jax.device_get(record))
-    return {name: np.array([record[name] for record in kept[warmup:]]) for name in kept[0]}
+    for turn in range(warmup + draws):
+        state, record = _transition(job, _after_jumps(job, state, generator), warmup)
+        if turn >= warmup:
+            coordinates, log_jacobian, _ = _mapped(job.transport, state.z, start)
+            record = jax.device_get(record | {"coordinates": coordinates})
+            kept.append(record | {"lp": record["lp"] - np.asarray(log_jacobian)})
+    return {name: np.array([record[name] for record in kept]) for name in kept[0]}
 
 
-def compile_chain(job: ChainJob, warmup: int) -> None:
-    """Compile what `run_chain` needs, by making one transition."""
-    job = jax.device_put(job)
-    place = _at(job, np.zeros(len(job.core.unknowns)))
-    state = _begin(job, jax.random.key(0), place, warmup)
-    _jump_and_move(job, state, place, warmup, np.random.default_rng(0))
+def compilations(job: ChainJob, warmup: int) -> list[Callable[[], object]]:
+    """Jobs that compile what `run_chain` needs, the longest first, to be run side by side."""
+    job, zeros = jax.device_put(job), np.zeros(len(job.core.unknowns))
+    state = _begin(job, jax.random.key(0), ParamInfo(zeros, np.zeros(()), zeros), warmup)
+    return [
+        partial(_transition, job, state, warmup),
+        lambda: (_at(job, zeros), _after_jumps(job, state, np.random.default_rng(0))),
+    ]
 
 
-def _at(job: ChainJob, normal: np.ndarray) -> _Place:
-    coordinates, log_jacobian = map(np.asarray, forward_all(job.transport, normal[None]))
-    value, slope = map(np.asarray, energy_and_gradient(coordinates[0], job.core, job.assumptions))
-    is_finite = np.isfinite(value) and np.isfinite(slope).all()
-    return _Place(normal, float(value - log_jacobian[0]) if is_finite else np.inf, slope)
+@jit_one_run
+def _mapped(transport: Transport, normal: Array, slope: Array) -> tuple[Array, Array, Array]:
+    """`forward`, and the potential's gradient if the energy has this `slope` at the coordinates."""
+    (coordinates, log_jacobian), pull_back = jax.vjp(transport.forward, normal)
+    return coordinates, log_jacobian, pull_back((slope, -1.0))[0]
 
 
-def _jump_and_move(
-    job: ChainJob, state: HMCState, any_place: _Place, warmup: int, generator: np.random.Generator
-) -> tuple[HMCState, dict[str, Array]]:
-    """These are compiled apart: as one loop, they would take twice as long to compile."""
-    place, has_jumped = any_place, False
-    if count := len(job.transport.surveyed):
-        luck = generator.standard_normal(count), generator.exponential(size=count)
-        normal, accepted = map(np.asarray, _jumps(job, state.z, state.potential_energy, *luck))
-        if accepted.any():
-            place = _at(job, normal)
-            has_jumped = bool(np.isfinite(place.potential))
-    return _transition(job, state, place, has_jumped, warmup)
+def _at(job: ChainJob, normal: np.ndarray) -> ParamInfo:
+    """Given the potential and its gradient, NumPyro need not compile the model a second time."""
+    coordinates, log_jacobian, _ = _mapped(job.transport, normal, normal)
+    value, slope = energy_and_gradient(coordinates, job.core, job.assumptions)
+    gradient = np.asarray(_mapped(job.transport, normal, slope)[2])
+    potential = np.asarray(value) - np.asarray(log_jacobian)
+    is_finite = np.isfinite(potential) and np.isfinite(gradient).all()
+    return ParamInfo(normal, np.where(is_finite, potential, np.inf), gradient)
+
+
+def _after_jumps(job: ChainJob, state: HMCState, generator: np.random.Generator) -> HMCState:
+    """Jumps are compiled apart from NUTS: as one loop, they would take twice as long to compile."""
+    if not (count := len(job.transport.surveyed)):
+        return state
+    luck = generator.standard_normal(count), generator.exponential(size=count)
+    normal, accepted = map(np.asarray, _jumps(job, state.z, state.potential_energy, *luck))
+    if accepted.any() and np.isfinite((place := _at(job, normal)).potential_energy):
+        return state._replace(**place._asdict())
+    return state
 
 
 @jit_gradient
@@ -115,12 +119,6 @@ def _jumps(
     return normal, accepted
 
 
-def _as_numpyro_has_it(job: ChainJob, place: _Place) -> ParamInfo:
-    """Given the gradient, NumPyro need not compile the model a second time."""
-    _, pull_back = jax.vjp(job.transport.forward, place.normal)
-    return ParamInfo(place.normal, place.potential, pull_back((place.slope, -1.0))[0])
-
-
 def _kernel(job: ChainJob, key: Array, first: ParamInfo, warmup: int) -> tuple[NUTS, HMCState]:
     kernel = NUTS(
         potential_fn=job.potential,
@@ -138,26 +136,20 @@ def _strongly_typed(state: HMCState) -> HMCState:
     return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
 
 
-@partial(jit_gradient, static_argnames="warmup")
-def _begin(job: ChainJob, key: Array, place: _Place, warmup: int) -> HMCState:
-    return _strongly_typed(_kernel(job, key, _as_numpyro_has_it(job, place), warmup)[1])
+@partial(jit_seldom, static_argnames="warmup")
+def _begin(job: ChainJob, key: Array, first: ParamInfo, warmup: int) -> HMCState:
+    return _strongly_typed(_kernel(job, key, first, warmup)[1])
 
 
 @partial(jit_gradient, static_argnames="warmup")
-def _transition(
-    job: ChainJob, state: HMCState, place: _Place, has_jumped: bool, warmup: int
-) -> tuple[HMCState, dict[str, Array]]:
-    """One transition, from `place` if the chain has jumped there, and what is kept of it."""
-    before = ParamInfo(state.z, state.potential_energy, state.z_grad)
-    now = jax.tree.map(partial(jnp.where, has_jumped), _as_numpyro_has_it(job, place), before)
-    kernel, _ = _kernel(job, state.rng_key, now, warmup)
-    state = kernel.sample(state._replace(**now._asdict()), (), {})
-    coordinates, log_jacobian = job.transport.forward(state.z)
+def _transition(job: ChainJob, state: HMCState, warmup: int) -> tuple[HMCState, dict[str, Array]]:
+    """One transition, and what is kept of it. `lp` is still that of the transport's variables."""
+    now = ParamInfo(state.z, state.potential_energy, state.z_grad)
+    state = _kernel(job, state.rng_key, now, warmup)[0].sample(state, (), {})
     return _strongly_typed(state), {
-        "coordinates": coordinates,
         "diverging": state.diverging,
         "energy": state.energy,
-        "lp": -state.potential_energy - log_jacobian,
+        "lp": -state.potential_energy,
         "n_steps": state.num_steps,
         "acceptance_rate": state.accept_prob,
         "step_size": state.adapt_state.step_size,

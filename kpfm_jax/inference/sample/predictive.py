@@ -8,7 +8,7 @@ from jaxtyping import Float
 from numpyro import handlers
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_one_run, jit_seldom
 from kpfm_jax.inference.bayes import TRACING, draw_from_priors, limit_penalty
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
@@ -57,7 +57,7 @@ def simulated_logs(
     return np.asarray(implied.log_expected) + np.hstack(errors)
 
 
-@jit_one_run
+@jit_seldom
 def _unlimited_prior(core: Core, assumptions: PriorsAndErrors, keys: Array) -> tuple[Array, Array]:
     def one(key: Array) -> tuple[Array, Array]:
         with TRACING:

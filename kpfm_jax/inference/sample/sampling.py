@@ -13,13 +13,13 @@ import xarray as xr
 from kpfm_jax import __version__
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.progress import progress_bar
-from kpfm_jax.core.runtime import side_by_side
+from kpfm_jax.core.runtime import in_threads, side_by_side
 from kpfm_jax.files.posterior import WITHOUT_STATES, Posterior, labelled, numbered
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample import convergence, posterior_tables
 from kpfm_jax.inference.sample.gaussian import Gaussian, gaussian_approximation
-from kpfm_jax.inference.sample.nuts import ChainJob, compile_chain, run_chain
+from kpfm_jax.inference.sample.nuts import ChainJob, compilations, run_chain
 from kpfm_jax.inference.sample.predictive import Implied, implied_by, prior_draws, simulated_logs
 from kpfm_jax.inference.sample.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.settings import SampleSettings
@@ -76,7 +76,7 @@ def draw_coordinates(
         )
         transport, _ = side_by_side(
             partial(fitted_transport, objective, transport, steps, seed),
-            partial(compile_chain, job, options.warmup),
+            lambda: list(in_threads(lambda compile: compile(), compilations(job, options.warmup))),
         )
         advance(1)
     job = replace(job, transport=transport)

@@ -16,7 +16,7 @@ import optax
 from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_one_run, jit_seldom
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample.gaussian import Gaussian
 from kpfm_jax.inference.sample.ridges import (
@@ -146,7 +146,7 @@ def initial_transport(
 
 _OPTIMISER = optax.adam(0.01)
 
-forward_all = jit_one_run(jax.vmap(Transport.forward, (None, 0)))
+_forward_all = jit_seldom(jax.vmap(Transport.forward, (None, 0)))
 
 
 @jit_one_run
@@ -182,7 +182,7 @@ def fitted_transport(
     state, generator = _OPTIMISER.init(transport.weights), np.random.default_rng(seed)
     for pace in np.interp(range(steps), [0, 50, steps], [0, 1, 0.02]):
         normal = generator.standard_normal((DRAWS_PER_STEP, len(unknowns)))
-        points = np.asarray(forward_all(transport, normal)[0])
+        points = np.asarray(_forward_all(transport, normal)[0])
         slopes = np.array([objective.value_and_gradient(point)[1] for point in points])
         transport, state = _improve(transport, state, normal, slopes, pace)
     return jax.device_get(transport)

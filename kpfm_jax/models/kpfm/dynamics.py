@@ -11,7 +11,7 @@ from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart, truth_after
 from kpfm_jax.models.kpfm.feeding import predator_demand
 from kpfm_jax.models.kpfm.history import Record, record_of, run_history, starting_levels
@@ -161,4 +161,4 @@ def start_after(
     )
 
 
-compiled_end_of_history = jit_one_run(end_of_history, static_argnums=(0, 1))
+compiled_end_of_history = jit_seldom(end_of_history, static_argnums=(0, 1))

@@ -12,7 +12,7 @@ import pandas as pd
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.models.dynamics import ProjectionStart
 from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
 from kpfm_jax.models.kpfm.history import run_history, tonnes_caught
@@ -159,13 +159,13 @@ class Kpfm(OperatingModel):
         return 1 / (1 + scarcity ** (given.response_shape[season, stock] + 1))
 
 
-@jax.jit(static_argnums=2)
+@partial(jit_seldom, static_argnums=2)
 def _parameters_of_draws(
     predictor: KpfmPredictor, draws: Array, names: tuple[str, ...]
 ) -> dict[str, Array]:
     return jax.vmap(lambda draw: {n: getattr(predictor.parameters(draw), n) for n in names})(draws)
 
 
-@partial(jit_one_run, static_argnums=0)
+@partial(jit_seldom, static_argnums=0)
 def _caught_t(structure: Structure, given: Parameters, recorded_t: Array) -> Array:
     return tonnes_caught(run_history(structure, given, recorded_t)[1]).reshape(recorded_t.shape)

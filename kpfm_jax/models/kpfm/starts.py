@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.models.kpfm.history import starting_levels, starting_state
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor, element_of, values_in
 from kpfm_jax.models.kpfm.rates import seasonal_rates
@@ -69,7 +69,7 @@ def starting_rule(
     values = np.array([(unknown.low + unknown.high) / 2 for unknown in unknowns])
     values[local] = values_in(scenario, tuple(u for u in unknowns if u.area is not None))
     elements = np.array([-1 if u.area is None else element_of(scenario, u) for u in unknowns])
-    abundance = np.asarray(_start_abundance(predictor, values))
+    abundance = np.asarray(jit_seldom(_start_abundance)(predictor, values))
     growth, peak = _trend(rows, abundance, scenario.first_year)
     for position, unknown in enumerate(unknowns):
         if unknown.parameter == "speak":
@@ -101,13 +101,12 @@ def _trend(rows: pd.DataFrame, start: np.ndarray, first_year: int) -> tuple[np.n
     return growth, peak
 
 
-@jax.jit
 def _start_abundance(predictor: KpfmPredictor, values: Array) -> Array:
     given, structure = predictor.parameters(values), predictor.structure
     return starting_state(structure, given, seasonal_rates(structure, given, False)).predators
 
 
-@jax.jit
+@jit_seldom
 def _rpeak_for_growth(predictor: KpfmPredictor, values: Array, growth: Array) -> Array:
     """Eqs A.17-A.23 solved for Rpeak [stock], with foraging success at its starting level."""
 

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from kpfm_jax.core.arithmetic import weighted_sum
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import Stream, TrialDraws
-from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.models.dynamics import ProjectionStart
 from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, Outside
 from kpfm_jax.models.kpfm.model import Kpfm
@@ -122,7 +122,7 @@ class Present(Kpfm):
         return jax.tree.map(lambda values: np.asarray(values)[: len(members)], starts)
 
 
-@partial(jit_one_run, static_argnums=(0, 1))
+@partial(jit_seldom, static_argnums=(0, 1))
 def _starts_from(
     structure: Structure,
     partition: Partition,
