@@ -112,7 +112,7 @@ class Study(Settings):
         """What `run` does with the study: its three tables spelled out, and cut down if `quick`."""
         fit, posterior, risk = (self.settings(name) for name in ("fit", "posterior", "risk"))
         risk.setdefault("ccamlr_limits", True)
-        risk.setdefault("futures", not quick)
+        risk.setdefault("futures", True)
         has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
         if not (quick or has_limits):
             risk.setdefault("catch_curve", risk["ccamlr_limits"])

@@ -50,7 +50,8 @@ def _log_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
 def _atanh_series() -> list[float]:
     """2/3 + 2 z/5 + 2 z²/7 + ..., in the 7 terms that come closest to it for z up to 0.03."""
     endless = Polynomial([2 / power for power in range(3, 30, 2)])
-    return endless.convert([0, 0.03], Chebyshev).truncate(7).convert(kind=Polynomial).coef.tolist()
+    closest = endless.convert([0, 0.03], Chebyshev).truncate(7).convert(kind=Polynomial)
+    return [float(term) for term in closest.coef]
 
 
 def _log_float64(x: Array) -> Array:

@@ -42,6 +42,7 @@ class Runner:
         # Members' own arrays stay here, since each block takes different ones.
         starts = [*case.projection_starts.values()]
         shared = jax.tree.map(lambda x: x if x.shape[-1] == 1 else None, starts)
+        self._members_differ = len(jax.tree.leaves(shared)) < len(jax.tree.leaves(starts))
         self.chance, self.plans, self.unfished, self.shared = self.devices.put(
             (job.chance, case.plans, [case.unfished[one] for one in case.projection_starts], shared)
         )
@@ -90,20 +91,23 @@ class Runner:
         def own(values: np.ndarray, shared: Array | None) -> np.ndarray | None:
             return values[..., members % values.shape[-1]] if shared is None else None
 
-        splits, draws = self.case.projection_starts, TrialDraws(self.chance, numbers)
-        sent = self.devices.put(jax.tree.map(own, [*splits.values()], self.shared))
-        each = jax.tree.map(
-            lambda _, own, shared: shared if own is None else own,
-            [*splits.values()],
-            sent,
-            self.shared,
-        )
+        splits, each = self.case.projection_starts, self.shared
+        if self._members_differ:
+            sent = self.devices.put(jax.tree.map(own, [*splits.values()], self.shared))
+            each = jax.tree.map(
+                lambda _, own, shared: shared if own is None else own,
+                [*splits.values()],
+                sent,
+                each,
+            )
+        draws = TrialDraws(self.chance, numbers)
         return self._begun(draws, dict(zip(splits, each, strict=True)), self.growth)
 
     def _begun(
         self, draws: TrialDraws, starts: dict[Partition, ProjectionStart], growth: Array | None
     ) -> Block:
-        design = replace(self.case.design, keep_steps=False, regions=())  # to compile it once
+        # Whatever is kept of a projection, it begins alike: that is compiled once.
+        design = replace(self.case.design, keep_steps=False, keep_adults=False, regions=())
         begun = {x: self._begin((design, x), start, draws, growth) for x, start in starts.items()}
         return Block(draws, starts, begun)
 

@@ -1,7 +1,5 @@
 """Each stock's path through the projection, with and without fishing."""
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,10 +14,9 @@ from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.jobs import NO_FISHING, GridCell, Job, with_cells
 from kpfm_jax.trials.metrics import is_finite
 from kpfm_jax.trials.projection import Outcome
-from kpfm_jax.trials.tables import INTERVAL, cell_labels
+from kpfm_jax.trials.tables import QUANTILES, cell_labels
 
 MOST_TRIALS = 256  # paths are for the eye
-ENDS = {"low": INTERVAL[0], "median": 0.5, "high": INTERVAL[1]}
 UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
 
 
@@ -33,12 +30,11 @@ def future_table(
     cells = [
         c for c in cells if c.level.tonnes is not None or c.level == own_level(c.plan)
     ] or cells
-    job = with_cells(job, models, cells)
-    cases = tuple(replace(c, design=replace(c.design, keep_steps=True)) for c in job.cases)
+    job = with_cells(job, models, cells).keeping(adults=True)
     tasks = [(index, min(trials, MOST_TRIALS)) for index in range(len(models))]
-    chunks = run_chunks(_bands, replace(job, cases=cases), tasks, engine, "Futures")
+    chunks = run_chunks(_bands, job, tasks, engine, "Futures")
     tables = []
-    for model, case, bands in zip(models, cases, chunks, strict=True):
+    for model, case, bands in zip(models, job.cases, chunks, strict=True):
         years = pd.DataFrame({"year": model.layout.last_year + 1 + np.arange(case.design.years)})
         stocks = pd.DataFrame(model.layout.stock_names, columns=STOCK_COLUMNS)
         labels = cell_labels(model.name, [UNFISHED, *cells]).merge(years, how="cross")
@@ -49,20 +45,19 @@ def future_table(
 
 @jax.jit
 def _adults(fished: Outcome, unfished: Outcome) -> Array:
-    assert fished.paths is not None and unfished.paths is not None
-    both = jnp.stack([fished.paths.predators, unfished.paths.predators]).astype(jnp.float32)
+    assert fished.adults is not None and unfished.adults is not None
+    both = jnp.stack([fished.adults, unfished.adults])
     return jnp.where(is_finite(fished, unfished), both, jnp.nan)
 
 
 def _bands(job: Job, task: tuple[int, int]) -> Arrays:
     """Each column [unfished then cell, year, stock] of one model."""
     case, trials = job.cases[task[0]], range(task[1])
-    seasons = len(case.design.season_order)
-    adults = Runner(job, case).compared(lambda *x: np.array(_adults(*x))[:, ::seasons], trials)
+    adults = Runner(job, case).compared(_adults, trials)
     each = [adults[0, 1], *adults[:, 0]]
-    bands = np.full((len(ENDS), len(each), *adults.shape[2:-1]), np.nan, np.float32)
+    bands = np.full((len(QUANTILES), len(each), *adults.shape[2:-1]), np.nan, np.float32)
     for cell, own in enumerate(each):
         if (ok := np.isfinite(own).all(axis=(0, 1))).any():
             # Sorting first makes finding the quantiles several times quicker.
-            bands[:, cell] = np.quantile(np.sort(own[..., ok]), [*ENDS.values()], axis=-1)
-    return dict(zip(ENDS, bands, strict=True))
+            bands[:, cell] = np.quantile(np.sort(own[..., ok]), [*QUANTILES.values()], axis=-1)
+    return dict(zip(QUANTILES, bands, strict=True))

@@ -78,6 +78,12 @@ class Job:
         """The job with these fields of its cases replaced."""
         return replace(self, cases=tuple(replace(case, **changes) for case in self.cases))
 
+    def keeping(self, steps: bool = False, adults: bool = False) -> Self:
+        """The job with this much kept of each trial's path."""
+        designs = (replace(c.design, keep_steps=steps, keep_adults=adults) for c in self.cases)
+        each = zip(self.cases, designs, strict=True)
+        return replace(self, cases=tuple(replace(case, design=design) for case, design in each))
+
 
 def shared_stocks(models: list[OperatingModel]) -> tuple[StockName, ...]:
     """The stocks that every model has: those that an average can be given for."""

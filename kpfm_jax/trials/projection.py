@@ -36,6 +36,7 @@ class Design:
     recovery_years: int = 20
     regions: tuple[tuple[float, ...], ...] = ()  # [region, ssmu]; ask for measures by giving some
     keep_steps: bool = False
+    keep_adults: bool = False  # costs so little that the risks can share its compilation
     for_gradient: bool = False
 
     @property
@@ -72,6 +73,7 @@ class Outcome(NamedTuple):
     caught_t: Float[Array, "*part trial"]
     measures: Measures | None = None
     paths: Paths | None = None
+    adults: Float[Array, "year stock trial"] | None = None  # after each year's first step
 
 
 class _Carried(NamedTuple):
@@ -123,7 +125,7 @@ def project_block(
     feeding = start.truth.feeding
     overlap = jnp.nan if feeding is None else overlap_index(feeding, 1 / len(design.season_order))
 
-    def one_year(carried: _Carried, given: tuple[PyTree, ...]) -> tuple[_Carried, Paths | None]:
+    def one_year(carried: _Carried, given: tuple[PyTree, ...]) -> tuple[_Carried, PyTree]:
         (state, truth, decision, totals), (year, timing, outside) = carried, given
         fishing = year < design.fishing_years
         planned = fishery.yearly_catch(
@@ -149,8 +151,10 @@ def project_block(
                 lambda: review(state, truth, year + 1, added_up(this.caught_t), decision),
                 lambda: decision,
             )
-        kept = Paths(this.krill, steps.predators, this.allocated_t, this.caught_t)
-        return _Carried(state, truth, decision, totals), kept if design.keep_steps else None
+        paths = Paths(this.krill, steps.predators, this.allocated_t, this.caught_t)
+        adults = each[0].predators.astype(jnp.float32)
+        kept = paths if design.keep_steps else None, adults if design.keep_adults else None
+        return _Carried(state, truth, decision, totals), kept
 
     timing = start.catch_timing[np.arange(design.steps) % len(start.catch_timing)]
     timing = timing_over(timing, plan.timing)
@@ -163,7 +167,7 @@ def project_block(
     )
     # Under a gradient, recomputing each year costs less than storing all that it worked out.
     body = jax.checkpoint(one_year, prevent_cse=False) if design.for_gradient else one_year
-    carried, kept = jax.lax.scan(body, carried, (jnp.arange(design.years), *by_year))
+    carried, (paths, yearly) = jax.lax.scan(body, carried, (jnp.arange(design.years), *by_year))
 
     totals, measures = carried.totals, carried.totals.measures
     if measures is not None:
@@ -175,7 +179,8 @@ def project_block(
         allocated_t=totals.allocated_t.sum(axis=0),
         caught_t=totals.caught_t.sum(axis=0),
         measures=measures,
-        paths=jax.tree.map(lambda x: x.reshape(design.steps, *x.shape[2:]), kept),
+        paths=jax.tree.map(lambda x: x.reshape(design.steps, *x.shape[2:]), paths),
+        adults=yearly,
     )
 
 

@@ -36,7 +36,7 @@ def risks_by_draw(
     (projected,), (case,) = np.nonzero(weights.any(axis=0)), job.cases
     job = replace(job, cases=(replace(case, plans=tuple(case.plans[i] for i in projected)),))
     if len(projected) * len(draws) * len(trials) > MANY_PROJECTIONS:
-        job = replace(job, devices=replace(job.devices, precision="float32"))
+        job = replace(job, devices=replace(job.devices, precision="float32")).keeping()
     tasks = [
         (draws[first:][:DRAWS_A_CHUNK], trials, weights[:, projected])
         for first in draws[::DRAWS_A_CHUNK]

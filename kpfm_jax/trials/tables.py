@@ -12,6 +12,7 @@ from kpfm_jax.trials.measures import measure_columns, regions_of
 from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, median_and_error
 
 INTERVAL = (0.05, 0.95)
+QUANTILES = {"low": INTERVAL[0], "median": 0.5, "high": INTERVAL[1]}
 
 
 def cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:

@@ -132,8 +132,7 @@ class Appraiser:
             with_cells(job, self.scenarios, [GridCell(p, self.level(x)) for p, x in wanted]),
             chance=job.chance._replace(switch=0.0),
         )
-        cases = [replace(c, design=replace(c.design, keep_steps=True)) for c in job.cases]
-        job, draws = replace(job, cases=tuple(cases)), range(min(self.models[0].size, 128))
+        job, draws = job.keeping(steps=True), range(min(self.models[0].size, 128))
         (found,) = run_chunks(_allocated, job, [draws], self.engine, "Shares")
         by_step = _rescaled(_rescaled(found["allocated"]).sum(axis=0))
         return by_step[:, np.argsort(self.models[0].layout.season_order)]

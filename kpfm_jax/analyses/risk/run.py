@@ -86,6 +86,7 @@ def assess_risk(
     measures = managed if settings.measures is None else settings.measures
     members = max(settings.trials, settings.spread_draws)
     job = make_job(models, cells, settings, seed, members, measures)
+    job = job.keeping(adults=settings.futures)
     engine = engine_for(job, settings, checkpoints)
 
     sums = run_grid(job, range(settings.trials), settings, engine, "Projecting")

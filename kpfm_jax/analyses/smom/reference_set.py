@@ -142,7 +142,7 @@ def job_for(model: Smom, years: int, deterministic: bool, seed: int, members: in
         fishing_years=years, recovery_years=0, deterministic=deterministic
     )
     job = make_job([model], [GridCell(NO_FISHING, Level(0))], settings, seed, members)
-    return job.with_each_case(design=replace(job.cases[0].design, keep_steps=True))
+    return job.keeping(steps=True)
 
 
 def runs_of(job: Job, model: Smom, task: Task) -> Runs:

@@ -1,7 +1,7 @@
 """Step-by-step runs: the history, and the projection that follows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -200,7 +200,7 @@ def project(
 
     cell = GridCell(run.option or NO_FISHING, run.level)
     job = make_job([one], [cell], settings, seed, trials)
-    job = job.with_each_case(design=replace(job.cases[0].design, keep_steps=True))
+    job = job.keeping(steps=True)
     per_trial = job.cases[0].design.steps * len(one.layout.stocks)
     if trials * per_trial > MAX_TRAJECTORY_VALUES:
         raise InputError(

@@ -119,7 +119,6 @@ def run(
         today = {
             name: x for name, x in risks.items() if name not in ("scales", "growth", "baseline")
         }
-        today["futures"] = stated.settings("risk").get("futures", True)
         if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)

@@ -1,5 +1,7 @@
 """Load, check, save and convert scenarios, wherever they come from."""
 
+import copy
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -155,6 +157,10 @@ def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | 
 
             return average_of(load_scenario(data_folder() / "scenarios" / "ml"))
         places["", ()] = str(path)
+        if path.parent == data_folder() / "scenarios" and path.name in BUNDLED:
+            scenario, found_at = copy.deepcopy(_bundled(path))
+            places.update(found_at)
+            return scenario
         if not path.is_dir():
             return read_foosa(path, path.stem, findings, places)
         if not on_disk(path / SETTINGS_FILE).exists():
@@ -167,6 +173,15 @@ def _read(source: str | Path, findings: Findings, places: Places) -> Scenario | 
         return read_folder(path, name, findings, places)
     except OSError as error:
         raise InputError(f"{source} cannot be read: {error.strerror}.") from None
+
+
+@functools.cache
+def _bundled(folder: Path) -> tuple[Scenario | None, Places]:
+    """One of our own scenarios, which an assessment asks for many times, and is read once."""
+    findings, places = Findings(), Places()
+    scenario = read_folder(folder, folder.name, findings, places)
+    findings.raise_first(folder)
+    return scenario, places
 
 
 def _locate(source: str | Path) -> Path | None:

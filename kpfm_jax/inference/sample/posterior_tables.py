@@ -12,8 +12,7 @@ from kpfm_jax.inference.optimise.fit_tables import observation_table, stock_year
 from kpfm_jax.inference.problem import Problem
 from kpfm_jax.inference.sample.predictive import Implied
 from kpfm_jax.models.unknowns import Unknown
-
-QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
+from kpfm_jax.trials.tables import QUANTILES
 
 
 def quantiles(draws: Array, prefix: str = "") -> dict[str, np.ndarray]:
