@@ -90,7 +90,9 @@ def _loops_are_whole() -> bool:
     if jax.__version_info__ >= (0, 12):
         return True
     own = os.environ.get("XLA_FLAGS", "")
-    flags = own if "xla_backend_extra_options" in own else f"{own} {_LOOP_FLAG}".strip()
+    # XLA reads only one list of extra options, so ours joins any that the user has.
+    extra = "--xla_backend_extra_options="
+    flags = own.replace(extra, f"{_LOOP_FLAG},") if extra in own else f"{own} {_LOOP_FLAG}".strip()
     with environment_variable("XLA_FLAGS", flags):
         in_force = b"small_while_loop" in get_compile_options(1, 1).SerializeAsString()
     if not in_force:

@@ -200,3 +200,15 @@ assert "XLA_FLAGS" not in os.environ
     early, late = (subprocess.check_output(command, env=plain).split() for command in commands)
     assert min(int(early[0]), int(late[0])) >= 2  # forwards and backwards
     assert float(late[1]) == pytest.approx(float(early[1]), rel=1e-12)
+
+
+@pytest.mark.skipif(jax.__version_info__ >= (0, 12), reason="later versions need no flag")
+def test_the_loop_flag_joins_a_user_s_own_extra_options():
+    code = """
+from jax.extend.backend import get_compile_options
+from kpfm_jax.core.runtime import _loops_are_whole
+assert _loops_are_whole()
+assert b"xla_cpu_disable_slp_vectorizer" in get_compile_options(1, 1).SerializeAsString()
+"""
+    own = {"XLA_FLAGS": "--xla_backend_extra_options=xla_cpu_disable_slp_vectorizer=true"}
+    subprocess.run([sys.executable, "-c", code], env=os.environ | own, check=True)

@@ -204,3 +204,11 @@ def test_density_points_are_quantiles(text, expected):
 def test_other_distributions_are_refused(text):
     with pytest.raises(InputError):
         density_points(text, 10)
+
+
+def test_changing_a_bundled_scenario_leaves_the_next_one_as_it_was():
+    first = load_scenario("ml")
+    before = first.parameters.rpeak.copy()
+    first.parameters.rpeak[:] = 0
+    assert before.any()
+    assert (load_scenario("ml").parameters.rpeak == before).all()

@@ -91,6 +91,13 @@ def test_nuts_draws_have_the_exact_mean_and_covariance(drawn):
     np.testing.assert_allclose(np.cov(white.T), np.eye(2), atol=4 * (2 / 800) ** 0.5)
 
 
+def test_a_draw_s_lp_is_the_density_at_its_coordinates(drawn):
+    logs = drawn[1]["coordinates"]
+    misfit = ((logs @ DESIGN.T - OBSERVED) ** 2).sum(axis=-1) / 0.08**2
+    but_for_a_constant = drawn[1]["lp"] + (misfit + (logs**2).sum(axis=-1)) / 2
+    assert np.ptp(but_for_a_constant) < 1e-9
+
+
 def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
     toy = Toy(np.array([[0.05, 0.0], [-0.97, 1.0], [-1.0, 1.0]]), np.array([0.4, 0.0, 0.0]))
     grid = np.stack(np.meshgrid(*[np.linspace(-4, 4, 801)] * 2), axis=-1)
