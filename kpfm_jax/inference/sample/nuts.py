@@ -50,13 +50,16 @@ def run_chain(job: ChainJob, task: tuple[int, int, int, int]) -> Arrays:
             break
     state = _begin(job, jax.random.fold_in(jax.random.key(seed), chain), place, warmup)
     kept = []
+    # Nothing here waits for a result, so the next call is ready as soon as this one ends.
     for turn in range(warmup + draws):
         state, record = _transition(job, _after_jumps(job, state, generator), warmup)
-        if turn >= warmup:
-            coordinates, log_jacobian, _ = _mapped(job.transport, state.z, start)
-            record = jax.device_get(record | {"coordinates": coordinates})
-            kept.append(record | {"lp": record["lp"] - np.asarray(log_jacobian)})
-    return {name: np.array([record[name] for record in kept]) for name in kept[0]}
+        kept += [(state.z, record)] * (turn >= warmup)
+    rows = []
+    for normal, record in kept:
+        coordinates, log_jacobian, _ = map(np.asarray, _mapped(job.transport, normal, start))
+        row = {name: np.array(value) for name, value in record.items()}
+        rows.append(row | {"coordinates": coordinates, "lp": row["lp"] - log_jacobian})
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def compilations(job: ChainJob, warmup: int) -> list[Callable[[], object]]:
@@ -76,14 +79,23 @@ def _mapped(transport: Transport, normal: Array, slope: Array) -> tuple[Array, A
     return coordinates, log_jacobian, pull_back((slope, -1.0))[0]
 
 
-def _at(job: ChainJob, normal: np.ndarray) -> ParamInfo:
+def _at(job: ChainJob, normal: Array) -> ParamInfo:
     """Given the potential and its gradient, NumPyro need not compile the model a second time."""
     coordinates, log_jacobian, _ = _mapped(job.transport, normal, normal)
     value, slope = energy_and_gradient(coordinates, job.core, job.assumptions)
-    gradient = np.asarray(_mapped(job.transport, normal, slope)[2])
-    potential = np.asarray(value) - np.asarray(log_jacobian)
-    is_finite = np.isfinite(potential) and np.isfinite(gradient).all()
-    return ParamInfo(normal, np.where(is_finite, potential, np.inf), gradient)
+    return _place(normal, value, log_jacobian, _mapped(job.transport, normal, slope)[2])
+
+
+@jit_seldom
+def _place(normal: Array, value: Array, log_jacobian: Array, gradient: Array) -> ParamInfo:
+    is_finite = jnp.isfinite(value - log_jacobian) & jnp.isfinite(gradient).all()
+    return ParamInfo(normal, jnp.where(is_finite, value - log_jacobian, jnp.inf), gradient)
+
+
+@jit_seldom
+def _landed(before: ParamInfo, after: ParamInfo, accepted: Array) -> ParamInfo:
+    has_jumped = accepted.any() & jnp.isfinite(after.potential_energy)
+    return jax.tree.map(partial(jnp.where, has_jumped), after, before)
 
 
 def _after_jumps(job: ChainJob, state: HMCState, generator: np.random.Generator) -> HMCState:
@@ -91,10 +103,9 @@ def _after_jumps(job: ChainJob, state: HMCState, generator: np.random.Generator)
     if not (count := len(job.transport.surveyed)):
         return state
     luck = generator.standard_normal(count), generator.exponential(size=count)
-    normal, accepted = map(np.asarray, _jumps(job, state.z, state.potential_energy, *luck))
-    if accepted.any() and np.isfinite((place := _at(job, normal)).potential_energy):
-        return state._replace(**place._asdict())
-    return state
+    normal, accepted = _jumps(job, state.z, state.potential_energy, *luck)
+    before = ParamInfo(state.z, state.potential_energy, state.z_grad)
+    return state._replace(**_landed(before, _at(job, normal), accepted)._asdict())
 
 
 @jit_gradient
