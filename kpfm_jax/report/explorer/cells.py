@@ -85,7 +85,9 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
     if tonnage is not None and "outside_t" in tonnage:
         outside_t = tonnage.groupby("option")["outside_t"].max().fillna(0).to_dict()
     cells = []
-    for (option, *amounts), own in rows.groupby(CELL, dropna=False, sort=False).indices.items():
+    # Versions of pandas list the groups in different orders, so go by their first rows.
+    groups = rows.groupby(CELL, dropna=False, sort=False).indices
+    for (option, *amounts), own in sorted(groups.items(), key=lambda group: group[1][0]):
         if (level := level_of(*amounts)) not in kept:
             continue
         risks = {}
