@@ -56,7 +56,8 @@ SEALS = Source(
     "8479155b42c177481bacdedfa334a1124bf0449d",
     "data/ssafs-pup-counts-full.csv",
     "fb121eda95a005fcd2d5898983fbe33f56023124726085b78c695a28d2319c90",
-    "US Antarctic Marine Living Resources Program, South Shetland fur seal pup census",
+    "US Antarctic Marine Living Resources Program, South Shetland fur seal pup census, "
+    "doi 10.15468/kngcq4",
     "CC0",
 )
 KRILL = Source(

@@ -34,6 +34,8 @@ KRILL_SERIES = {
     ("GBR", "WCB"): ("Western Core Box", "14"),
     ("NOR", "SOI"): ("South Orkneys", "10 11 12"),
 }
+# The table gives most early surveys twice: by Greene's model of target strength, and by today's.
+OLDER_MODEL = "worked out with Greene's older model of target strength"
 COUNT_COLUMNS = ["series", "group", "species", "area", "year", "value", "cv"]
 
 
@@ -121,10 +123,14 @@ def krill_surveys(content: bytes, tally: Tally) -> pd.DataFrame:
         year=given["Year (yyyy)"].astype(int),
         value=pd.to_numeric(given["Density estimate (g m-2)"], errors="coerce").round(2),
         cv=(pd.to_numeric(given["CV of density estimate (%)"], errors="coerce") / 100).round(3),
+        is_older_model=given["TS model used"].str.contains("Greene", na=False),
+        has_note=given["ASAM_NOTES"].notna(),
     )
     table = tally.keep(KRILL, table, table["series"] != "", "not one of the seven long series")
     table = tally.keep(KRILL, table, _is_summer(table["month"]), "surveyed in April to September")
     table = tally.keep(KRILL, table, table["value"].notna(), "no estimate")
+    table = tally.keep(KRILL, table, ~table["is_older_model"], OLDER_MODEL)
+    table = tally.keep(KRILL, table, ~table["has_note"], "noted by WG-ASAM as incomplete")
     tally.used(KRILL, table)
     table = table.assign(year=table["year"] + (table["month"] >= FIRST_SUMMER_MONTH))
     columns = [name for name in COUNT_COLUMNS if name != "species"]
