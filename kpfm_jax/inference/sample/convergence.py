@@ -14,12 +14,13 @@ from kpfm_jax.core.runtime import environment_variable
 
 
 class Bars(NamedTuple):
-    """What a sample must reach to pass, and how to make a run longer."""
+    """What a sample must reach to pass, and what to advise if it does not."""
 
     max_r_hat: float = 1.01
     min_ess: float = 400
     max_divergent: float = 0.005
     length_flag: str = "--draws"
+    if_chains_still_disagree: str = "look for separate modes with `kpfm diagnose`"
 
 
 USUAL_BARS = Bars()
@@ -66,7 +67,7 @@ def verdict(
         problems.append(
             f"its chains disagree (R-hat {r_hat.max():.3f} for {summary['name'][r_hat.idxmax()]}, "
             f"above {bars.max_r_hat}). Try more {bars.length_flag} and --warmup; if that does not "
-            "help, look for separate modes with `kpfm diagnose`."
+            f"help, {bars.if_chains_still_disagree}."
         )
     if ess.min() < bars.min_ess:
         problems.append(
