@@ -1,7 +1,7 @@
 """The driver: runs blocks of trials of any model and plan, for a reducer to judge."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -59,7 +59,7 @@ class Runner:
         Any `members` each run every trial, and follow one another on the last axis.
         """
 
-        def of_block(places: np.ndarray) -> list[Reduced]:
+        def of_block(places: np.ndarray) -> Iterator[Reduced]:
             if members is None:
                 block = self.block(places)
             else:
@@ -67,7 +67,8 @@ class Runner:
                 numbers = np.array(trials, places.dtype)[trial]
                 block = self.block(numbers, members.start + members.step * member)
             unfished = self.without_fishing(block)
-            return [reducer(self.project(block, x), unfished[x.partition]) for x in self.plans]
+            for plan in self.plans:
+                yield reducer(self.project(block, plan), unfished[plan.partition])
 
         places = trials if members is None else range(len(members) * len(trials))
         return self._gathered(of_block, places)
@@ -75,9 +76,10 @@ class Runner:
     def paths(self, trials: range) -> Paths:
         """Every step [cell, step, ..., trial], if the design keeps them."""
 
-        def of_block(numbers: np.ndarray) -> list[Paths | None]:
+        def of_block(numbers: np.ndarray) -> Iterator[Paths | None]:
             block = self.block(numbers)
-            return [self.project(block, plan).paths for plan in self.plans]
+            for plan in self.plans:
+                yield self.project(block, plan).paths
 
         return self._gathered(of_block, trials)
 
@@ -122,8 +124,15 @@ class Runner:
             block = self._begun(block.draws, block.starts, None)
         return {idle.partition: self.project(block, idle) for idle in self.unfished}
 
-    def _gathered(self, of_block: Callable[[np.ndarray], list[PyTree]], trials: range) -> PyTree:
-        blocks = [of_block(numbers) for numbers in self.devices.blocks(trials)]
+    def _gathered(
+        self, of_block: Callable[[np.ndarray], Iterator[PyTree]], trials: range
+    ) -> PyTree:
+        """What `of_block` gives for each cell, over all the blocks, as [cell, ..., trial]."""
+        blocks = []
+        for place, numbers in enumerate(self.devices.blocks(trials)):
+            wanted = len(trials) - place * len(numbers)
+            # Each cell is cut before the next is run, so only one is ever held with its padding.
+            blocks.append([self.devices.without_padding(one, wanted) for one in of_block(numbers)])
         # Results are fetched only once all are asked for, so the device never waits for Python.
         cells = jax.tree.map(lambda *each: np.concatenate(each, -1)[..., : len(trials)], *blocks)
         return jax.tree.map(lambda *each: np.stack(each), *cells)

@@ -23,7 +23,7 @@ ALWAYS_RUN = (TRIGGER_SCALE, 1.0)  # the scales that the paper quotes
 FEW_SCALES = 8  # of a plan, which are all run
 # Two projected scales have none interpolated between them unless they are this close.
 CLOSE_RATIO, CLOSE_GAP = 1.7, 0.06
-DRAWS_A_CHUNK = 4
+FEWEST_DRAWS_A_CHUNK = 4  # there are more if it takes more to fill a block
 # Past this many projections, float32 repays its compilation. It barely moves a risk.
 MANY_PROJECTIONS = 100_000
 
@@ -37,9 +37,10 @@ def risks_by_draw(
     job = replace(job, cases=(replace(case, plans=tuple(case.plans[i] for i in projected)),))
     if len(projected) * len(draws) * len(trials) > MANY_PROJECTIONS:
         job = replace(job, devices=replace(job.devices, precision="float32")).keeping()
+    size = max(FEWEST_DRAWS_A_CHUNK, job.devices.expected_block(engine.scheduler) // len(trials))
     tasks = [
-        (draws[first:][:DRAWS_A_CHUNK], trials, weights[:, projected])
-        for first in draws[::DRAWS_A_CHUNK]
+        (draws[first : first + size], trials, weights[:, projected])
+        for first in range(0, len(draws), size)
     ]
     chunks = run_chunks(run_members, job, tasks, engine, "Risk under each draw")
     return np.concatenate([chunk["risks"] for chunk in chunks])

@@ -19,6 +19,7 @@ Tree = TypeVar("Tree")
 # On a CPU, a block's arrays should stay in the cache. A GPU wants as many trials as it has threads.
 # Twice as many in float32 gain nothing, and make `present` three times slower.
 TRIALS_PER_DEVICE = {"cpu": 128, "gpu": 8192}
+PADDING_WORTH_CUTTING = 256  # trials
 
 # XLA otherwise leaves half of each AVX-512 register empty.
 CPU_OPTIONS = OLDER_EMITTERS | NO_MATRIX_LIBRARY | {"xla_cpu_prefer_vector_width": 512}
@@ -49,6 +50,12 @@ class Devices:
         """How many trials run at once."""
         return TRIALS_PER_DEVICE[self.platform] * len(devices_of(self.kind))
 
+    def expected_block(self, scheduler: str | None) -> int:
+        """The block to size chunks by. A cluster's devices cannot be seen, so `kind` decides."""
+        if scheduler is None:
+            return self.block
+        return TRIALS_PER_DEVICE["gpu" if self.kind == "gpu" else "cpu"]
+
     @property
     def threads(self) -> int | None:
         """Threads that feed the devices. One CPU device runs a block from each core at once."""
@@ -59,6 +66,15 @@ class Devices:
         count = -(-len(trials) // self.block) * self.block
         numbers = trials.start + trials.step * np.arange(count)
         return numbers.astype(np.uint32).reshape(-1, self.block)
+
+    def without_padding(self, tree: Tree, trials: int) -> Tree:
+        """A block's results, cut on the devices to their first `trials` if that frees much memory.
+
+        Each length of cut is compiled, which the few spare trials of a CPU's block would not repay.
+        """
+        if self.block - trials < PADDING_WORTH_CUTTING:
+            return tree
+        return jax.tree.map(lambda values: values[..., :trials], tree)
 
     def _mesh(self) -> Mesh:
         return Mesh(np.array(devices_of(self.kind)), ("trials",))

@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -10,14 +11,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from core.engine.grid import assert_as_expected, assess, start_python
+from management.runs import LENGTH, two_draws
 
 from kpfm_jax.analyses.operating_models import models_to_project
 from kpfm_jax.analyses.risk.run import assess_risk, grid_cells
 from kpfm_jax.analyses.risk.settings import RiskSettings
+from kpfm_jax.core.engine.devices import TRIALS_PER_DEVICE, Devices
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.files.scenarios.sources import load_scenario
 from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.trials import spread
+from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.metrics import bad_events
 from kpfm_jax.trials.projection import project_block
@@ -103,6 +108,35 @@ def test_a_missing_gpu_is_a_plain_mistake():
         pytest.skip("this machine has a GPU")
     with pytest.raises(InputError, match="no GPU"):
         assess(device="gpu")
+
+
+def test_a_block_as_large_as_a_gpus_is_not_held_with_its_padding(monkeypatch):
+    monkeypatch.setitem(TRIALS_PER_DEVICE, "cpu", TRIALS_PER_DEVICE["gpu"])
+    padded = []
+
+    def of_block(numbers):
+        for cell in range(6):
+            padded.append(sum(one.shape == (7, len(numbers)) for one in jax.live_arrays()))
+            yield jax.device_put(np.tile(numbers + cell, (7, 1)))
+
+    found = Runner._gathered(SimpleNamespace(devices=Devices("cpu")), of_block, range(5, 205))
+    np.testing.assert_array_equal(found[:, 0], np.arange(6)[:, None] + np.arange(5, 205))
+    assert max(padded) <= 1
+
+
+@pytest.mark.slow
+def test_a_larger_block_is_filled_with_draws_and_changes_nothing(monkeypatch):
+    posterior, chunks = two_draws()[0], []
+    settings = {"options": "catch", "tonnes": 2e6, "trials": 100, "futures": True, **LENGTH}
+    usual = assess_risk(posterior=posterior, **settings)
+    run_members = spread.run_members
+    monkeypatch.setitem(TRIALS_PER_DEVICE, "cpu", 512)
+    monkeypatch.setattr(spread, "FEWEST_DRAWS_A_CHUNK", 1)
+    monkeypatch.setattr(spread, "run_members", lambda *a: chunks.append(a) or run_members(*a))
+    large = assess_risk(posterior=posterior, **settings)
+    assert len(chunks) == 1
+    pd.testing.assert_frame_equal(large.risk, usual.risk, rtol=1e-9)
+    pd.testing.assert_frame_equal(large.futures, usual.futures, rtol=1e-6)
 
 
 def lowered_for_cuda(function, *arguments):
