@@ -31,7 +31,7 @@ FOOSA = foosa_rows()
 TABLES = {path.name: split(path.read_text()) for path in sorted(EXAMPLE.glob("*.csv"))}
 COUNTS = split((EXAMPLES / "nine_units_counts.csv").read_text())[1:40]
 NUMBER = re.compile(r"-?[\d.]+(e[+-]?\d+)?")
-NOT_NUMBERS = st.sampled_from(["1O", "0.5x", "ca. 3", "1..2", "#REF!", "5%", "1 2", "1-2", "0x1F"])
+NOT_NUMBERS = st.sampled_from(["1O", "0.5x", "ca. 3", "1..2", "#REF!", "5%%", "1 2", "1-2", "0x1F"])
 
 
 class Habits(NamedTuple):

@@ -197,3 +197,20 @@ def test_reading_needs_no_jax():
     )
     script = f"import sys, {modules}; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_percentage_in_text_is_its_share(tmp_path):
+    assert values(write(tmp_path / "a.csv", "year,value\n1,30%\n2,0.7 %\n")) == [0.3, 0.007]
+    assert values(write(tmp_path / "a.csv", "year;value\n1;12,5\xa0%\n2;1,250%\n")) == [
+        0.125,
+        0.0125,
+    ]
+    with pytest.raises(InputError, match=r"ambiguous.*write 1,2500% if"):
+        values(write(tmp_path / "a.csv", "year;value\n1;1,250%\n"))
+    with pytest.raises(InputError, match="must be a whole number"):
+        Cell("200%").whole(1, 5)
+
+
+def test_a_database_null_is_a_blank(tmp_path):
+    (row,) = read_table(write(tmp_path / "a.csv", "year,cv\n1990,NULL\n"), ["year", "cv"])
+    assert row["cv"].blank

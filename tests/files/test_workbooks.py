@@ -69,3 +69,24 @@ def test_other_sheets_are_named(tmp_path):
     assert (
         "only the sheet 'Sheet1' is used, whose header fits best; not '2020'" in told(read, path)[1]
     )
+
+
+@pytest.mark.parametrize(
+    ("held", "number_format", "meant", "is_percentage"),
+    [
+        (0.3, "0%", 0.3, True),
+        (0.007, "0.00%;[Red]-0.00%", 0.007, True),
+        (0.123456789, "0%", 0.123456789, True),
+        (1, "0 %", 1, True),
+        (30, '0"%"', 0.3, True),
+        (30, r"0.0\%", 0.3, True),
+        (30, "0_%", 30, False),
+        (30, '0" t (95% sure)"', 30, False),
+    ],
+)
+def test_a_percentage_is_read_as_it_is_shown(tmp_path, held, number_format, meant, is_percentage):
+    def fill(book, sheet):
+        sheet.write_number("B2", held, book.add_format({"num_format": number_format}))
+
+    first, *_ = read_table(workbook(tmp_path / "a.xlsx", fill), ["kind", "tonnes"])
+    assert (first["tonnes"].number(), first["tonnes"].is_percentage) == (meant, is_percentage)

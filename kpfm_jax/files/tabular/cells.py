@@ -14,10 +14,17 @@ from kpfm_jax.core.arrays import ANY, Range
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.limits import MAX_CALENDAR_YEAR
 from kpfm_jax.core.safe_files import unguard_text
-from kpfm_jax.files.tabular.numerals import FULL_WIDTH, Exact, Notation, readings, shortest
+from kpfm_jax.files.tabular.numerals import (
+    FULL_WIDTH,
+    Exact,
+    Notation,
+    is_percentage,
+    readings,
+    shortest,
+)
 
 _DECIMAL_POINTS = Notation()
-_BLANKS = frozenset({"", "na", "n/a", "nan", "<na>"})
+_BLANKS = frozenset({"", "na", "n/a", "nan", "<na>", "nat", "null"})
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso"), False),
@@ -75,7 +82,7 @@ class Cell:
 
     @property
     def blank(self) -> bool:
-        """Whether it is empty or NA."""
+        """Whether it is empty, NA or NULL."""
         return not self.fault and self.raw.casefold() in _BLANKS
 
     def error(self, problem: object) -> InputError:
@@ -97,8 +104,13 @@ class Cell:
         """Its text, which must not be blank."""
         return tidy(unguard_text(self._content("a value")))
 
+    @property
+    def is_percentage(self) -> bool:
+        """Whether it is shown with a per cent sign, by a workbook's format or as text."""
+        return is_percentage(self.raw)
+
     def number(self, allowed: Range = ANY) -> float:
-        """Its number, which must be in the range `allowed`."""
+        """Its number, which must be in the range `allowed`. That of 30% is 0.3."""
         content = self._content("a number")
         try:
             value = self.notation.number(content)
@@ -111,7 +123,7 @@ class Cell:
     def whole(self, low: int, high: int) -> int:
         """Its whole number, from `low` to `high`."""
         value = self.number() + self.offset
-        if not (value.is_integer() and low <= value <= high):
+        if self.is_percentage or not (value.is_integer() and low <= value <= high):
             given = f"{self.raw} with an offset of {self.offset}" if self.offset else self.raw
             raise self.error(f"{given} must be a whole number from {low} to {high}.")
         return int(value)

@@ -1,9 +1,10 @@
-"""Numbers as spreadsheets write them, with either decimal mark."""
+"""Numbers as spreadsheets write them, with either decimal mark, or as percentages."""
 
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 from kpfm_jax.core.errors import InputError
 
@@ -28,15 +29,30 @@ class Exact(str):
 
 
 def readings(text: str) -> dict[str, float]:
-    """What `text` means under each decimal mark that it could have been written with."""
-    if isinstance(text, Exact):
+    """What `text` means under each decimal mark that it could have been written with.
+
+    A percentage means its share: 30% is 0.3.
+    """
+    if isinstance(text, Exact) and not is_percentage(text):
         return dict.fromkeys(_FORMS, float(text))
-    text = text.translate(_LOOK_ALIKES)
-    return {
-        mark: float(re.sub(f"[{_OTHER_MARK[mark]} '’]", "", text).replace(mark, "."))
-        for mark, form in _FORMS.items()
-        if form.fullmatch(text)
-    }
+    digits = text.translate(_LOOK_ALIKES).removesuffix("%").rstrip()
+    if isinstance(text, Exact):
+        plain = dict.fromkeys(_FORMS, digits)
+    else:
+        plain = {
+            mark: re.sub(f"[{_OTHER_MARK[mark]} '’]", "", digits).replace(mark, ".")
+            for mark, form in _FORMS.items()
+            if form.fullmatch(digits)
+        }
+    if is_percentage(text):
+        # In decimal arithmetic, so that 0.7% is the very same number as 0.007.
+        return {mark: float(Decimal(number) / 100) for mark, number in plain.items()}
+    return {mark: float(number) for mark, number in plain.items()}
+
+
+def is_percentage(text: str) -> bool:
+    """Whether `text` ends in a per cent sign."""
+    return text.endswith(("%", "％"))
 
 
 @dataclass(frozen=True)
@@ -64,8 +80,9 @@ class Notation:
         """The finite number that `text` stands for."""
         meanings = readings(text)
         if not meanings:
-            hint = "a share as 0.05, not 5%" if "%" in text else "digits only, such as 12.5 or 4e11"
-            raise InputError(f"{text[:60]!r} is not a number. Write {hint}.")
+            raise InputError(
+                f"{text[:60]!r} is not a number. Write digits only, such as 12.5 or 4e11."
+            )
         if not all(map(math.isfinite, meanings.values())):
             raise InputError(f"{text[:60]!r} is not a finite number. Correct it.")
         if len(set(meanings.values())) == 1:
@@ -76,9 +93,10 @@ class Notation:
         if written in self.thousands_marks and written not in self.decimal_marks:
             return meanings[_OTHER_MARK[written]]
         small, large = sorted(meanings.values())
+        as_decimal = re.sub(r"(?<=\d)(?=\D*$)", "0", text)
         raise InputError(
             f"{text!r} is ambiguous: it could be {small:g} or {large:g}. Save the file without "
-            f"thousands separators, or write {text}0 if it is a decimal."
+            f"thousands separators, or write {as_decimal} if it is a decimal."
         )
 
 

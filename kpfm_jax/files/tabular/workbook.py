@@ -3,10 +3,12 @@
 import datetime
 import io
 import posixpath
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from decimal import Decimal
 from itertools import product
 from typing import IO, Any, Literal, NamedTuple
 from xml.etree import ElementTree
@@ -14,8 +16,11 @@ from xml.etree import ElementTree
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from kpfm_jax.files.tabular.cells import Unreadable, as_text
+from kpfm_jax.files.tabular.numerals import Exact
 
 _EXCEL_ROWS = 2**20
+# In a number format: quoted or escaped text, padding, and a colour or locale in brackets.
+_FORMAT_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _NO_RESULT = Unreadable(
     "this formula has no saved result. Open the workbook in Excel and save it, or type the value."
 )
@@ -69,7 +74,7 @@ def _visible_values(book: Any, name: str) -> dict[str, list[list[str]]]:
             continue
         sheet.reset_dimensions()  # The size that a sheet declares can be wrong either way.
         rows = sheets[sheet.title] = []
-        for row in sheet.iter_rows(values_only=True):
+        for row in sheet.iter_rows():
             cells += max(len(row), 1)
             if cells > MAX_CELLS or len(rows) > _EXCEL_ROWS:
                 raise _too_large(name, f"{MAX_CELLS:,} cells")
@@ -77,12 +82,25 @@ def _visible_values(book: Any, name: str) -> dict[str, list[list[str]]]:
     return sheets
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
+    if type(value) in (int, float) and "%" in cell.number_format:
+        return _percentage(value, cell.number_format)
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return Unreadable(
             f"Excel holds this cell as a date or time ({str(value)[:10]}). "
             "Format the column as General or Text, and type the value again."
         )
+    return as_text(value)
+
+
+def _percentage(value: float, number_format: str) -> str:
+    """A number as its format shows it, with all its digits: 0.3 under 0% is 30%."""
+    of_positives = number_format.split(";")[0]
+    if "%" in _FORMAT_LITERALS.sub("", of_positives):
+        return Exact(f"{(Decimal(repr(value)) * 100).normalize():f}%")
+    if re.search(r'\\%|" ?%"', of_positives):  # A sign that is mere text does not multiply by 100.
+        return Exact(f"{value}%")
     return as_text(value)
 
 
