@@ -6,9 +6,10 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares, latest_catch_t
 from kpfm_jax.files.units import SUBAREA, in_subarea
+from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.management.overlap import past_catch
 from kpfm_jax.management.regions import ssmus_in
-from kpfm_jax.management.settings import PlanSettings, Region
+from kpfm_jax.management.settings import TRIGGER_TONNES, PlanSettings, Region
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -26,7 +27,7 @@ def covered_by(plan: PlanSettings, layout: Layout) -> np.ndarray:
 def catch_outside_t(plan: PlanSettings, model: OperatingModel) -> np.ndarray:
     """Tonnes a year [step, ssmu] where the limit does not apply. They are the same at any limit."""
     layout, is_outside = model.layout, ~covered_by(plan, model.layout)
-    where = f"Subarea {listed(plan.within or [SUBAREA])}"
+    where = _covered_in_words(plan)
     if plan.outside_t == 0 or (plan.outside_t is None and not is_outside.any()):
         return np.zeros((len(layout.seasons), layout.n_ssmus))
     is_known = has_recent_shares(layout)
@@ -34,10 +35,6 @@ def catch_outside_t(plan: PlanSettings, model: OperatingModel) -> np.ndarray:
     if plan.outside_t is None:
         if not is_known:
             raise InputError(f"give `outside_t`: the tonnes a year caught outside {where}.")
-        notify(
-            f"The limit of {plan.name!r} is for {where} alone. Outside it, the fleet takes the "
-            f"recent {pattern.sum():,.0f} t a year as well; a plan's `outside_t` changes that."
-        )
         return pattern
     if not pattern.any():
         raise InputError(
@@ -45,6 +42,31 @@ def catch_outside_t(plan: PlanSettings, model: OperatingModel) -> np.ndarray:
             f"outside {where}. Set it to 0."
         )
     return plan.outside_t * pattern / pattern.sum()
+
+
+def name_whole_catch(plan: PlanSettings, outside_t: float, levels: list[Level]) -> None:
+    """Say that the plan takes more than its limit, unless it states both of the amounts itself."""
+    others_t = [level.tonnes for level in levels if level.tonnes and level != own_level(plan)]
+    is_assumed = plan.outside_t is None
+    if not outside_t or not (is_assumed or others_t):
+        return
+    text = f"The limit of {plan.name!r} is for {_covered_in_words(plan)} alone. Outside it, "
+    if is_assumed:
+        text += f"the fleet takes the recent {outside_t:,.0f} t a year as well; "
+        text += "a plan's `outside_t` changes that."
+    else:
+        text += f"the fleet takes {outside_t:,.0f} t a year as well."
+    if limits_t := others_t or [level.tonnes for level in levels if level.tonnes]:
+        limit_t = min(limits_t, key=lambda tonnes: abs(tonnes - TRIGGER_TONNES))
+        text += f" So at a limit of {limit_t:,.0f} t, it takes up to "
+        text += f"{limit_t + outside_t:,.0f} t in all."
+        if others_t and limit_t > outside_t:
+            text += f" For {limit_t:,.0f} t in all, its limit is {limit_t - outside_t:,.0f} t."
+    notify(text, about=("whole catch", plan.name))
+
+
+def _covered_in_words(plan: PlanSettings) -> str:
+    return f"Subarea {listed(plan.within or [SUBAREA])}"
 
 
 def name_catch_sent_offshore(plan: PlanSettings, weights: np.ndarray, layout: Layout) -> None:

@@ -16,7 +16,12 @@ from kpfm_jax.core.settings import with_keywords
 from kpfm_jax.files.allocations import load_allocation
 from kpfm_jax.files.units import Units
 from kpfm_jax.management import strategies
-from kpfm_jax.management.coverage import catch_outside_t, covered_by, name_catch_sent_offshore
+from kpfm_jax.management.coverage import (
+    catch_outside_t,
+    covered_by,
+    name_catch_sent_offshore,
+    name_whole_catch,
+)
 from kpfm_jax.management.modifiers import Caps, Closures
 from kpfm_jax.management.options import Level, Option, option_at, seasonal_weights, weights_at
 from kpfm_jax.management.overlap import DESIRABILITY, OverlapRule, juveniles_in, past_catch_shares
@@ -98,6 +103,7 @@ def prepare_plan(
         raise InputError(f"Plan {plan.name!r}: {error}") from None
     error_free = (plan.implementation_bias, plan.implementation_cv) == (1, 0)
     implementation = None if error_free else (plan.implementation_bias, plan.implementation_cv)
+    name_whole_catch(plan, outside_t.sum(), levels)
     name_catch_sent_offshore(plan, seasonal if table is None else table, model.layout)
     timing = seasonal / np.where(seasonal.any(axis=0), seasonal.sum(axis=0), 1)
     covered = 1.0 * covers[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.engine.chunks import Arrays
+from kpfm_jax.management.coverage import catch_outside_t
 from kpfm_jax.management.options import Level
 from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, StockName, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
@@ -23,6 +24,23 @@ def cell_labels(name: str, cells: list[GridCell]) -> pd.DataFrame:
     return table.drop(columns=[name for name in Level._fields[1:] if table[name].isna().all()])
 
 
+def with_total_tonnes(
+    table: pd.DataFrame, models: list[OperatingModel], cells: list[GridCell]
+) -> pd.DataFrame:
+    """The table with `total_tonnes`, if a limit in `tonnes` is for some subareas alone.
+
+    That is each row's limit, plus what its plan catches in the other subareas.
+    """
+    plans = {cell.plan.name: cell.plan for cell in cells if cell.level.tonnes is not None}
+    outside_t = {
+        name: round(float(np.mean([catch_outside_t(plan, model).sum() for model in models])))
+        for name, plan in plans.items()
+    }
+    if not any(outside_t.values()):
+        return table
+    return table.assign(total_tonnes=table["tonnes"] + table["option"].map(outside_t))
+
+
 def risk_table(
     models: list[OperatingModel], cells: list[GridCell], sums: Arrays, average: bool
 ) -> pd.DataFrame:
@@ -39,7 +57,7 @@ def risk_table(
         count = len(models)
         counted = (sums["all/events"] / count, sums["all/squares"] / count**2, sums["all/ok"])
         blocks.append(_risks(ALL_SCENARIOS, shared_stocks(models), cells, *counted, uncaught))
-    return pd.concat(blocks, ignore_index=True)
+    return with_total_tonnes(pd.concat(blocks, ignore_index=True), models, cells)
 
 
 def _risks(
@@ -105,7 +123,7 @@ def tonnage_table(
                 **{"outside_t": outside_t} if outside_t.any() else {},
             )
         )
-    return pd.concat(blocks, ignore_index=True)
+    return with_total_tonnes(pd.concat(blocks, ignore_index=True), models, cells)
 
 
 def measure_table(
@@ -125,4 +143,6 @@ def measure_table(
                 case.design.fishing_years,
             )
             blocks.append(labels.iloc[[cell]].merge(regions.assign(**columns), how="cross"))
-    return pd.concat(blocks, ignore_index=True) if blocks else pd.DataFrame()
+    if not blocks:
+        return pd.DataFrame()
+    return with_total_tonnes(pd.concat(blocks, ignore_index=True), models, cells)
