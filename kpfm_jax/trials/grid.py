@@ -12,7 +12,6 @@ from jaxtyping import Bool, Float, Integer
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
-from kpfm_jax.core.engine.devices import TRIALS_PER_DEVICE
 from kpfm_jax.trials.driver import runners_of
 from kpfm_jax.trials.jobs import Job
 from kpfm_jax.trials.metrics import KRILL_FLOOR, bad_events, is_finite, share_uncaught
@@ -67,9 +66,7 @@ def run_grid(
     """Run these trials in chunks, and merge them."""
     size = options.chunk_size
     if size is None:
-        # This machine cannot see a cluster's devices, so it goes by what was asked for.
-        remote = TRIALS_PER_DEVICE["gpu" if job.devices.kind == "gpu" else "cpu"]
-        block = remote if engine.scheduler else job.devices.block
+        block = job.devices.expected_block(engine.scheduler)
         per_trial = sum(len(case.plans) + 1 for case in job.cases)
         size = block * max(1, min(PROJECTIONS_PER_CHUNK // per_trial, len(trials) // 8) // block)
     chunks = [trials[first : first + size] for first in range(0, len(trials), size)]
