@@ -24,6 +24,7 @@ class Kind(StrEnum):
     APPROXIMATE = "approximate"
     UNRELIABLE_SAMPLE = "unreliable-sample"
     FAILED_TRIALS = "failed-trials"
+    CHANGED_RESULTS = "changed-results"  # a stored file is not as the command wrote it
     OTHER = "other"
 
 
@@ -57,11 +58,14 @@ class Ledger:
 
     notices: dict[Hashable, str] = field(default_factory=dict)
     accounts: dict[Hashable, list[Account]] = field(default_factory=dict)
+    last: "Ledger | None" = None  # see `told_last`
 
     def warnings(self) -> list[str]:
         """All that there is to tell so far."""
         unused = [text for each in self.accounts.values() for text in each[0].unused(each)]
         texts = dict.fromkeys([*filter(None, self.notices.values()), *unused])
+        if self.last is not None:
+            texts |= dict.fromkeys(self.last.warnings())
         return [as_notice(text, Kind.INPUT) for text in texts]
 
 
@@ -75,6 +79,18 @@ def new_ledger() -> Iterator[Ledger]:
     token = _ledger.set(ledger)
     try:
         yield ledger
+    finally:
+        _ledger.reset(token)
+
+
+@contextmanager
+def told_last() -> Iterator[None]:
+    """For work on public or bundled data, whose warnings must not bury those of the user's own."""
+    outer = _ledger.get() or Ledger()
+    outer.last = outer.last or Ledger()
+    token = _ledger.set(outer.last)
+    try:
+        yield
     finally:
         _ledger.reset(token)
 
