@@ -14,6 +14,7 @@ from kpfm_jax.analyses.study_account import unused_settings
 from kpfm_jax.cli.flags import changed
 from kpfm_jax.cli.terminal import Interrupted, say
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.folder_lock import locked
 from kpfm_jax.core.progress import show_progress
 from kpfm_jax.files.folder.layout import SETTINGS_FILE
 from kpfm_jax.files.results import saving
@@ -85,11 +86,12 @@ class Call:
         unused = unused_settings(study, record["settings"]) if study else []
         _choose_platform(record["settings"])
         expected = signature.return_annotation.__dataclass_fields__
-        saving.check_free(folder, record, [f"{name}.csv" for name in expected], self.force)
         if "checkpoints" in signature.parameters:
             arguments["checkpoints"] = folder / UNFINISHED
         try:
-            with show_progress():
+            # A second command waits here, and then finds the folder as this one leaves it.
+            with locked(folder), show_progress():
+                saving.check_free(folder, record, [f"{name}.csv" for name in expected], self.force)
                 result = analysis(**arguments)
                 result = replace(result, warnings=[*result.warnings, *unused])
                 _save(result, folder, record, self.force)
@@ -97,10 +99,10 @@ class Call:
                     from kpfm_jax.report.page import write_report
 
                     say(f"Wrote {write_report(folder)}")
+                shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
         except KeyboardInterrupt:
             resumes = " Repeat the command to resume." if (folder / UNFINISHED).exists() else ""
             raise Interrupted(f"Stopped.{resumes}") from None
-        shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
         say(f"Wrote the results to {folder}")
         for warning in result.warnings:
             say(f"Warning: {warning}")

@@ -1,5 +1,6 @@
 """Files that are written whole or not at all, and that a spreadsheet can open safely."""
 
+import errno
 import functools
 import os
 import re
@@ -49,6 +50,15 @@ def check_name(scenario: str) -> None:
     """Refuse, before the work, a scenario whose name could not be that of its results."""
     if problem := unfit_for_a_file_name(scenario):
         raise InputError(f"{problem} Rename the scenario.")
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before the work, a folder that could not be made or written to."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{folder} cannot be a folder: a file is in the way. Choose another.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise PermissionError(errno.EACCES, "the folder is read-only", str(nearest))
 
 
 @contextmanager

@@ -4,13 +4,20 @@ import errno
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.folder_lock import LOCK_FILE, locked
 
 _SET_ASIDE = ".replaced-"
+_BEING_WRITTEN = ".writing-"
+
+
+def holds_files(folder: Path) -> bool:
+    """Whether it holds anything but our lock, and what a kill left of files being written."""
+    return any(not path.name.startswith((LOCK_FILE, _BEING_WRITTEN)) for path in folder.iterdir())
 
 
 def check_not_in_use(folder: Path, names: Iterable[str]) -> None:
@@ -70,15 +77,17 @@ class Staging:
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Staging]:
-    """A place to write files aside, so that a full disk leaves the folder as it was."""
-    is_new = not folder.exists()
-    # Not tempfile's: on Windows, only their owner could read the files that were made in it.
-    path = folder / f".writing-{uuid.uuid4().hex[:8]}"
-    path.mkdir(parents=True)
-    try:
-        yield Staging(folder, path)
-    finally:
-        shutil.rmtree(path, ignore_errors=True)
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was put in it
+    """A place to write files aside, so that a full disk leaves the folder as it was.
+
+    No other command writes to the folder meanwhile.
+    """
+    with locked(folder):
+        for left_by_a_kill in folder.glob(f"{_BEING_WRITTEN}*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+        # Not tempfile's: on Windows, only their owner could read the files that were made in it.
+        path = folder / f"{_BEING_WRITTEN}{uuid.uuid4().hex[:8]}"
+        path.mkdir()
+        try:
+            yield Staging(folder, path)
+        finally:
+            shutil.rmtree(path, ignore_errors=True)

@@ -11,7 +11,8 @@ import xarray as xr
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.notices import Kind, Notice
-from kpfm_jax.core.safe_files import atomic_path, on_disk
+from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.files.netcdf import read_tree, write_tree
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.unknowns import Unknown, by_parameter
 
@@ -20,6 +21,8 @@ FORMAT_VERSION = 2
 WITHOUT_STATES = 1
 SHORT_RUN = "short"
 MAX_DRAWS = 4096  # that a projection takes; further trials use them again
+# What h5py, h5netcdf and xarray raise for a damaged file, and we for one that lacks a part.
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError)
 Model = TypeVar("Model", bound=OperatingModel)
 
 
@@ -62,7 +65,9 @@ class Posterior:
     def warnings(self) -> list[str]:
         """What anyone who uses these draws should be told."""
         kind = Kind.UNRELIABLE_SAMPLE if self.method == "nuts" else Kind.APPROXIMATE
-        return [Notice(text, kind, self.name) for text in json.loads(self.facts["warnings"])]
+        of_sampling = [Notice(text, kind, self.name) for text in json.loads(self.facts["warnings"])]
+        poor_fits = json.loads(self.facts.get("poor_fits", "[]"))
+        return [*of_sampling, *(Notice(text, Kind.POOR_FIT, self.name) for text in poor_fits)]
 
     @property
     def held_in_memory(self) -> str:
@@ -94,9 +99,7 @@ class Posterior:
     @checked
     def save(self, path: Path | str) -> None:
         """Write the netCDF file, whole or not at all."""
-        with atomic_path(Path(path)) as temporary:
-            # HDF5 does not survive a full disk, so the file is put together in memory.
-            temporary.write_bytes(self.data.to_netcdf(engine="h5netcdf"))
+        write_tree(self.data, Path(path))
 
 
 def evenly_ordered(count: int) -> np.ndarray:
@@ -139,26 +142,37 @@ def load_posterior(source: PosteriorSource) -> Posterior:
             raise InputError(f"{name} has format version {version}. Upgrade kpfm-jax to read it.")
         if not (posterior.label and isinstance(posterior.warnings, list)):
             raise ValueError("its facts are incomplete")
-        finite = np.isfinite(posterior.draws()[1]).all()
+        if posterior.has_states and not {"last_state", "summaries"} <= set(posterior.data.children):
+            raise ValueError("it lacks a group")
+        posterior.draws()
+        _check_numbers(posterior, name)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{name} is not a whole posterior file from `kpfm sample`.") from error
-    if not finite:
-        raise InputError(f"{name} holds draws that are not finite numbers.")
+    except MemoryError:
+        raise InputError(f"{name} does not fit in this machine's memory.") from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"{name} is not a whole posterior file from `kpfm sample` or `kpfm update`."
+        ) from error
     return posterior
 
 
 def _read(path: Path) -> Posterior:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. `kpfm sample` writes posterior_NAME.nc.")
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    # Given a name, HDF5 would lock the file, which fails on some network drives.
-    with file, xr.open_datatree(file, engine="h5netcdf") as stored:
-        return Posterior(stored.load())
+    return Posterior(read_tree(path))
+
+
+def _check_numbers(posterior: Posterior, name: str) -> None:
+    """Refuse what is not finite in any group that results rest on: damage often reads as NaN."""
+    for group, variables in posterior.data.children.items():
+        if group in ("posterior", "summaries") or group.startswith("last_state"):
+            for variable, values in variables.data_vars.items():
+                if not np.isfinite(values.to_numpy()).all():
+                    raise InputError(
+                        f"{name} holds draws that are not finite numbers, in {group}/{variable}, "
+                        "so it may be damaged. Copy it again, or repeat the fit."
+                    )
 
 
 def with_posterior(model: Model, posterior: Posterior) -> Model:

@@ -1,7 +1,7 @@
 """The posterior of a state-space fit: its last states in a file, and the model that they give."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.posterior import MAX_DRAWS, Posterior, evenly_ordered, load_posterior, numbered
 from kpfm_jax.files.scenarios.bundled import data_folder
+from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 from kpfm_jax.models.present.chance import ChanceSizes, Sharing
 from kpfm_jax.models.present.last_state import AXES
@@ -74,6 +75,7 @@ def present_model(posterior: Posterior, prior: str = "uniform") -> Present:
         facts = json.loads(posterior.facts["state_space"])
         scenario, *still = scenarios_from_text(posterior.facts["scenarios"])
         group = posterior.data[STATE_GROUPS[prior]]
+        _check_sizes(group.sizes, scenario)
         order = evenly_ordered(group.sizes["chain"] * group.sizes["draw"])
         states = {
             name: np.concatenate(
@@ -97,3 +99,14 @@ def present_model(posterior: Posterior, prior: str = "uniform") -> Present:
             "Use the file as `kpfm update` wrote it."
         ) from error
     return model.with_members(order[:MAX_DRAWS])
+
+
+def _check_sizes(sizes: Mapping[Hashable, int], scenario: Scenario) -> None:
+    expected = {
+        "stock": len(scenario.stocks),
+        "ssmu": scenario.n_ssmus,
+        "area": len(scenario.areas),
+        "season": len(scenario.seasons),
+    }
+    if any(sizes[axis] != size for axis, size in expected.items()):
+        raise ValueError("the last states are not those of this scenario")

@@ -10,7 +10,7 @@ import numpy as np
 from kpfm_jax.core.fingerprint import fingerprint
 from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.core.safe_files import atomic_path
+from kpfm_jax.core.safe_files import atomic_path, check_writable
 
 Arrays = dict[str, np.ndarray]
 Shared = TypeVar("Shared")  # what all tasks need
@@ -42,6 +42,8 @@ def run_chunks(
         whole = fingerprint(work, job)
         paths = [Path(engine.checkpoints) / f"{fingerprint(whole, task)}.npz" for task in tasks]
     missing = {index: task for index, task in enumerate(tasks) if not _is_whole(paths[index])}
+    if missing and engine.checkpoints is not None:
+        check_writable(Path(engine.checkpoints))
 
     def keep(index: int, arrays: Arrays) -> Arrays:
         if (path := paths[index]) is not None:

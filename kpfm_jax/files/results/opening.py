@@ -1,5 +1,6 @@
 """Results as named tables, whether they are in a folder or still in memory."""
 
+import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,20 +11,34 @@ import pandas as pd
 
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.core.folder_lock import locked
+from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.safe_files import on_disk, unguard_text
 from kpfm_jax.core.staging import check_not_cut_short
 from kpfm_jax.files.results import saving
+from kpfm_jax.files.results.integrity import check_stored_file
 from kpfm_jax.files.results.manifest import Manifest, new_manifest, read_manifests, warnings_of
 from kpfm_jax.files.results.saving import Result
 
 OF_THE_PAST = [f"present_{name}" for name in ("history", "krill", "change", "sds", "shared")]
+
+
+def _whole_number(cell: str) -> int:
+    """pandas saves 3 as 3.0 in a column that has blanks."""
+    return int(cell.removesuffix(".0"))
+
+
+def _flag(cell: str) -> bool:
+    """Excel and R save these in capitals."""
+    return {"true": True, "false": False}[cell.lower()]
+
+
 # How to read each kind of cell, and its column's type without and with blanks.
 _KINDS: dict[str, tuple[Any, str, str]] = {
     "text": (unguard_text, "str", "str"),
-    "integer": (int, "int64", "Int64"),
+    "integer": (_whole_number, "int64", "Int64"),
     "number": (float, "float64", "float64"),
-    "flag": ({"True": True, "False": False}.__getitem__, "bool", "boolean"),
+    "flag": (_flag, "bool", "boolean"),
 }
 
 
@@ -44,8 +59,9 @@ class Results:
 def save_results(result: Result, folder: str | Path, force: bool = False) -> None:
     """Save what an analysis returned, as the commands do. `force` allows a folder in use."""
     record = (result.manifest or new_manifest("", {})) | {"command": _command_of(result)}
-    saving.check_free(Path(folder), None, (), force)
-    saving.save(result, Path(folder), record, force)
+    with locked(Path(folder)):
+        saving.check_free(Path(folder), None, (), force)
+        saving.save(result, Path(folder), record, force)
 
 
 def _command_of(result: Result) -> str:
@@ -102,27 +118,36 @@ def _together(named: dict[str, Results]) -> Results:
 def _read_folder(folder: Path) -> Results:
     check_not_cut_short(folder)
     records = read_manifests(folder)
-    tables = {
-        name: _read_table(on_disk(folder / f"{name}.csv"), kinds)
-        for record in records
-        for name, kinds in record["tables"].items()
-    }
-    return Results(tables, [note for record in records for note in warnings_of(record)], records)
+    with new_ledger() as changes:
+        tables = {
+            name: _read_table(on_disk(folder / f"{name}.csv"), kinds)
+            for record in records
+            for name, kinds in record["tables"].items()
+        }
+    stored_warnings = [note for record in records for note in warnings_of(record)]
+    return Results(tables, [*changes.warnings(), *stored_warnings], records)
 
 
 def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     if not kinds:
         return pd.DataFrame()
     try:
-        table = pd.read_csv(
-            path,
-            usecols=list(kinds),
-            dtype=object,
-            keep_default_na=False,
-        )
-        return pd.DataFrame({name: _typed(table[name], kind) for name, kind in kinds.items()})
+        content = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Run the command that made it again.") from None
+    check_stored_file(path, content)
+    # This much shows even in a folder from a release that stored no hashes.
+    last_line = content.rpartition(b"\n")[2]
+    if last_line.strip() and last_line.count(b",") < len(kinds) - 1:
+        raise InputError(
+            f"{path} is no longer as it was written: its last line is not whole. Copy it again, or "
+            "run the command that made it again."
+        )
+    try:
+        table = pd.read_csv(
+            io.BytesIO(content), usecols=list(kinds), dtype=object, keep_default_na=False
+        )
+        return pd.DataFrame({name: _typed(table[name], kind) for name, kind in kinds.items()})
     except (ValueError, TypeError, KeyError):
         raise InputError(
             f"{path} is no longer as it was written; a spreadsheet may have saved it. Run the "
@@ -133,6 +158,6 @@ def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
 def _typed(cells: pd.Series, kind: str) -> pd.Series:
     """Python's own `float` reads back exactly the number that was written."""
     reader, plain, with_blanks = _KINDS[kind]
-    blank = "" if kind == "text" else None
-    values = cells.map({cell: reader(cell) if cell else blank for cell in cells.unique()})
+    blanks = {"": ""} if kind == "text" else {"": None, "NA": None}  # R saves a blank as NA
+    values = cells.map({cell: reader(cell) for cell in set(cells.unique()) - set(blanks)} | blanks)
     return values.astype(with_blanks if values.hasnans else plain)

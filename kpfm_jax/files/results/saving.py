@@ -12,6 +12,7 @@ from kpfm_jax.core.notices import as_notice
 from kpfm_jax.core.safe_files import unfit_for_a_file_name, write_table
 from kpfm_jax.core.staging import check_not_in_use, staged
 from kpfm_jax.files.results import manifest
+from kpfm_jax.files.results.integrity import outputs_in
 from kpfm_jax.files.results.manifest import Manifest
 
 SHARED_TABLE = "areas"
@@ -70,8 +71,6 @@ def column_kinds(table: pd.DataFrame) -> dict[str, str]:
 
 def check_free(folder: Path, record: Manifest | None, names: Iterable[str], force: bool) -> None:
     """Refuse a folder that holds other results, or other files with these names."""
-    if any(place.is_file() for place in (folder, *folder.parents)):
-        raise InputError(f"{folder} cannot be a folder: a file is in the way. Choose another.")
     names = list(names)
     check_not_in_use(folder, names)
     if force:
@@ -110,13 +109,14 @@ def save(result: Result, folder: Path, record: Manifest, force: bool) -> None:
     for name in files:
         if not _is_inside(folder, name) or unfit_for_a_file_name(Path(name).name):
             raise InputError(f"{name!r} cannot be the name of a file. Rename its scenario.")
-    check_free(folder, record, files, force)
 
     with staged(folder) as staging:
+        check_free(folder, record, files, force)
         for name, table in tables.items():
             write_table(staging.path / f"{name}.csv", table)
         for name, writer in writers.items():
             writer(staging.path / name)
+        record["outputs"] = outputs_in(staging.path)
         kept, outdated = _outlasting(folder, record, {*files, *(f"{name}.csv" for name in named)})
         manifest.write_manifests(staging.path, [record, *kept])
         staging.commit([*outdated, *files], manifest.NAME)

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError, file_at_fault
+from kpfm_jax.core.folder_lock import locked
 from kpfm_jax.core.notices import new_ledger, notify, passed_on
 from kpfm_jax.core.safe_files import on_disk, unfit_for_a_file_name, write_text
+from kpfm_jax.core.staging import holds_files
 from kpfm_jax.files.folder.layout import SETTINGS_FILE, TABLE_SUFFIXES
 from kpfm_jax.files.folder.reader import read_folder
 from kpfm_jax.files.folder.writer import write_folder
@@ -109,11 +111,15 @@ def save_scenario(scenario: Scenario, destination: str | Path, force: bool = Fal
             raise InputError(
                 f"{path} is a {found}, where a {needed} would go. Choose another name."
             )
-        if path.exists() and not force and (as_foosa or any(path.iterdir())):
-            raise InputError(f"{path} already exists. Choose another name, or use --force.")
+        in_use = InputError(f"{path} already exists. Choose another name, or use --force.")
         if as_foosa:
+            if path.exists() and not force:
+                raise in_use
             write_text(path, foosa_text(scenario))
-        else:
+            return
+        with locked(path):
+            if holds_files(path) and not force:
+                raise in_use
             write_folder(scenario, path)
     except OSError as error:
         raise InputError(
