@@ -1,8 +1,10 @@
 """Getting the published files, from the web or a folder, and checking that they are unchanged."""
 
 import hashlib
+import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 import pooch
@@ -11,11 +13,28 @@ import requests
 from kpfm_jax.analyses.data.sources import GITHUB, Source
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.progress import tracked
-from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.core.safe_files import MAX_FILE_BYTES, on_disk
 from kpfm_jax.files.tabular.text import read_bytes
 
 TIMEOUT_SECONDS = 20
-ATTEMPTS = 3  # at a download that is cut short
+ATTEMPTS = 3  # at a download whose failure may pass
+PAUSE_SECONDS = 1.0  # between them, unless the server asks for another
+LONGEST_PAUSE_SECONDS = 30
+TOO_MANY_REQUESTS = 429
+PASSING_STATUSES = (408, TOO_MANY_REQUESTS, 500, 502, 503, 504)
+
+
+class _TooLargeError(Exception):
+    """A download has passed the limit on a file's size."""
+
+
+class _Failure(NamedTuple):
+    """Why an attempt at a download failed."""
+
+    problem: str
+    may_pass: bool = False
+    is_refusal: bool = False  # of this address, so that another may serve
+    pause_seconds: float | None = None  # that the server asks for
 
 
 def fetch(sources: Sequence[Source], place: str | Path | None, folder: Path) -> dict[Source, bytes]:
@@ -51,31 +70,107 @@ def _download(
     source: Source, sources: Sequence[Source], base: str, is_github: bool, folder: Path
 ) -> bytes:
     store = pooch.Pooch(folder, "", {source.file: f"sha256:{source.sha256}"})
-    addresses = [f"{base}/{quote(source.file)}"] * (not is_github) + [source.address(base)]
-    downloader, problem = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS), ""
-    level = (log := pooch.get_logger()).level
+    addresses = [source.address(base)]
+    if not is_github:
+        addresses.insert(0, f"{base}/{quote(source.file)}")
+    failures = []
+    for address in addresses:
+        store.urls[source.file] = address
+        outcome = _with_retries(store, source.file)
+        if isinstance(outcome, bytes):
+            return outcome
+        failures.append(outcome)
+        if not outcome.is_refusal:
+            break
+    failure = failures[0] if failures[-1].is_refusal else failures[-1]
+    raise InputError(f"{failure.problem} {_by_hand(sources)}")
+
+
+def _with_retries(store: pooch.Pooch, file: str) -> bytes | _Failure:
+    """The file's content; or why there is none, after any further attempts that may help."""
+    outcome = _attempt(store, file)
+    for _ in range(ATTEMPTS - 1):
+        if isinstance(outcome, bytes) or not outcome.may_pass:
+            break
+        pause = PAUSE_SECONDS if outcome.pause_seconds is None else outcome.pause_seconds
+        if pause > LONGEST_PAUSE_SECONDS:
+            break
+        time.sleep(pause)
+        outcome = _attempt(store, file)
+    return outcome
+
+
+def _attempt(store: pooch.Pooch, file: str) -> bytes | _Failure:
+    address, log = store.urls[file], pooch.get_logger()
+    level = log.level
     log.setLevel("WARNING")  # It would write over the progress bar.
     try:
-        for address in addresses:
-            store.urls[source.file] = address
-            for _ in range(ATTEMPTS):
-                try:
-                    return Path(store.fetch(source.file, downloader=downloader)).read_bytes()
-                except requests.exceptions.ChunkedEncodingError:
-                    problem = f"The download of {address} was cut short. Repeat the command."
-                except requests.HTTPError as error:
-                    problem = f"The server refused {addresses[0]}: {str(error).split(':')[0]}."
-                    break
-                except requests.RequestException:
-                    problem = f"{base} cannot be reached, so there may be no network."
-                    raise InputError(f"{problem} {_by_hand(sources)}") from None
-                except ValueError:
-                    problem = (
-                        f"{address} is not the published file: its SHA-256 hash differs, so it was "
-                        "changed or cut short. It is not used."
-                    )
-            else:
-                break
+        return Path(store.fetch(file, downloader=_save_within_limit)).read_bytes()
+    except _TooLargeError:
+        return _Failure(
+            f"{address} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB, so it is not "
+            "the published file."
+        )
+    except requests.RequestException as error:
+        return _failure_of(error, address)
+    except ValueError:
+        return _Failure(
+            f"{address} is not the published file: its SHA-256 hash differs, so it was changed or "
+            "cut short. It is not used.",
+            may_pass=True,
+        )
     finally:
         log.setLevel(level)
-    raise InputError(f"{problem} {_by_hand(sources)}")
+
+
+def _save_within_limit(address: str, path: str, _: pooch.Pooch) -> None:
+    """A downloader for pooch. It counts what it unpacks, since a stated length may be untrue."""
+    with requests.get(address, stream=True, timeout=TIMEOUT_SECONDS) as response:
+        response.raise_for_status()
+        with Path(path).open("wb") as file:
+            for chunk in response.iter_content(chunk_size=2**16):
+                file.write(chunk)
+                if file.tell() > MAX_FILE_BYTES:
+                    raise _TooLargeError
+
+
+def _failure_of(error: requests.RequestException, address: str) -> _Failure:
+    """The cause in plain words. Several kinds of error are also `ConnectionError`s."""
+    if isinstance(error, requests.exceptions.SSLError):
+        return _Failure(
+            f"No secure connection to {address} could be made, perhaps as its certificate is not "
+            "trusted. If your institution inspects web traffic, set REQUESTS_CA_BUNDLE to the file "
+            "of its certificates."
+        )
+    if isinstance(error, requests.exceptions.ProxyError):
+        problem = f"The proxy did not pass on {address}. Check HTTPS_PROXY and HTTP_PROXY."
+        return _Failure(problem, may_pass=True)
+    if isinstance(error, requests.ConnectTimeout) or _was_never_connected(error):
+        return _Failure(f"{address} cannot be reached, so there may be no network.", may_pass=True)
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return _failure_of_status(error.response, address)
+    broken = requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError
+    if isinstance(error, broken):
+        problem = f"The download of {address} stalled or was cut short. Repeat the command."
+        return _Failure(problem, may_pass=True)
+    return _Failure(f"{address} cannot be fetched: {str(error).rstrip('.')}.")
+
+
+def _was_never_connected(error: requests.RequestException) -> bool:
+    """Only a failure to connect has a `reason` in the error that requests wraps."""
+    is_of_connection = isinstance(error, requests.ConnectionError) and bool(error.args)
+    return is_of_connection and hasattr(error.args[0], "reason")
+
+
+def _failure_of_status(response: requests.Response, address: str) -> _Failure:
+    status = f"{response.status_code} {response.reason}"
+    if response.status_code not in PASSING_STATUSES:
+        return _Failure(f"The server refused {address}: {status}.", is_refusal=True)
+    asked = response.headers.get("Retry-After", "")
+    pause = float(asked) if asked.isdecimal() else None
+    cause = "is failing or busy"
+    if response.status_code == TOO_MANY_REQUESTS:
+        cause = "has had too many requests from your network"
+    wait = f"{pause:,.0f} seconds" if pause and pause > LONGEST_PAUSE_SECONDS else "a few minutes"
+    problem = f"The server of {address} {cause} ({status}). Wait {wait}, and repeat the command."
+    return _Failure(problem, may_pass=True, pause_seconds=pause)
