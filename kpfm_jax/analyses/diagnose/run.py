@@ -1,6 +1,7 @@
 """`diagnose`: can this fit be trusted?"""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -18,9 +19,12 @@ from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, mode
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.scenarios.bundled import is_present
+from kpfm_jax.files.tabular.mapping import as_list
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
+from kpfm_jax.models.places import PRESENT
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +63,7 @@ def diagnose(
     default is all.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
+    _refuse_updates(scenarios)
     # Every input is read before anything is fitted, so that a mistake shows at once.
     models = models_to_fit(scenarios, settings, model, model_settings)
     prepared = [prepare_fit(one, target_sources(targets), settings) for one in models]
@@ -82,6 +87,22 @@ def diagnose(
     gathered["areas"] = [job.plain.model.area_table() for job in prepared]
     tables = {title: _stacked(each) for title, each in gathered.items()}
     return Diagnosis(**tables, warnings=_unconverged(tables["diagnosis"]))
+
+
+def _refuse_updates(scenarios: ModelSources) -> None:
+    """`present`, and what `update` writes, are of another model, which has its own checks."""
+    file = f"posterior_{PRESENT}.nc"
+    for source in as_list(scenarios):
+        is_saved = isinstance(source, str | Path) and (
+            Path(source).name == file or (Path(source) / file).is_file()
+        )
+        if is_present(source) or is_saved:
+            raise InputError(
+                f"{source} is a posterior from `kpfm update`, and `kpfm diagnose` examines only "
+                "point fits of scenarios. To test its forecasts, run `kpfm update --hindcast "
+                "YEARS` with the same data. An update's posterior_checks.csv has its sampling "
+                "checks, and its posterior_fit.csv has each observation beside the fit."
+            )
 
 
 def _without_likelihood(options: DiagnoseSettings) -> DiagnoseSettings:
