@@ -1,10 +1,12 @@
-"""Tables of recorded catches, by year, season or month."""
+"""Tables of recorded catches, by year, season or month, and by SSMU or subarea."""
 
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from kpfm_jax.core.arrays import NOT_NEGATIVE
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import notify
+from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.labels import area_number, season_number
 from kpfm_jax.files.tabular.cells import Cell, key
 from kpfm_jax.files.tabular.mapping import TableSource
@@ -19,10 +21,37 @@ MONTHS = [
     *("september", "october", "november", "december"),
 ]
 
-# Tonnes by year, season ("" for the whole year) and SSMU (from 1).
-Catches = dict[tuple[int, str, int], float]
-# By season and month, the line of each distinct row.
-Parts = dict[tuple[str, int], dict[tuple[object, ...], int]]
+# CCAMLR's areas, subareas and divisions, as 48.1 or as its Statistical Bulletin's 481 and 5844a.
+_CCAMLR_CODE = re.compile(r"(?:(?:sub-?)?area|division)?([458]8)(?:[.,]?(\d))?(?:\.?\d[ab]?)?")
+_TAXON_COLUMN = re.compile(r"(species|taxon)(code|name)?")
+TOTAL_WITHIN = 0.01  # of the sum of other rows, for a row to be taken for their total
+
+Place = tuple[int, ...]  # SSMUs, from 1: one, or all those of a subarea
+
+
+class Catches(NamedTuple):
+    """A table of catches. A catch of 0 is one that was stated."""
+
+    name: str
+    tonnes: dict[tuple[int, str, Place], float]  # by year, season ("" for all the year) and place
+    only_begun: set[int]  # years with no row beyond their first months, October to December
+
+    @property
+    def years(self) -> set[int]:
+        """Those that have a row."""
+        return {year for year, _, _ in self.tonnes}
+
+
+class _Catch(NamedTuple):
+    """One row."""
+
+    year: int  # the model's
+    season: str  # or "" for the whole year
+    month: int  # or 0
+    place: Place
+    tonnes: float
+    labels: tuple[str, ...]  # its cells in other columns, such as a vessel's name
+    row: Row
 
 
 def read_catches(
@@ -38,14 +67,21 @@ def read_catches(
     """
     table = read_table(
         source,
-        ["year", "area", "catch_t"],
-        ["season", "month"],
+        ["year", "catch_t"],
+        ["area", "subarea", "season", "month"],
         others="report",
         name="the table of catches",
+        alternatives=[("area", "subarea")],
         amounts=[key("catch_t")],
     )
-    catches: Catches = {}
-    parts: dict[tuple[int, int], Parts] = {}
+    if "area" not in table and "subarea" not in table:
+        raise table.error(
+            "there is no column 'area' or 'subarea'. Rename one, or map it with `columns`."
+        )
+    if not len(table):
+        raise InputError(f"{table.name} has no rows under its header.")
+    _check_is_of_one_species(table)
+    by_year: dict[int, list[_Catch]] = {}
     for row in table:
         year, season, month = _when(row, seasons, first_season)
         if not years.start - MAX_YEARS_BEFORE <= year < years.stop:
@@ -55,17 +91,65 @@ def read_catches(
             )
         if year < years.start:
             row.leave_out(f"the model starts in {years.start}")
-            continue
-        area, tonnes = area_number(areas, row["area"]), row["catch_t"].number(NOT_NEGATIVE)
-        _check_is_a_new_part(row, parts.setdefault((year, area), {}), season, month, tonnes)
-        place = year, season if seasons else "", area
-        catches[place] = catches.get(place, 0.0) + tonnes
+        elif not (place := _where(row, areas)):
+            subareas = sorted({area.subarea for area in areas if area.subarea})
+            row.leave_out(f"the model's subareas are {listed(subareas) or 'not named'}")
+        else:
+            caught_t, labels = row["catch_t"].number(NOT_NEGATIVE), tuple(row.extras().values())
+            one = _Catch(year, season, month, place, caught_t, labels, row)
+            by_year.setdefault(year, []).append(one)
+    if not by_year:
+        raise InputError(
+            f"{table.name} has no catch in the model's SSMUs from {years.start} on, when it starts."
+        )
     _say_how_months_are_read(table)
-    if not len(table):
-        raise InputError(f"{table.name} has no rows under its header.")
-    if not catches:
-        raise InputError(f"{table.name} has no catch from {years.start} on, when the model starts.")
-    return catches
+
+    tonnes: dict[tuple[int, str, Place], float] = {}
+    for own in by_year.values():
+        _check_nothing_counts_twice(own)
+        for one in own:
+            where = one.year, one.season if seasons else "", one.place
+            tonnes[where] = tonnes.get(where, 0.0) + one.tonnes
+    only_begun = {
+        year for year, own in by_year.items() if all(one.month >= FIRST_SUMMER_MONTH for one in own)
+    }
+    return Catches(table.name, tonnes, only_begun)
+
+
+def _check_is_of_one_species(table: Table) -> None:
+    """CCAMLR's tables list every species that was caught, and all would be taken for krill."""
+    for title in filter(lambda title: _TAXON_COLUMN.fullmatch(key(title)), table.others):
+        species = sorted({row.extras().get(title, "") for row in table} - {""})
+        if len(species) > 1:
+            raise table.error(
+                f"the column {title!r} names several species ({listed(species)}), and all would be "
+                f'added up as krill. Choose krill\'s rows, as with keep = {{ {title} = "KRI" }}.'
+            )
+
+
+def _where(row: Row, areas: Sequence[Area]) -> Place:
+    """The row's SSMU, or those of its subarea; none if the model does not have that subarea."""
+    is_subarea = "subarea" in row.table and row["area"].blank
+    cell = row["subarea" if is_subarea else "area"]
+    if not is_subarea:
+        row.pass_over(["subarea"], "")
+    code = _CCAMLR_CODE.fullmatch(key(cell.text()))
+    subarea = f"{code[1]}.{code[2]}" if code else cell.text()
+    inside = tuple(
+        number
+        for number, area in enumerate(areas, start=1)
+        if area.kind != "boundary" and area.subarea and key(area.subarea) == key(subarea)
+    )
+    if is_subarea and not (code or inside):
+        raise cell.error(f"{cell.raw[:60]!r} is not a subarea. Write it as 48.1 or 481.")
+    if is_subarea:
+        return inside
+    try:
+        return (area_number(areas, cell),)
+    except InputError:
+        if not (code or inside):
+            raise
+        return inside
 
 
 def _month(cell: Cell) -> int:
@@ -95,27 +179,61 @@ def _when(row: Row, seasons: Sequence[str], first_season: int) -> tuple[int, str
     return year, names["summer" if late or month <= LAST_SUMMER_MONTH else "winter"], month
 
 
-def _check_is_a_new_part(row: Row, earlier: Parts, season: str, month: int, tonnes: float) -> None:
-    """Refuse a row that may repeat, or be the total of, an earlier one of its year and SSMU."""
-    unit = row.table.grid.unit
-    for (other_season, other_month), rows in earlier.items():
-        same_season = season == other_season
-        if bool(season) != bool(other_season) or (same_season and bool(month) != bool(other_month)):
-            raise row.error(
-                f"{unit} {min(rows.values())} is for the same time and place, and one may be "
-                "a total that includes the other. Keep either the total or its parts."
+def _check_nothing_counts_twice(year: list[_Catch]) -> None:
+    """Among one year's rows, refuse any that may repeat another, or be the total of others."""
+    alike: dict[tuple[str, int, Place], list[_Catch]] = {}
+    for one in year:
+        alike.setdefault((one.season, one.month, one.place), []).append(one)
+    for rows in alike.values():
+        _check_for_repeats(rows)
+        parts = [one for other in alike.values() if _lies_in(other[0], rows[0]) for one in other]
+        if parts:
+            _check_for_totals(rows, parts)
+
+
+def _lies_in(part: _Catch, whole: _Catch) -> bool:
+    """Whether two rows of one year overlap, and `part` has the smaller place or shorter time."""
+    if part.season and whole.season and part.season != whole.season:
+        return False
+    if part.month and whole.month and part.month != whole.month:
+        return False
+    if part.place != whole.place:
+        return set(part.place) < set(whole.place)
+    return (bool(part.season), bool(part.month)) > (bool(whole.season), bool(whole.month))
+
+
+def _check_for_repeats(rows: list[_Catch]) -> None:
+    """Rows for one time and place are parts of its catch, unless they are the same throughout."""
+    table = rows[0].row.table
+    lines: dict[tuple[object, ...], int] = {}
+    for one in rows:
+        content = one.tonnes, one.labels
+        if one.tonnes and content in lines:
+            raise one.row.error(
+                f"{table.grid.unit} {lines[content]} has the same catch for the same time and "
+                "place. Remove one if it is a repeat. If both were caught, add them up or give "
+                "each its `month`."
             )
-    rows = earlier.setdefault((season, month), {})
-    content = tonnes, *row.extras().values()
-    if tonnes and content in rows:
-        raise row.error(
-            f"{unit} {rows[content]} has the same catch for the same time and place. Remove one "
-            "if it is a repeat. If both were caught, add them up or give each its `month`."
-        )
-    if rows:
-        name = row.table.name
-        notify(f"{name}: rows for the same time and place are added up.")
-    rows[content] = row.line.number
+        lines[content] = one.row.line.number
+    if len(rows) > 1:
+        notify(f"{table.name}: rows for the same time and place are added up.")
+
+
+def _check_for_totals(wholes: list[_Catch], parts: list[_Catch]) -> None:
+    """A row that spans others is a further catch only if a label, such as its vessel, says so."""
+    table, labels = parts[0].row.table, {part.labels for part in parts}
+    parts_t = sum(part.tonnes for part in parts)
+    for whole in wholes:
+        if whole.labels in labels or abs(whole.tonnes - parts_t) < TOTAL_WITHIN * parts_t:
+            first, second = sorted([whole.row, parts[0].row], key=lambda row: row.line.number)
+            raise second.error(
+                f"{table.grid.unit} {first.line.number} is for the same time and place, and one "
+                "may be a total that includes the other. Keep either the total or its parts."
+            )
+    notify(
+        f"{table.name}: some rows are for a whole year, season or subarea, and others for parts of "
+        "it. They differ in other columns, so they are added up. Remove any that is a total."
+    )
 
 
 def _say_how_months_are_read(table: Table) -> None:

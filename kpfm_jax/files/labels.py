@@ -1,7 +1,6 @@
 """Areas, seasons and groups, by the numbers and names that people give them."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from kpfm_jax.core.errors import InputError, unknown
@@ -12,12 +11,6 @@ from kpfm_jax.models.places import GROUPS, Area, Layout
 
 AREA_KINDS = ("coastal", "oceanic", "ssmu", "boundary")
 GROUP_ALIASES = {"whale": "whales", "seal": "seals", "penguin": "penguins", "pengs": "penguins"}
-_SPECIES_FORMS = {
-    "adelie": "adelie(penguin)?s?|adpe|(p|pygoscelis)adeliae",
-    "chinstrap": "chinstrap(penguin)?s?|chpe|(p|pygoscelis)antarctic(a|us)",
-    "gentoo": "gentoo(penguin)?s?|gepe|(p|pygoscelis)papua",
-    "macaroni": "macaroni(penguin)?s?|mcpe|(e|eudyptes)chrysolophus",
-}
 # What may stand before an area's number. R puts X before a header that is a number, and calls the
 # columns of a bare matrix V1, V2 and so on.
 _NUMBER_PREFIXES = ("", "ssmu", "area", "x", "v", "boundarykrill")
@@ -53,16 +46,6 @@ def ssmu_numbers(scenario: Layout, cell: Cell) -> tuple[int, ...]:
     if key(text) in names or len(parts) == 1:
         return (area_number(scenario, cell),)
     return tuple(sorted({area_number(scenario, Cell(part, cell.where)) for part in parts}))
-
-
-def species_named(text: str) -> str:
-    """Our name for a penguin species, from its English or Latin name or its four-letter code.
-
-    Any other is returned in lower case.
-    """
-    plain = unicodedata.normalize("NFKD", key(text)).encode("ascii", "ignore").decode()
-    known = (name for name, forms in _SPECIES_FORMS.items() if re.fullmatch(forms, plain))
-    return next(known, text.casefold())
 
 
 def season_number(scenario: Layout | Sequence[str], given: Cell | str | int) -> int:

@@ -84,7 +84,7 @@ def test_exact_repeats_count_once_in_a_table_and_across_tables():
 
 
 def test_unlike_rows_are_not_merged_in_silence_and_a_series_may_have_several_columns():
-    table = {"year": YEARS.repeat(2), "value": [900, 9] * 2, "site": "A", "species": ["x", "y"] * 2}
+    table = {"year": YEARS.repeat(2), "value": [900, 9] * 2, "site": "A", "counted": ["x", "y"] * 2}
     frame = pd.DataFrame(WHOSE | table)
 
     def with_series(series):
@@ -92,8 +92,8 @@ def test_unlike_rows_are_not_merged_in_silence_and_a_series_may_have_several_col
         return told(load_targets, source, small_scenario())
 
     said = with_series("site")[1]
-    assert "differ by up to 100 times" in said and "they differ in 'species'" in said
-    loaded, said = with_series(["site", "species"])
+    assert "differ by up to 100 times" in said and "they differ in 'counted'" in said
+    loaded, said = with_series(["site", "counted"])
     assert (list(loaded.rows["value"]), said) == ([900, 900, 9, 9], "")
 
 

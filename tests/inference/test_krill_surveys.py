@@ -53,11 +53,11 @@ def counts(**more):
     return pd.DataFrame(columns | more).assign(group="penguins", area=area)
 
 
-def test_species_change_nothing_in_a_fit_that_has_none():
-    named = counts(species=["Adélie", "ADPE", "who knows", ""])
+def test_one_species_stands_for_all_penguins_in_a_fit_that_has_none():
+    named = counts(species=["Adélie", "ADPE", "all penguins", ""])
     with_column, said = told(load_targets, named, small_scenario())
     pd.testing.assert_frame_equal(with_column.rows, load_targets(counts(), small_scenario()).rows)
-    assert "species" in said
+    assert "each row of adelie stands for all the penguins" in said
 
 
 @pytest.mark.parametrize(

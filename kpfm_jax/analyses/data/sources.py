@@ -68,6 +68,8 @@ KRILL = Source(
     "CCAMLR's Working Group on Acoustic Survey and Analysis Methods, its table of 2021",
     _A_COPY,
 )
+# That table gives most early surveys twice: by Greene's model of target strength, and by today's.
+OLDER_MODEL = "worked out with Greene's older model of target strength"
 CATCHES = Source(
     "bootneck2000/WattKrug",
     "4b2ecbbfe1af72b1da70ab9c2323c5623c6f4db9",

@@ -12,11 +12,19 @@ import pandas as pd
 import shapely
 from shapely.geometry import shape
 
-from kpfm_jax.analyses.data.sources import CATCHES, KRILL, PENGUINS, SEALS, SITES, Source
+from kpfm_jax.analyses.data.sources import (
+    CATCHES,
+    KRILL,
+    OLDER_MODEL,
+    PENGUINS,
+    SEALS,
+    SITES,
+    Source,
+)
 from kpfm_jax.files.catches import FIRST_SUMMER_MONTH, LAST_SUMMER_MONTH, MONTHS
-from kpfm_jax.files.labels import species_named
 from kpfm_jax.files.outlines import to_epsg_6932
 from kpfm_jax.files.scenarios.bundled import usual_ssmus
+from kpfm_jax.files.species import penguin_species
 from kpfm_jax.files.tabular.r_data import read_frames
 
 # MAPPPD's accuracy classes are bounds on the error. These CVs for them are assumed.
@@ -34,8 +42,6 @@ KRILL_SERIES = {
     ("GBR", "WCB"): ("Western Core Box", "14"),
     ("NOR", "SOI"): ("South Orkneys", "10 11 12"),
 }
-# The table gives most early surveys twice: by Greene's model of target strength, and by today's.
-OLDER_MODEL = "worked out with Greene's older model of target strength"
 COUNT_COLUMNS = ["series", "group", "species", "area", "year", "value", "cv"]
 
 
@@ -73,7 +79,7 @@ def penguin_counts(counts: bytes, sites: bytes, outlines: bytes, tally: Tally) -
     return table.assign(
         series=table["site_id"] + "-" + table["species_id"],
         group="penguins",
-        species=table["species_id"].map(species_named),
+        species=table["species_id"].map(penguin_species),
         year=table["season"].astype(int) + 1,
         value=table["count"].astype(int),
         cv=table["accuracy"].map(CV_OF_ACCURACY),

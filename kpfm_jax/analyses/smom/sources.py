@@ -17,6 +17,7 @@ from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.files.catches import read_catches
 from kpfm_jax.files.scenarios.as_model import with_estimates
 from kpfm_jax.files.scenarios.bundled import BUNDLED, are_usual_ssmus, usual_ssmus
+from kpfm_jax.files.scenarios.recorded_catches import in_ssmus, warn_of_replaced
 from kpfm_jax.files.scenarios.sources import ScenarioSource, ScenarioSources
 from kpfm_jax.files.smom_table import TABLE_YEAR, read_smom_table
 from kpfm_jax.files.tabular.mapping import as_list
@@ -163,8 +164,19 @@ def recorded_kg(
     if settings.catches is None:
         return recorded or None
     years = range(inputs.first_year, inputs.first_year + MAX_FITTED_YEARS)
-    stated = read_catches(settings.catches, inputs.areas, years)
-    return recorded | {
+    catches = read_catches(settings.catches, inputs.areas, years)
+
+    def tonnes_in(year: int, catch_kg: dict[tuple[int, int], float]) -> np.ndarray:
+        places = ((year - inputs.first_year, area) for area in range(len(inputs.areas)))
+        return np.array([catch_kg.get(place, 0.0) for place in places]) / KG_PER_TONNE
+
+    stated = in_ssmus(
+        catches, inputs.areas, lambda year, _: tonnes_in(year, recorded), inputs.historical_catch_kg
+    )
+    merged = recorded | {
         (year - inputs.first_year, area - 1): KG_PER_TONNE * tonnes
         for (year, _, area), tonnes in stated.items()
     }
+    before_t = {year: tonnes_in(year, recorded).sum() for year in sorted(catches.years)}
+    warn_of_replaced(catches.name, before_t, {y: tonnes_in(y, merged).sum() for y in before_t})
+    return merged

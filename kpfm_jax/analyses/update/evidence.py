@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.analyses.data.folder import DataFiles, data_files
 from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import Kind, Notice, notify
-from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.core.notices import Kind, Notice, listed, notify, told_last
 from kpfm_jax.core.settings import name_idle, refuse_idle
+from kpfm_jax.files.catches import Catches
 from kpfm_jax.files.labels import area_number, group_name
 from kpfm_jax.files.scenarios.as_model import is_joint
 from kpfm_jax.files.scenarios.bundled import USUAL_FIRST_YEAR, has_usual_ssmus, is_present
-from kpfm_jax.files.scenarios.extension import MAX_ADDED_YEARS, extend_history
+from kpfm_jax.files.scenarios.extension import (
+    MAX_ADDED_YEARS,
+    catches_for,
+    with_catches,
+    with_forcing,
+)
 from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares, with_later_catches
 from kpfm_jax.files.scenarios.sources import ScenarioSource, load_scenario
 from kpfm_jax.files.tabular.mapping import TableSource
@@ -25,7 +30,7 @@ from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.state_space.colonies import ColonySizes
 from kpfm_jax.inference.state_space.fit import Assumptions, Problem, make_problem
-from kpfm_jax.inference.targets.loading import load_targets
+from kpfm_jax.inference.targets.loading import Targets, load_targets
 from kpfm_jax.inference.targets.rows import species_in
 from kpfm_jax.models.kpfm.predictor import with_movement
 from kpfm_jax.models.kpfm.scenario import Scenario
@@ -45,6 +50,8 @@ class Evidence:
     rows: pd.DataFrame
     usage: pd.DataFrame
     catch_statuses: dict[int, str]  # of the years that take a bundled total
+    given_catches: dict[int, str]  # for each year that has catches of its own, how they are placed
+    public_sources: tuple[str, ...]  # those of the rows' sources that are not the user's own
 
     def until(self, cut: int) -> Self:
         """With nothing from after this year."""
@@ -69,7 +76,21 @@ class Evidence:
             level_sd,
             settings.species,
         )
-        return make_problem(self.scenario, self.still, self.rows, assumed)
+        problem = make_problem(self.scenario, self.still, self.rows, assumed)
+        _warn_of_species_taken_for_all(problem)
+        return problem
+
+
+def _warn_of_species_taken_for_all(problem: Problem) -> None:
+    """Only colonies' counts split a stock, so an abundance of one species may meet a whole one."""
+    rows = problem.rows[(problem.rows["kind"] != "index") & (problem.rows["species"] != "")]
+    is_whole = [not problem.scenario.stocks[stock].species for stock in rows["stock"]]
+    for source, own in rows.loc[is_whole].groupby("source"):
+        notify(
+            f"{source}: the penguins of SSMU {listed(own['area'].unique())} are not split by "
+            f"species, so each abundance or ratio of {listed(own['species'].unique())} there is "
+            "fitted as that of them all."
+        )
 
 
 def gather(
@@ -77,7 +98,49 @@ def gather(
 ) -> Evidence:
     """Read and check everything."""
     scenario, still = _scenarios(source, settings)
-    files = _data_files(settings.data)
+    with told_last():
+        files = None if settings.data is None else data_files(settings.data)
+    found = _observations(scenario, files, targets, settings)
+    catches = []
+    if files:
+        with told_last():
+            catches.append(catches_for(files.catches, scenario))
+    if settings.catches is not None:
+        catches.append(catches_for(settings.catches, scenario))
+    last_year = _last_year(scenario, found.rows, catches, settings)
+    given = _given_catches(scenario, catches)
+
+    def history(one: Scenario) -> Scenario:
+        if settings.forcing is not None:
+            one = with_forcing(one, settings.forcing, last_year)
+        one = one.until(last_year).ending_in(last_year)
+        for table in catches:
+            one = with_catches(one, table)
+        return one
+
+    # A year that a table only begins is not given, unless another table gives it.
+    whole_years = {year for table in catches for year in table.years - table.only_begun}
+    whole_years |= _given_catches(scenario, []).keys()
+    scenario, still, statuses = history(scenario), still and history(still), dict[int, str]()
+    if settings.later_catches and has_recent_shares(scenario):
+        scenario, statuses = with_later_catches(scenario, whole_years)
+    if not given:
+        before = f" before {min(statuses)}" if statuses else ""
+        text = f"No catches were given, so the history is unfished{before}. See --catches."
+        notify(Notice(text, Kind.HISTORY, PRESENT))
+    elif statuses and not files and (first := min([*given, *statuses])) > scenario.first_year:
+        text = f"No earlier catches were given, so the history is unfished before {first}."
+        notify(Notice(text, Kind.HISTORY, PRESENT))
+    return Evidence(scenario, still, found.rows, found.usage, statuses, given, found.public_sources)
+
+
+def _observations(
+    scenario: Scenario,
+    files: DataFiles | None,
+    targets: Sequence[TableSource],
+    settings: UpdateSettings,
+) -> Targets:
+    """The public counts and surveys, the user's own, and the built-in targets that go with them."""
     if not (files or targets):
         raise InputError(
             "There is nothing to fit. Run `kpfm data` and give its folder with --data, or give "
@@ -86,34 +149,41 @@ def gather(
     is_usual = has_usual_ssmus(scenario) and scenario.first_year == USUAL_FIRST_YEAR
     if not is_usual:
         name_idle(settings, ["benchmarks"], "they are for the 15 usual SSMUs from 1970")
-    built_in = ["synoptic"] * bool(files) + ["benchmarks"] * settings.benchmarks
+    public = [files.counts, files.krill] if files else []
+    sources: list[TableSource] = [*public, *targets]
     named = [one for one in targets if isinstance(one, str)]
-    sources = [files[name] for name in ("counts", "krill") if files] + list(targets)
-    sources += [name for name in built_in if is_usual and name not in named]
-    found = load_targets(sources, scenario, settings.last_year, by_species=True)
+    for name, is_wanted in (("synoptic", files is not None), ("benchmarks", settings.benchmarks)):
+        if is_wanted and is_usual and name not in named:
+            sources.append(name)
+    found = load_targets(sources, scenario, settings.last_year, by_species=True, public=public)
     if found.interpolated:
         raise InputError(NOT_OBSERVATIONS)
+    return found
 
-    def extended(one: Scenario) -> Scenario:
-        one = extend_history(one, 0, None, files.get("catches"))
-        last_year = settings.last_year or int(found.rows["year"].max())
-        return extend_history(one, last_year, settings.forcing, settings.catches)
 
-    if (settings.last_year or 0) > scenario.last_year + MAX_ADDED_YEARS:
+def _last_year(
+    scenario: Scenario, rows: pd.DataFrame, catches: Sequence[Catches], settings: UpdateSettings
+) -> int:
+    """The end of the history: as it is set, or else with the last observation or catch."""
+    of_catches = [max(table.years) for table in catches]
+    if settings.last_year is None:
+        return max(scenario.last_year, int(rows["year"].max()), *of_catches)
+    if settings.last_year > scenario.last_year + MAX_ADDED_YEARS:
         raise InputError(f"`last_year` may be {scenario.last_year + MAX_ADDED_YEARS} at most.")
-    scenario, still = extended(scenario), still and extended(still)
-    if settings.last_year is not None and settings.last_year < scenario.last_year:
+    if settings.last_year < max([scenario.last_year, *of_catches]):
         notify(f"Any catches and forcing after {settings.last_year} are not used.")
-        scenario = scenario.ending_in(settings.last_year)
-        still = still and still.ending_in(settings.last_year)
-    has_records, statuses = scenario.recorded_catch_t is not None, dict[int, str]()
-    if settings.later_catches and has_recent_shares(scenario):
-        scenario, statuses = with_later_catches(scenario)
-    if not has_records:
-        before = f" before {min(statuses)}" if statuses else ""
-        text = f"No catches were given, so the history is unfished{before}. See --catches."
-        notify(Notice(text, Kind.HISTORY, PRESENT))
-    return Evidence(scenario, still, found.rows, found.usage, statuses)
+    return settings.last_year
+
+
+def _given_catches(scenario: Scenario, catches: Sequence[Catches]) -> dict[int, str]:
+    """The years that the scenario's own record or a table has a row for, even of 0 t."""
+    given = {}
+    if scenario.recorded_catch_t is not None:
+        given = dict.fromkeys(range(scenario.first_year, scenario.last_year + 1), "by SSMU")
+    for table in catches:
+        given |= dict.fromkeys(table.years, "by SSMU")
+        given |= {year: "by subarea" for year, _, ssmus in table.tonnes if len(ssmus) > 1}
+    return given
 
 
 def _scenarios(
@@ -129,21 +199,8 @@ def _scenarios(
     return still.with_parameters(PRESENT, **krill), still if settings.mu is None else None
 
 
-def _data_files(folder: Path | None) -> dict[str, Path]:
-    if folder is None:
-        return {}
-    files = {name: on_disk(folder / f"{name}.csv") for name in ("counts", "krill", "catches")}
-    for file in files.values():
-        if not file.is_file():
-            raise InputError(
-                f"{folder} has no {file.name}. Name a folder that `kpfm data` wrote, or give "
-                "single tables with --targets and --catches."
-            )
-    return files
-
-
 def read_wanted(source: TableSource, scenario: Scenario) -> pd.DataFrame:
-    """The series and years to predict a count for."""
+    """The series and years to predict a count for, and whether the model has each animal."""
     columns = ["series", "group", "area", "year"]
     table = read_table(source, columns, ["species"], others="report", name="the table to predict")
     if not 0 < len(table) <= MAX_PREDICTIONS:
@@ -154,5 +211,10 @@ def read_wanted(source: TableSource, scenario: Scenario) -> pd.DataFrame:
         if not years[0] <= year <= years[1]:
             raise row["year"].error(f"{year} is outside {years[0]} to {years[1]}.")
         area = area_number(scenario, row["area"])
-        rows.append((series, group, species_in(row, group, series), area, year))
-    return pd.DataFrame(rows, columns=["given_series", "group", "species", "area", "year"])
+        species, why_not = species_in(row, group, series)
+        if why_not:
+            notify(f"{table.name}: there is no prediction for {series}: {why_not}.")
+            species = "" if row["species"].blank else row["species"].text()
+        rows.append((series, group, species, area, year, not why_not))
+    names = ["given_series", "group", "species", "area", "year", "is_modelled"]
+    return pd.DataFrame(rows, columns=names)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.update import summaries, tables
 from kpfm_jax.analyses.update.evidence import Evidence, gather, read_wanted
 from kpfm_jax.analyses.update.hindcasts import held_out, hindcast, skill_table
+from kpfm_jax.analyses.update.poor_fits import poor_fits
 from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.notices import listed, notify
@@ -29,15 +31,20 @@ from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.state_space.chains import Lengths
 from kpfm_jax.inference.state_space.fit import Fit, Problem, fit_problem, with_mu_held
 from kpfm_jax.inference.state_space.implied import Implied, implied_by, reported_unknowns
-from kpfm_jax.inference.state_space.prediction import new_counts
+from kpfm_jax.inference.state_space.prediction import like_the_observed, new_counts
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.models.kpfm.stored import scenarios_as_text
 from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.state_space import normal_of
 
-BARS = convergence.Bars(1.05, 200, 0.01, "--transitions")
+IF_CHAINS_STILL_DISAGREE = (
+    "look in posterior_fit.csv for a series that the fit cannot follow, and run `kpfm update` "
+    "without it, or with movement held by --mu"
+)
+BARS = convergence.Bars(1.05, 200, 0.01, "--transitions", IF_CHAINS_STILL_DISAGREE)
 CHECKED = ("mu", "phi", "jphi_mean", "krill_t", "abundance")
 PRIOR_DRAWS = 400
+DRAWS_FOR_THE_FIT = 200
 # A short run with mu held has at most these lengths, and keeps so many draws from each chain.
 HELD, HELD_DRAWS = Lengths(2, 100, 400), 40
 LOG_UNIFORM_SHARE = 0.4  # of the draws that are kept under the uniform prior
@@ -97,18 +104,21 @@ def update(
     each_held = (with_mu_held(fit, mu, short, settings.target_accept, seed, engine) for mu in mus)
     held = tracked(each_held, "Short runs with mu held", len(mus)) if mus else []
     with progress_bar("Summing up", 1) as advance:
-        drawn, fitted = side_by_side(
+        drawn, observed = side_by_side(
             lambda: _posterior(evidence, fit, held, draws, settings.quick, seed),
-            lambda: tables.fit_table(problem, points),
+            lambda: like_the_observed(problem, points[:: ceil(len(points) / DRAWS_FOR_THE_FIT)]),
         )
         advance(1)
     posterior, implied, summary, checks = drawn
+    badly_fitted = poor_fits(problem.rows, observed.misfits, evidence.public_sources)
+    posterior.data["posterior"].attrs["poor_fits"] = json.dumps(badly_fitted)
     each = [hindcast(evidence, cut, settings, seed, engine) for cut in cuts]
     hindcasts = pd.concat(each, ignore_index=True) if each else None
 
     past, method = summaries.past_tables(posterior), posterior.method
     history = tables.history_table(past.present_history, implied)
-    usage = tables.usage_table(evidence.usage, problem.left_out)
+    fitted = tables.fit_table(problem, observed)
+    usage = tables.usage_table(evidence, problem.left_out)
     checks, summary, fitted, history, usage = (
         one.assign(method=method) for one in (checks, summary, fitted, history, usage)
     )
@@ -121,7 +131,7 @@ def update(
         usage,
         problem.scenario.area_table().assign(scenario=posterior.label),
         past,
-        tables.catch_table(problem.scenario, evidence.catch_statuses, implied),
+        tables.catch_table(evidence, implied),
         None if hindcasts is None else skill_table(hindcasts),
         hindcasts,
         None if wanted is None else _predictions(problem, points, wanted, seed),
@@ -203,9 +213,12 @@ def _prior(problem: Problem, seed: int) -> np.ndarray:
 def _predictions(
     problem: Problem, points: np.ndarray, wanted: pd.DataFrame, seed: int
 ) -> pd.DataFrame:
-    found = new_counts(problem, points, wanted, seed)[["median", "low", "high"]]
-    table = wanted.rename(columns={"given_series": "series"}).join(found)
-    blank: Sequence[str] = list(table["series"][table["median"].isna()].unique())
+    is_modelled = wanted["is_modelled"]
+    found = new_counts(problem, points, wanted[is_modelled], seed)[["median", "low", "high"]]
+    table = (
+        wanted.drop(columns="is_modelled").rename(columns={"given_series": "series"}).join(found)
+    )
+    blank: Sequence[str] = list(table["series"][is_modelled & table["median"].isna()].unique())
     if blank:
         notify(
             f"There is no prediction for {listed(blank)}: the fit has no count of such a series in "

@@ -10,10 +10,10 @@ import xarray as xr
 from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import packed
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.inference.sample.posterior_tables import QUANTILES
 from kpfm_jax.inference.state_space.implied import CAUSES, Implied
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 from kpfm_jax.models.places import STOCK_COLUMNS
+from kpfm_jax.trials.tables import QUANTILES
 
 GROUP = "summaries"
 

@@ -1,35 +1,33 @@
 """A state-space fit as tables."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.core.notices import Kind, Notice, listed, notify
+from kpfm_jax.analyses.update.evidence import Evidence
+from kpfm_jax.core.notices import Kind, Notice, listed, notify, told_last
 from kpfm_jax.inference.sample.posterior_tables import quantiles
 from kpfm_jax.inference.state_space.fit import Problem
 from kpfm_jax.inference.state_space.implied import Implied
 from kpfm_jax.inference.state_space.mode import TUNED_OF_COLONIES
-from kpfm_jax.inference.state_space.prediction import like_the_observed
-from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.inference.state_space.prediction import LikeTheObserved
 from kpfm_jax.models.places import PRESENT
 
-DRAWS_FOR_THE_FIT = 200
 SHORT_BEYOND = 0.05  # of a year's recorded catch
 
 
-def fit_table(problem: Problem, points: np.ndarray) -> pd.DataFrame:
+def fit_table(problem: Problem, fitted: LikeTheObserved) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
     rows = problem.rows
-    predicted, log_start = like_the_observed(
-        problem, points[:: -(-len(points) // DRAWS_FOR_THE_FIT)]
-    )
-    factor = np.where(rows["kind"] == "ratio", np.exp(log_start)[rows["stock"]], 1.0)
+    factor = np.where(rows["kind"] == "ratio", np.exp(fitted.log_start)[rows["stock"]], 1.0)
     amounts = rows[["value", "low", "high"]].rename(columns={"value": "target"})
     table = pd.concat(
         [
             rows[["group", "area", "species", "year"]],
             amounts.mul(factor, axis=0),
             rows[["kind", "series", "source"]],
-            predicted.add_prefix("predicted_").mul(factor, axis=0),
+            fitted.intervals.add_prefix("predicted_").mul(factor, axis=0),
         ],
         axis=1,
     )
@@ -44,26 +42,28 @@ def history_table(paths: pd.DataFrame, implied: Implied) -> pd.DataFrame:
     return table.assign(scenario=PRESENT, start=np.resize(start, len(table)))
 
 
-def usage_table(usage: pd.DataFrame, left_out: pd.DataFrame) -> pd.DataFrame:
+def usage_table(evidence: Evidence, left_out: pd.DataFrame) -> pd.DataFrame:
     """The account of every row, with those that have no place among the species."""
     more = left_out.groupby(["source", "reason"]).size().reset_index(name="rows")
     for row in more[more["source"] != "benchmarks"].itertuples():
-        notify(f"{row.source}: {row.rows} of its rows are not used: {row.reason}.")
+        with told_last() if row.source in evidence.public_sources else nullcontext():
+            notify(f"{row.source}: {row.rows} of its rows are not used: {row.reason}.")
+    usage = evidence.usage
     lost = usage["source"].map(more.groupby("source")["rows"].sum()).fillna(0).astype(int)
     usage = usage.assign(rows=usage["rows"] - lost * (usage["reason"] == "used"))
     return pd.concat([usage, more], ignore_index=True).assign(scenario=PRESENT)
 
 
-def catch_table(scenario: Scenario, statuses: dict[int, str], implied: Implied) -> pd.DataFrame:
+def catch_table(evidence: Evidence, implied: Implied) -> pd.DataFrame:
     """Each year's catch, how well it is known, and how much of it the fit takes."""
+    scenario, statuses = evidence.scenario, evidence.catch_statuses
     recorded_t = np.zeros(scenario.n_years)
     if scenario.recorded_catch_t is not None:
         recorded_t = scenario.recorded_catch_t.reshape(scenario.n_years, -1).sum(axis=1)
     years = range(scenario.first_year, scenario.last_year + 1)
     table = pd.DataFrame({"year": years, "recorded_t": recorded_t})
-    table["status"] = list(
-        map(statuses.get, years, np.where(recorded_t > 0, "by SSMU", "none").tolist())
-    )
+    known = evidence.given_catches | statuses
+    table["status"] = [known.get(year, "none") for year in years]
     table = table.assign(**quantiles(np.concatenate(implied.caught_t), "caught_t_"))
     if len(short := table["year"][table["caught_t_median"] < (1 - SHORT_BEYOND) * recorded_t]):
         text = (
@@ -78,7 +78,8 @@ def catch_table(scenario: Scenario, statuses: dict[int, str], implied: Implied) 
             "the SSMUs as in 2011-2015."
         )
         text += f" The totals of {listed(assumed, 12)} are assumed." if assumed else ""
-        notify(Notice(text, Kind.HISTORY, PRESENT))
+        with told_last():
+            notify(Notice(text, Kind.HISTORY, PRESENT))
     return table
 
 

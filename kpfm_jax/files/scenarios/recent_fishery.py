@@ -1,16 +1,22 @@
 """The fishery since the paper: where it fishes now, and what it took after the records by SSMU."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.files.scenarios.bundled import data_folder, has_usual_ssmus, usual_ssmus
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.places import Layout
+from kpfm_jax.models.places import PRESENT, Layout
 
 ASSUMED = "assumed"
+FIRST_RECENT_YEAR = 2011
+# Records count their years from different months, so their totals differ a little.
+UNLIKE_THE_TOTAL_BEYOND = 0.05
 
 
 def has_recent_shares(layout: Layout) -> bool:
@@ -25,9 +31,21 @@ def recent_shares(layout: Layout) -> np.ndarray:
             "The option 'recent' is for the 15 usual SSMUs and a summer then a winter, and "
             f"{layout.name} has others. Give your own shares in a plan's `table`."
         )
-    table = pd.read_csv(data_folder() / "catches" / "recent_shares.csv")
-    shares = table[["summer", "winter"]].to_numpy().T
+    shares = np.array([recent_shares_in("summer"), recent_shares_in("winter")])
     return (shares if len(layout.seasons) == 2 else shares.sum(axis=0)[None]) / shares.sum()
+
+
+def recent_shares_in(season: str) -> np.ndarray:
+    """Each usual SSMU's share of that catch in `summer` or `winter`, or else in the whole year."""
+    table = _recent_table()
+    if season.casefold() in ("summer", "winter"):
+        return table[season.casefold()].to_numpy()
+    return (table["summer"] + table["winter"]).to_numpy()
+
+
+@cache
+def _recent_table() -> pd.DataFrame:
+    return pd.read_csv(data_folder() / "catches" / "recent_shares.csv")
 
 
 def _later_totals() -> pd.DataFrame:
@@ -50,22 +68,43 @@ def latest_catch_t(layout: Layout) -> np.ndarray:
     )
 
 
-def with_later_catches(scenario: Scenario) -> tuple[Scenario, dict[int, str]]:
-    """The scenario with the bundled totals in each year that has no catch, and their statuses.
+def with_later_catches(
+    scenario: Scenario, given_years: Collection[int]
+) -> tuple[Scenario, dict[int, str]]:
+    """The scenario with the bundled total in each year that is not given, and their statuses.
 
-    They are spread by the recent shares, within and outside Subarea 48.1. A year after the last
-    total is assumed to repeat it.
+    A total is spread by the recent shares, within and outside Subarea 48.1, and includes whatever
+    part of its year is recorded. A year after the last total is assumed to repeat it.
     """
     totals = _later_totals()
     years = range(max(totals["year"].min(), scenario.first_year), scenario.last_year + 1)
     if not years:
         return scenario, {}
-    shares, catch_t = recent_shares(scenario), scenario.recorded_catch_t
-    by_year = np.zeros((scenario.n_years, *shares.shape))
-    by_year += 0 if catch_t is None else catch_t.reshape(by_year.shape)
-    statuses = {}
-    for year in (year for year in years if not by_year[year - scenario.first_year].any()):
+    by_year = np.zeros((scenario.n_years, *recent_shares(scenario).shape))
+    if scenario.recorded_catch_t is not None:
+        by_year += scenario.recorded_catch_t.reshape(by_year.shape)
+    statuses, unlike, completed = {}, [], []
+    for year in years:
         own = totals[totals["year"] == min(year, totals["year"].max())].set_index("place")
-        by_year[year - scenario.first_year] = _spread(own["catch_t"], scenario)
-        statuses[year] = own["status"]["48"] if year in own["year"].array else ASSUMED
+        total_t, recorded_t = own["catch_t"]["48"], by_year[year - scenario.first_year].sum()
+        if year not in given_years and recorded_t < total_t:
+            rest = 1 - recorded_t / total_t
+            by_year[year - scenario.first_year] += rest * _spread(own["catch_t"], scenario)
+            statuses[year] = own["status"]["48"] if year in own["year"].array else ASSUMED
+            if recorded_t:
+                completed.append(f"{year} ({recorded_t:,.0f} t of {total_t:,.0f} t)")
+        elif abs(recorded_t / total_t - 1) > UNLIKE_THE_TOTAL_BEYOND:
+            unlike.append(f"{year} has {recorded_t:,.0f} t in place of {total_t:,.0f} t")
+    if completed:
+        text = (
+            f"The catches given have only October to December of {listed(completed)}. The rest of "
+            "the bundled total is added. If nothing more was caught, give January a catch of 0."
+        )
+        notify(Notice(text, Kind.HISTORY, PRESENT))
+    if unlike:
+        text = (
+            f"The catches given displace the bundled totals of Area 48: {listed(unlike, 12)}. A "
+            "year that is given must be given whole, with all its months and places."
+        )
+        notify(Notice(text, Kind.HISTORY, PRESENT))
     return replace(scenario, recorded_catch_t=by_year.reshape(-1, scenario.n_ssmus)), statuses

@@ -29,7 +29,7 @@ class Search:
 
     def agreeing(self, objective: Objective) -> int:
         """How many starts ended, by themselves, as low as the best fit."""
-        return sum(d.value < self.best.value + objective.same_within for d in self.descents)
+        return sum(d.value <= self.best.value + objective.same_within for d in self.descents)
 
 
 def search(
@@ -59,7 +59,8 @@ def search(
     for owner, own in by_owner(problem.unknowns).items():
         fits = [best, *_other_modes(objective, within, best, own, descents)]
         lowest = min(fit.value for fit in fits)
-        tied = [fit for fit in fits if fit.value < lowest + objective.same_within]
+        # Not `<`: a huge objective is unchanged by adding the tolerance.
+        tied = [fit for fit in fits if fit.value <= lowest + objective.same_within]
         best = tied[0]
         if len(tied) > 1:
             best = min(tied, key=lambda fit: _distance_from_annual(problem, owner, fit))

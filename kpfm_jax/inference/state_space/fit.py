@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import listed
 from kpfm_jax.inference.observations.counts import Counts
 from kpfm_jax.inference.observations.term import Errors, all_terms
 from kpfm_jax.inference.state_space import stocks
@@ -72,8 +73,10 @@ def make_problem(
     shares = stocks.species_shares(scenario, rows) if assumed.by_species else {}
     scenario = split_by_species(scenario, shares)
     still = still and split_by_species(still, shares)
-    placed = stocks.placed(rows, scenario)
+    placed = stocks.placed(rows, scenario, assumed.by_species)
     rows = placed[placed["reason"] == ""].reset_index(drop=True)
+    if rows.empty:
+        raise InputError(f"No row can be fitted: {listed(placed['reason'].unique())}.")
     counts = rows[rows["kind"] == "index"]
     counted = tuple(sorted(set(counts["stock"])))
     years = range(scenario.first_year, scenario.last_year + 1)

@@ -1,5 +1,8 @@
 """What a fit says of counts: new ones, and each of its own given all the others."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import jax
 import numpy as np
 import pandas as pd
@@ -76,7 +79,10 @@ def new_counts(
     table = pd.DataFrame(np.nan, wanted.index, [*QUANTILES, "last_count"])
     for row in placed(wanted.assign(stock=0, kind="", source=""), scenario).itertuples():
         name = row.given_series.casefold()
-        found = known.get((row.stock, row.species, name), of_any_species.get((row.stock, name)))
+        # A species on one side alone is no mismatch, but two different ones are.
+        found = known.get((row.stock, row.species, name), known.get((row.stock, "", name)))
+        if not (found or row.species):
+            found = of_any_species.get((row.stock, name))
         if found and row.year >= scenario.first_year:
             one = found[0].with_a_new_count(found[1], row.year - scenario.first_year)
             means, sd = one.given_the_others(problem.colony_sizes, paths)
@@ -85,32 +91,49 @@ def new_counts(
     return table
 
 
+class LikeTheObserved(NamedTuple):
+    """What a fit says of its own rows. A series' only count is left blank in both tables."""
+
+    intervals: pd.DataFrame  # the `median`, `low` and `high` of a new observation like each
+    misfits: pd.DataFrame  # `log_error`, log(model / observed); and `residual`, that in sds
+    log_start: np.ndarray  # each stock's median
+
+
 @jit_one_run
-def _expected(density: Density, point: Array) -> tuple[Array, list[Array]]:
+def _expected(density: Density, point: Array) -> tuple[Array, list[tuple[Array, Array, Array]]]:
+    """The log starts; and for each term its expected logs, log errors and residuals."""
     prediction = density.prediction(density.space.history(density.space.unpacked(point)))
-    terms = [term.log_expected(prediction, point, density.errors) for term in density.terms]
-    return prediction.log_start, terms
+    return prediction.log_start, [
+        (
+            term.log_expected(prediction, point, density.errors),
+            term.log_errors(prediction),
+            term.residuals(prediction, point, density.errors),
+        )
+        for term in density.terms
+    ]
 
 
-def like_the_observed(problem: Problem, points: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
-    """For each row, the median and 90% interval of a new one; and each stock's median log start.
-
-    A count is predicted from the rest of its series, so a series' only count is left blank.
-    """
+def like_the_observed(problem: Problem, points: np.ndarray) -> LikeTheObserved:
+    """Each row beside these draws. A count is predicted from the rest of its series."""
     density, rows = problem.density, problem.rows
-    table = pd.DataFrame(np.nan, rows.index, list(QUANTILES))
+    intervals = pd.DataFrame(np.nan, rows.index, list(QUANTILES))
+    misfits = pd.DataFrame(np.nan, rows.index, ["log_error", "residual"])
 
-    def enter(index: pd.Index, logs: dict[str, np.ndarray]) -> None:
-        table.loc[index] = np.exp(np.column_stack([one.ravel() for one in logs.values()]))
+    def enter(table: pd.DataFrame, index: pd.Index, columns: Iterable[np.ndarray]) -> None:
+        table.loc[index] = np.column_stack([one.ravel() for one in columns])
 
     paths = paths_of(problem, points, 0, 0)
     for batch in problem.colonies.with_trends():
-        logs = mixture_quantiles(*batch.given_the_others(problem.colony_sizes, paths))
-        enter(problem.counts.index[batch.row.ravel()], logs)
+        index = problem.counts.index[batch.row.ravel()]
+        means, sd = batch.given_the_others(problem.colony_sizes, paths)
+        enter(intervals, index, mixture_quantiles(means, sd).values())
+        log_errors = means.mean(axis=0) - batch.log_value
+        enter(misfits, index, [log_errors, log_errors / np.hypot(sd, means.std(axis=0))])
     on_device = jax.device_put(density)
     each = [_expected(on_device, point) for point in points]
-    log_start, expected = jax.tree.map(lambda *draws: np.stack(draws), *jax.device_get(each))
-    for term, means in zip(density.terms, expected, strict=True):
-        spread = np.asarray(term.spread(points[0], density.errors))
-        enter(term.in_order(rows).index, mixture_quantiles(means, spread))
-    return table, np.median(log_start, axis=0)
+    log_start, by_term = jax.tree.map(lambda *draws: np.stack(draws), *jax.device_get(each))
+    for term, (means, log_errors, residuals) in zip(density.terms, by_term, strict=True):
+        index, spread = term.in_order(rows).index, term.spread(points[0], density.errors)
+        enter(intervals, index, mixture_quantiles(means, np.asarray(spread)).values())
+        enter(misfits, index, [log_errors.mean(axis=0), residuals.mean(axis=0)])
+    return LikeTheObserved(np.exp(intervals), misfits, np.median(log_start, axis=0))

@@ -12,6 +12,7 @@ from kpfm_jax.models.present.species import SpeciesShares
 LEAST_SHARE = 0.001  # so that a species seen at a nest or two is still a stock of many birds
 # South Georgia's penguins are mostly macaronis, which are not modelled as a species.
 KEPT_WHOLE = ("48.3",)
+FEW_MACARONIS = ("48.1", "48.2")
 ADULTS_PER_COUNT = 2  # a nest or a pup stands for a pair
 
 
@@ -34,8 +35,11 @@ def species_shares(scenario: Scenario, rows: pd.DataFrame) -> SpeciesShares:
     return shares
 
 
-def placed(rows: pd.DataFrame, split: Scenario) -> pd.DataFrame:
-    """The rows with their `stock` in the `split` scenario, and the `reason` why any has none."""
+def placed(rows: pd.DataFrame, split: Scenario, by_species: bool = False) -> pd.DataFrame:
+    """The rows with their `stock` in the `split` scenario, and the `reason` why any has none.
+
+    In a fit `by_species`, macaronis stand for a whole stock only where they are most of it.
+    """
     positions = {name: position for position, name in enumerate(split.stock_names)}
     of_stock = rows["stock"] >= 0
     stock = [
@@ -44,7 +48,9 @@ def placed(rows: pd.DataFrame, split: Scenario) -> pd.DataFrame:
         )
         for row in rows.itertuples()
     ]
-    rows = rows.assign(stock=np.where(of_stock, stock, -1), reason="")
+    subareas = rows["area"].map(lambda area: split.areas[area - 1].subarea)
+    is_minority = by_species & (rows["species"] == "macaroni") & subareas.isin(FEW_MACARONIS)
+    rows = rows.assign(stock=np.where(of_stock & ~is_minority, stock, -1), reason="")
     lost = of_stock & (rows["stock"] < 0)
     rows.loc[lost, "reason"] = np.where(
         rows["species"][lost] == "",

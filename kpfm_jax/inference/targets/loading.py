@@ -1,7 +1,7 @@
 """What a scenario is fitted to: the built-in calendar, and users' own ratios and counts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import new_ledger, notify
+from kpfm_jax.core.notices import new_ledger, notify, told_last
 from kpfm_jax.files.scenarios.bundled import (
     BUILT_IN_TARGETS,
     USUAL_FIRST_YEAR,
@@ -37,6 +37,7 @@ class Targets:
     rows: pd.DataFrame
     usage: pd.DataFrame
     interpolated: bool = False  # whether the annual targets, which are not observations, are here
+    public_sources: tuple[str, ...] = ()  # those that are not the user's own
 
 
 def load_targets(
@@ -44,38 +45,46 @@ def load_targets(
     scenario: Layout,
     last_year: int | None = None,
     by_species: bool = False,
+    public: Collection[Path] = (),
 ) -> Targets:
     """Targets for a scenario from built-in names, files, data frames or `MappedTable`s.
 
     Years after the scenario's history are kept, unless they are after `last_year`. With
-    `by_species`, penguins' species are read, and a colony's only count is kept, for its size.
+    `by_species`, penguins keep their species, and a colony's only count is kept, for its size.
+    Warnings about the built-in targets, and the files that are `public`, come after the others.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
     rows, usage, repeats = [], [], Repeats(keep_single_counts=by_species)
+    public_sources = []
     for name, source in _named(sources).items():
         built_in = _built_in_name(source)
         if built_in:
             source = replace(source, file=_built_in(built_in, scenario))
-        # The calendar's spare columns are not the user's.
-        with new_ledger() if built_in else nullcontext():
-            table, read = read_target_rows(source, scenario, last_year, name, by_species)
-        used = repeats.sifted(read, name)
-        unused = Counter(table.account.row_reasons.values())
+        is_public = bool(built_in) or (isinstance(source.file, Path) and source.file in public)
+        if is_public:
+            public_sources.append(name)
+        with told_last() if is_public else nullcontext():
+            # The calendar's spare columns are not the user's.
+            with new_ledger() if built_in else nullcontext():
+                table, read = read_target_rows(source, scenario, last_year, name, by_species)
+            used = repeats.sifted(read, name)
+            unused = Counter(table.account.row_reasons.values())
+            for reason in unused.keys() - {NOT_KEPT} if built_in else ():
+                notify(f"{name}: {unused[reason]} of its rows are not used: {reason}.")
         rows += [{"source": name} | target.as_row() for target in used]
         usage += [(name, "used", len(used)), *((name, *pair) for pair in unused.most_common())]
-        for reason in unused.keys() - {NOT_KEPT} if built_in else ():
-            notify(f"{name}: {unused[reason]} of its rows are not used: {reason}.")
     if not rows:
         reasons = "; ".join(f"{name}: {reason}, {n}" for name, reason, n in usage if n)
         names = ", ".join(dict.fromkeys(name for name, _, _ in usage)) or "the targets"
         raise InputError(
             f"No row of {names} can be used with scenario {scenario.name} "
-            f"({reasons or 'there are no rows'}). Check the groups, areas and years."
+            f"({reasons or 'there are no rows'}). Check the groups, species, areas and years."
         )
     return Targets(
         pd.DataFrame(rows),
         pd.DataFrame(usage, columns=["source", "reason", "rows"]),
         are_interpolated(sources),
+        tuple(public_sources),
     )
 
 

@@ -8,11 +8,22 @@ from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.tabular.account import MERGED
 from kpfm_jax.files.tabular.tables import Row
 from kpfm_jax.inference.observations.term import terms_by_kind
-from kpfm_jax.inference.targets.rows import Read, Target
+from kpfm_jax.inference.targets.target import Read, Target
 
 EXACT_REPEAT = "exact repeat of an earlier row"
 # Recounts of one colony in one season seldom differ by more than this factor.
 UNLIKE_BEYOND = 3
+
+_REMEDY_FOR_COUNTS = (
+    "If they are of different species, colonies or things counted, give each its own series, as "
+    'with columns = { series = ["site", "species"] }.'
+)
+_REMEDIES = {
+    "biomass": "If they are parts of one area, such as strata, add them up. If they are by "
+    "different ships or methods, give each its own series.",
+    "density": "If they are parts of one area, such as strata, give their mean, weighted by area. "
+    "If they are by different ships or methods, give each its own series.",
+}
 
 SeriesName = tuple[str, int, str, tuple[int, ...], str]  # kind, stock, species, SSMUs and name
 
@@ -40,7 +51,8 @@ class Repeats:
                 row.leave_out(EXACT_REPEAT)
         every = [years for name, years in series.items() if self._shows_a_new_trend(name, years)]
         merged = [repeats for years in every for repeats in years.values()]
-        _warn_of_unlike([repeats for repeats in merged if repeats[0][0].kind == "index"])
+        for kind in dict.fromkeys(repeats[0][0].kind for repeats in merged):
+            _warn_of_unlike([repeats for repeats in merged if repeats[0][0].kind == kind], kind)
         for years in every:
             first = next(iter(years.values()))[0][0]
             where = " ".join(map(str, first.covers or [first.area]))
@@ -87,13 +99,14 @@ def _is_long_run(ssmus: tuple[int, ...]) -> bool:
     return len(ssmus) > 3 and len(ssmus) == ssmus[-1] - ssmus[0] + 1
 
 
-def _warn_of_unlike(groups: list[Read]) -> None:
-    """Tell of merged rows that may be counts of different things."""
+def _warn_of_unlike(groups: list[Read], kind: str) -> None:
+    """Tell of merged rows of this kind that may be of different things."""
 
     def spread(repeats: Read) -> float:
         return max(target.value for target, _ in repeats) / min(t.value for t, _ in repeats)
 
-    merged = [repeats for repeats in groups if spread(repeats) > 1]
+    # Equal counts or densities lose nothing by merging, but two equal parts of a biomass do.
+    merged = [repeats for repeats in groups if spread(repeats) > 1 or kind == "biomass"]
     unlike = [repeats for repeats in merged if spread(repeats) >= UNLIKE_BEYOND]
     differing = dict.fromkeys(
         repr(title)
@@ -103,14 +116,14 @@ def _warn_of_unlike(groups: list[Read]) -> None:
     )
     if not (unlike or differing):
         return
-    target, row = (worst := max(merged, key=spread))[0]
+    target, row = (worst := max(merged, key=lambda repeats: (spread(repeats), len(repeats))))[0]
+    what = "counts" if kind == "index" else "values"
     notify(
-        f"{row.table.name}: rows of one series and year are merged as repeats, but their counts "
+        f"{row.table.name}: rows of one series and year are merged as repeats, but their {what} "
         f"differ by up to {spread(worst):,.3g} times ({target.series or target.group} in "
         f"{target.year})"
         + (f", and they differ in {listed(differing)}" if differing else "")
-        + ". If they are of different species, colonies or things counted, give each its own "
-        'series, as with columns = { series = ["site", "species"] }.'
+        + f". {_REMEDIES.get(kind, _REMEDY_FOR_COUNTS)}"
     )
 
 

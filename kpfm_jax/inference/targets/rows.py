@@ -1,57 +1,30 @@
 """The rows of one table of targets or survey counts, each checked on its own."""
 
-import re
-from typing import NamedTuple
-
 from kpfm_jax.core.arrays import NOT_NEGATIVE
-from kpfm_jax.files.labels import area_number, group_name, species_named, ssmu_numbers
+from kpfm_jax.core.notices import listed, notify
+from kpfm_jax.files.labels import area_number, group_name, ssmu_numbers
+from kpfm_jax.files.species import code_ending, penguin_species, why_not_modelled
 from kpfm_jax.files.tabular.cells import key
 from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.tables import Row, Table, read_table
 from kpfm_jax.inference.observations.term import Term, terms_by_kind
+from kpfm_jax.inference.targets.scales import LARGEST_DENSITY, check_scales
 from kpfm_jax.inference.targets.stated_errors import (
     ERROR_COLUMNS,
     SPELLINGS,
     SPREADS,
     say_how_errors_are_read,
     stated_error,
+    warn_of_unlikely_errors,
 )
+from kpfm_jax.inference.targets.target import Read, Target
 from kpfm_jax.models.places import GROUPS, Layout
 
 CALENDAR_POINTS = ("inflexion", "end", "empirical")
 LARGEST_LIKELY_RATIO = 200
-LARGEST_LIKELY_DENSITY = 5000  # g/m²
-_SPECIES_CODE = re.compile(r"(?<![A-Za-z])(ADPE|CHPE|GEPE|MCPE)$", re.IGNORECASE)
 # A year further than this from the scenario is a slip, such as 86 or 20007.
 MAX_YEARS_BEFORE = 500
 MAX_YEARS_AFTER = 200
-
-
-class Target(NamedTuple):
-    """One usable row. `stock` indexes the model's stocks, or is -1 for krill. NaN is a blank."""
-
-    group: str
-    area: int
-    stock: int
-    year: int
-    value: float
-    kind: str
-    series: str
-    cv: float
-    low: float
-    high: float
-    details: tuple[tuple[str, float], ...] = ()  # the columns of its kind alone
-    species: str = ""
-    given_series: str = ""  # as its table names it
-    covers: tuple[int, ...] = ()  # SSMUs, for a kind that spans areas; `area` is the first
-
-    def as_row(self) -> dict[str, object]:
-        """Its columns."""
-        row = self._asdict()
-        return row | dict(row.pop("details"))
-
-
-Read = list[tuple[Target, Row]]
 
 
 def read_target_rows(
@@ -62,15 +35,7 @@ def read_target_rows(
     table = read_table(
         source,
         ["group", "area", "year"],
-        [
-            "value",
-            "ratio",
-            "series",
-            "kind",
-            *ERROR_COLUMNS,
-            *own_columns,
-            *["species"] * by_species,
-        ],
+        ["value", "ratio", "series", "kind", *ERROR_COLUMNS, *own_columns, "species"],
         others="report",
         name=name,
         alternatives=[("value", "ratio"), SPREADS],
@@ -87,14 +52,16 @@ def read_target_rows(
     say_how_errors_are_read(table)
     usable = []
     for row in table:
-        if isinstance(target := _target(row, scenario, last_year, by_species), str):
+        if isinstance(target := _target(row, scenario, last_year), str):
             row.leave_out(target)
         else:
             usable.append((target, row))
-    return table, usable
+    check_scales(usable)
+    warn_of_unlikely_errors(usable)
+    return table, usable if by_species else _without_species(usable)
 
 
-def _target(row: Row, scenario: Layout, last_year: int | None, by_species: bool) -> Target | str:
+def _target(row: Row, scenario: Layout, last_year: int | None) -> Target | str:
     """The row's target, or the reason why it has none."""
     cell = row["ratio" if "ratio" in row.table else "value"]
     if cell.blank:
@@ -123,30 +90,54 @@ def _target(row: Row, scenario: Layout, last_year: int | None, by_species: bool)
         return "after the last year"
     if isinstance(facts := term.facts_of(scenario, covers), str):
         return facts
-    kind = _kind(row, value, group)
     series = "" if row["series"].blank else row["series"].text()
+    species, why_not = species_in(row, group, series)
+    if why_not:
+        return why_not
+    kind = _kind(row, value, group)
     details = {name: row[name].number(allowed) for name, allowed in term.columns.items()} | facts
     target = Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
-    species = species_in(row, group, series) if by_species else ""
     return target._replace(
         details=tuple(details.items()), species=species, given_series=series, covers=covers
     )
 
 
-def species_in(row: Row, group: str, series: str) -> str:
-    """A penguin's species, from its column or else from a code that ends its series' name."""
+def species_in(row: Row, group: str, series: str) -> tuple[str, str]:
+    """The row's species if it is a penguin's; and why the model has no such animal, if it has not.
+
+    A penguin's species is in its column, or else is a code that ends its series' name.
+    """
+    named = "" if row["species"].blank else row["species"].text()
     if group != "penguins":
-        row.pass_over(["species"], "")
-        return ""
-    if not row["species"].blank:
-        return species_named(row["species"].text())
-    code = _SPECIES_CODE.search(series)
-    return species_named(code[0]) if code else ""
+        return "", why_not_modelled(named, group)
+    named = named or code_ending(series)
+    return penguin_species(named), why_not_modelled(named, group)
+
+
+def _without_species(read: Read) -> Read:
+    """The rows for a fit that keeps penguins whole. Two species at one colony stay two series."""
+    species_of: dict[tuple[int, str], set[str]] = {}
+    for target, _ in read:
+        if target.species:
+            species_of.setdefault((target.stock, target.series), set()).add(target.species)
+    if species_of:
+        notify(
+            f"{read[0][1].table.name}: only `update` splits penguins by species, so here each row "
+            f"of {listed(sorted(set().union(*species_of.values())))} stands for all the penguins "
+            "of its SSMU."
+        )
+    pooled = []
+    for target, row in read:
+        series = target.series
+        if len(species_of.get((target.stock, series), ())) > 1:
+            series = f"{series} {target.species}".strip()
+        pooled.append((target._replace(series=series, species=""), row))
+    return pooled
 
 
 def _kind(row: Row, value: float, group: str) -> str:
     if group == "krill" and row["kind"].blank:
-        if "ratio" in row.table or value > LARGEST_LIKELY_DENSITY:
+        if "ratio" in row.table or value > LARGEST_DENSITY:
             raise row.error(
                 f"krill surveys are read as a density in g/m², and {value:g} does not look like "
                 "one. Add a column `kind` that says density, or biomass for tonnes."

@@ -8,10 +8,20 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
 from kpfm_jax.files.tabular.cells import key
 from kpfm_jax.files.tabular.tables import Row, Table
+from kpfm_jax.inference.targets.target import Read
 
 SPREADS = ("cv", "cv_percent", "sd", "variance")  # of a row that has several, the first is used
 ERROR_COLUMNS = (*SPREADS, "low", "high")
 LARGEST_CV = 3
+# The best counts of a colony have a CV near 0.005, and no survey of a whole stock comes near 0.01.
+LEAST_LIKELY_CV_OF_A_COUNT = 0.004
+LEAST_LIKELY_CV = 0.01
+LEAST_CV = 1e-4  # below which a row with no extra error would outweigh all else in a fit
+KINDS_WITH_EXTRA_ERROR = ("index", "density")
+_SCALES = (
+    "An sd, se, variance or range must be in the units of the value, a `cv` is 0.3 for 30%, and a "
+    "`cv_percent` is 30. Head an error of the log `cv`, which is nearly the same."
+)
 
 _RANGE = r"(ci|cl|conf|bound|limit|95%?)*"
 # Headers are matched by their `key`, so "Std. Error" is stderror.
@@ -55,7 +65,31 @@ def stated_error(row: Row, value: float, kind: str) -> tuple[float, float, float
         row.pass_over(spreads, "the row's range takes its place")
     elif spreads:
         row.pass_over(spreads[1:], f"the row's {spreads[0]} takes its place")
+    column, implied = _implied_cv(row, cv, low, high)
+    if implied < LEAST_CV and column != "cv" and kind not in KINDS_WITH_EXTRA_ERROR:
+        raise row[column].error(f"this error of {value:,g} is a CV of {implied:.2g}. {_SCALES}")
     return cv, low, high
+
+
+def _implied_cv(row: Row, cv: float, low: float, high: float) -> tuple[str, float]:
+    """The column whose error is used, and about the CV that it amounts to; NaN if there is none."""
+    if not math.isnan(low):
+        return "low", math.log(high / low) / 3.92
+    return next((column for column in SPREADS if not row[column].blank), "cv"), cv
+
+
+def warn_of_unlikely_errors(read: Read) -> None:
+    """Name each column with errors so small or so large that they may be on another scale."""
+    unlikely: dict[str, list[tuple[float, Row]]] = {}
+    for target, row in read:
+        column, cv = _implied_cv(row, target.cv, target.low, target.high)
+        least = LEAST_LIKELY_CV_OF_A_COUNT if target.kind == "index" else LEAST_LIKELY_CV
+        if 0 < cv < least or cv > LARGEST_CV:
+            unlikely.setdefault(column, []).append((cv, row))
+    for column, found in unlikely.items():
+        cv, row = found[0]
+        others = f", and {len(found) - 1:,} more rows have unlikely ones" if found[1:] else ""
+        notify(f"{row[column].where}: this error is a CV of {cv:.2g}{others}. {_SCALES}")
 
 
 def _is_guessed(table: Table, column: str) -> bool:
@@ -66,7 +100,11 @@ def _is_guessed(table: Table, column: str) -> bool:
 
 def _cv(row: Row, column: str, value: float, kind: str) -> float:
     # Only where there is an extra error can the stated one be 0.
-    spread = row[column].number(NOT_NEGATIVE if kind in ("index", "density") else POSITIVE)
+    spread = row[column].number(NOT_NEGATIVE if kind in KINDS_WITH_EXTRA_ERROR else POSITIVE)
+    if row[column].is_percentage:
+        if column == "variance":
+            raise row[column].error("a variance cannot be a percentage. Head the column cv.")
+        return spread
     if column == "cv" and spread > LARGEST_CV:
         raise row["cv"].error(
             f"{spread:g} looks like a percentage. Write a CV of 5% as 0.05, or head the column "

@@ -4,15 +4,16 @@ import hashlib
 import shutil
 import socket
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pandas as pd
 import pytest
-from support import kpfm, shared
+from support import kpfm, shared, told
 
 import kpfm_jax as model
 from kpfm_jax.analyses.data import fetching
+from kpfm_jax.analyses.data.folder import data_files
 from kpfm_jax.analyses.data.sources import SOURCES, Source
 
 CONTENT = b"year,count\n" * 500
@@ -20,24 +21,43 @@ MADE_UP = Source("who/what", "abc", "a folder/n.csv", hashlib.sha256(CONTENT).he
 
 
 @pytest.fixture(autouse=True)
-def no_proxy(monkeypatch):
+def no_proxy_and_no_pause(monkeypatch):
+    monkeypatch.setattr(fetching, "PAUSE_SECONDS", 0)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
 @contextmanager
-def serving(files, cut_short=0):
-    """An address that serves these by path, and the list of requests. The first few are cut."""
-    asked = []
+def serving(files, cut_short=0, mishaps=()):
+    """An address that serves these by path, and the list of requests. The first few are cut.
+
+    Or they meet the `mishaps` in turn: "drop", "stall", "endless", or a status and its Retry-After.
+    """
+    asked, finished = [], threading.Event()
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             asked.append(self.path)
+            if len(asked) <= len(mishaps):
+                return self.go_wrong(mishaps[len(asked) - 1])
             if self.path not in files:
                 return self.send_error(404)
             self.send_response(200)
             self.send_header("Content-Length", str(len(files[self.path])))
             self.end_headers()
             return self.wfile.write(files[self.path][: 100 if len(asked) <= cut_short else None])
+
+        def go_wrong(self, mishap):
+            if mishap == "drop":
+                return
+            status, pause = mishap if isinstance(mishap, tuple) else (200, 0)
+            self.send_response(status)
+            self.send_header("Retry-After", str(pause))
+            self.end_headers()
+            if mishap == "stall":
+                finished.wait()
+            with suppress(OSError):
+                while mishap == "endless":
+                    self.wfile.write(CONTENT)
 
         def log_message(self, *_):
             pass
@@ -47,6 +67,7 @@ def serving(files, cut_short=0):
         try:
             yield f"http://127.0.0.1:{server.server_port}", asked
         finally:
+            finished.set()
             server.shutdown()
 
 
@@ -73,6 +94,8 @@ def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_pa
     rows = pd.read_csv(tmp_path / "a" / "data_rows.csv").groupby("file")["rows"].sum()
     assert rows["c1.csv"] == len(pd.read_csv(folder / "c1.csv"))
     assert "CC BY 4.0" in (tmp_path / "a" / "credits.csv").read_text(encoding="utf-8")
+
+    assert told(data_files, tmp_path / "a")[1] == ""
 
     with serving({f"/{one.file}": (folder / one.file).read_bytes() for one in SOURCES}) as (url, _):
         assert kpfm("data", "--from", url, "--out", tmp_path / "b").status == 0
@@ -114,6 +137,44 @@ def test_a_bad_download_is_named_and_not_kept(files, cut_short, problem, tmp_pat
     with serving(files, cut_short) as (url, _), pytest.raises(model.InputError, match=problem):
         fetching.fetch([MADE_UP], url, tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("mishap", ["drop", "stall", (429, 0), (503, 0)])
+def test_a_failure_that_may_pass_is_tried_again(mishap, tmp_path, monkeypatch):
+    monkeypatch.setattr(fetching, "TIMEOUT_SECONDS", 1)
+    with serving({"/n.csv": CONTENT}, mishaps=[mishap]) as (url, _):
+        assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+
+
+@pytest.mark.parametrize(
+    ("mishap", "problem", "requests"),
+    [
+        ("drop", "stalled or was cut short", 3),
+        ("endless", "larger than the limit of 20 MB", 1),
+        ((429, 3600), "too many requests .* Wait 3,600 seconds", 1),
+        ((503, 0), "failing or busy", 3),
+    ],
+)
+def test_a_lasting_failure_is_given_its_true_cause(mishap, problem, requests, tmp_path):
+    with (
+        serving({}, mishaps=[mishap] * 9) as (url, asked),
+        pytest.raises(model.InputError, match=problem),
+    ):
+        fetching.fetch([MADE_UP], url, tmp_path)
+    assert (len(asked), list(tmp_path.iterdir())) == (requests, [])
+
+
+def test_a_failure_of_tls_is_not_blamed_on_the_network(tmp_path):
+    with serving({}) as (url, _), pytest.raises(model.InputError, match="REQUESTS_CA_BUNDLE"):
+        fetching.fetch([MADE_UP], url.replace("http:", "https:"), tmp_path)
+
+
+def test_a_proxy_that_refuses_is_named(tmp_path, monkeypatch):
+    with serving({}) as (url, _):
+        monkeypatch.setenv("no_proxy", "none")
+        monkeypatch.setenv("https_proxy", url)
+        with pytest.raises(model.InputError, match="The proxy did not pass on"):
+            fetching.fetch([MADE_UP], url.replace("http:", "https:"), tmp_path)
 
 
 def test_with_no_network_it_gives_every_address(tmp_path, monkeypatch):
