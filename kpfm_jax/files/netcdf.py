@@ -55,8 +55,9 @@ def read_tree(path: Path) -> xr.DataTree:
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_POSTERIOR_BYTES:
         raise InputError(
-            f"{path} holds {size / 1e9:,.1f} GB, over the limit of {MAX_POSTERIOR_BYTES / 1e9:g} GB "
-            "for a posterior. Save it with fewer draws, or without groups that were added to it."
+            f"{path} holds {size / 1e9:,.1f} GB, over the limit of "
+            f"{MAX_POSTERIOR_BYTES / 1e9:g} GB for a posterior. Save it with fewer draws, or "
+            "without the groups that were added to it."
         )
 
 
