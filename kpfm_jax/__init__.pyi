@@ -270,6 +270,7 @@ def sample(
     draws: int | None = None,
     warmup: int | None = None,
     target_accept: float | None = None,
+    scheduler: str | None = None,
 ) -> Sampling: ...
 def update(
     scenario: ScenarioSource | None = None,
@@ -320,6 +321,7 @@ def numpyro_model(
     draws: int | None = None,
     warmup: int | None = None,
     target_accept: float | None = None,
+    scheduler: str | None = None,
 ) -> Callable[[], None]: ...
 def diagnose(
     scenarios: ModelSources = None,
@@ -479,6 +481,7 @@ def sample_smom(
     draws: int | None = None,
     warmup: int | None = None,
     target_accept: float | None = None,
+    scheduler: str | None = None,
     inputs: object | None = None,
     parameters: object | None = None,
     first_year: int | None = None,

@@ -20,7 +20,13 @@ from kpfm_jax.core.settings import Listed, Seed, Settings, Word
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, bundled_study, is_present
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
-from kpfm_jax.inference.settings import FitSettings, ProblemSettings, SampleSettings, TargetSources
+from kpfm_jax.inference.settings import (
+    NUTS_SETTINGS,
+    FitSettings,
+    ProblemSettings,
+    SampleSettings,
+    TargetSources,
+)
 from kpfm_jax.management.settings import TRIGGER_SCALE, PlanSettings
 from kpfm_jax.trials.settings import TrialSettings
 
@@ -117,7 +123,7 @@ class Study(Settings):
         if not (quick or has_limits):
             risk.setdefault("catch_curve", risk["ccamlr_limits"])
         if quick:
-            posterior = {k: v for k, v in posterior.items() if k not in ("warmup", "target_accept")}
+            posterior = {k: v for k, v in posterior.items() if k not in NUTS_SETTINGS}
             posterior |= {"method": "laplace", "chains": 1, "draws": 400}
             if not (has_limits or RiskSettings.of(risk).all_have_own_limits):
                 risk["scales"] = QUICK_SCALES

@@ -111,6 +111,9 @@ class FitSettings(ProblemSettings, PriorAndErrorSettings):
     """Earlier fits, each of which starts the next."""
 
 
+NUTS_SETTINGS = ("warmup", "target_accept", "scheduler")  # which no other method reads
+
+
 class SampleSettings(ProblemSettings, PriorAndErrorSettings):
     """Sampling."""
 
@@ -118,15 +121,27 @@ class SampleSettings(ProblemSettings, PriorAndErrorSettings):
     """nuts, or laplace for a quick look."""
     chains: Annotated[int, Field(ge=1, le=64)] = 4
     """Independent chains."""
-    draws: Annotated[int, Field(ge=10, le=100_000)] = 750
-    """Draws kept in each chain."""
+    draws: Annotated[int, Field(ge=10, le=100_000)] | None = None
+    """Draws kept in each chain. Default: 750, and more if the checks need them."""
     warmup: Annotated[int, Field(ge=10, le=100_000)] = 150
     """Draws that tune each chain."""
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """Raise it against divergences."""
+    target_accept: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Raise it against divergences. Default: 0.95, and higher if too many diverge."""
+    scheduler: str | None = None
+    """Run the chains on the Dask cluster at this address."""
+
+    @property
+    def first_draws(self) -> int:
+        """The draws of each chain, before any that a failed check adds."""
+        return self.draws or 750
+
+    @property
+    def first_target_accept(self) -> float:
+        """The target acceptance, before divergences raise it."""
+        return self.target_accept or 0.95
 
     @model_validator(mode="after")
     def _sampler_is_used(self) -> Self:
         if self.method == "laplace":
-            refuse_idle(self, ("warmup", "target_accept"), "on a Laplace approximation")
+            refuse_idle(self, NUTS_SETTINGS, "on a Laplace approximation")
         return self

@@ -13,8 +13,8 @@ import kpfm_jax as model
 from kpfm_jax.analyses.operating_models import models_to_fit
 from kpfm_jax.analyses.sample.run import prepare_sampling
 from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.inference.sample.drawing import draw_coordinates
 from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
-from kpfm_jax.inference.sample.sampling import draw_coordinates
 from kpfm_jax.inference.settings import SampleSettings
 from kpfm_jax.models.unknowns import to_values
 

@@ -18,9 +18,9 @@ from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_priors
 from kpfm_jax.inference.problem import make_problem
 from kpfm_jax.inference.sample.curves import curves_through
+from kpfm_jax.inference.sample.drawing import draw_coordinates
 from kpfm_jax.inference.sample.gaussian import Gaussian
 from kpfm_jax.inference.sample.ridges import survey_ridges
-from kpfm_jax.inference.sample.sampling import draw_coordinates
 from kpfm_jax.inference.sample.shared_path import SharedPath
 from kpfm_jax.inference.sample.transport import initial_transport
 from kpfm_jax.inference.settings import SampleSettings

@@ -7,6 +7,7 @@ import numpyro
 import pandas as pd
 import pytest
 import xarray as xr
+from core.engine.test_cluster import cluster_of
 from inference.small_problem import SHORT, small_targets
 from scipy import stats
 from support import kpfm, small_scenario
@@ -94,15 +95,23 @@ def test_the_public_model_has_the_stated_density(file):
     assert found == pytest.approx(expected, rel=1e-9)
 
 
-def test_an_interrupted_run_keeps_its_finished_chains(sampled, folder, tmp_path):
+def test_an_interrupted_run_keeps_its_finished_segments(sampled, folder, tmp_path):
     chains = shutil.copytree(folder / "chains", tmp_path / "chains")
-    lost, kept = sorted(chains.iterdir())
+    lost, kept, *_ = sorted(chains.iterdir())
     lost.unlink()
     written = kept.stat().st_mtime_ns
     again = model.sample(small_scenario(), small_targets(), checkpoints=chains, **SHORT)
     assert kept.stat().st_mtime_ns == written
     assert lost.exists()
     pd.testing.assert_frame_equal(again.posterior_summary, sampled.posterior_summary)
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_draws(sampled):
+    with cluster_of(1) as (cluster, _):
+        settings = SHORT | {"scheduler": cluster.scheduler_address}
+        there = model.sample(small_scenario(), small_targets(), **settings)
+    pd.testing.assert_frame_equal(there.posterior_summary, sampled.posterior_summary)
 
 
 def test_a_short_run_says_so_wherever_it_is_used(sampled, file, tmp_path):

@@ -15,7 +15,7 @@ from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_priors
 from kpfm_jax.inference.problem import problem_for
 from kpfm_jax.inference.sample.sampling import Sampling, joined, sample_objective
-from kpfm_jax.inference.settings import SampleSettings, target_sources
+from kpfm_jax.inference.settings import NUTS_SETTINGS, SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -32,7 +32,8 @@ def sample(
     """Sample the posterior of each scenario, or of `joint`; by default the four bundled ones.
 
     `settings` are those of a study file's [posterior] table, such as `chains`, `draws`, `priors`
-    and `method`. Finished chains are kept in the folder `checkpoints`, and a repeated call resumes.
+    and `method`. Finished segments of each chain are kept in the folder `checkpoints`, and a
+    repeated call resumes.
     """
     objectives = prepare_sampling(models_to_fit(scenarios, settings), targets, settings)
     return joined([sample_objective(one, settings, seed, checkpoints) for one in objectives])
@@ -60,7 +61,7 @@ def numpyro_model(
     Run it in float64, after `numpyro.enable_x64()`. Its `labels` attribute names the stock of each
     element of each site, and its `start` holds values for `numpyro.infer.init_to_value`.
     """
-    sampler = ("method", "chains", "draws", "warmup", "target_accept")
+    sampler = ("method", "chains", "draws", *NUTS_SETTINGS)
     refuse_idle(settings, sampler, "on the model, which you sample yourself")
     with passed_on():
         (objective,) = prepare_sampling(models_to_fit(scenario, settings), targets, settings)

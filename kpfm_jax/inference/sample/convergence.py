@@ -3,6 +3,7 @@
 import importlib
 import tempfile
 import warnings
+from enum import StrEnum
 from types import ModuleType
 from typing import NamedTuple
 
@@ -24,6 +25,14 @@ class Bars(NamedTuple):
 
 
 USUAL_BARS = Bars()
+
+
+class Failure(StrEnum):
+    """The ways in which a sample can fail its checks."""
+
+    R_HAT = "too high an R-hat"
+    ESS = "too few effective draws"
+    DIVERGENCES = "too many divergences"
 
 
 def imported_arviz() -> ModuleType:
@@ -57,28 +66,43 @@ def mixing(values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: found["x"].to_numpy() for name, found in statistics.items()})
 
 
-def verdict(
-    name: str, summary: pd.DataFrame, diverging: np.ndarray, bars: Bars = USUAL_BARS
-) -> tuple[dict, list[str]]:
-    """One row on a run's health, and a warning with a remedy for each check that it fails."""
-    r_hat, ess = summary["r_hat"].fillna(np.inf), summary["ess_bulk"].fillna(0)
-    problems = []
+def failures(
+    summary: pd.DataFrame, diverging: np.ndarray, bars: Bars = USUAL_BARS
+) -> dict[Failure, str]:
+    """Each check that a run fails, with a sentence that says how, and what to try."""
+    r_hat, ess = _r_hat_and_ess(summary)
+    found = {}
     if r_hat.max() > bars.max_r_hat:
-        problems.append(
+        found[Failure.R_HAT] = (
             f"its chains disagree (R-hat {r_hat.max():.3f} for {summary['name'][r_hat.idxmax()]}, "
             f"above {bars.max_r_hat}). Try more {bars.length_flag} and --warmup; if that does not "
             f"help, {bars.if_chains_still_disagree}."
         )
     if ess.min() < bars.min_ess:
-        problems.append(
+        found[Failure.ESS] = (
             f"it has too few effective draws (ESS {ess.min():.0f} for "
             f"{summary['name'][ess.idxmin()]}, below {bars.min_ess}). Try more {bars.length_flag}."
         )
     if diverging.mean() >= bars.max_divergent:
-        problems.append(
+        found[Failure.DIVERGENCES] = (
             f"{diverging.mean():.1%} of its transitions diverged, so it may miss part of the "
-            "posterior. Try --target-accept 0.97, or firmer priors on poorly known parameters."
+            "posterior. Try a --target-accept nearer 1, or firmer priors on poorly known "
+            "parameters."
         )
+    return found
+
+
+def _r_hat_and_ess(summary: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """A chain that never moves has neither, which counts as the worst."""
+    return summary["r_hat"].fillna(np.inf), summary["ess_bulk"].fillna(0)
+
+
+def verdict(
+    name: str, summary: pd.DataFrame, diverging: np.ndarray, bars: Bars = USUAL_BARS
+) -> tuple[dict, list[str]]:
+    """One row on a run's health, and a warning with a remedy for each check that it fails."""
+    r_hat, ess = _r_hat_and_ess(summary)
+    problems = failures(summary, diverging, bars).values()
     row = {
         "max_r_hat": r_hat.max(),
         "min_ess_bulk": ess.min(),

@@ -11,23 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from kpfm_jax import __version__
-from kpfm_jax.core.engine.chunks import Engine, run_chunks
-from kpfm_jax.core.progress import progress_bar
-from kpfm_jax.core.runtime import in_threads, side_by_side
+from kpfm_jax.core.runtime import side_by_side
 from kpfm_jax.files.posterior import WITHOUT_STATES, Posterior, labelled, numbered
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample import convergence, posterior_tables
-from kpfm_jax.inference.sample.gaussian import Gaussian, gaussian_approximation
-from kpfm_jax.inference.sample.nuts import ChainJob, compilations, run_chain
+from kpfm_jax.inference.sample.drawing import draw_coordinates
 from kpfm_jax.inference.sample.predictive import Implied, implied_by, prior_draws, simulated_logs
-from kpfm_jax.inference.sample.transport import fitted_transport, surveyed_transport
 from kpfm_jax.inference.settings import SampleSettings
 from kpfm_jax.models.protocol import DRAWS_CHECKED
 from kpfm_jax.models.unknowns import to_values
 
-MODE_STARTS = 2
-MOST_TRAINING_STEPS = 1500
 PRIOR_DRAWS = 1000
 LAPLACE_WARNING = (
     "The posterior of {} is a Laplace approximation, for a quick look only: it misses skew, "
@@ -52,39 +46,6 @@ class Sampling(Result):
         return {f"posterior_{name}.nc": one.save for name, one in self.posteriors.items()}
 
 
-def draw_coordinates(
-    objective: PosteriorObjective,
-    options: SampleSettings,
-    seed: int,
-    checkpoints: Path | str | None = None,
-) -> tuple[Gaussian, dict[str, np.ndarray]]:
-    """The Gaussian approximation, and the chains [chain, draw, ...] with their statistics."""
-    name = objective.problem.name
-    # A short run would not repay a long training.
-    steps = min(MOST_TRAINING_STEPS, 100 + options.chains * options.draws)
-    with progress_bar(f"Shaping the posterior of {name}", 2) as advance:
-        gaussian = gaussian_approximation(objective, MODE_STARTS, seed)
-        advance(1)
-        if options.method == "laplace":
-            generator, size = np.random.default_rng(seed), (options.chains, options.draws)
-            draws = generator.multivariate_normal(*gaussian[:2], size, method="cholesky")
-            advance(1)
-            return gaussian, {"coordinates": draws}
-        transport = surveyed_transport(objective, gaussian)
-        job = ChainJob(
-            objective.problem.core, objective.assumptions, transport, options.target_accept
-        )
-        transport, _ = side_by_side(
-            partial(fitted_transport, objective, transport, steps, seed),
-            lambda: list(in_threads(lambda compile: compile(), compilations(job, options.warmup))),
-        )
-        advance(1)
-    job = replace(job, transport=transport)
-    tasks = [(seed, chain, options.warmup, options.draws) for chain in range(options.chains)]
-    chains = list(run_chunks(run_chain, job, tasks, Engine(checkpoints), f"Sampling {name}"))
-    return gaussian, {key: np.stack([chain[key] for chain in chains]) for key in chains[0]}
-
-
 def sample_objective(
     objective: PosteriorObjective,
     options: SampleSettings,
@@ -98,7 +59,7 @@ def sample_objective(
         convergence.imported_arviz()  # so that it cannot fail after the work is done
 
     def from_prior() -> tuple[np.ndarray, Implied | None]:
-        draws = prior_draws(problem.core, assumptions, min(PRIOR_DRAWS, options.draws), seed)
+        draws = prior_draws(problem.core, assumptions, min(PRIOR_DRAWS, options.first_draws), seed)
         return draws, implied_by(problem.core, assumptions, draws) if len(draws) else None
 
     (gaussian, chains), (prior, before) = side_by_side(
@@ -139,7 +100,7 @@ def sample_objective(
         "method": options.method,
         "warnings": json.dumps(notes),
     }
-    checks = {"scenario": problem.name, "chains": options.chains, "draws": options.draws} | checks
+    checks = {"scenario": problem.name, "chains": options.chains, "draws": values.shape[1]} | checks
     tables = {
         "checks": pd.DataFrame([checks]),
         "summary": summary,
