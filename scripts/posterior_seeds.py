@@ -1,7 +1,7 @@
 """The checks of the default joint posterior, as `kpfm run` samples it, under seeds 0 to 9.
 
-`python scripts/posterior_seeds.py seeds.csv` writes the table again as each seed ends. It takes about
-twenty minutes of processor time, and exits with status 1 if any seed fails.
+`python scripts/posterior_seeds.py seeds.csv` writes the table again as each seed ends. It takes
+about twenty minutes of processor time, and exits with status 1 if any seed fails.
 """
 
 import sys
