@@ -41,6 +41,7 @@ def load_allocation(
         name="the allocation table",
         spellings=[{column: _UNITS_SPELLINGS[column]}],
         amounts=[column],
+        areas=() if units else scenario.areas,
     )
     if ("unit" if units else "area") not in table:
         raise table.error(
@@ -64,7 +65,14 @@ def load_allocation(
 
 def load_juveniles(source: TableSource, scenario: Layout) -> np.ndarray:
     """Juveniles' share of the krill [season, ssmu]. A place without a row has none."""
-    table = read_table(source, ["area", "juvenile"], ["season"], name="the table of juveniles")
+    table = read_table(
+        source,
+        ["area", "juvenile"],
+        ["season"],
+        name="the table of juveniles",
+        amounts=["juvenile"],
+        areas=scenario.areas,
+    )
     if not len(table):
         raise InputError(f"{table.name} has no rows. Give an area and its share of juveniles.")
     (shares,) = _by_place(list(table), scenario, "juvenile", FRACTION)

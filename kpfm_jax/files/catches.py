@@ -7,19 +7,15 @@ from typing import NamedTuple
 from kpfm_jax.core.arrays import NOT_NEGATIVE
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed, notify
-from kpfm_jax.files.labels import area_number, season_number
+from kpfm_jax.files.labels import area_number, season_number, season_of_month
 from kpfm_jax.files.tabular.cells import Cell, key
+from kpfm_jax.files.tabular.dates import FIRST_SUMMER_MONTH, MONTHS
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.numerals import readings
 from kpfm_jax.files.tabular.tables import Row, Table, read_table
 from kpfm_jax.models.places import Area
 
-FIRST_SUMMER_MONTH, LAST_SUMMER_MONTH = 10, 3
 MAX_YEARS_BEFORE = 500  # a year earlier than that is a slip, such as 86
-MONTHS = [
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-]
 
 # CCAMLR's areas, subareas and divisions, as 48.1 or as its Statistical Bulletin's 481 and 5844a.
 _CCAMLR_CODE = re.compile(r"(?:(?:sub-?)?area|division)?([458]8)(?:[.,]?(\d))?(?:\.?\d[ab]?)?")
@@ -72,11 +68,13 @@ def read_catches(
         others="report",
         name="the table of catches",
         alternatives=[("area", "subarea")],
-        amounts=[key("catch_t")],
+        amounts=["catch_t"],
+        areas=areas,
     )
     if "area" not in table and "subarea" not in table:
         raise table.error(
             "there is no column 'area' or 'subarea'. Rename one, or map it with `columns`."
+            f"{table.advice}"
         )
     if not len(table):
         raise InputError(f"{table.name} has no rows under its header.")
@@ -165,18 +163,15 @@ def _when(row: Row, seasons: Sequence[str], first_season: int) -> tuple[int, str
     if not row["season"].blank:
         if not seasons:
             return year, row["season"].text().casefold(), month
-        return year, seasons[season_number(seasons, row["season"]) - 1], month
+        return year, seasons[season_number(seasons, row["season"], first_season) - 1], month
     if not month:
         return year, "", 0
-    names = {key(season): season for season in seasons or ("summer", "winter")}
-    if names.keys() != {"summer", "winter"} or list(names)[first_season - 1] != "summer":
-        raise row["month"].error(
-            "months can be placed only in a model whose year is a summer and then a winter. Add "
-            "a column `season`."
-        )
-    late = month >= FIRST_SUMMER_MONTH
-    year += late and not row["year"].spans_two_years
-    return year, names["summer" if late or month <= LAST_SUMMER_MONTH else "winter"], month
+    names = seasons or ("summer", "winter")
+    season = names[season_of_month(names, first_season, month, row["month"]) - 1]
+    is_models_year = row["year"].spans_two_years or row["year"].is_date
+    if month >= FIRST_SUMMER_MONTH and not is_models_year:
+        year += 1
+    return year, season, month
 
 
 def _check_nothing_counts_twice(year: list[_Catch]) -> None:
@@ -237,8 +232,9 @@ def _check_for_totals(wholes: list[_Catch], parts: list[_Catch]) -> None:
 
 
 def _say_how_months_are_read(table: Table) -> None:
-    dated = [row for row in table if row["season"].blank and not row["month"].blank]
-    if any(_month(row["month"]) >= FIRST_SUMMER_MONTH for row in dated):
+    by_month = [row for row in table if row["season"].blank and not row["month"].blank]
+    undated = [row for row in by_month if not row["year"].is_date]
+    if any(_month(row["month"]) >= FIRST_SUMMER_MONTH for row in undated):
         notify(
             f"{table.name}: October to December are counted in the summer that ends in the next "
             "year, so December 2004, or December of 2004/05, is in summer 2005. If `year` is "

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.tabular.cells import Cell, key
+from kpfm_jax.files.tabular.dates import is_summer_month
 from kpfm_jax.files.tabular.numerals import readings
 from kpfm_jax.files.tabular.tables import Table
 from kpfm_jax.models.places import GROUPS, Area, Layout
@@ -48,10 +49,30 @@ def ssmu_numbers(scenario: Layout, cell: Cell) -> tuple[int, ...]:
     return tuple(sorted({area_number(scenario, Cell(part, cell.where)) for part in parts}))
 
 
-def season_number(scenario: Layout | Sequence[str], given: Cell | str | int) -> int:
-    """The number, from 1, of the season with this number or name."""
-    seasons = scenario.seasons if isinstance(scenario, Layout) else scenario
-    return _position(Cell.of(given), seasons, "season", ("", "season"))
+def season_number(
+    scenario: Layout | Sequence[str], given: Cell | str | int, first_season: int = 1
+) -> int:
+    """The number, from 1, of the season with this number or name, or in which this date falls.
+
+    `first_season` is for seasons that are given by their names alone.
+    """
+    if isinstance(scenario, Layout):
+        return season_number(scenario.seasons, given, scenario.first_season)
+    cell = Cell.of(given)
+    if cell.is_date:
+        return season_of_month(scenario, first_season, cell.date().month, cell)
+    return _position(cell, scenario, "season", ("", "season"))
+
+
+def season_of_month(seasons: Sequence[str], first_season: int, month: int, cell: Cell) -> int:
+    """The number, from 1, of the season that has this month, which was read from `cell`."""
+    names = list(map(key, seasons))
+    if sorted(names) != ["summer", "winter"] or names[first_season - 1] != "summer":
+        raise cell.error(
+            "months and dates can be placed only in a model whose year is a summer and then a "
+            "winter. Add a column `season`."
+        )
+    return names.index("summer" if is_summer_month(month) else "winter") + 1
 
 
 def _position(cell: Cell, names: Sequence[str], kind: str, prefixes: Sequence[str]) -> int:

@@ -1,13 +1,14 @@
-"""SSMU outlines from a GeoJSON file, for the report's map."""
+"""SSMU outlines from a GeoJSON file, for the report's map and for placing sites."""
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.tabular.cells import key
@@ -16,6 +17,7 @@ from kpfm_jax.files.tabular.text import ZIP_START, decode, read_bytes
 OUTLINES_FILE = "ssmus.geojson"  # as `kpfm data` saves them
 MAX_FEATURES = 10_000
 MAX_POINTS = 500_000
+_LONGEST_SIDE_DEGREES = 0.1
 AUTHALIC_RADIUS, ECCENTRICITY_SQUARED = 6_371_007.181, 0.00669438  # of WGS 84
 _SHAPEFILE_START = b"\x00\x00\x27\x0a"
 _EXPORT = 'Export the outlines as GeoJSON: in R, sf::st_write(outlines, "ssmus.geojson").'
@@ -23,13 +25,14 @@ _EXPORT = 'Export the outlines as GeoJSON: in R, sf::st_write(outlines, "ssmus.g
 _NUMBER_PROPERTIES = ("area", "ssmu", "ssmuid", "ssmunumber", "number")
 
 Ring = np.ndarray  # [point, 2]
+Polygons = dict[int, list[list[Ring]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
     """Each SSMU's polygons, by its number. A polygon is its outer ring, then any holes."""
 
-    polygons: dict[int, list[list[Ring]]]
+    polygons: Polygons
     in_degrees: bool  # longitude and latitude, or else the file's own projection
 
 
@@ -38,13 +41,35 @@ def load_outlines(path: str | Path, names: Mapping[int, str]) -> Outlines:
 
     Features are matched by whichever of their properties names the most SSMUs.
     """
-    document = _document(path)
+    return _in_degrees_if_possible(*_as_given(read_bytes(path), path, names))
+
+
+def outlines_in_metres(content: bytes, path: str | Path, names: Mapping[int, str]) -> Polygons:
+    """The same from a file's content, in CCAMLR's projection, where distances can be measured."""
+    polygons, crs = _as_given(content, path, names)
+    if _are_degrees(polygons):
+        length = sum(shapely.length(shapely.linearrings(ring)) for ring in _rings(polygons))
+        side = max(_LONGEST_SIDE_DEGREES, length / MAX_POINTS)
+        return _converted(polygons, lambda ring: to_epsg_6932(_with_short_sides(ring, side)))
+    if not _is_epsg_6932(crs):
+        raise InputError(
+            f"{path} is neither in degrees nor in CCAMLR's projection, EPSG:6932. Convert it: in "
+            "R, sf::st_transform(outlines, 4326)."
+        )
+    return polygons
+
+
+def _as_given(
+    content: bytes, path: str | Path, names: Mapping[int, str]
+) -> tuple[Polygons, object]:
+    """The polygons in the file's own coordinates, and what it says that those are."""
+    document = _document(content, path)
     features = document.get("features") if document.get("type") != "Feature" else [document]
     if not isinstance(features, list) or not all(isinstance(each, dict) for each in features):
         raise InputError(f"{path} is not a GeoJSON FeatureCollection. {_EXPORT}")
     if len(features) > MAX_FEATURES:
         raise InputError(f"{path} has over {MAX_FEATURES:,} features. Keep only the SSMUs.")
-    polygons: dict[int, list[list[Ring]]] = {}
+    polygons: Polygons = {}
     points = 0
     for index, area in _matches(path, features, names).items():
         where = f"{path}, feature {index + 1} ({names[area]})"
@@ -57,11 +82,10 @@ def load_outlines(path: str | Path, names: Mapping[int, str]) -> Outlines:
                 )
     if not polygons:
         raise InputError(f"{path}: the SSMUs' features hold no polygons. {_EXPORT}")
-    return _in_degrees_if_possible(polygons, document.get("crs"))
+    return polygons, document.get("crs")
 
 
-def _document(path: str | Path) -> dict[str, Any]:
-    content = read_bytes(path)
+def _document(content: bytes, path: str | Path) -> dict[str, Any]:
     if content.startswith((ZIP_START, _SHAPEFILE_START, b"SQLite")):
         raise InputError(f"{path} is a shapefile, GeoPackage or zip archive. {_EXPORT}")
     text = decode(content, str(path))
@@ -102,7 +126,7 @@ def _matches(path: str | Path, features: list[dict], names: Mapping[int, str]) -
     candidates = list((named or numbered).values())
     if not candidates:
         raise InputError(
-            f"{path}: no feature is named as an SSMU of these results "
+            f"{path}: no feature is named as an SSMU of the model "
             f"({', '.join(list(names.values())[:20])}). Put those names in any property, or their "
             f"numbers in one called `area`. Its properties: {', '.join(seen)[:300] or 'none'}."
         )
@@ -137,17 +161,36 @@ def _ring(given: Any, where: str) -> Ring:
     return ring
 
 
-def _in_degrees_if_possible(polygons: dict[int, list[list[Ring]]], crs: Any) -> Outlines:
-    points = np.concatenate([ring for own in polygons.values() for p in own for ring in p])
-    if (abs(points) <= (360, 90)).all():
-        return Outlines(polygons, True)
-    if not re.search(r"EPSG\D{1,5}6932\b", str(crs)):
-        return Outlines(polygons, False)
-    converted = {
-        area: [[_from_epsg_6932(ring) for ring in polygon] for polygon in own]
+def _rings(polygons: Polygons) -> list[Ring]:
+    return [ring for own in polygons.values() for polygon in own for ring in polygon]
+
+
+def _are_degrees(polygons: Polygons) -> bool:
+    return bool((abs(np.concatenate(_rings(polygons))) <= (360, 90)).all())
+
+
+def _is_epsg_6932(crs: object) -> bool:
+    return bool(re.search(r"EPSG\D{1,5}6932\b", str(crs)))
+
+
+def _converted(polygons: Polygons, convert: Callable[[Ring], Ring]) -> Polygons:
+    return {
+        area: [[convert(ring) for ring in polygon] for polygon in own]
         for area, own in polygons.items()
     }
-    return Outlines(converted, True)
+
+
+def _in_degrees_if_possible(polygons: Polygons, crs: object) -> Outlines:
+    if _are_degrees(polygons):
+        return Outlines(polygons, True)
+    if not _is_epsg_6932(crs):
+        return Outlines(polygons, False)
+    return Outlines(_converted(polygons, _from_epsg_6932), True)
+
+
+def _with_short_sides(degrees: Ring, longest_side: float) -> Ring:
+    """A ring with points added, since a side along a parallel is curved once it is projected."""
+    return shapely.get_coordinates(shapely.segmentize(shapely.linearrings(degrees), longest_side))
 
 
 def _from_epsg_6932(metres: Ring) -> Ring:

@@ -9,11 +9,15 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.allocations import ROUNDING
 from kpfm_jax.files.tabular.cells import Cell, key
+from kpfm_jax.files.tabular.layouts import TOTALS
 from kpfm_jax.files.tabular.mapping import TableSource
-from kpfm_jax.files.tabular.tables import Row, read_table
+from kpfm_jax.files.tabular.tables import Row, Table, read_table
 from kpfm_jax.models.dynamics import Feeding
 
 MAX_PERIODS, MAX_UNITS = 366, 2000
+_MAY_BE_TOTALS = ("sum", "all", "subtotal")
+_OTHER_SEASONS = ("spr", "spring", "aut", "autumn", "fall", "win", "wint", "winter")
+_TOTAL_WITHIN = 0.005  # for rounding
 _OF_A_PERIOD = {
     "years": Range("above 0, and at most 1", 0, 1, includes_low=False),
     "weight": NOT_NEGATIVE,
@@ -43,6 +47,8 @@ def load_cells(source: TableSource) -> Cells:
         name="the table of cells",
         amounts=[*Feeding._fields, "catch_share"],
     )
+    _refuse_totals(table, "period")
+    _refuse_totals(table, "unit")
     periods: dict[str, tuple[int, str]] = {}
     units: dict[str, tuple[int, str]] = {}
     rows: dict[tuple[int, int], Row] = {}
@@ -93,12 +99,44 @@ def load_cells(source: TableSource) -> Cells:
 
 def _number(cell: Cell, seen: dict[str, tuple[int, str]], most: int) -> int:
     """A label's place among those `seen`, whatever its letter case."""
-    if key(cell.text()) in ("total", "totals", "grandtotal", "sum"):
-        raise cell.error("this row looks like a total of the others. Remove it.")
-    number, _ = seen.setdefault(key(cell.text()), (len(seen), cell.text()))
+    label = cell.text(may_be_date=True)
+    number, _ = seen.setdefault(key(label), (len(seen), label))
     if number >= most:
         raise cell.error(f"there may be at most {most:,} of these. Merge some.")
     return number
+
+
+def _refuse_totals(table: Table, column: str) -> None:
+    """Refuse a unit or period that is named as a total of the others.
+
+    "Sum" may as well be summer or a place, so it counts only if its numbers are indeed a sum.
+    """
+    rows = list(table)
+    by_label: dict[str, list[Row]] = {}
+    for row in rows:
+        by_label.setdefault(key(row[column].text(may_be_date=True)), []).append(row)
+    for label, own in by_label.items():
+        if label in TOTALS:
+            is_total = len(by_label) > 1
+        elif label == "sum" and by_label.keys() & _OTHER_SEASONS:
+            is_total = False
+        else:
+            is_total = label in _MAY_BE_TOTALS and len(by_label) > 2 and _is_half_of(own, rows)
+        if is_total:
+            raise own[0][column].error(
+                "this row looks like a total of the others. Remove it, or rename it if it is not."
+            )
+
+
+def _is_half_of(part: list[Row], whole: list[Row]) -> bool:
+    """Whether in some column these rows hold half of all there is, as a total of the rest does."""
+    for name in Feeding._fields:
+        own, every = (
+            sum(row[name].number() for row in rows if not row[name].blank) for rows in (part, whole)
+        )
+        if abs(2 * own - every) < _TOTAL_WITHIN * own:
+            return True
+    return False
 
 
 def _check_catch_shares(name: str, totals: dict[str, float]) -> None:

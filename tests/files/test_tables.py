@@ -142,7 +142,7 @@ def test_a_split_year_is_the_year_it_ends_in(text, year):
     assert Cell(text).year() == year
 
 
-@pytest.mark.parametrize("text", ["1986/88", "86/87", "1986.5", "1986-12-01"])
+@pytest.mark.parametrize("text", ["1986/88", "86/87", "1986.5", "1986-13-01"])
 def test_other_years_are_refused(text):
     with pytest.raises(InputError):
         Cell(text).year()

@@ -122,3 +122,21 @@ def test_the_fit_finds_every_pair_that_scipy_does(mean, sd):
     theirs = np.array([scipys(own) for own in uniforms])
     assert np.isfinite(theirs).any()
     assert_allclose(recruitment.fit_pairs(uniforms, mean, sd), theirs, rtol=1e-3, atol=1e-4)
+
+
+def test_a_fishing_season_may_span_1_october():
+    """Fully grown krill, fished for the year's first and last quarters, by Baranov's equation."""
+    given = GrymParameters(growth_rate=50, first_age=2, fishing_days=(274, 91))
+    draws = Draws(Individuals(0.8, 10, 10), 1.0, np.ones((1, 6)), np.ones(6), np.ones(1))
+    years = fished_years(unfished_stock(given, draws), 0.3, 1.5)
+    # The trapezoid rule has each spell last until half a day beyond its last point, or before it.
+    spell = 91.5 / 365
+    while_open = years.fishing_mortality[1] * 366 / 184
+    dying = while_open + 0.8
+    of_a_spell = while_open / dying * -np.expm1(-dying * spell)
+    left_for_the_second = np.exp(-dying * spell - 0.8 * (1 - 2 * spell))
+    biomass = years.numbers[1].sum() * 4e-6 * 60**3.204
+    assert_allclose(years.catch[1], biomass * of_a_spell * (1 + left_for_the_second), rtol=3e-5)
+    assert schedule.is_fished(GrymParameters(fishing_days=(61, 60))).all()
+    with pytest.raises(ValueError, match="runs past the year's end"):
+        GrymParameters(fishing_days=(400, 60))

@@ -4,32 +4,29 @@ A year is that in which the southern summer ends.
 """
 
 import io
-import json
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import shapely
-from shapely.geometry import shape
 
 from kpfm_jax.analyses.data.sources import (
     CATCHES,
     KRILL,
     OLDER_MODEL,
+    OUTLINES,
     PENGUINS,
     SEALS,
     SITES,
     Source,
 )
-from kpfm_jax.files.catches import FIRST_SUMMER_MONTH, LAST_SUMMER_MONTH, MONTHS
-from kpfm_jax.files.outlines import to_epsg_6932
+from kpfm_jax.files.positions import nearest_ssmus
 from kpfm_jax.files.scenarios.bundled import usual_ssmus
 from kpfm_jax.files.species import penguin_species
+from kpfm_jax.files.tabular.dates import FIRST_SUMMER_MONTH, MONTHS, is_summer_month
 from kpfm_jax.files.tabular.r_data import read_frames
 
 # MAPPPD's accuracy classes are bounds on the error. These CVs for them are assumed.
 CV_OF_ACCURACY = {1: 0.025, 2: 0.05, 3: 0.075, 4: 0.25, 5: 0.45}
-COAST_M = 5000.0  # Colonies are on land, and the outlines are of sea.
 SEAL_COLONIES = {"CS": "Cape Shirreff", "STI": "San Telmo"}
 SEAL_SSMU = 3
 # By the file's source and stratum: the series, and the SSMUs that it covers by our reading.
@@ -77,23 +74,20 @@ def penguin_counts(counts: bytes, sites: bytes, outlines: bytes, tally: Tally) -
     table = tally.keep(PENGUINS, table, is_known, "of a species that eats little krill")
     tally.used(PENGUINS, table)
     return table.assign(
-        series=table["site_id"] + "-" + table["species_id"],
+        series=(table["site_id"] + "-" + table["species_id"]).astype(str),
         group="penguins",
         species=table["species_id"].map(penguin_species),
         year=table["season"].astype(int) + 1,
         value=table["count"].astype(int),
-        cv=table["accuracy"].map(CV_OF_ACCURACY),
+        cv=table["accuracy"].map(CV_OF_ACCURACY).astype(float),
     )[COUNT_COLUMNS].sort_values(["series", "year"], kind="stable")
 
 
 def _coastal_ssmus(places: pd.DataFrame, outlines: bytes) -> np.ndarray:
     """The number of the coastal SSMU nearest to each place; 0 if none is near."""
-    features = json.loads(outlines)["features"]
-    shapes = {one["properties"]["GAR_Short_Label"]: shape(one["geometry"]) for one in features}
-    coastal = {n: shapes[a.name] for n, a in enumerate(usual_ssmus(), 1) if a.kind == "coastal"}
-    points = shapely.points(to_epsg_6932(places[["longitude", "latitude"]].to_numpy(float)))
-    metres = np.array([shapely.distance(points, outline) for outline in coastal.values()])
-    return np.where(metres.min(axis=0) <= COAST_M, np.array([*coastal])[metres.argmin(axis=0)], 0)
+    coastal = {n: area.name for n, area in enumerate(usual_ssmus(), 1) if area.kind == "coastal"}
+    degrees = places[["longitude", "latitude"]].to_numpy(float)
+    return nearest_ssmus(degrees, outlines, OUTLINES.file, coastal)
 
 
 def seal_counts(content: bytes, tally: Tally) -> pd.DataFrame:
@@ -133,7 +127,8 @@ def krill_surveys(content: bytes, tally: Tally) -> pd.DataFrame:
         has_note=given["ASAM_NOTES"].notna(),
     )
     table = tally.keep(KRILL, table, table["series"] != "", "not one of the seven long series")
-    table = tally.keep(KRILL, table, _is_summer(table["month"]), "surveyed in April to September")
+    is_summer = table["month"].map(is_summer_month)
+    table = tally.keep(KRILL, table, is_summer, "surveyed in April to September")
     table = tally.keep(KRILL, table, table["value"].notna(), "no estimate")
     table = tally.keep(KRILL, table, ~table["is_older_model"], OLDER_MODEL)
     table = tally.keep(KRILL, table, ~table["has_note"], "noted by WG-ASAM as incomplete")
@@ -151,14 +146,10 @@ def catches(content: bytes, tally: Tally) -> pd.DataFrame:
     table = tally.keep(CATCHES, table, table["TotalCatch"] > 0, "no catch")
     table = table.assign(
         year=table["CalendarYear"] + (table["Month"] >= FIRST_SUMMER_MONTH),
-        season=np.where(_is_summer(table["Month"]), 1, 2),
+        season=np.where(table["Month"].map(is_summer_month), 1, 2),
         area=table["AssignedSSMU"].map(numbers),
     )
     is_whole = table["year"] <= table["CalendarYear"].max()
     table = tally.keep(CATCHES, table, is_whole, "the start of a season that the file does not end")
     tally.used(CATCHES, table)
     return table.groupby(["year", "season", "area"])["TotalCatch"].sum().reset_index(name="catch_t")
-
-
-def _is_summer(month: pd.Series) -> pd.Series:
-    return (month >= FIRST_SUMMER_MONTH) | (month <= LAST_SUMMER_MONTH)

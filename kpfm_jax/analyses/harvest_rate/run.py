@@ -17,7 +17,7 @@ from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.tables import read_table
 from kpfm_jax.management.grym.recruitment import MAX_CV, MAX_MORTALITY, fitted_pairs
-from kpfm_jax.management.grym.schedule import lengths_mm
+from kpfm_jax.management.grym.schedule import is_fished, lengths_mm
 
 # The grid ends at one of these, a quarter or more beyond the rate that breaks both rules.
 GRID_ENDS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.5, 5.0)
@@ -94,12 +94,12 @@ def harvest_rate(*, seed: int = 0, settings: HarvestRateSettings) -> HarvestRate
 
 def _refuse_idle_ramps(settings: HarvestRateSettings) -> None:
     length = lengths_mm(settings)
-    for name, days, verb in (
-        ("maturity", settings.spawning_days, "spawn"),
-        ("selection", settings.fishing_days, "are caught"),
+    for name, last_day, verb in (
+        ("maturity", settings.spawning_days[1], "spawn"),
+        ("selection", np.flatnonzero(is_fished(settings))[-1], "are caught"),
     ):
         half, width = getattr(settings, f"{name}_mm")[1], getattr(settings, f"{name}_width_mm")
-        if (longest := length[days[1]].max()) <= half - width / 2:
+        if (longest := length[last_day].max()) <= half - width / 2:
             raise InputError(
                 f"These parameters give no harvest rate: with `{name}_mm` at {half:g}, no krill "
                 f"{verb}, since the oldest reach only {longest:.3g} mm. Lengths are in mm."

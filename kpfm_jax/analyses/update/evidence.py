@@ -202,7 +202,14 @@ def _scenarios(
 def read_wanted(source: TableSource, scenario: Scenario) -> pd.DataFrame:
     """The series and years to predict a count for, and whether the model has each animal."""
     columns = ["series", "group", "area", "year"]
-    table = read_table(source, columns, ["species"], others="report", name="the table to predict")
+    table = read_table(
+        source,
+        columns,
+        ["species"],
+        others="report",
+        name="the table to predict",
+        areas=scenario.areas,
+    )
     if not 0 < len(table) <= MAX_PREDICTIONS:
         raise InputError(f"{table.name} must have from 1 to {MAX_PREDICTIONS:,} rows.")
     rows, years = [], np.array([scenario.first_year, scenario.last_year + MAX_ADDED_YEARS])

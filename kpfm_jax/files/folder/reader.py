@@ -106,7 +106,7 @@ class _FolderReader:
         return area_number(self.areas, cell, boundary) - 1
 
     def _season(self, row: Row) -> int:
-        return season_number(self.settings.seasons, row["season"]) - 1
+        return season_number(self.settings.seasons, row["season"], self.settings.first_season) - 1
 
     def _stock_key(self, row: Row) -> tuple[int, int]:
         return GROUPS.index(group_name(row["group"])), self._area(row["area"])

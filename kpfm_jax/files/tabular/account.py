@@ -4,7 +4,7 @@ A cell counts as used only once its value has been read. No reader has to rememb
 it passed over: it only adds the reason, where it knows one.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -26,14 +26,21 @@ class TableAccount:
         self._read: dict[int, bytearray] = defaultdict(lambda: bytearray(size))
         self.row_reasons: dict[int, str] = {}
         self.cell_reasons: dict[tuple[int, int], str] = {}
+        # By line and column, the values of a wide table that are left out. Each stands for a row.
+        self.value_reasons: dict[tuple[int, int], str] = {}
         self.column_reasons: dict[int, str] = {}  # "" for a column that holds no data
 
     def mark(self, line: int, column: int) -> None:
         """Note that a cell's value has been read."""
         self._read[column][line] = 1
 
+    def left_out(self) -> Counter[str]:
+        """How many rows are left out for each reason."""
+        return Counter([*self.row_reasons.values(), *self.value_reasons.values()])
+
     def _used(self, line: int, column: int) -> bool:
-        if line in self.row_reasons or (line, column) in self.cell_reasons:
+        cell = line, column
+        if line in self.row_reasons or cell in self.cell_reasons or cell in self.value_reasons:
             return False
         return column in self._read and self._read[column][line : line + 1] == b"\1"
 
@@ -41,6 +48,7 @@ class TableAccount:
         """Name the columns, rows and cells that none of these readings of the table used."""
         rows: dict[str, list[int]] = {}
         cells: dict[tuple[int, str], list[int]] = {}
+        values: dict[str, list[str]] = {}
         in_use = set()
         for number, texts in self._lines:
             reasons = [reading.row_reasons.get(number) for reading in readings]
@@ -51,6 +59,9 @@ class TableAccount:
             for column, text in enumerate(texts):
                 if any(reading._used(number, column) for reading in readings):
                     in_use.add(column)
+                elif (number, column) in self.value_reasons:
+                    place = f"{self._places([number])} under {self._title(column)}"
+                    values.setdefault(self.value_reasons[number, column], []).append(place)
                 elif not Cell(text).blank:
                     reason = self.column_reasons.get(column, _NO_REASON)
                     reason = self.cell_reasons.get((number, column), reason)
@@ -66,6 +77,12 @@ class TableAccount:
         for reason, titles in whole.items():
             which = f"columns {listed(titles, 40)} are" if titles[1:] else f"column {titles[0]} is"
             yield f"{name}: the {which} not used: {reason}."
+        for reason, places in values.items():
+            count = f"{len(places):,} values are" if places[1:] else "1 value is"
+            if reason == MERGED:
+                yield f"{name}: {listed(places, 4)}: {reason}."
+            else:
+                yield f"{name}: {count} not used ({listed(places, 4)}): {reason}."
         for reason, numbers in rows.items():
             if reason == MERGED:
                 yield f"{name}: {self._places(numbers)}: {reason}."

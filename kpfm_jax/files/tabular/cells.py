@@ -1,5 +1,6 @@
 """One cell of a table, which knows where it is and so can say what is wrong with it."""
 
+import datetime
 import functools
 import numbers
 import re
@@ -14,6 +15,7 @@ from kpfm_jax.core.arrays import ANY, Range
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.limits import MAX_CALENDAR_YEAR
 from kpfm_jax.core.safe_files import unguard_text
+from kpfm_jax.files.tabular.dates import DateNotation, WorkbookDate, date_readings, model_year
 from kpfm_jax.files.tabular.numerals import (
     FULL_WIDTH,
     Exact,
@@ -23,7 +25,7 @@ from kpfm_jax.files.tabular.numerals import (
     shortest,
 )
 
-_DECIMAL_POINTS = Notation()
+_DECIMAL_POINTS, _EITHER_ORDER = Notation(), DateNotation()
 _BLANKS = frozenset({"", "na", "n/a", "nan", "<na>", "nat", "null"})
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
@@ -35,7 +37,7 @@ _PUNCTUATION = re.compile(r"[\s_()]|(?<=[^\W\d])-|(?<!\d)\.|\.(?!\d)")
 
 
 class Unreadable(str):
-    """In place of a workbook cell's text: why it has none."""
+    """In place of the text of a cell in a workbook or an R file: why it has none."""
 
 
 def tidy(text: str) -> str:
@@ -56,9 +58,11 @@ def _key(name: str) -> str:
 def as_text(value: object) -> str:
     """A value from a workbook, a data frame or a setting, as the text of a cell."""
     if isinstance(value, str):
-        return value if isinstance(value, Exact | Unreadable) else value.strip()
+        return value if isinstance(value, Exact | Unreadable | WorkbookDate) else value.strip()
     if value is None or value is pd.NA:
         return ""
+    if isinstance(value, pd.Period) and value.freqstr == "M":
+        return f"{value}-01"  # 2004-05 alone would be a season.
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
         return str(value)
     return Exact(value if isinstance(value, numbers.Integral) else shortest(float(value)))
@@ -74,6 +78,7 @@ class Cell:
     fault: str = ""  # what is wrong with its whole row, if anything
     on_read: Callable[[], None] | None = None  # tells its table's account that it was used
     offset: int = 0  # added to it when it is read as a year or other whole number
+    dates: DateNotation = _EITHER_ORDER
 
     @classmethod
     def of(cls, value: object, where: str = "") -> "Cell":
@@ -89,20 +94,25 @@ class Cell:
         """An error about this cell, for the caller to raise."""
         return InputError(f"{self.where}: {problem}" if self.where else str(problem))
 
-    def _content(self, needed: str) -> str:
+    def _content(self, needed: str, may_be_date: bool = False) -> str:
         if self.fault:
             raise InputError(self.fault)
         if isinstance(self.raw, Unreadable):
             raise self.error(self.raw)
+        if isinstance(self.raw, WorkbookDate) and not may_be_date:
+            raise self.error(
+                f"Excel holds this cell as a date ({self.raw}). Format the column as General or "
+                "Text, and type the value again."
+            )
         if self.blank:
             raise self.error(f"{needed} is needed here, not {self.raw or 'a blank'}. Fill it in.")
         if self.on_read:
             self.on_read()
         return self.raw
 
-    def text(self) -> str:
-        """Its text, which must not be blank."""
-        return tidy(unguard_text(self._content("a value")))
+    def text(self, may_be_date: bool = False) -> str:
+        """Its text, which must not be blank, nor as a rule have been turned into a date."""
+        return tidy(unguard_text(self._content("a value", may_be_date)))
 
     @property
     def is_percentage(self) -> bool:
@@ -128,13 +138,28 @@ class Cell:
             raise self.error(f"{given} must be a whole number from {low} to {high}.")
         return int(value)
 
+    @property
+    def is_date(self) -> bool:
+        """Whether it is written, or held, as a date."""
+        return bool(date_readings(self.raw))
+
+    def date(self) -> datetime.date:
+        """Its date, if it `is_date`."""
+        content = self._content("a date", may_be_date=True)
+        try:
+            return self.dates.date(content)
+        except InputError as error:
+            raise self.error(error) from None
+
     def year(self) -> int:
-        """Its year. A southern summer such as 1986/87 is the year in which it ends."""
+        """Its year. That of a southern summer such as 1986/87, or of a date in it, is 1987."""
+        if self.is_date:
+            return model_year(self.date()) + self.offset
         split = _SPLIT_YEAR.fullmatch(self._content("a year"))
         if not split and not readings(self.raw):
             raise self.error(
-                f"{self.raw[:60]!r} is not a year. Write it as 1987 or 1986/87. If Excel has made "
-                "a date of it, format the column as Text and type it again."
+                f"{self.raw[:60]!r} is not a year or a date. Write it as 1987, 1986/87 or "
+                "1986-12-10. If Excel has changed it, format the column as Text and type it again."
             )
         if not split:
             return self.whole(0, MAX_CALENDAR_YEAR)

@@ -14,7 +14,8 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.limits import MAX_CELLS, MAX_COLUMNS, MAX_LINES_ABOVE_HEADER, MAX_ROWS
 from kpfm_jax.core.notices import listed, notify, open_account
 from kpfm_jax.files.tabular.cells import Cell, as_text
-from kpfm_jax.files.tabular.r_data import R_SUFFIXES, read_frames
+from kpfm_jax.files.tabular.mapping import part_named
+from kpfm_jax.files.tabular.r_data import R_SUFFIXES, RTable, read_r_tables
 from kpfm_jax.files.tabular.text import ZIP_START, decode, read_bytes
 from kpfm_jax.files.tabular.workbook import Merged, read_sheets
 
@@ -66,29 +67,51 @@ class PartAccount(NamedTuple):
             )
 
 
-def read_grid(path: str | Path, score: HeaderScore, spaces: bool = False) -> Grid:
+def read_grid(
+    path: str | Path, score: HeaderScore, spaces: bool = False, sheet: str | int | None = None
+) -> Grid:
     """Read a file with the delimiter, or from the sheet, that gives the best-scoring header.
 
-    If `spaces` is set, they are tried as a delimiter too.
+    If `spaces` is set, they are tried as a delimiter too. `sheet` chooses a workbook's sheet, or
+    a table of an R file.
     """
     name, content = str(path), read_bytes(path)
     if content.startswith(ZIP_START):
         sheets = {
             title: replace(_grid(f"{name}, sheet {title}", _numbered(rows, 1)), merged=merged)
-            for title, (rows, merged) in read_sheets(content, name).items()
+            for title, (rows, merged) in read_sheets(content, name, sheet).items()
         }
-        grid = _best_part(sheets, name, score, "sheet", "Hide the others, or save")
+        scores = {title: find_header(g.lines, score)[0] for title, g in sheets.items() if g.lines}
+        grid = sheets[_best_part(scores, name, "sheet")] if scores else Grid(name, [])
     elif Path(path).suffix.lower() in R_SUFFIXES:
-        frames = {
-            title: frame_grid(frame, f"{name}, table {title}" if title else name)
-            for title, frame in read_frames(content, name).items()
-        }
-        grid = _best_part(frames, name, score, "table", "Save")
+        grid = _r_grid(read_r_tables(content, name), name, score, sheet)
+    elif sheet is not None:
+        raise InputError(f"{name} is not a workbook or an R file, so it has no `sheet`. Remove it.")
     else:
         grid = _best_delimiter(decode(content, name), name, score, spaces)
     if not grid.lines:
         raise InputError(f"{name} is empty. Check that it was saved.")
     return grid
+
+
+def _r_grid(
+    tables: dict[str, RTable], name: str, score: HeaderScore, chosen: str | int | None
+) -> Grid:
+    """The table is chosen by its header alone, so that the others are never expanded."""
+    if chosen is None:
+        scores = {
+            title: score([column.name for column in table.columns])
+            for title, table in tables.items()
+        }
+        title = _best_part(scores, name, "table")
+    else:
+        title = part_named(chosen, list(tables), name, "table")
+    frame, row_names = tables[title].frame(), tables[title].row_names
+    if row_names:
+        # As write.csv has it, they are under no header, unless theirs is one that is looked for.
+        header = row_names.name if score([row_names.name]) else ""
+        frame.insert(0, header, tables[title].values(row_names), allow_duplicates=True)
+    return frame_grid(frame, f"{name}, table {title}" if title else name)
 
 
 def frame_grid(frame: pd.DataFrame, name: str) -> Grid:
@@ -129,21 +152,17 @@ def find_header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, int]:
     return max(scores), scores.index(max(scores))
 
 
-def _best_part(
-    grids: dict[str, Grid], name: str, score: HeaderScore, kind: str, remedy: str
-) -> Grid:
-    """The sheet of a workbook, or the table of an R file, whose header scores best."""
-    scores = {title: find_header(g.lines, score)[0] for title, g in grids.items() if g.lines}
-    if not scores:
-        return Grid(name, [])
-    best = [title for title in scores if scores[title] == max(scores.values())]
-    if len(best) > 1 and scores[best[0]]:
+def _best_part(scores: dict[str, int], name: str, kind: str) -> str:
+    """The title of the workbook's sheet, or of the R file's table, whose header scores best."""
+    highest = max(scores.values())
+    best = [title for title in scores if scores[title] == highest]
+    if len(best) > 1 and highest:
         raise InputError(
-            f"{name}: the {kind}s {' and '.join(map(repr, best))} could each be the one to read. "
-            f"{remedy} the one you mean as its own file."
+            f"{name}: the {kind}s {listed(map(repr, best))} could each be the one to read. Choose "
+            f'one with a mapping: file = "{Path(name).name}" and sheet = "{best[0]}".'
         )
     open_account(name, PartAccount(name, kind, tuple(scores), best[0]))
-    return grids[best[0]]
+    return best[0]
 
 
 def _best_delimiter(text: str, name: str, score: HeaderScore, spaces: bool) -> Grid:

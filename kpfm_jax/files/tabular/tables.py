@@ -9,19 +9,23 @@ for row in read_table("catches.csv", required=["year", "area", "catch_t"]):
 import difflib
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.core.notices import open_account
+from kpfm_jax.core.limits import MAX_ROWS
+from kpfm_jax.core.notices import notify, open_account
 from kpfm_jax.core.safe_files import unguard_text
+from kpfm_jax.files.positions import COAST_M, nearest_ssmus, outlines_at_hand, position_in
 from kpfm_jax.files.tabular.account import NOT_KEPT, TableAccount
-from kpfm_jax.files.tabular.cells import Cell, Unreadable, as_text, key
+from kpfm_jax.files.tabular.cells import Cell, as_text, key
+from kpfm_jax.files.tabular.dates import DateNotation, date_readings
 from kpfm_jax.files.tabular.grid import (
     Grid,
     Line,
@@ -30,12 +34,25 @@ from kpfm_jax.files.tabular.grid import (
     read_grid,
     under_row_names,
 )
+from kpfm_jax.files.tabular.layouts import (
+    NOTE_COLUMNS,
+    POSITION,
+    Wanted,
+    completed,
+    layout_score,
+    mapping_advice,
+    wide_layout,
+)
 from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, as_list, table_source
 from kpfm_jax.files.tabular.numerals import Notation, readings
+from kpfm_jax.files.tabular.rows import Entry
+from kpfm_jax.files.tabular.rows import Row as Row
+from kpfm_jax.files.tabular.rows import Table as Table
+from kpfm_jax.files.tabular.text import read_bytes
+from kpfm_jax.models.places import Area
 
 COMMENT = "starts with #, so taken for a comment"
-NOTE_COLUMNS = ("note", "comment", "remark", "source", "reference", "#")
-# Of those, a name such as `reference_year` may well be data, and is reported as unused.
+# Of the `NOTE_COLUMNS`, a name such as `reference_year` may be data, and is named as unused.
 _ONLY_NOTES = re.compile(r"(note|comment|remark|#).*|(source|reference)s?")
 # What R and pandas call a first column of row numbers once they have read it back.
 _ROW_NUMBERS = re.compile(r"|x|\.*1|unnamed:0")
@@ -47,128 +64,6 @@ _MAY_BE_JOINED = ("series",)
 Spellings = Sequence[Mapping[str, re.Pattern[str]]]
 
 
-@dataclass(frozen=True)
-class Table:
-    """A table's columns. Iterate over it for its rows; `"cv" in table` tests for a column."""
-
-    grid: Grid
-    header: Line
-    positions: dict[str, tuple[int, ...]]  # by the `key` of our name for each column
-    others: list[str]  # the headers that were not asked for, notes aside
-    lines: list[Line]
-    notation: Notation
-    mapping: MappedTable
-    constants: dict[str, Cell]
-    amounts: Collection[str]
-    account: TableAccount
-
-    @property
-    def name(self) -> str:
-        """The file's name, for messages."""
-        return self.grid.name
-
-    def error(self, problem: object) -> InputError:
-        """An error about the header, for the caller to raise."""
-        where = self.grid.place(self.header) if self.header.number else self.name
-        return InputError(f"{where}: {problem}")
-
-    def title(self, column: str) -> str:
-        """The file's own header for one of our columns."""
-        return " + ".join(self.header.cells[index] for index in self.positions[key(column)])
-
-    def __contains__(self, column: str) -> bool:
-        return key(column) in self.positions or key(column) in self.constants
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __iter__(self) -> Iterator["Row"]:
-        named = [index for index, title in enumerate(self.header.cells) if title] or [0]
-        for line in self.lines:
-            where, fault = self.grid.place(line), self._fault(line, named[0], named[-1])
-            yield Row(self, line, where, fault and f"{where}{fault}")
-
-    def _fault(self, line: Line, first: int, last: int) -> str:
-        """Why a line's cells cannot be matched to the columns, if they cannot."""
-        names, cells = self.header.cells, line.cells
-        if self.grid.delimiter and len(cells) <= last:
-            return (
-                f", column {next(filter(None, names[len(cells) :]))}: the row stops short, after "
-                f"{len(cells)} of {last + 1} cells. Complete it, with NA for a blank cell."
-            )
-        for index in range(first, len(cells)):
-            if cells[index] and not (index < len(names) and names[index]):
-                cause = "a comma inside a number"
-                cause = "a space in unquoted text" if self.grid.delimiter == " " else cause
-                return (
-                    f", column {index + 1}: {cells[index][:60]!r} is under no header. Name the "
-                    f"column, or look for a shifted cell or {cause}. From R, write with "
-                    "row.names = FALSE."
-                )
-        if self.grid.delimiter == "," and len(cells) > len(names):
-            return (
-                f": the row has {len(cells)} cells and the header {len(names)}. Look for a comma "
-                "inside a number or a name."
-            )
-        return ""
-
-
-@dataclass(frozen=True)
-class Row:
-    """One row. `row["year"]` is a `Cell`, which is blank if the table has no such column."""
-
-    table: Table
-    line: Line
-    where: str
-    fault: str
-
-    def __getitem__(self, column: str) -> Cell:
-        table, name = self.table, key(column)
-        if name not in table.positions:
-            cell = table.constants.get(name) or Cell("", f"{self.where}, column {column}")
-        elif len(table.positions[name]) == 1:
-            cell = self.at(table.positions[name][0], name in table.amounts)
-        else:
-            parts = [self.at(index) for index in table.positions[name]]
-            text = " / ".join("NA" if part.blank else part.text() for part in parts)
-            blank = all(part.blank for part in parts)
-            cell = Cell("" if blank else text, f"{self.where}, columns {table.title(column)}")
-        offset = table.mapping.year_offset
-        return replace(cell, offset=offset) if offset and name == "year" else cell
-
-    def at(self, index: int, is_amount: bool = False) -> Cell:
-        """The cell in a position, from 0."""
-        table, (number, cells) = self.table, self.line
-        raw = cells[index] if index < len(cells) else ""
-        merged = table.grid.merged.get((number, index))
-        # A label holds for all the rows that it is merged over. An amount may be their total.
-        if merged == "across" or (merged and is_amount):
-            raw = Unreadable("this cell is merged with others. Unmerge them, and fill in each.")
-        where = f"{self.where}, column {table.header.cells[index]}"
-        return Cell(
-            raw, where, table.notation, self.fault, partial(table.account.mark, number, index)
-        )
-
-    def extras(self) -> dict[str, str]:
-        """The text under each header that was not asked for. Looking at it is not using it."""
-        pairs = zip(self.table.header.cells, self.line.cells, strict=False)
-        return {title: text for title, text in pairs if title in self.table.others}
-
-    def leave_out(self, reason: str) -> None:
-        """Say why this row is not used."""
-        self.table.account.row_reasons[self.line.number] = reason
-
-    def pass_over(self, columns: Iterable[str], reason: str) -> None:
-        """Say why its cells in these columns are not used. Mere labels have the reason ""."""
-        for column in columns:
-            for index in self.table.positions.get(key(column), ()):
-                self.table.account.cell_reasons[self.line.number, index] = reason
-
-    def error(self, problem: object) -> InputError:
-        """An error about this row, for the caller to raise."""
-        return InputError(f"{self.where}: {problem}")
-
-
 def read_table(
     source: TableSource,
     required: Sequence[str],
@@ -178,49 +73,53 @@ def read_table(
     name: str = "the table",
     alternatives: Sequence[Collection[str]] = (),
     spellings: Spellings = (),
-    amounts: Collection[str] = (),
+    amounts: Sequence[str] = (),
+    areas: Sequence[Area] = (),
 ) -> Table:
     """Read a table whose header has the `required` columns, in any order and letter case.
 
     Columns of notes are always allowed. Other columns are refused; or reported as unused, unless
     they look like a misspelling; or are areas (see `labels.area_columns`). A mapping of one of
     some `alternatives` displaces them all. The first of the `spellings` that fits gives other
-    headers for some columns, if none has its own. `amounts` may not be merged cells. `name` stands
-    for a data frame in messages. The table may have no rows.
+    headers for some columns, if none has its own. `amounts` may not be merged cells, and the first
+    is what a wide table's cells hold. Given a model's `areas`, `area` may be a latitude and
+    longitude, or a wide table's headers. `name` stands for a data frame in messages. The table may
+    have no rows.
     """
-    given = table_source(source)
-    if not isinstance(given, os.PathLike | pd.DataFrame | MappedTable):
-        raise wrong_type(name.capitalize(), given, "a file, a data frame or a MappedTable")
-    mapping = given if isinstance(given, MappedTable) else MappedTable(given)  # type: ignore[arg-type]
-    in_memory = isinstance(mapping.file, pd.DataFrame)
-    name = name if in_memory else str(mapping.file)
+    source = table_source(source)
+    if not isinstance(source, os.PathLike | pd.DataFrame | MappedTable):
+        raise wrong_type(name.capitalize(), source, "a file, a data frame or a MappedTable")
+    given = source if isinstance(source, MappedTable) else MappedTable(source)  # type: ignore[arg-type]
+    in_memory = isinstance(given.file, pd.DataFrame)
+    name = name if in_memory else str(given.file)
     ours = [*required, *optional]
-    theirs, constants = _translation(mapping, ours, alternatives, others == "areas", name)
-    sought = {key(title) for title in (*mapping.keep, *(t for ts in theirs.values() for t in ts))}
+    ssmus = {n: area.name for n, area in enumerate(areas, start=1) if area.kind != "boundary"}
+    wanted = Wanted(ours, amounts, ssmus)
 
-    def score(cells: list[str]) -> int:
-        keys = set(map(key, cells))
-        areas = sum(bool(_AREA_HEADER.fullmatch(one)) for one in keys) if others == "areas" else 0
-        return len(sought & keys) + min(areas, 2)
-
-    if isinstance(mapping.file, pd.DataFrame):
-        grid, start = frame_grid(mapping.file, name), 0
-    else:
-        grid = read_grid(mapping.file, score, spaces=True)
-        start = find_header(grid.lines, score)[1]
-    lines = grid.lines[start + 1 :]
-    header = under_row_names(grid, grid.lines[start], lines)
-
+    theirs, _ = _translation(given, wanted, alternatives, others == "areas", name)
+    grid, header, lines = _open(given, _sought(given, theirs), wanted, others == "areas", name)
     found: dict[str, list[int]] = {}
     titles = [unguard_text(title) for title in header.cells]
     for index, title in enumerate(titles):
         found.setdefault(key(title), []).append(index)
+
+    mapping = completed(given, titles, wanted)
+    theirs, constants = _translation(mapping, wanted, alternatives, others == "areas", name)
     stated = {key(our) for our in mapping.stated}
-    theirs |= _other_spellings(spellings, stated | found.keys(), found.keys() - sought)
+    unsought = found.keys() - _sought(mapping, theirs)
+    theirs |= _other_spellings(spellings, stated | found.keys(), unsought)
     present = {key(our): [key(t) for t in ts] for our, ts in theirs.items()}
     present = {our: keys for our, keys in present.items() if found.keys() >= set(keys)}
     positions = {our: tuple(found[k][0] for k in keys) for our, keys in present.items()}
     taken = {*(k for keys in present.values() for k in keys), *map(key, mapping.keep)}
+    wide = None
+    if mapping.names_to:
+        not_wide = {"", *taken, *stated, *map(key, ours)}
+        spare = {index: title for index, title in enumerate(titles) if key(title) not in not_wide}
+        if 0 in spare and _numbers_rows(spare[0], lines, others):
+            del spare[0]
+        wide = wide_layout(mapping, spare, lines, wanted, grid.name)
+        taken |= {key(titles[index]) for index in wide.labels}
 
     # A colony may well be named "# 3", so a comment that is shaped like a row is accounted for.
     comments = [
@@ -228,7 +127,7 @@ def read_table(
     ]
     account = TableAccount(grid, header, sorted([*lines, *comments]))
     account.row_reasons |= {line.number: COMMENT for line in comments}
-    extra = [our for our in mapping.stated if key(our) not in map(key, ours)]
+    extra = [our for our in mapping.stated if key(our) not in map(key, (*ours, *POSITION))]
     for index, title in enumerate(titles):
         column = key(title)
         if column in taken:
@@ -246,51 +145,108 @@ def read_table(
 
     read = [*present, *(map(key, extra) if others == "areas" else ())]
     numeric = [positions[c][0] for c in read if c in positions and c not in _LABEL_COLUMNS]
-    cells = (line.cells[index] for line in lines for index in numeric if index < len(line.cells))
-    notation = Notation.of(cells, grid.delimiter)
+    numeric += wide.labels if wide else ()
+    notation = Notation.of(_cells_under(numeric, lines), grid.delimiter)
     table = Table(
-        grid, header, positions, extra, lines, notation, mapping, constants, amounts, account
+        grid,
+        header,
+        positions,
+        extra,
+        [Entry(line) for line in lines],
+        notation,
+        given,
+        constants,
+        set(map(key, amounts)),
+        account,
+        wide,
+        by_position=bool(ssmus) and stated >= set(POSITION),
     )
+    table = _with_dates(table, ours)
+    absent = [our for our in ours if our not in table]
+    advice = mapping_advice(absent, extra, wanted)
+    if titles[0] == "" and "" not in taken:
+        advice += ' The first column has no header, and is mapped as in columns = { year = "" }.'
+    table = replace(table, advice=advice)
     for column in [*sorted(taken), *read]:
         if len(found.get(column, ())) > 1:
             raise table.error(
                 f"there are two columns named {titles[found[column][1]]!r}. Keep one."
             )
-    needed = [*(our for our in required if key(our) not in constants), *map(str, mapping.columns)]
+    needed = [our for our in required if key(our) in present or our not in table]
+    needed += map(str, mapping.columns)
     needed = [title for our in needed for title in theirs.get(key(our), [our])]
     _check_columns(table, [*dict.fromkeys([*needed, *map(str, mapping.keep)])], found)
-    _check_others(table, ours, "report" if mapping.translates and others == "refuse" else others)
-    open_account((grid.name, id(mapping.file) if in_memory else header.number), account)
-    return _kept(table, {str(column): found[key(column)][0] for column in mapping.keep})
+    _check_others(table, ours, "report" if given.translates and others == "refuse" else others)
+    open_account((grid.name, id(given.file) if in_memory else header.number), account)
+    table = _kept(table, {str(column): found[key(column)][0] for column in mapping.keep})
+    return _placed(_lengthened(table), ssmus)
+
+
+def _sought(mapping: MappedTable, theirs: Mapping[str, list[str]]) -> set[str]:
+    """The keys of all the headers that are looked for."""
+    titles = [title for each in theirs.values() for title in each]
+    return set(map(key, [*titles, *mapping.keep, *mapping.wide_columns]))
+
+
+def _open(
+    mapping: MappedTable, sought: set[str], wanted: Wanted, has_areas: bool, name: str
+) -> tuple[Grid, Line, list[Line]]:
+    """The table's grid, the line that is most like its header, and the lines under that."""
+
+    def score(cells: list[str]) -> int:
+        keys = set(map(key, cells))
+        areas = sum(bool(_AREA_HEADER.fullmatch(one)) for one in keys) if has_areas else 0
+        return len(sought & keys - {""}) + min(areas, 2) + layout_score(cells, wanted)
+
+    if isinstance(mapping.file, pd.DataFrame):
+        grid, start = frame_grid(mapping.file, name), 0
+    else:
+        grid = read_grid(mapping.file, score, spaces=True, sheet=mapping.sheet)
+        start = find_header(grid.lines, score)[1]
+    lines = grid.lines[start + 1 :]
+    return grid, under_row_names(grid, grid.lines[start], lines), lines
+
+
+def _cells_under(columns: Collection[int], lines: list[Line]) -> list[str]:
+    return [line.cells[index] for line in lines for index in columns if index < len(line.cells)]
 
 
 def _translation(
     mapping: MappedTable,
-    ours: Sequence[str],
+    wanted: Wanted,
     alternatives: Sequence[Collection[str]],
     has_areas: bool,
     name: str,
 ) -> tuple[dict[str, list[str]], dict[str, Cell]]:
     """The file's headers for each of our columns, and the cells that stand in for the others."""
+    ours = wanted.columns
+    known = [*ours, *POSITION] if wanted.ssmus else ours
     mapped = {key(our): list(map(str, as_list(titles))) for our, titles in mapping.columns.items()}
     constants = {
         key(our): Cell.of(value, f"{name}, constant {our}")
         for our, value in mapping.constants.items()
+        if not isinstance(value, Mapping)  # One that differs by header is part of a wide layout.
     }
+    stated = list(map(key, mapping.stated))
     for our in mapping.stated:
-        if key(our) not in map(key, ours) and not has_areas:
-            raise InputError(f"{name}: {unknown('column of this table', our, ours)}")
+        if key(our) not in map(key, known) and not has_areas:
+            raise InputError(f"{name}: {unknown('column of this table', our, known)}")
         if key(our) in mapped and key(our) in constants:
             raise InputError(f"{name}: {our} is in both `columns` and `constants`. Keep one.")
+        if stated.count(key(our)) > 1:
+            raise InputError(f"{name}: the mapping gives {our} in two ways. Keep one.")
         if len(mapped.get(key(our), ())) > 1 and key(our) not in _MAY_BE_JOINED:
             raise InputError(f"{name}: only a series can be made of several columns, not {our}.")
     if mapping.year_offset and "year" not in ours:
         raise InputError(f"{name}: `year_offset` has no effect on a table with no years.")
     # What the user states displaces the file's own column of that name, and its alternatives.
-    stated = {*mapped, *constants}
     displaced = {*stated, *(key(title) for titles in mapped.values() for title in titles)}
+    if wanted.ssmus and set(stated) & set(POSITION):
+        if "area" in stated or not set(stated) >= set(POSITION):
+            raise InputError(f"{name}: map either `area`, or both `latitude` and `longitude`.")
+        displaced.add("area")
     for names in alternatives:
-        if stated & set(map(key, names)):
+        if set(stated) & set(map(key, names)):
             displaced |= set(map(key, names))
     return {key(our): [our] for our in ours if key(our) not in displaced} | mapped, constants
 
@@ -321,6 +277,7 @@ def _check_columns(table: Table, needed: Sequence[str], found: Collection[str]) 
         raise table.error(
             f"there is no column {' or '.join(map(repr, missing))}. The header must name "
             f"{', '.join(needed)}; it has: {titles}. Rename them, or map them with `columns`."
+            f"{table.advice}"
         )
 
 
@@ -342,7 +299,7 @@ def _label(cell: Cell) -> str:
     """A cell's text for comparing with `keep`, under which 3.0 is 3."""
     if cell.blank:
         return ""
-    text = cell.text()
+    text = cell.text(may_be_date=True)
     return as_text(min(readings(text).values())) if readings(text) else text.casefold()
 
 
@@ -359,4 +316,85 @@ def _kept(table: Table, positions: dict[str, int]) -> Table:
             if label not in wanted:
                 row.leave_out(NOT_KEPT)
     left_out = table.account.row_reasons
-    return replace(table, lines=[line for line in table.lines if line.number not in left_out])
+    return replace(table, entries=[one for one in table.entries if one.line.number not in left_out])
+
+
+def _with_dates(table: Table, ours: Sequence[str]) -> Table:
+    """The table, ready to give a year and a month or season for any date among its years."""
+    years = _cells_under(table.positions.get("year", ()), [entry.line for entry in table.entries])
+    if table.wide:
+        years += [labels["year"].raw for labels in table.wide.labels.values() if "year" in labels]
+    order = table.mapping.date_order
+    if not any(map(date_readings, set(years))):
+        if order:
+            raise InputError(f"{table.name}: `date_order` has no effect on a table with no dates.")
+        return table
+    finer = next((column for column in ("month", "season") if column in ours), "")
+    finer = "" if finer in table else finer
+    notify(
+        f"{table.name}: each date is counted in the year in which its summer ends, so October to "
+        "December 2004 are in 2005."
+        + (" October to March are summer, and the rest winter." if finer else "")
+    )
+    return replace(table, dates=DateNotation.of(years, order), from_dates=finer)
+
+
+def _lengthened(table: Table) -> Table:
+    """A wide table with a row for each cell that has a value. Any other is returned as it is."""
+    if not table.wide:
+        return table
+    entries = []
+    for row in table:
+        filled = [index for index in table.wide.labels if not row.at(index, is_amount=True).blank]
+        entries += [Entry(row.line, index) for index in filled]
+        if not filled:
+            row.leave_out("blank value")
+        if len(entries) > MAX_ROWS:
+            raise InputError(
+                f"{table.name} is over the limit of {MAX_ROWS:,} values for a wide table. Check "
+                "that it is the right file."
+            )
+    return replace(table, entries=entries)
+
+
+def _placed(table: Table, ssmus: Mapping[int, str]) -> Table:
+    """The table with an SSMU for each row's latitude and longitude, if it has those."""
+    if not table.by_position:
+        if table.mapping.outlines:
+            raise InputError(
+                f"{table.name}: `outlines` has no effect unless `latitude` and `longitude` take "
+                "the place of `area`."
+            )
+        return table
+    file = table.mapping.file
+    folder = Path() if isinstance(file, pd.DataFrame) else Path(file).parent
+    outlines = table.mapping.outlines or outlines_at_hand(folder)
+    if outlines is None:
+        raise table.error(
+            "latitude and longitude can take the place of `area` only with the SSMUs' outlines. "
+            "`kpfm data` fetches CCAMLR's. If they are not in results/data, or beside this table, "
+            'map it with outlines = "FOLDER/ssmus.geojson".'
+        )
+    rows, degrees = [], []
+    for row in table:
+        if row["longitude"].blank and row["latitude"].blank:
+            row.leave_out("no position")
+        else:
+            rows.append(row)
+            degrees.append(position_in(row["longitude"], row["latitude"]))
+    numbers = nearest_ssmus(np.reshape(degrees, (-1, 2)), read_bytes(outlines), outlines, ssmus)
+    outside = f"over {COAST_M / 1000:g} km from any SSMU"
+    if rows and not numbers.any():
+        raise rows[0].error(
+            f"this position and all the others are {outside} of {outlines}. Check that south and "
+            "west are below 0, and that latitude and longitude are not swapped."
+        )
+    entries = []
+    for row, number in zip(rows, numbers, strict=True):
+        if number:
+            entries.append(row.entry._replace(ssmu=int(number)))
+        else:
+            row.leave_out(outside)
+    if not table.mapping.outlines:
+        notify(f"{table.name}: its positions are placed in SSMUs by the outlines in {outlines}.")
+    return replace(table, entries=entries)

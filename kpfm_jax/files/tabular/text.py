@@ -8,6 +8,7 @@ from typing import Any
 
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import MAX_FILE_BYTES, on_disk
+from kpfm_jax.files.results.integrity import check_stored_file
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -40,6 +41,7 @@ def read_bytes(path: str | Path) -> bytes:
             f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
             "Check that it is the right file."
         )
+    check_stored_file(path, content)
     return content
 
 

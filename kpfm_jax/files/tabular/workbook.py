@@ -16,9 +16,12 @@ from xml.etree import ElementTree
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from kpfm_jax.files.tabular.cells import Unreadable, as_text
+from kpfm_jax.files.tabular.dates import WorkbookDate
+from kpfm_jax.files.tabular.mapping import part_named
 from kpfm_jax.files.tabular.numerals import Exact
 
 _EXCEL_ROWS = 2**20
+_FIRST_LIKELY_YEAR = 1906  # A year such as 1995, formatted as a date, shows as a day of 1905.
 # In a number format: quoted or escaped text, padding, and a colour or locale in brackets.
 _FORMAT_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _NO_RESULT = Unreadable(
@@ -36,8 +39,8 @@ class Sheet(NamedTuple):
     merged: Merged
 
 
-def read_sheets(content: bytes, name: str) -> dict[str, Sheet]:
-    """Each visible sheet, by its title. Formulas give their saved results."""
+def read_sheets(content: bytes, name: str, chosen: str | int | None = None) -> dict[str, Sheet]:
+    """Each visible sheet, or only the `chosen` one, by title. Formulas give their saved results."""
     import openpyxl  # Slow to import, and seldom needed.
 
     try:
@@ -47,7 +50,7 @@ def read_sheets(content: bytes, name: str) -> dict[str, Sheet]:
             # openpyxl warns of styles and extensions that it drops; only values matter here.
             warnings.simplefilter("ignore")
             with closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=True)) as book:
-                values = _visible_values(book, name)
+                values = _values(_sheets_to_read(book, name, chosen), name)
             parts, uncalculated = _contents(archive)
             sheets = {}
             for title, rows in values.items():
@@ -66,12 +69,16 @@ def _too_large(name: str, limit: str) -> InputError:
     return InputError(f"{name} is over the limit of {limit}. Copy the table to a new workbook.")
 
 
-def _visible_values(book: Any, name: str) -> dict[str, list[list[str]]]:
+def _sheets_to_read(book: Any, name: str, chosen: str | int | None) -> list[Any]:
+    if chosen is None:
+        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    return [book[part_named(chosen, [sheet.title for sheet in book.worksheets], name, "sheet")]]
+
+
+def _values(worksheets: list[Any], name: str) -> dict[str, list[list[str]]]:
     sheets: dict[str, list[list[str]]] = {}
     cells = 0
-    for sheet in book.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
+    for sheet in worksheets:
         sheet.reset_dimensions()  # The size that a sheet declares can be wrong either way.
         rows = sheets[sheet.title] = []
         for row in sheet.iter_rows():
@@ -86,6 +93,8 @@ def _text(cell: Any) -> str:
     value = cell.value
     if type(value) in (int, float) and "%" in cell.number_format:
         return _percentage(value, cell.number_format)
+    if isinstance(value, datetime.date) and value.year >= _FIRST_LIKELY_YEAR:
+        return WorkbookDate(f"{value:%Y-%m-%d}")
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return Unreadable(
             f"Excel holds this cell as a date or time ({str(value)[:10]}). "

@@ -1,6 +1,5 @@
 """What a scenario is fitted to: the built-in calendar, and users' own ratios and counts."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -68,7 +67,7 @@ def load_targets(
             with new_ledger() if built_in else nullcontext():
                 table, read = read_target_rows(source, scenario, last_year, name, by_species)
             used = repeats.sifted(read, name)
-            unused = Counter(table.account.row_reasons.values())
+            unused = table.account.left_out()
             for reason in unused.keys() - {NOT_KEPT} if built_in else ():
                 notify(f"{name}: {unused[reason]} of its rows are not used: {reason}.")
         rows += [{"source": name} | target.as_row() for target in used]
@@ -117,7 +116,7 @@ def _named(sources: Sequence[TableSource]) -> dict[str, MappedTable]:
             )
         else:
             name, identity = Path(file).name, Path(file).resolve()
-        reading = (identity, source.columns, source.constants, source.keep, source.year_offset)
+        reading = (identity, replace(source, file=""))
         if reading in seen:
             raise InputError(f"The targets {name} are given twice, and would count double.")
         seen.append(reading)

@@ -41,11 +41,12 @@ def read_target_rows(
         alternatives=[("value", "ratio"), SPREADS],
         spellings=SPELLINGS,
         amounts=["value", "ratio"],
+        areas=scenario.areas,
     )
     if "value" not in table and "ratio" not in table:
         raise table.error(
             "there is no column 'value'. Rename the column of counts or ratios, or map it with "
-            "`columns` in a study file."
+            f"`columns` in a study file.{table.advice}"
         )
     if "value" in table and "ratio" in table:
         raise table.error("there are columns for both 'value' and 'ratio'. Keep one.")

@@ -12,16 +12,22 @@ PERIODS = ("growth_days", "spawning_days", "survey_days", "fishing_days")
 MOST_CLASSES = 30
 
 
-def _first_and_last(ends: tuple[float, ...]) -> tuple[float, ...]:
+def _both_ends(ends: tuple[float, ...]) -> tuple[float, ...]:
     """One value stands for both ends."""
+    return ends[0], ends[-1]
+
+
+def _first_and_last(ends: tuple[float, ...]) -> tuple[float, ...]:
     if ends[0] > ends[-1]:
         raise InputError(f"{ends[0]:g} is above {ends[-1]:g}. Give the lower end first.")
-    return ends[0], ends[-1]
+    return _both_ends(ends)
 
 
 _ENDS = Field(min_length=1, max_length=2)
 _InOrder = AfterValidator(_first_and_last)
-Days = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Listed, _ENDS, _InOrder]
+_Day = Annotated[int, Field(ge=0)]
+Days = Annotated[tuple[_Day, ...], Listed, _ENDS, _InOrder]
+DaysOfAnySpan = Annotated[tuple[_Day, ...], Listed, _ENDS, AfterValidator(_both_ends)]
 Lengths = Annotated[tuple[Positive, ...], Listed, _ENDS, _InOrder]
 
 
@@ -58,8 +64,8 @@ class GrymParameters(Settings):
     """The first and last day of spawning."""
     survey_days: Days = (92, 106)
     """The first and last day of the survey of biomass."""
-    fishing_days: Days = (0, 364)
-    """The first and last day of fishing."""
+    fishing_days: DaysOfAnySpan = (0, 364)
+    """The first and last day of fishing. If the first is the larger, it spans 1 October."""
     survey_sd: Annotated[float, Field(ge=0, le=5)] = 0.361
     """The sd of the log of surveyed biomass."""
     max_fishing_mortality: Annotated[float, Field(gt=0, le=5)] = 1.5
@@ -83,7 +89,7 @@ class GrymParameters(Settings):
         for name in PERIODS:
             if self.steps != DAYS_IN_A_YEAR and name not in self.model_fields_set:
                 raise InputError(f"With {self.steps} `steps` in a year, give `{name}` in them too.")
-            if getattr(self, name)[1] > self.steps:
+            if max(getattr(self, name)) > self.steps:
                 raise InputError(f"`{name}` runs past the year's end, which is day {self.steps}.")
         if self.growth_days[0] == self.growth_days[1]:
             raise InputError("`growth_days` leaves no time to grow. Give a first and a later day.")

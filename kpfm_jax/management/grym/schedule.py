@@ -54,6 +54,14 @@ def ramp(length_mm: Array, half_mm: Number, width_mm: float) -> Array:
     return jnp.clip(0.5 + (length_mm - half_mm) / width_mm, 0, 1)
 
 
+def is_fished(given: GrymParameters) -> np.ndarray:
+    """Whether the fishery is open [point]. A season over 1 October has both ends of a year."""
+    (first, last), points = given.fishing_days, np.arange(given.steps + 1)
+    if first <= last:
+        return (first <= points) & (points <= last)
+    return (first <= points) | (points <= last)
+
+
 def _averaging(given: GrymParameters, days: tuple[int, ...]) -> np.ndarray:
     """The trapezoid rule's weights [point] for a mean from the first day to the last."""
     first, last = days
@@ -72,7 +80,7 @@ def _terms(given: GrymParameters) -> int:
 def year_per_krill(given: GrymParameters, krill: Individuals) -> YearPerKrill:
     """Numbers fall as exp(-M t - F E). A series in F takes the grid out of the yearly loop."""
     length, points = lengths_mm(given), np.arange(given.steps + 1)
-    is_open = (given.fishing_days[0] <= points) & (points <= given.fishing_days[1])
+    is_open = is_fished(given)
     selected = ramp(length, krill.selection_mm, given.selection_width_mm)
     fishing = (is_open / is_open.mean())[:, None] * selected
     effort = (jnp.cumsum(fishing, axis=0) - (fishing + fishing[0]) / 2) / given.steps

@@ -8,6 +8,7 @@ from support import kpfm as command
 from support import shared, small_scenario
 
 import kpfm_jax as kpfm
+from kpfm_jax.files.overlap_cells import load_cells
 from kpfm_jax.management.overlap import DESIRABILITY, PREDATION
 
 
@@ -143,3 +144,16 @@ def test_other_mistakes_get_one_message(tmp_path, arguments, message):
     done = command("overlap", *arguments.split(), "--out", tmp_path)
     assert done.status == 2
     assert message in done.err
+
+
+def test_a_label_is_a_total_only_if_it_can_be_one():
+    assert load_cells(cells(period=["Sum", "Sum", "Win", "Win"])).periods == ["Sum", "Win"]
+    assert load_cells(cells(unit=["SUM", "south"] * 2)).units == ["SUM", "south"]
+    assert load_cells(cells().iloc[:2].assign(period="Total")).periods == ["Total"]
+    three = cells().iloc[:3].assign(period="year", land_demand_t=5.0, unit=["a", "b", "Sum"])
+    assert load_cells(three).units == ["a", "b", "Sum"]
+    with pytest.raises(kpfm.InputError, match="row 3, column unit: this row looks like a total"):
+        load_cells(three.assign(krill_t=[1000, 3000, 4000]))
+    # Summer may well have as much krill as two other seasons together.
+    seasons = three.assign(unit="a", period=["Spr", "Aut", "Sum"], krill_t=[1000, 3000, 4000])
+    assert load_cells(seasons).periods == ["Spr", "Aut", "Sum"]
