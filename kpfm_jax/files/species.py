@@ -19,7 +19,7 @@ _MODELLED = {
         "gentoo": r"gentoo|papua|ellsworthi|taeniata|poncetii|\bgepe\b",
         "macaroni": r"macaroni|chrysolophus|\bmcpe\b",
     },
-    "seals": {"Antarctic fur seal": r"fur ?seal|gazella|\b(ss)?afs\b"},
+    "seals": {"Antarctic fur seals": r"fur ?seal|gazella|\b(ss)?afs\b"},
     "krill": {"Antarctic krill": r"antarctic ?krill|superba|\bkri\b"},
 }
 _NOT_MODELLED = {

@@ -86,11 +86,12 @@ def test_a_subareas_catch_is_spread_as_it_was_taken_in_that_era(place):
 
 
 def test_a_subareas_catch_keeps_the_places_that_are_already_recorded():
-    earlier = fished(year=2000, season=1, area=[3, 7, 10], catch_t=[10, 30, 5])
+    earlier = fished(year=2000, season=1, area=[3, 7, 10], catch_t=[60, 180, 5])
     table = pd.DataFrame({"year": [2000], "season": 1, "subarea": 481, "catch_t": 400})
     tonnes, said = by_ssmu(table, earlier)
     np.testing.assert_allclose(tonnes[30, 0, [2, 6, 9]], [100, 300, 5])
-    assert "2000 has 405 t in place of 45 t" in said
+    assert "2000 has 405 t in place of 245 t" in said
+    assert "`historical_catch`" in by_ssmu(table.assign(catch_t=4000), earlier)[1]
 
 
 def test_subareas_that_the_model_lacks_are_named():

@@ -14,6 +14,8 @@ from kpfm_jax.models.places import Area
 # The tonnes in each SSMU, given a year and a season, or "" for the whole year.
 CatchLookup = Callable[[int, str], np.ndarray]
 UNLIKE_BEYOND = 0.01  # the share by which two records of one year's catch may differ unremarked
+# A record by SSMU that holds less of a subarea's catch than this cannot say where the rest was.
+LEAST_SHARE_FOR_A_PATTERN = 0.5
 
 
 def in_ssmus(
@@ -36,7 +38,9 @@ def in_ssmus(
             continue
         shares = np.ones(1)
         if len(numbers) > 1:
-            patterns = {"as the catches already recorded for that time": before_t}
+            patterns = {}
+            if before_t.sum() >= LEAST_SHARE_FOR_A_PATTERN * tonnes:
+                patterns["as the catches already recorded for that time"] = before_t
             if year >= FIRST_RECENT_YEAR and are_usual_ssmus([area.name for area in ssmus]):
                 patterns["as in 2011-2015"] = recent_shares_in(season)[own]
             patterns["as the scenario's `historical_catch`"] = np.asarray(historical_catch)[own]
