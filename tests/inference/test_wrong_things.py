@@ -118,6 +118,11 @@ def test_ordinary_values_give_no_warning(columns):
     assert read(columns)[1] == ""
 
 
+def test_where_an_index_has_any_scale_only_the_smallest_are_suspect():
+    assert read(COUNTS | {"value": [61.5, 48.2]}, by_species=False)[1] == ""
+    assert "are not counts" in read(COUNTS | {"value": [1.15, 0.7]}, by_species=False)[1]
+
+
 @pytest.mark.parametrize("column", ["cv", "CV (%)", "se"])
 def test_an_error_with_a_per_cent_sign_is_that_share_of_the_value(column):
     rows, said = read(BIOMASS | {column: "30%"})

@@ -57,7 +57,7 @@ def read_target_rows(
             row.leave_out(target)
         else:
             usable.append((target, row))
-    check_scales(usable)
+    check_scales(usable, has_colony_sizes=by_species)
     warn_of_unlikely_errors(usable)
     return table, usable if by_species else _without_species(usable)
 

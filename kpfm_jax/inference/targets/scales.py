@@ -15,19 +15,24 @@ LEAST_DENSITY_OF_A_BIOMASS = 0.01
 USUAL_DENSITIES = (1, 1000)
 # Fractions up to this size are taken for rates, shares or percentages, and not for mean counts.
 LARGEST_RATE = 100
+# Where an index may have any scale, only what could be a share or chicks per nest is suspect.
+LARGEST_RATE_AS_AN_INDEX = 3
 
 _KRILL_UNITS = "A biomass is in tonnes, not thousands or millions of them, and a density in g/m²."
 
 
-def check_scales(read: Read) -> None:
-    """Refuse a krill survey that no sea could yield, and warn of series of an unlikely size."""
+def check_scales(read: Read, has_colony_sizes: bool) -> None:
+    """Refuse a krill survey that no sea could yield, and warn of series of an unlikely size.
+
+    A fit that `has_colony_sizes`, as `update` has, takes an index for a number of nests or pups.
+    """
     surveys = [(target, row) for target, row in read if target.kind in ("density", "biomass")]
     for target, row in surveys:
         _refuse_impossible_survey(target, row)
     for series in _by_series(surveys):
         _warn_of_unusual_density(series)
     counts = [(target, row) for target, row in read if target.kind in ("index", "abundance")]
-    _warn_of_rates([series for series in _by_series(counts) if _looks_like_a_rate(series)])
+    _warn_of_rates([one for one in _by_series(counts) if _looks_like_a_rate(one, has_colony_sizes)])
 
 
 def _by_series(read: Read) -> Iterable[Read]:
@@ -71,9 +76,11 @@ def _warn_of_unusual_density(series: Read) -> None:
         )
 
 
-def _looks_like_a_rate(series: Read) -> bool:
+def _looks_like_a_rate(series: Read, has_colony_sizes: bool) -> bool:
     values = np.array([target.value for target, _ in series])
-    return bool(values.max() <= LARGEST_RATE and (values % 1 > 0).mean() >= 0.5)
+    has_any_scale = series[0][0].kind == "index" and not has_colony_sizes
+    largest = LARGEST_RATE_AS_AN_INDEX if has_any_scale else LARGEST_RATE
+    return bool(values.max() <= largest and (values % 1 > 0).mean() >= 0.5)
 
 
 def _warn_of_rates(suspects: list[Read]) -> None:

@@ -96,6 +96,11 @@ def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_pa
     assert "CC BY 4.0" in (tmp_path / "a" / "credits.csv").read_text(encoding="utf-8")
 
     assert told(data_files, tmp_path / "a")[1] == ""
+    cut = shutil.copytree(tmp_path / "a", tmp_path / "cut")
+    lines = (cut / "catches.csv").read_bytes().splitlines(keepends=True)
+    (cut / "catches.csv").write_bytes(b"".join(lines[:99]))
+    done = kpfm("update", "--data", cut, "--out", tmp_path / "fit")
+    assert (done.status, "no longer as it was written" in " ".join(done.err.split())) == (2, True)
 
     with serving({f"/{one.file}": (folder / one.file).read_bytes() for one in SOURCES}) as (url, _):
         assert kpfm("data", "--from", url, "--out", tmp_path / "b").status == 0
