@@ -1,7 +1,7 @@
 """Naming the series that a state-space fit cannot follow, whatever the cause.
 
-The bars lie beyond the worst of the public data, in which a series of counts is at most 2.5 sds
-from the fit and a single count is off by a factor of 42.
+The bars lie beyond the worst of the public data, in which a series of counts is up to about 2.6
+sds from the fit and a single count is off by a factor of nearly 50.
 """
 
 from collections.abc import Collection
