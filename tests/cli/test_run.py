@@ -2,7 +2,8 @@ import json
 
 import pandas as pd
 import pytest
-from support import EXAMPLES, kpfm
+from inference.small_problem import small_targets
+from support import EXAMPLES, kpfm, small_scenario
 
 import kpfm_jax as model
 from kpfm_jax.analyses.risk.run import grid_cells
@@ -17,6 +18,56 @@ def quick(tmp_path_factory):
     done = kpfm("run", "--quick", "--out", folder)
     assert done.status == 0, done.err
     return folder, done
+
+
+TINY_STUDY = """
+scenarios = '{scenario}'
+targets = "targets.csv"
+[fit]
+starts = 1
+[posterior]
+chains = 2
+draws = 20
+warmup = 20
+[risk]
+options = ["catch", "stock"]
+scales = [3]
+trials = 128
+spread_draws = 2
+ccamlr_limits = false
+futures = false
+"""
+
+
+def test_a_tiny_run_fits_samples_assesses_both_ways_and_writes_its_page(tmp_path):
+    """Its sizes are those of the tests of sampling, whose compiled code then serves here too."""
+    small_targets().to_csv(tmp_path / "targets.csv", index=False)
+    (tmp_path / "study.toml").write_text(TINY_STUDY.format(scenario=EXAMPLES / "nine_units"))
+    out = tmp_path / "out"
+    done = kpfm("run", tmp_path / "study.toml", "--out", out)
+    assert done.status == 0, done.err
+
+    # The targets were simulated from the scenario. One start may find the seals' other mode.
+    fitted = pd.read_csv(out / "estimates.csv", index_col="name")["estimate"]
+    found = fitted[["rpeak.penguins.1", "rpeak.penguins.2"]]
+    assert list(found) == pytest.approx(small_scenario().parameters.rpeak[0, 4:6], rel=0.01)
+    grid = {"options": ["catch", "stock"], "scales": 3, "trials": 128}
+    step_by_step = {
+        "nine_units": model.assess_risk(
+            small_scenario(), parameters=out / "parameters.csv", **grid
+        ),
+        "nine_units_posterior": model.assess_risk(
+            posterior=out / "posterior_nine_units.nc", spread_draws=2, **grid
+        ),
+    }
+    risk = pd.read_csv(out / "risk.csv").groupby("scenario")["risk"]
+    for label, assessed in step_by_step.items():
+        expected = assessed.risk.groupby("scenario")["risk"].get_group(label)
+        assert expected.between(0.05, 0.95).any()
+        assert list(risk.get_group(label)) == pytest.approx(list(expected))
+    assert "too few effective draws" in done.err  # Forty draws cannot pass.
+    assert "too few effective draws" in (out / "report.html").read_text(encoding="utf-8")
+    assert not (out / "unfinished").exists()
 
 
 @pytest.mark.slow

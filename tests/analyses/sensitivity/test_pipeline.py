@@ -1,9 +1,12 @@
 """The four methods, against the same steps taken one by one with the public functions."""
 
+from contextlib import contextmanager
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from models.invented import Shape, random_scenario
 from support import EXAMPLES, kpfm, small_scenario
 
 import kpfm_jax
@@ -57,17 +60,23 @@ def local():
     )
 
 
-@pytest.fixture(scope="module")
-def gradient(local):
-    # Optimising the reverse passes takes longer than running them on so few trials. What other
-    # tests share is compiled already, by `local`.
+@contextmanager
+def without_optimising():
+    """Optimising the reverse passes takes longer than running them on so few trials."""
     jax.config.update("jax_disable_most_optimizations", True)
     try:
+        yield
+    finally:
+        jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture(scope="module")
+def gradient(local):
+    # What other tests share is compiled already, by `local`.
+    with without_optimising():
         return kpfm_jax.analyse_sensitivity(
             "gradient", small_scenario(), condition=False, checks=12, **TRIALS
         )
-    finally:
-        jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.mark.parametrize(("parameter", "moved"), [("Qmax", "max_intake"), ("a", "late")])
@@ -121,6 +130,26 @@ def test_a_fit_that_fails_leaves_blanks_and_a_warning(monkeypatch):
     assert blank.equals(result.sensitivity["parameter"] == "k")
     assert any("Some runs for k failed" in note for note in result.warnings)
     assert sections_of(open_results(result))
+
+
+def test_the_derivatives_of_a_tiny_model_match_finite_differences():
+    """Compiling is nearly all the cost, so it has one season, and no balance or fit."""
+    shape = Shape(ssmus=2, boundaries=1, seasons=1, first_season=1, krill_age=1, years=3)
+    with without_optimising():
+        checks = kpfm_jax.analyse_sensitivity(
+            "gradient",
+            random_scenario(shape, seed=0),
+            condition=False,
+            balance=False,
+            options="catch",
+            scales=1,
+            trials=64,
+            fishing_years=4,
+            recovery_years=2,
+            checks=12,
+        ).elasticity_checks
+    assert checks["input"].nunique() == 12
+    assert np.allclose(checks["response"], checks["finite_difference"], rtol=0.01, atol=0)
 
 
 @pytest.mark.slow
