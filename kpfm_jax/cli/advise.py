@@ -23,6 +23,8 @@ def advise(
 
     Under `present`, that 0.1 is on top of the risk with no fishing.
     """
+    from kpfm_jax.report.changes import changes_behind
+
     study = call.study(scenarios)
     result = call.deliver(
         kpfm_jax.advise,
@@ -48,6 +50,9 @@ def advise(
         title = "The largest catch in tonnes a year, at each limit on health risk"
         show_table(title, wide.round().rename(columns="{:g}".format).reset_index())
     limit = result.advice_risk.query("metric == 'health'")["limit"].max()
-    notes = [worst_case(result.advice, limit), BY_SCALE * bool(result.advice["scale"].any())]
+    notes = [note.text for note in changes_behind(kpfm_jax.open_results(result), "advice").notes]
+    notes.append(worst_case(result.advice, limit))
+    if result.advice["scale"].any():
+        notes.append(BY_SCALE)
     for text in filter(None, [finding(result.advice), *notes]):
         typer.echo(f"\n{text}")

@@ -5,7 +5,6 @@ from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.cli import flags
 from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
-from kpfm_jax.cli.risk_summary import show_movement, show_plans, show_risks
 
 
 @analysis_command(RiskSettings, with_model=True)
@@ -15,6 +14,9 @@ def risk(
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
 ) -> None:
+    from kpfm_jax.cli.risk_summary import show_plans, show_risks
+    from kpfm_jax.report.risks import Risks
+
     study = call.study(scenarios)
     result = call.deliver(
         kpfm_jax.assess_risk,
@@ -26,6 +28,5 @@ def risk(
         **call.model_arguments(study, "project"),
         **study.settings("risk", **call.flags),
     )
-    show_risks(result.risk, result.tonnage)
-    show_movement(result.risk_by_movement)
-    show_plans(result.plans)
+    show_risks(Risks(result))
+    show_plans(result)

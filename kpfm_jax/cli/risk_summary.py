@@ -1,112 +1,161 @@
-"""The risks as the terminal shows them: tonnes first, and every scenario beside any average."""
+"""The risks as the terminal shows them: tonnes first, and every scenario beside any average.
 
-from typing import TYPE_CHECKING
+This imports pandas and the report, so a command imports it only once it has results.
+"""
 
+import pandas as pd
 import typer
 
 from kpfm_jax.cli.terminal import show_table
+from kpfm_jax.files.results.opening import ResultsSources, open_results
+from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
+from kpfm_jax.report.answer import Answer, RiskByMovement, answers_at, headline_of
+from kpfm_jax.report.catch_levels import CatchLevel, levels_in, rows_at
+from kpfm_jax.report.caveats import outside_notes
+from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
+from kpfm_jax.report.risks import Risks
+from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import span
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_LEVELS = 4
 MOST_COLUMNS = 6
 
 
-def show_risks(risks: "pd.DataFrame", tonnage: "pd.DataFrame") -> None:
-    """Print the highest health risk of each option, at CCAMLR's limits or at all if few."""
-    import pandas as pd
-
-    from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
-
-    risks = risks.dropna(subset="risk")
-    titles = {
-        "tonnes": "Chance of depletion of the stock most at risk, at each limit in tonnes a year",
-        "harvest_rate": "Chance of depletion of the stock most at risk, at each harvest rate",
-        "scale": "The same by the paper's scales, each a different tonnage in each scenario",
-    }
-    if "harvest_rate" in risks:
-        risks = risks.assign(scale=risks["scale"].where(risks["harvest_rate"].isna()))
-    units = [unit for unit in titles if unit in risks and risks[unit].notna().any()]
-    if units == ["scale"]:
-        titles["scale"] = (
-            "Chance of depletion of the stock most at risk, by the paper's scales.\n"
-            "Each is a different tonnage in each scenario: --tonnes 620000 gives the trigger level."
-        )
-    for unit in units:
-        levels = sorted(risks[unit].dropna().unique())
-        if len(levels) > MOST_LEVELS:
-            usual = CCAMLR_TONNES if unit == "tonnes" else (TRIGGER_SCALE, 1)
-            levels = [x for x in levels if x in usual] or [levels[0], levels[-1]]
-        rows = []
-        for level in levels:
-            limits = tonnage[tonnage[unit] == level]
-            for option, own in risks[risks[unit] == level].groupby("option", sort=False):
-                row = {unit: level, "option": option} | _cells(own)
-                if unit != "tonnes":
-                    millions = limits["limit_t"][limits["option"] == option] / 1e6
-                    row["million t"] = span(millions, "{:.2f}".format)
-                rows.append(row)
-        show_table(titles[unit], pd.DataFrame(rows))
-    if "current" in set(risks["option"]):
+def show_risks(risks: Risks) -> None:
+    """Print the highest health risk of each option, and how the headline rests on movement."""
+    rows_by_unit = _rows_by_unit(risks)
+    for unit, rows in rows_by_unit.items():
+        title = _title(risks, unit, is_only_table=len(rows_by_unit) == 1)
+        levels = _levels_shown(risks, rows, unit)
+        shown = [row for level in levels for row in _rows_at(risks, rows, unit, level)]
+        show_table(title, pd.DataFrame(shown))
+    if "current" in risks.options:
         typer.echo("`current` caps Subarea 48.1 by the rule that lapsed in 2024.")
+    for note in (*risks.changes.notes, *outside_notes(risks.outside_t)):
+        typer.echo(note.text)
+    if headline := headline_of(risks, risks.bases[0]):
+        _show_movement(headline)
 
 
-def _cells(risks: "pd.DataFrame") -> dict[str, str]:
-    """One option at one level: each scenario's highest risk, whose it is, and the krill's."""
-    from kpfm_jax.models.places import stock_words
+def _rows_by_unit(risks: Risks) -> dict[str, pd.DataFrame]:
+    """The risks by how their limits were given. A harvest rate is stored with its scale."""
+    table = risks.table.assign(harvest_rate=risks.table.get("harvest_rate"))
+    is_rate = table["harvest_rate"].notna()
+    rows = {
+        "tonnes": table[table["tonnes"].notna()],
+        "harvest_rate": table[is_rate],
+        "scale": table[table["scale"].notna() & ~is_rate],
+    }
+    return {unit: own for unit, own in rows.items() if len(own)}
 
-    single = risks[risks["scenario"] != "all"]
-    is_posterior = single["low"].notna() if "low" in single else single["risk"].isna()
-    points = set(single["scenario"][~is_posterior])
-    health = (risks if len(points) > 1 else single).query("metric == 'health'")
-    worst = health.groupby("scenario", sort=False)["risk"].max()
-    cells = {"average" if name == "all" else name: _brief(x) for name, x in worst.items()}
-    if len(cells) > MOST_COLUMNS:
-        each = {"scenarios": span(worst[worst.index.isin(points)], _brief)} if points else {}
-        cells = each | {name: text for name, text in cells.items() if name not in points}
-    if len(health) and (stock := health.loc[health["risk"].idxmax()])["risk"] > 0:
-        cells["stock"] = f"{stock_words(stock['group'], stock.get('species'))} {stock['area']}"
-    cells.setdefault("stock", "")
-    return cells | {"krill risk": span(single["risk"][single["metric"] == "productivity"], _brief)}
+
+def _title(risks: Risks, unit: str, is_only_table: bool) -> str:
+    changes, what = risks.changes, "Chance of depletion of the stock most at risk"
+    if not changes.are_in_baseline:
+        what += f", from {changes.cause('fishing')}"
+    elif changes.names:
+        what += f", given {changes.words}"
+    if unit == "tonnes":
+        return f"{what}, at each limit in tonnes a year"
+    if unit == "harvest_rate":
+        return f"{what}, at each harvest rate"
+    if not is_only_table:
+        return "The same by the paper's scales, each a different tonnage in each scenario"
+    return (
+        f"{what}, by the paper's scales.\n"
+        "Each is a different tonnage in each scenario: --tonnes 620000 gives the trigger level."
+    )
+
+
+def _levels_shown(risks: Risks, rows: pd.DataFrame, unit: str) -> list[CatchLevel]:
+    """All if they are few; or else CCAMLR's limits, or failing those the lowest and highest."""
+    levels = levels_in(rows, "tonnes" if unit == "tonnes" else "scale")
+    if len(levels) <= MOST_LEVELS:
+        return levels
+    ccamlrs = [level for level in levels if level.stands_for and unit != "harvest_rate"]
+    shown = risks.with_levels_of_partial_plans(ccamlrs or [levels[0], levels[-1]])
+    return [level for level in levels if level in shown]
+
+
+def _rows_at(
+    risks: Risks, rows: pd.DataFrame, unit: str, level: CatchLevel
+) -> list[dict[str, object]]:
+    """A row for each option that has some of these risks at this level."""
+    shown = []
+    for option, amount in rows_at(rows, level).groupby("option", sort=False)[unit].first().items():
+        singles = [
+            Answer(risks, basis, str(option), level)
+            for basis in (*risks.scenarios, *risks.posteriors)
+        ]
+        row = {unit: amount, "option": option} | _highest_risks(singles[0])
+        krill_risks = pd.Series([answer.risk_of("productivity") for answer in singles])
+        row["krill risk"] = span(krill_risks.dropna(), _brief)
+        if unit != "tonnes":
+            limits_t = pd.Series([answer.limit_t for answer in singles])
+            row["million t"] = span(limits_t.dropna() / 1e6, "{:.2f}".format)
+        shown.append(row)
+    return shown
+
+
+def _highest_risks(cell: Answer) -> dict[str, str]:
+    """For one plan and catch: each model's highest risk, and whose is the highest of them all."""
+    risks = cell.risks
+    scenarios = cell.under(risks.scenarios)
+    others = cell.under([basis for basis in risks.bases if basis not in risks.scenarios])
+    columns, apart = {}, [*scenarios, *others]
+    if scenarios and len(apart) > MOST_COLUMNS:
+        columns["scenarios"] = span([answer.most_at_risk.risk for answer in scenarios], _brief)
+        apart = others
+    for answer in apart:
+        name = "average" if answer.basis.name == ALL_SCENARIOS else answer.basis.name
+        columns[name] = _brief(answer.most_at_risk.risk)
+    at_risk = [answer.most_at_risk for answer in (*scenarios, *others) if answer.most_at_risk.risk]
+    if not at_risk:
+        return columns | {"stock": ""}
+    group, area, species = max(at_risk, key=lambda worst: worst.risk).stock
+    return columns | {"stock": f"{stock_words(group, species)} {area}"}
 
 
 def _brief(share: float) -> str:
     """A whole percentage, which reads 0% or 100% only if it is exactly that."""
-    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def show_movement(by_movement: "pd.DataFrame | None") -> None:
-    """Print how the risk at the first limit depends on krill movement, under a state-space fit."""
-    if by_movement is None:
-        return
-    unit = "tonnes" if "tonnes" in by_movement else "scale"
-    level = by_movement[unit].min()
-    rows = by_movement[(by_movement[unit] == level) & (by_movement["metric"] == "health")]
-    held = "held at " + rows["mu_median"].map("{:g}".format)
-    fitted = rows["mu_low"].map("{:.2f} to ".format) + rows["mu_high"].map("{:.2f}, ".format)
-    rows = rows.assign(
-        mu=held.where(rows["mu_prior"] == "held", fitted + rows["mu_prior"] + " prior")
-    )
-    worst = rows.pivot_table("risk", "mu", "option", aggfunc="max", sort=False).map(_brief)
-    amount = f"{level:,.0f} t" if unit == "tonnes" else f"scale {level:g}"
-    title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
-    if len(worst):
-        show_table(title, worst.rename_axis(columns=None).reset_index())
+def _show_movement(headline: Answer) -> None:
+    """Print how each plan's risk at the headline's catch depends on krill movement, if known."""
+    level = headline.level
+    columns = {
+        answer.option: _by_movement(answer.by_movement)
+        for answer in answers_at(headline.risks, headline.basis, level)
+        if answer.by_movement is not None
+    }
+    if columns:
+        amount = level.amount.removesuffix(" a year")
+        title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
+        show_table(title, pd.DataFrame(columns).rename_axis("mu").reset_index())
 
 
-def show_plans(plans: "pd.DataFrame | None") -> None:
+def _by_movement(by_movement: RiskByMovement) -> dict[str, str]:
+    """One plan's column: its highest risk under each assumption about mu."""
+    column = {}
+    for row in by_movement.fitted.itertuples():
+        column[f"{row.mu_low:.2f} to {row.mu_high:.2f}, {row.mu_prior} prior"] = _brief(row.risk)
+    for row in by_movement.held.itertuples():
+        column[f"held at {row.mu_median:g}"] = _brief(row.risk)
+    return column
+
+
+def show_plans(source: ResultsSources) -> None:
     """Print each plan's catch, overlap index and risks, and whether the index ranks them alike."""
-    if plans is None:
-        return
-    from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
-
-    if len(rows := plans_compared(plans)) < 2:
+    results = open_results(source)
+    if optional(results, "plans") is None or len(rows := plans_compared(results)) < 2:
         return
     shown = rows[["option", "catch_t", "overlap_index", "stocks_depleted"]].round(2)
     for title, metric in (("worst stock's risk", "health"), ("krill risk", "productivity")):
         shown[title] = rows[f"{metric}_risk"].map(_brief, na_action="ignore")
     name = rows["scenario"].iloc[0]
-    show_table(f"The plans side by side, under {'the average' if name == 'all' else name}", shown)
+    under = "the average" if name == ALL_SCENARIOS else name
+    show_table(f"The plans side by side, under {under}", shown)
     typer.echo(agreement_in_words(rows))

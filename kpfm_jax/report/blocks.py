@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:  # The terminal uses notes too, and need not wait for Matplotlib.
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Picture:
     """
 
     name: str
-    figure: Figure
+    figure: "Figure"
     caption: str
 
 

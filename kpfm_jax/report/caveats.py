@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import pandas as pd
 
 from kpfm_jax.core.notices import Kind, as_notice, listed
+from kpfm_jax.files.posterior import SHORT_RUN
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Note
-from kpfm_jax.report.style import short, stock_names
+from kpfm_jax.report.plain_names import POSTERIORS, posterior_words, sampled_name, stock_names
 from kpfm_jax.report.tables import optional, recorded_setting
-from kpfm_jax.report.words import capitalised, quoted, span, tonnes
+from kpfm_jax.report.words import capitalised, quoted, short, span, tonnes
 
 LAPLACE, POOR_SAMPLE, UNCONVERGED = "Laplace approximation", "unreliable sample", "not converged"
-QUICK, PRESENT_QUICK = "quick approximation", f"{PRESENT}_quick"
+QUICK = "quick approximation"
 FEW_TRIALS = 400  # with fewer, a risk near 50% is not known to within 5 points
 
 
@@ -39,8 +39,7 @@ class Caveats:
         name = sampled_name(label)
         if label.endswith("_laplace"):
             return LAPLACE
-        told = {(warning.kind, warning.scenario) for warning in self._warnings}
-        if label == PRESENT_QUICK or (name == PRESENT and (Kind.APPROXIMATE, name) in told):
+        if label.endswith("_quick"):
             return QUICK
         if self._checks is not None:
             own = self._checks[self._checks["scenario"] == name]
@@ -48,9 +47,12 @@ class Caveats:
                 own = own[own["method"] != "laplace"]
             if len(own) and (own["method"] == "laplace").all():
                 return LAPLACE
+            if (own["method"] == SHORT_RUN).any():
+                return QUICK
             if not own["passed"][own["method"] != "laplace"].all():
                 return POOR_SAMPLE
         # A folder of risks alone knows its posterior's checks only by their warnings.
+        told = {(warning.kind, warning.scenario) for warning in self._warnings}
         return POOR_SAMPLE if (Kind.UNRELIABLE_SAMPLE, name) in told else ""
 
     def fit_notes(self, names: Iterable[str]) -> list[Note]:
@@ -99,36 +101,27 @@ def model_notes(results: Results, table: str) -> list[Note]:
     return [Note(text)] if is_smoms(results, table) else []
 
 
-def outside_notes(tonnage: pd.DataFrame | None) -> list[Note]:
-    """A note for limits that cover only some subareas, and so are not the whole catch."""
-    if tonnage is None or "outside_t" not in tonnage or not tonnage["outside_t"].any():
+def outside_notes(outside_t: dict[str, float]) -> list[Note]:
+    """A note on plans whose limits are for some subareas, given what each catches in the others."""
+    if not outside_t:
         return []
-    rows = tonnage[tonnage["outside_t"] > 0]
     text = (
-        f"The limit of {listed(map(quoted, rows['option'].unique()))} is for part of the area. "
-        f"The fleet takes {span(rows['outside_t'], tonnes)} a year elsewhere as well."
+        f"The limit of {listed(map(quoted, outside_t))} is for part of the area. The tonnages here "
+        f"are for the whole area: they include {span(outside_t.values(), tonnes)} a year that the "
+        "fleet takes elsewhere."
     )
     return [Note(text)]
+
+
+def edited_table_notes(results: Results) -> list[Note]:
+    """A note for each saved table that is no longer as its analysis wrote it."""
+    warnings = map(as_notice, results.warnings)
+    return [Note(warning) for warning in warnings if warning.kind == Kind.CHANGED_RESULTS]
 
 
 def is_smoms(results: Results, table: str) -> bool:
     """Whether the analysis that wrote this table ran SMOM."""
     return str(recorded_setting(results, table, "model")).strip().lower() == "smom"
-
-
-def sampled_name(label: str) -> str:
-    """The scenario behind a posterior's label in risk.csv."""
-    if label == PRESENT_QUICK:
-        return PRESENT
-    return label.removesuffix("_laplace").removesuffix("_posterior")
-
-
-def posterior_words(label: str) -> str:
-    """What a sentence calls a posterior."""
-    name = sampled_name(label)
-    if name == PRESENT:
-        return "the present-day fit"
-    return "the joint posterior" if name == "joint" else f"the posterior of {short(name)}"
 
 
 def flagged(title: str, flaw: str) -> str:
@@ -142,13 +135,25 @@ def posterior_title(results: Results, name: str) -> str:
     return flagged(words, Caveats(results).of_posterior(name))
 
 
-def is_posterior(label: str) -> bool:
+def past_up_to_today(results: Results, label: str) -> pd.DataFrame | None:
+    """Each stock's fitted path, if this name in a `scenario` column is a state-space fit's."""
+    if (paths := optional(results, "present_history")) is None:
+        return None
+    fits = [name for name in paths["scenario"].unique() if label in (name, sampled_name(name))]
+    return paths[paths["scenario"].isin(fits)] if fits else None
+
+
+def is_posterior(results: Results, label: str) -> bool:
     """Whether a name in a table's `scenario` column is that of a posterior."""
-    return label in ("joint", PRESENT) or sampled_name(label) != label
+    return (
+        label.endswith(("_posterior", "_laplace"))
+        or sampled_name(label) in POSTERIORS
+        or past_up_to_today(results, label) is not None
+    )
 
 
 def run_title(results: Results, label: str) -> str:
     """The title of a figure of projections under this scenario or posterior."""
-    if is_posterior(label):
+    if is_posterior(results, label):
         return posterior_title(results, label)
     return flagged(f"Scenario {short(label)}", Caveats(results).of_fit(label))

@@ -1,19 +1,25 @@
-"""What the risks at one catch level come to, in a few plain sentences."""
+"""The boxes of the page: what one catch would do, and which option is least risky at it."""
+
+from dataclasses import replace
 
 import pandas as pd
 
 from kpfm_jax.core.notices import listed
+from kpfm_jax.models.places import STOCK_COLUMNS
+from kpfm_jax.report.answer import AS_FISHED, WIDE, Answer
 from kpfm_jax.report.blocks import Finding, Paragraph
-from kpfm_jax.report.caveats import flagged
+from kpfm_jax.report.catch_levels import UNEQUAL, CatchLevel
+from kpfm_jax.report.caveats import flagged, is_smoms
+from kpfm_jax.report.plain_names import OPTIONS, sampled_name, sharing
 from kpfm_jax.report.ranking import (
     KRILL_RULE,
     NEGLIGIBLE,
     STANDARD_ERRORS,
     Ranking,
     clearly_better,
-    rank,
 )
-from kpfm_jax.report.risks import UNEQUAL, Basis, CatchLevel, Risks
+from kpfm_jax.report.risks import Risks
+from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import (
     capitalised,
     counted,
@@ -26,8 +32,92 @@ from kpfm_jax.report.words import (
 )
 
 
-def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
-    """The box for one catch level."""
+def headline_finding(answer: Answer) -> Finding:
+    """The box for the headline: the stock most at risk, beside other models and other options."""
+    risks = answer.risks
+    if answer.alternatives:
+        details = [Paragraph(_by_scenario(answer), "By scenario.")]
+    else:
+        details = [Paragraph(_whose(answer), f"{answer.basis.title}.")]
+    for beside in answer.under(risks.bases[1:]):
+        details.append(Paragraph(_whose(beside), f"{beside.basis.title}."))
+    ranking = risks.ranking(answer.basis, answer.level)
+    assert ranking is not None
+    others = [replace(answer, option=name) for name in ranking.table.index.drop(answer.option)]
+    if others:
+        text = f"The same chance is {listed(map(_under_its_option, others))}."
+        details.append(Paragraph(text, "Shared in other ways."))
+    definition = f"Below 75% of what it would have been {risks.changes.unfished}."
+    details.append(Paragraph(definition, "Depleted."))
+
+    if answer.option in AS_FISHED:
+        how = f"With the catch {sharing(answer.option)}"
+    elif others:
+        how = f"Under {quoted(answer.option)}, the riskiest option"
+    else:
+        how = f"Under {quoted(answer.option)}"
+    text = f"{how}, the stock most at risk has a chance of depletion of {_highest_risk(answer)}"
+    topic, _ = heading_of(risks, answer.level)
+    return Finding(topic, _headline_context(answer), text, details)
+
+
+def _highest_risk(answer: Answer) -> str:
+    """An average is told by the range of its scenarios, since it may describe none of them."""
+    highest = list(answer.highest_by_alternative.values())
+    if not highest:
+        return percent(answer.most_at_risk.risk)
+    split = answer.movement_split
+    if split and len(split.moving) + len(split.still) == len(highest):
+        return split.words
+    if percent(min(highest)) == percent(max(highest)):
+        return span(highest)
+    return f"{span(highest)}, by scenario"
+
+
+def _headline_context(answer: Answer) -> str:
+    risks = answer.risks
+    _, amount = heading_of(risks, answer.level)
+    context = f"{amount}, through" if amount else "Through"
+    context += f" {risks.period('fishing')}"
+    if risks.rests_on_fits and (history := optional(risks.results, "fitted_history")) is not None:
+        context += f", from the model's state in {history['year'].max()}"
+    if is_smoms(risks.results, "risk"):
+        context += ", in SMOM"
+    return flagged(risks.changes.in_title(context), answer.basis.flaw)
+
+
+def _by_scenario(answer: Answer) -> str:
+    highest, average = answer.highest_by_alternative, answer.most_at_risk.risk
+    each = listed([f"{percent(risk)} in {name}" for name, risk in highest.items()], 12)
+    text = f"{each}. Averaged over them, the highest risk is {percent(average)}"
+    if all(abs(risk - average) > WIDE for risk in highest.values()):
+        text += ", which describes none of them"
+    return f"{text}."
+
+
+def _whose(answer: Answer) -> str:
+    worst = answer.most_at_risk
+    if worst.risk == 0:
+        return "No trial depleted any stock."
+    stock = answer.risks.stock_in_words(*worst.stock)
+    text = f"{percent(worst.risk)}, for {stock}{worst.interval_in_brackets}."
+    if sampled_name(answer.basis.name) == "joint":
+        text += (
+            " It treats krill movement and breeding as unknown, and its priors can move this risk "
+            "several times over."
+        )
+    return text
+
+
+def _under_its_option(answer: Answer) -> str:
+    """Such as "0% to 4.0% under “stock” (shared by krill biomass)"."""
+    highest = [one.most_at_risk.risk for one in answer.alternatives or [answer]]
+    text = f"{span(highest)} under {quoted(answer.option)}"
+    return f"{text} ({OPTIONS[answer.option]})" if answer.option in OPTIONS else text
+
+
+def ranking_finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
+    """The box that says which option is least risky at one catch level."""
     table = ranking.table
     first, last = table.index[0], table.index[-1]
     details = [Paragraph(_reason(ranking))]
@@ -45,8 +135,9 @@ def finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:
     for other in risks.bases[1:]:
         if not risks.is_one_tonnage([risks.bases[0], other], level):
             continue
-        if beside := rank(risks, other, level):
-            text = _agreement(risks, ranking, beside, other) + _krill_beside(ranking, beside)
+        if beside := risks.ranking(other, level):
+            text = _agreement(ranking, beside, Answer(risks, other, beside.table.index[0], level))
+            text += _krill_beside(ranking, beside)
             details.append(Paragraph(text, f"{other.title}."))
     topic, context = heading_of(risks, level)
     return Finding(topic, flagged(context, risks.bases[0].flaw).strip(), _verdict(ranking), details)
@@ -58,7 +149,8 @@ def heading_of(risks: Risks, level: CatchLevel) -> tuple[str, str]:
         return f"At the {level.benchmark}", level.amount
     parts = [f"the paper's stand-in for the {level.stands_for}"] if level.stands_for else []
     if level.unit == "scale" and (limits := risks.limits_t(risks.bases[:1], level)):
-        parts += [f"{span(limits, tonnes)} a year{', by scenario' * (len(limits) > 1)}"]
+        by_scenario = ", by scenario" if len(limits) > 1 else ""
+        parts.append(f"{span(limits, tonnes)} a year{by_scenario}")
     return f"At {level.amount}", capitalised(": ".join(parts))
 
 
@@ -105,7 +197,7 @@ def _reason(ranking: Ranking) -> str:
 def _most_at_risk(risks: Risks, ranking: Ranking, option: str) -> str:
     stocks = ranking.stocks_under(option)
     named = [
-        f"{risks.stock_in_words(row)} ({_stock_risk(row.to_dict())})"
+        f"{risks.stock_in_words(*row[STOCK_COLUMNS])} ({_stock_risk(row.to_dict())})"
         for _, row in stocks[stocks["risk"] > 0].head(3).iterrows()
     ]
     above = int(ranking.table["above_half"][option])
@@ -156,22 +248,19 @@ def _fishery(ranking: Ranking) -> str:
     return f"{text}."
 
 
-def _agreement(risks: Risks, main: Ranking, other: Ranking, basis: Basis) -> str:
-    first = other.table.index[0]
+def _agreement(main: Ranking, other: Ranking, least_risky: Answer) -> str:
+    """Whether another model ranks the options alike, and the risk of the one that it puts first."""
     verdict = _verdict(other)
     if len(other.table) > 1 and not set(main.best) & set(other.best):
         verdict = f"Disagrees. {verdict}"
     elif len(other.table) > 1 and set(main.best) == set(other.best):
         verdict = f"Agrees. {verdict}"
-    worst = other.stocks_under(first).iloc[0]
-    if worst["risk"] == 0:
+    worst = least_risky.most_at_risk
+    if worst.risk == 0:
         return f"{verdict}."
-    spread = ""
-    if basis.is_posterior:
-        spread = f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
     return (
-        f"{verdict}. Under {quoted(first)}, the highest risk is {percent(worst['risk'])}{spread}, "
-        f"to {risks.stock_in_words(worst)}."
+        f"{verdict}. Under {quoted(least_risky.option)}, the highest risk is {percent(worst.risk)}"
+        f"{worst.interval_in_brackets}, to {least_risky.risks.stock_in_words(*worst.stock)}."
     )
 
 

@@ -13,8 +13,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from kpfm_jax.report.style import PALE, WIDTH, new_figure, short, style_ticks
-from kpfm_jax.report.words import number
+from kpfm_jax.report.style import PALE, WIDTH, new_figure, style_ticks
+from kpfm_jax.report.words import number, short
 
 LEGEND_LINE = 0.19  # inches
 

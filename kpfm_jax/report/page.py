@@ -15,6 +15,7 @@ from kpfm_jax.core.staging import staged
 from kpfm_jax.files.results.opening import Results, open_results
 from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
+from kpfm_jax.report.caveats import edited_table_notes
 from kpfm_jax.report.explorer.assembly import explorer_of
 from kpfm_jax.report.markup import page_html
 from kpfm_jax.report.sections import (
@@ -65,6 +66,9 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     results = open_results(folder)
     sections = sections_of(results, map)
     explorer = explorer_of(results, folder, map)
+    if explorer is None:  # The first section is then the first screen.
+        blocks = [*edited_table_notes(results), *sections[0].blocks]
+        sections[0] = replace(sections[0], blocks=blocks)
     sections = with_each_note_once(sections, explorer.opening.cautions if explorer else [])
     stems: dict[Picture, str] = {}
     for section in sections:

@@ -1,9 +1,26 @@
 """What a reader who knows none of our code words calls things."""
 
-from kpfm_jax.models.places import ALL_SCENARIOS, PRESENT, stock_words
-from kpfm_jax.report.caveats import sampled_name
-from kpfm_jax.report.words import capitalised, quoted
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import pandas as pd
+
+from kpfm_jax.models.places import ALL_SCENARIOS, PRESENT, stock_words
+from kpfm_jax.report.words import capitalised, quoted, short
+
+
+class PosteriorName(NamedTuple):
+    """What a posterior with a name of its own is called."""
+
+    in_a_sentence: str
+    in_a_list: str
+
+
+POSTERIORS = {
+    PRESENT: PosteriorName("the present-day fit", "Present day, fitted to counts and surveys"),
+    "joint": PosteriorName("the joint posterior", "The paper's scenarios as one posterior"),
+}
 OPTIONS = {
     "recent": "shared as it was in 2011-2015",
     "catch": "shared as the past catch was",
@@ -50,17 +67,28 @@ def option_title(option: str) -> str:
     return capitalised(OPTIONS[option]) if option in OPTIONS else option
 
 
+def sampled_name(label: str) -> str:
+    """The scenario behind a posterior's label in risk.csv, whose ending says how it was drawn."""
+    return re.sub(r"_(posterior|laplace|quick)$", "", label)
+
+
+def posterior_words(label: str) -> str:
+    """What a sentence calls a posterior."""
+    name = sampled_name(label)
+    if name in POSTERIORS:
+        return POSTERIORS[name].in_a_sentence
+    return f"the posterior of {short(name)}"
+
+
 def model_title(label: str, is_posterior: bool, members: tuple[str, ...]) -> str:
     """What a list calls a name in the `scenario` column of the risks."""
-    name = sampled_name(label)
-    if name == PRESENT:
-        return "Present day, fitted to counts and surveys"
     if label == ALL_SCENARIOS:
         whose = "the paper's" if members and set(members) == set(SCENARIOS) else len(members)
         return f"Average of {whose or 'the'} scenarios"
-    if name == "joint":
-        return "The paper's scenarios as one posterior"
-    title = f"scenario {name}" + ", posterior" * is_posterior
+    name = sampled_name(label) if is_posterior else label
+    if name in POSTERIORS:
+        return POSTERIORS[name].in_a_list
+    title = f"scenario {name}, posterior" if is_posterior else f"scenario {name}"
     return f"The paper's {title}: {SCENARIOS[name]}" if name in SCENARIOS else capitalised(title)
 
 
@@ -72,3 +100,31 @@ def place(ssmu: str) -> str:
 def stock_at(group: str, species: object, ssmu: str) -> str:
     """Such as "gentoo penguins at Elephant Island (APEI)"."""
     return f"{stock_words(group, species)} at {place(ssmu)}"
+
+
+def area_names(areas: pd.DataFrame | None) -> Callable[[Any], str]:
+    """A function from an SSMU's number to its name in the `areas` table, or else to "SSMU 7"."""
+    names = {}
+    if areas is not None:
+        named = areas.dropna(subset="name").drop_duplicates("area")
+        names = dict(zip(named["area"].astype(int), named["name"].astype(str), strict=True))
+
+    def name(area: Any) -> str:
+        if pd.isna(area):
+            return "all SSMUs"
+        found = names.get(int(area), "")
+        return found if found and not found.isdigit() else f"SSMU {found or int(area)}"
+
+    return name
+
+
+def stock_names(areas: pd.DataFrame | None) -> Callable[..., str]:
+    """A function from a group, an SSMU's number and any species to, say, "Penguins, APW"."""
+    area_name = area_names(areas)
+
+    def name(group: str, area: Any, species: object = "") -> str:
+        return capitalised(stock_words(group, species)) + (
+            "" if pd.isna(area) else f", {short(area_name(area))}"
+        )
+
+    return name

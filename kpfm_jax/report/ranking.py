@@ -5,12 +5,9 @@ their health risks.
 """
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-
-from kpfm_jax.report.risks import Basis, CatchLevel, Risks
 
 KRILL_RULE = 0.1  # the risk of depletion that CCAMLR's decision rule accepts
 STANDARD_ERRORS = 2  # a smaller difference is put down to chance
@@ -49,18 +46,13 @@ class Ranking:
         return self.stocks[self.stocks["option"] == option]
 
 
-_ranked: WeakKeyDictionary[Basis, dict[CatchLevel, Ranking | None]] = WeakKeyDictionary()
+def ranking_of(
+    rows: pd.DataFrame, catches: pd.DataFrame, members: tuple[Ranking, ...]
+) -> Ranking | None:
+    """The ranking of one level's risks, or None if they include no predator's.
 
-
-def rank(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
-    """The ranking, or None if no predator's risk was estimated there. Do not change it."""
-    if level not in (known := _ranked.setdefault(basis, {})):
-        known[level] = _ranking(risks, basis, level)
-    return known[level]
-
-
-def _ranking(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
-    rows = basis.at(level)
+    `catches` has each option's limit, catch and trials. `members` are an average's scenarios.
+    """
     health = rows[rows["metric"] == "health"]
     if health.empty:
         return None
@@ -76,7 +68,7 @@ def _ranking(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
             "above_half": (health["risk"] > 0.5).groupby(health["option"]).sum(),
         },
         index=health["option"].unique(),
-    ).join(risks.catches(basis, level))
+    ).join(catches)
     # A risk of 0 has a standard error of 0, yet the next trial might have gone wrong.
     table["error"] = np.fmax(table["error"], 1 / table["trials"])
     for metric in ("productivity", "services"):
@@ -85,7 +77,7 @@ def _ranking(risks: Risks, basis: Basis, level: CatchLevel) -> Ranking | None:
     return Ranking(
         table.sort_values("depleted", kind="stable"),
         health.sort_values("risk", ascending=False, kind="stable"),
-        tuple(filter(None, (rank(risks, member, level) for member in risks.members_of(basis)))),
+        members,
     )
 
 
@@ -99,11 +91,14 @@ def clearly_better(ranking: Ranking, option: str, metric: str) -> str | None:
     return str(other) if values[option] - values[other] > max(margin, 0.01) else None
 
 
-def compared(point: Basis, posterior: Basis) -> pd.DataFrame:
-    """Each risk under both, and whether they `disagree`: materially, and beyond sampling error."""
+def compared(point: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
+    """Each risk under point estimates and under a posterior, given the rows of each.
+
+    They `disagree` if the difference is both material and beyond sampling error.
+    """
     keys = ["option", "scale", "tonnes", "metric", "group", "area"]
-    both = point.rows.filter([*keys, "risk", "se", "lowest", "highest"]).merge(
-        posterior.rows[[*keys, "risk", "se", "low", "high"]], on=keys, suffixes=("", "_posterior")
+    both = point.filter([*keys, "risk", "se", "lowest", "highest"]).merge(
+        posterior[[*keys, "risk", "se", "low", "high"]], on=keys, suffixes=("", "_posterior")
     )
     difference = both["risk_posterior"] - both["risk"]
     margin = STANDARD_ERRORS * np.hypot(both["se"], both["se_posterior"])

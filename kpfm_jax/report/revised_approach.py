@@ -5,11 +5,16 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.options import HARVEST_RATE
 from kpfm_jax.management.settings import TRIGGER_TONNES
 from kpfm_jax.models.places import ALL_SCENARIOS
+from kpfm_jax.report.catch_levels import UNEQUAL
+from kpfm_jax.report.caveats import past_up_to_today
+from kpfm_jax.report.changes import Changes, changes_behind
 from kpfm_jax.report.ranking import NEGLIGIBLE, STANDARD_ERRORS
-from kpfm_jax.report.risks import UNEQUAL
+from kpfm_jax.report.risks import has_risks
+from kpfm_jax.report.tables import TODAY, required
 from kpfm_jax.report.words import counted, quoted, stock_count, tonnes
 
 SAME_INDEX = 0.001
@@ -39,17 +44,26 @@ def overlap_in_words(regional: pd.DataFrame) -> str:
     return f"{text}. It is not a probability, and it is the same however much is caught."
 
 
-def plans_compared(plans: pd.DataFrame) -> pd.DataFrame:
+def plans_compared(source: ResultsSources) -> pd.DataFrame:
     """Each plan that fishes, at its limit nearest the trigger level, under one scenario.
 
     That is today's posterior, the average of several scenarios, or the only one.
     """
+    results = open_results(source)
+    plans = required(results, "plans")
     names = list(plans["scenario"].unique())
-    is_average = ALL_SCENARIOS in names and not names[0].startswith("present")
+    is_average = ALL_SCENARIOS in names and past_up_to_today(results, names[0]) is None
     rows = plans[plans["scenario"] == (ALL_SCENARIOS if is_average else names[0])]
     rows = rows[rows["catch_t"] > 0]
     distance = np.log(rows["limit_t"].clip(lower=1) / TRIGGER_TONNES).abs()
     return rows.loc[distance.groupby(rows["option"], sort=False).idxmin()]
+
+
+def changes_behind_plans(results: Results, scenario: str) -> Changes:
+    """Those of one scenario in plans.csv, where `run` puts today's plans among the paper's."""
+    if has_risks(results, TODAY) and past_up_to_today(results, scenario) is not None:
+        return changes_behind(results, f"{TODAY}risk")
+    return changes_behind(results, "plans")
 
 
 def agreement_in_words(rows: pd.DataFrame) -> str:

@@ -2,68 +2,55 @@
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
-from typing import NamedTuple
 
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
-from kpfm_jax.management.settings import (
-    LIMITS_2022,
-    PRECAUTIONARY_TONNES,
-    TRIGGER_SCALE,
-    TRIGGER_TONNES,
-)
-from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
+from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS
+from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, stock_words
 from kpfm_jax.report.blocks import Note
+from kpfm_jax.report.catch_levels import (
+    BENCHMARKS,
+    UNEQUAL,
+    CatchLevel,
+    by_whole_catch,
+    catch_outside_by_plan,
+    key_levels_in,
+    levels_in,
+    nearest_to_benchmarks,
+    rows_at,
+)
 from kpfm_jax.report.caveats import (
     UNCONVERGED,
     Caveats,
+    edited_table_notes,
     flagged,
     model_notes,
     outside_notes,
+    past_up_to_today,
+)
+from kpfm_jax.report.changes import Changes, changes_behind
+from kpfm_jax.report.plain_names import (
+    area_names,
+    model_title,
     posterior_words,
     sampled_name,
+    stock_names,
 )
-from kpfm_jax.report.style import area_names, short, stock_names
-from kpfm_jax.report.tables import optional, record_behind, recorded_setting, required, within
-from kpfm_jax.report.words import capitalised, counted
-
-UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
-# CCAMLR's two limits, and the scales that stand for them in Watters et al. (2013).
-BENCHMARKS = {
-    "scale": {"trigger level": TRIGGER_SCALE, "regional limit": 1.0},
-    "tonnes": {"trigger level": TRIGGER_TONNES, "regional limit": PRECAUTIONARY_TONNES},
-}
+from kpfm_jax.report.ranking import Ranking, ranking_of
+from kpfm_jax.report.tables import TODAY, optional, record_behind, recorded_setting, required
+from kpfm_jax.report.words import capitalised, counted, short
 
 
-class CatchLevel(NamedTuple):
-    """A catch limit, whose `unit` is `scale` or `tonnes`."""
+class IntervalKind(StrEnum):
+    """What the interval around a risk shows, as a caption says it."""
 
-    unit: str
-    value: float
-
-    @property
-    def benchmark(self) -> str | None:
-        """Which of CCAMLR's two limits this is, if either. A scale never is: its tonnage varies."""
-        return self.stands_for if self.unit == "tonnes" else None
-
-    @property
-    def stands_for(self) -> str | None:
-        """The limit that it is, or that the paper takes it for."""
-        marks = BENCHMARKS[self.unit].items()
-        return next((name for name, at in marks if math.isclose(at, self.value)), None)
-
-    @property
-    def amount(self) -> str:
-        """Such as "scale 0.5" or "620,000 t a year"."""
-        return f"scale {self.value:g}" if self.unit == "scale" else f"{self.value:,.0f} t a year"
-
-    @property
-    def words(self) -> str:
-        """What a sentence calls it."""
-        return f"the {self.benchmark} ({self.amount})" if self.benchmark else self.amount
+    POSTERIOR = "the posterior's 90% interval"
+    SCENARIOS = "the range over scenarios"
+    SAMPLING = "two standard errors either side"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,99 +59,147 @@ class Basis:
 
     name: str  # as in risk.csv
     words: str  # in a sentence
-    flaw: str
-    is_posterior: bool
-    members: tuple[str, ...]  # the scenarios that were run
     rows: pd.DataFrame
+    members: tuple[str, ...]  # the scenarios that were run
+    changes: Changes
+    flaw: str = ""
+    is_posterior: bool = False
+    past_up_to_today: pd.DataFrame | None = None  # each stock's path, under a state-space fit
+
+    @property
+    def starts_today(self) -> bool:
+        """Whether it is projected from a state that was fitted to today's data."""
+        return self.past_up_to_today is not None
 
     @property
     def title(self) -> str:
-        """Its name in a figure or a table, with any flaw."""
-        return flagged(capitalised(self.words.removeprefix("the ")), self.flaw)
+        """Its name in a figure or a table, with any changes and any flaw."""
+        name = capitalised(self.words.removeprefix("the "))
+        return flagged(self.changes.in_title(name), self.flaw)
+
+    @property
+    def plain_title(self) -> str:
+        """Its name for a reader who knows none of our code words, with any flaw."""
+        return flagged(model_title(self.name, self.is_posterior, self.members), self.flaw)
+
+    @cached_property
+    def stocks(self) -> pd.MultiIndex:
+        """The group, SSMU and species of each predator stock."""
+        health = self.rows[self.rows["metric"] == "health"]
+        return pd.MultiIndex.from_frame(health[STOCK_COLUMNS].drop_duplicates())
 
     def at(self, level: CatchLevel) -> pd.DataFrame:
         """Its risks at one level."""
         return rows_at(self.rows, level)
 
-    def interval(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-        """Around some of its risks: a posterior's 90% interval, an average's range over the
-        scenarios, or else two standard errors. `interval_words` says which.
-        """
+    @property
+    def interval_kind(self) -> IntervalKind:
+        """What `interval` shows."""
         if self.is_posterior:
+            return IntervalKind.POSTERIOR
+        return IntervalKind.SCENARIOS if "lowest" in self.rows else IntervalKind.SAMPLING
+
+    def interval(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+        """The low and high ends around some of its risks."""
+        if self.interval_kind is IntervalKind.POSTERIOR:
             return rows["low"], rows["high"]
-        if "lowest" in rows:
+        if self.interval_kind is IntervalKind.SCENARIOS:
             return rows["lowest"], rows["highest"]
         return (rows["risk"] - 2 * rows["se"]).clip(0), (rows["risk"] + 2 * rows["se"]).clip(0, 1)
 
-    @property
-    def interval_words(self) -> str:
-        """What `interval` shows."""
-        if self.is_posterior:
-            return "the posterior's 90% interval"
-        is_average = "lowest" in self.rows
-        return "the range over scenarios" if is_average else "two standard errors either side"
 
-
-def rows_at(table: pd.DataFrame, level: CatchLevel) -> pd.DataFrame:
-    """The rows of a table with `scale` and `tonnes` columns at one level."""
-    return table[table[level.unit] == level.value]
-
-
-def has_risks(results: Results) -> bool:
-    """Whether the results hold any risk."""
-    table = optional(results, "risk")
+def has_risks(results: Results, prefix: str = "") -> bool:
+    """Whether the results hold any risk, in the table whose name has this prefix."""
+    table = optional(results, f"{prefix}risk")
     return table is not None and bool(table["risk"].notna().any())
 
 
-class Risks:
-    """The risks in some results. Those of cells in which every trial failed are left out."""
+def rest_on_fits(results: Results, table: str) -> bool:
+    """Whether a table's risks are of fitted parameters, and not of each scenario's own.
 
-    def __init__(self, source: ResultsSources) -> None:
+    Fits that merely share a folder with the risks do not count.
+    """
+    record = record_behind(results, table)
+    settings = record["settings"]
+    if not settings:  # With no record of how they were made, no flaw of a fit is ruled out.
+        return True
+    if "parameters" in settings or "fit_summary" in record["tables"]:
+        return True
+    if (fits := optional(results, "fit_summary")) is None:
+        return False
+    # That leaves the scenarios that a fit gives back, whether saved or in memory. They have the
+    # names of those that it was given, but not their hashes.
+    before_fitting = set(record_behind(results, "fit_summary").get("inputs", {}).values())
+    return required(results, table)["scenario"].isin(fits["scenario"]).any() and any(
+        source.lower() not in NAMED_SCENARIOS and record["inputs"].get(source) not in before_fitting
+        for source in settings.get("scenarios", [])
+    )
+
+
+class Risks:
+    """The risks in some results, each at its plan's whole catch.
+
+    Those of cells in which every trial failed are left out. `prefix` starts the names of the
+    tables to read: `run` keeps today's risks apart from the paper's in that way.
+    """
+
+    def __init__(self, source: ResultsSources, prefix: str = "") -> None:
         self.results = results = open_results(source)
+        self.prefix, self._table_name = prefix, f"{prefix}risk"
         self.caveats = Caveats(results)
-        self._record = record = record_behind(results, "risk")
-        # `risk` without --parameters ignores any fits that share its folder.
-        self.rests_on_fits = record["command"] != "kpfm risk" or "parameters" in record["settings"]
+        self.changes = changes_behind(results, self._table_name)
         self.areas = optional(results, "areas")
         self.area_name, self.stock_name = area_names(self.areas), stock_names(self.areas)
-        self._saved_tonnage = optional(results, "tonnage")
+        self._saved_tonnage = optional(results, f"{prefix}tonnage")
+        self.outside_t = catch_outside_by_plan(self._saved_tonnage)
         self.tonnage = None if self._saved_tonnage is None else self.levelled(self._saved_tonnage)
-        self.table = self.levelled(required(results, "risk")).dropna(subset="risk")
-        self.table["species"] = self.table.get("species", "")
+        self.table = self.levelled(required(results, self._table_name)).dropna(subset="risk")
         if self.table.empty:
             raise InputError("risk.csv holds no risks. Run `kpfm risk` again.")
+        self.rests_on_fits = rest_on_fits(results, self._table_name)
         self.options = list(self.table["option"].unique())
+        self._rankings: dict[tuple[Basis, CatchLevel], Ranking | None] = {}
 
-        each = {str(name): rows for name, rows in self.table.groupby("scenario", sort=False)}
-        self.posteriors = [
-            Basis(name, posterior_words(name), self.caveats.of_posterior(name), True, (name,), rows)
-            for name, rows in each.items()
-            if "low" in rows and rows["low"].notna().any()
-        ]
-        others = {ALL_SCENARIOS, *(basis.name for basis in self.posteriors)}
-        flaws = {name: self.caveats.of_fit(name) if self.rests_on_fits else "" for name in each}
-        self.scenarios = [
-            Basis(name, f"scenario {short(name)}", flaws[name], False, (name,), rows)
-            for name, rows in each.items()
-            if name not in others
-        ]
-        self.points = self.scenarios
-        # Scenarios with no stock in common have no average worth showing.
-        if (
-            ALL_SCENARIOS in each
-            and len(self.scenarios) != 1
-            and "health" in set(each[ALL_SCENARIOS].metric)
-        ):
-            members = tuple(basis.name for basis in self.scenarios)
-            flaw = UNCONVERGED if any(basis.flaw for basis in self.scenarios) else ""
-            words = f"the average of {len(members) or 'the'} scenarios"
-            self.points = [
-                Basis(ALL_SCENARIOS, words, flaw, False, members, self._ranged(each[ALL_SCENARIOS]))
-            ]
+        self.scenarios: list[Basis] = []
+        self.posteriors: list[Basis] = []
+        singles = self.table[self.table["scenario"] != ALL_SCENARIOS]
+        for name, rows in singles.groupby("scenario", sort=False):
+            if "low" in rows and rows["low"].notna().any():
+                self.posteriors.append(self._posterior(str(name), rows))
+            else:
+                self.scenarios.append(self._scenario(str(name), rows))
+        self.average = self._average()
+        self.points = self.scenarios if self.average is None else [self.average]
         # The first of these gives the headline, and the others stand beside it.
-        self.bases = [*self.points, *self.posteriors] or [
-            Basis(ALL_SCENARIOS, "the average of the scenarios", "", False, (), self.table)
-        ]
+        self.bases = [*self.points, *self.posteriors]
+
+    def _scenario(self, name: str, rows: pd.DataFrame) -> Basis:
+        flaw = self.caveats.of_fit(name) if self.rests_on_fits else ""
+        return Basis(name, f"scenario {short(name)}", rows, (name,), self.changes, flaw)
+
+    def _posterior(self, label: str, rows: pd.DataFrame) -> Basis:
+        return Basis(
+            label,
+            posterior_words(label),
+            rows,
+            (label,),
+            self.changes,
+            self.caveats.of_posterior(label),
+            is_posterior=True,
+            past_up_to_today=past_up_to_today(self.results, label),
+        )
+
+    def _average(self) -> Basis | None:
+        """None for one scenario, or for several that have no stock in common."""
+        rows = self.table[self.table["scenario"] == ALL_SCENARIOS]
+        is_all_there_is = len(rows) == len(self.table)
+        is_worth_showing = len(self.scenarios) != 1 and "health" in rows["metric"].array
+        if not (is_all_there_is or is_worth_showing):
+            return None
+        members = tuple(basis.name for basis in self.scenarios)
+        flaw = UNCONVERGED if any(basis.flaw for basis in self.scenarios) else ""
+        words = f"the average of {len(members) or 'the'} scenarios"
+        return Basis(ALL_SCENARIOS, words, self._ranged(rows), members, self.changes, flaw)
 
     def _ranged(self, average: pd.DataFrame) -> pd.DataFrame:
         """The average's rows, each with the `lowest` and `highest` of its scenarios' risks."""
@@ -180,27 +215,26 @@ class Risks:
         return self.scenarios if basis.name == ALL_SCENARIOS else []
 
     def levelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table with both `scale` and `tonnes`, of which each row has one.
+        """A table of the same analysis, by whole catch, with a `species` even if it is blank."""
+        settings = record_behind(self.results, self._table_name)["settings"]
+        table = by_whole_catch(table, self._saved_tonnage, settings)
+        return table.assign(species=table.get("species", ""))
 
-        A plan that is a table of tonnes is scaled by that table, not by the regional limit, so
-        its level is given in tonnes.
-        """
-        table = table.assign(tonnes=table.get("tonnes", math.nan)).reset_index(drop=True)
-        tabled = [
-            str(settings.get("name"))
-            for settings in within(self._record["settings"])
-            if settings.get("strategy") == "tonnes" or settings.get("option") == LIMITS_2022
-        ]
-        moved = table["option"].isin(tabled) & table["scale"].notna()
-        moved &= table["harvest_rate"].isna() if "harvest_rate" in table else True
-        if moved.any() and self._saved_tonnage is not None:
-            cell = ["option", "scale"]
-            saved = self._saved_tonnage
-            saved = saved.assign(limit_t=saved["limit_t"] - saved.get("outside_t", 0))
-            limits = saved.groupby(cell)["limit_t"].mean().round()
-            table.loc[moved, "tonnes"] = table.loc[moved, cell].join(limits, on=cell)["limit_t"]
-            table.loc[moved, "scale"] = math.nan
-        return table
+    def rows_beside(self, name: str, basis: Basis) -> pd.DataFrame | None:
+        """A basis's rows of another table, such as `halving`, by whole catch; or None."""
+        table = optional(self.results, name)
+        if table is None or basis.name not in table["scenario"].array:
+            return None
+        return self.levelled(table[table["scenario"] == basis.name])
+
+    def ranking(self, basis: Basis, level: CatchLevel) -> Ranking | None:
+        """The options at a level, or None if no predator's risk is known. Do not change it."""
+        if (basis, level) not in self._rankings:
+            members = (self.ranking(member, level) for member in self.members_of(basis))
+            self._rankings[basis, level] = ranking_of(
+                basis.at(level), self.catches(basis, level), tuple(filter(None, members))
+            )
+        return self._rankings[basis, level]
 
     def chosen(self, scenario: str | None) -> list[Basis]:
         """The basis with this name in risk.csv, or by default the main ones."""
@@ -225,33 +259,33 @@ class Risks:
         numbers = {int(area) for table in tables for area in table["area"].dropna().unique()}
         return {area: self.area_name(area) for area in sorted(numbers)}
 
-    def stock_in_words(self, row: pd.Series) -> str:
+    def stock_in_words(self, group: str, area: int, species: str) -> str:
         """Such as "gentoo penguins at APW"."""
-        return f"{stock_words(row['group'], row['species'])} at {self.area_name(row['area'])}"
+        return f"{stock_words(group, species)} at {self.area_name(area)}"
 
     def levels(self, unit: str) -> list[float]:
         """The limits that were run in this unit, from the lowest."""
-        return sorted(self.table[unit].dropna().unique())
+        return [level.value for level in levels_in(self.table, unit)]
 
     @property
     def units(self) -> list[str]:
         """The units that limits were given in, starting with the one that has most risks."""
-        present = [unit for unit in BENCHMARKS if self.levels(unit)]
-        return sorted(present, key=lambda unit: -self.table[unit].count())
+        used = [unit for unit in BENCHMARKS if self.levels(unit)]
+        return sorted(used, key=lambda unit: -self.table[unit].count())
 
-    @property
+    @cached_property
     def key_levels(self) -> list[CatchLevel]:
-        """The levels that the answer is given at: in tonnes, unless none was run."""
-        return self.nearest_benchmarks("tonnes") or self.nearest_benchmarks("scale")
+        """The levels that the options are compared at: CCAMLR's limits, or the nearest run."""
+        return key_levels_in(self.table)
 
-    def nearest_benchmarks(self, unit: str) -> list[CatchLevel]:
-        """In one unit, the trigger level and the regional limit, or the nearest that were run."""
-        fished = [value for value in self.levels(unit) if value > 0] or self.levels(unit)
-        found = []
-        for mark in BENCHMARKS[unit].values() if fished else ():
-            distances = [abs(math.log(value / mark)) if value else 0 for value in fished]
-            found.append(CatchLevel(unit, fished[distances.index(min(distances))]))
-        return list(dict.fromkeys(found))
+    def with_levels_of_partial_plans(self, levels: list[CatchLevel]) -> list[CatchLevel]:
+        """These levels, and a tonnage for each plan whose catch outside puts it at none of them."""
+        levels = list(levels)
+        for plan in self.outside_t:
+            rows = self.table[self.table["option"] == plan]
+            if all(rows_at(rows, level).empty for level in levels):
+                levels += nearest_to_benchmarks(rows, "tonnes")[:1]
+        return levels
 
     def limits_t(self, bases: list[Basis], level: CatchLevel) -> list[float]:
         """What a level comes to in tonnes a year, in each scenario or posterior behind these."""
@@ -274,6 +308,10 @@ class Risks:
         for value in self.levels(unit):
             if math.isclose(value, wanted):
                 return CatchLevel(unit, value)
+        if unit == "tonnes":  # The caller may know a plan by its own limit.
+            whole_t = self.table["tonnes"][self.table["own_tonnes"] == wanted]
+            if len(whole_t):
+                return CatchLevel(unit, whole_t.iloc[0])
         run = ", ".join(f"{value:g}" for value in self.levels(unit)) or "none"
         raise InputError(f"There are no risks at {CatchLevel(unit, wanted).amount}. Run: {run}.")
 
@@ -295,16 +333,22 @@ class Risks:
 
     def period(self, name: str) -> str:
         """Such as "20 years of fishing", or only "fishing" if the results do not say how long."""
-        years = recorded_setting(self.results, "risk", f"{name}_years")
+        years = recorded_setting(self.results, self._table_name, f"{name}_years")
         return name if years is None else f"{counted(years, 'year')} of {name}"
 
     def notes(self, bases: list[Basis]) -> list[Note]:
-        """The warnings that belong beside these risks."""
+        """The cautions that belong beside a table or figure of all the plans."""
+        return [*self.notes_of_any_plan(bases), *outside_notes(self.outside_t)]
+
+    def notes_of_any_plan(self, bases: list[Basis]) -> list[Note]:
+        """The cautions that hold whichever plan is looked at."""
         points = [name for basis in bases if not basis.is_posterior for name in basis.members]
-        notes = [*model_notes(self.results, "risk"), *outside_notes(self.tonnage)]
+        notes = [*edited_table_notes(self.results), *self.changes.notes]
+        notes += model_notes(self.results, self._table_name)
         notes += self.caveats.fit_notes(points if self.rests_on_fits else [])
         for basis in bases:
-            notes += self.caveats.posterior_notes(basis.name) if basis.is_posterior else []
+            if basis.is_posterior:
+                notes += self.caveats.posterior_notes(basis.name)
         if self.tonnage is not None:
             run = self.tonnage["scenario"].isin([name for b in bases for name in b.members])
             if failed := int(self.tonnage["failed"][run].sum()):
@@ -312,3 +356,9 @@ class Risks:
                     Note(f"{failed:,} of the trials failed and are left out: risks may be too low.")
                 )
         return notes
+
+
+def risks_in(source: ResultsSources) -> list[Risks]:
+    """Every set of risks in some results. `run` has two: today's, and then the paper's."""
+    results = open_results(source)
+    return [Risks(results, prefix) for prefix in (TODAY, "") if has_risks(results, prefix)]

@@ -18,7 +18,6 @@ from itertools import accumulate
 from typing import Any, ParamSpec
 
 import matplotlib
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,8 +25,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
 from kpfm_jax.core.arguments import checked
-from kpfm_jax.models.places import stock_words
-from kpfm_jax.report.words import capitalised
+from kpfm_jax.report.words import short
 
 WIDTH = 7.1  # inches: 180 mm, a journal's full page width
 INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"
@@ -204,37 +202,3 @@ def legend_columns(entries: Sequence[Artist | str], most: int = 6, width: float 
     lengths = [len(each if isinstance(each, str) else str(each.get_label())) for each in entries]
     across = accumulate(0.47 + 0.062 * length for length in sorted(lengths, reverse=True))
     return max(1, min(most, sum(inches <= width for inches in across)))
-
-
-def short(text: object, length: int = 28) -> str:
-    """A user's name for something, on one line and cut to fit a figure."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    return line if len(line) <= length else line[: length - 1] + "…"
-
-
-def area_names(areas: pd.DataFrame | None) -> Callable[[Any], str]:
-    """A function from an SSMU's number to its name in the `areas` table, or else to "SSMU 7"."""
-    names = {}
-    if areas is not None:
-        named = areas.dropna(subset="name").drop_duplicates("area")
-        names = dict(zip(named["area"].astype(int), named["name"].astype(str), strict=True))
-
-    def name(area: Any) -> str:
-        if pd.isna(area):
-            return "all SSMUs"
-        found = names.get(int(area), "")
-        return found if found and not found.isdigit() else f"SSMU {found or int(area)}"
-
-    return name
-
-
-def stock_names(areas: pd.DataFrame | None) -> Callable[..., str]:
-    """A function from a group, an SSMU's number and any species to, say, "Penguins, APW"."""
-    area_name = area_names(areas)
-
-    def name(group: str, area: Any, species: object = "") -> str:
-        return capitalised(stock_words(group, species)) + (
-            "" if pd.isna(area) else f", {short(area_name(area))}"
-        )
-
-    return name

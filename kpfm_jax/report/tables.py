@@ -8,6 +8,7 @@ import pandas as pd
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 
+TODAY = "present_"  # `run` starts the names of today's tables so, to tell them from the paper's
 _STOCK_YEAR = "scenario group area year"
 _PREDICTED = "predicted_low predicted_median predicted_high"
 # For each table: the command that writes it, and the columns that the report reads.
@@ -30,7 +31,9 @@ _NEEDED = {
     "posterior_fit": ("sample", f"{_STOCK_YEAR} target kind {_PREDICTED}"),
     "posterior_history": ("sample", f"{_STOCK_YEAR} low median high start"),
     "present_risk": ("run", "scenario option scale metric group area risk se"),
-    "risk_by_movement": ("risk present", "option scale metric risk mu_prior mu_median"),
+    "present_tonnage": ("run", "scenario option scale limit_t catch_t trials failed"),
+    "present_futures": ("run", f"{_STOCK_YEAR} option scale low median high"),
+    "risk_by_movement": ("risk present", "scenario option scale metric risk mu_prior mu_median"),
     "halving": ("risk present", "scenario option scale group area fished unfished"),
     "present_history": ("update", f"{_STOCK_YEAR} species has_counts low median high"),
     "present_krill": ("update", "year catch low median high"),
@@ -83,7 +86,7 @@ def of_scenario(table: pd.DataFrame, scenario: str | None) -> tuple[str, pd.Data
 
 def record_behind(results: Results, name: str) -> dict[str, Any]:
     """The manifest of the analysis that wrote this table. Results in memory have a blank one."""
-    blank = {"command": "", "settings": {}, "warnings": []}
+    blank: dict[str, Any] = {"settings": {}, "inputs": {}, "tables": {}, "warnings": []}
     return next((record for record in results.manifests if name in record["tables"]), blank)
 
 

@@ -57,6 +57,12 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def short(text: object, length: int = 28) -> str:
+    """A user's name for something, on one line and cut to fit a figure."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    return line if len(line) <= length else line[: length - 1] + "…"
+
+
 def span(values: Collection[float], words: Callable[[float], str] = percent) -> str:
     """From the lowest to the highest, such as "2% to 97%"; or one value, if they read the same."""
     low, high = words(min(values)), words(max(values))

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kpfm_jax.core.notices import listed
+from kpfm_jax.report.answer import headlines_in
 from kpfm_jax.report.blocks import Bullets, FindingBoxes, Note
-from kpfm_jax.report.explorer.cells import model_json
-from kpfm_jax.report.explorer.models import models_of
+from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.explorer.opening import opening
-from kpfm_jax.report.ranking import compared, rank
-from kpfm_jax.report.risks import CatchLevel, Risks
+from kpfm_jax.report.ranking import compared
+from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.sections import answer, comparison
 from kpfm_jax.report.words import percent, tonnes
 
@@ -117,7 +117,7 @@ def test_equal_options_are_seldom_told_apart(made_up):
         risks = Risks(
             made_up.results(made_up.risks(at_one_level(a=[a] * 3, b=[b] * 3), trials=200))
         )
-        wrong += len(rank(risks, risks.bases[0], CatchLevel("scale", 1.0)).best) == 1
+        wrong += len(risks.ranking(risks.bases[0], CatchLevel("scale", 1.0)).best) == 1
     assert wrong <= 8  # the 99.7th percentile of Binomial(60, 0.05)
 
 
@@ -188,7 +188,7 @@ def test_disagreement_must_be_large_and_beyond_sampling_error(made_up):
         point = made_up.risks(at_one_level(a=(0.5, 0.5, 0.5)), trials=trials)
         other = made_up.risks(at_one_level(a=(0.53, 0.58, 0.1)), "joint", trials, spread=0.1)
         results = made_up.results(point, other)
-        both = compared(*Risks(results).bases).query("metric == 'health'")
+        both = compared(*(basis.rows for basis in Risks(results).bases)).query("metric == 'health'")
         return list(both["disagree"]), comparison.section(results)
 
     assert disagreeing(100)[0] == [False, False, True]
@@ -203,17 +203,6 @@ def test_a_scenario_s_posterior_is_compared_with_that_scenario(made_up):
     parts = [made_up.risks(scenario=name) for name in ("one", "two", "all")]
     risks = Risks(made_up.results(*parts, made_up.risks(scenario="two_posterior", spread=0.1)))
     assert risks.counterpart(risks.posteriors[0]).name == "two"
-
-
-def test_fits_are_blamed_only_for_risks_that_used_them(made_up):
-    def said(settings):
-        record = {"command": "kpfm risk", "settings": settings, "tables": {"risk": {}}}
-        results = made_up.results(made_up.risks(), made_up.fits(miss=2), manifests=[record])
-        return notes(answer.section(results)) + doubts(results)
-
-    assert "Seals, North under mine, typically out by a factor of 2.0" in said({"parameters": "p"})
-    assert "poorly" not in said({})
-    assert "own parameters, not newly fitted ones" in said({})
 
 
 def test_failed_trials_are_told_and_an_option_without_any_is_not_ranked(made_up):
@@ -303,7 +292,7 @@ def test_the_opening_warns_that_an_average_of_far_apart_scenarios_describes_neit
     risks = {"ms": 0.0, "ml": 0.02, "ns": 0.96, "nl": 0.98, "all": 0.49}
     cells = {name: {("catch", 620_000): (0, risk, 0)} for name, risk in risks.items()}
     parts = (made_up.risks(health, name, unit="tonnes") for name, health in cells.items())
-    told = opening(models_of(made_up.results(*parts))[0])
+    told = opening(headlines_in(made_up.results(*parts))[0])
     assert told.question == "What would 620,000 t of krill a year do to predators?"
     assert told.sentences == [
         "With the catch shared as the past catch was, the stock most at risk has a chance of "
@@ -311,14 +300,6 @@ def test_the_opening_warns_that_an_average_of_far_apart_scenarios_describes_neit
         "At this catch, 1 of the 3 stocks has a chance of depletion above 10%.",
         "On average the fleet takes 589,000 t a year, of a limit of 620,000 t.",
     ]
-    assert "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in told.doubt
-
-
-def test_a_catch_outside_the_limit_is_told_only_of_the_plan_that_has_one(made_up):
-    risks = made_up.risks()
-    risks["tonnage"]["outside_t"] = 300_000.0 * (risks["tonnage"]["option"] == "demand")
-    (model,) = models_of(made_up.results(risks))
-    assert model.cautions == model.cautions_of("catch") == []
-    assert "300,000 t a year elsewhere" in model.cautions_of("demand")[0]
-    titles = [cell["title"] for cell in model_json(model, 1)["cells"][:2]]
-    assert titles == ["about 440,000 t (scale 0.11)", "about 140,000 t (scale 0.11)"]
+    assert (
+        "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in told.doubt.text
+    )

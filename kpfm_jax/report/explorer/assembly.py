@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from kpfm_jax.files.outlines import load_outlines
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.answer import Answer, headlines_in
 from kpfm_jax.report.explorer.cells import model_json
 from kpfm_jax.report.explorer.chart import Chart, chart_of
-from kpfm_jax.report.explorer.models import Model, models_of
 from kpfm_jax.report.explorer.opening import Opening, opening
 from kpfm_jax.report.explorer.paths import paths_json
 from kpfm_jax.report.explorer.public_data import AtHand, public_data
@@ -35,31 +35,33 @@ class Explorer(NamedTuple):
 
 def explorer_of(results: Results, folder: Path, map: Path | str | None) -> Explorer | None:
     """None if the results hold no risks to predators."""
-    if not (models := models_of(results)):
+    if not (headlines := headlines_in(results)):
         return None
-    first = models[0]
-    assert first.headline is not None
+    first = headlines[0]
     public = public_data(folder, first.risks.ssmus)
     outlines = public.outlines if map is None else load_outlines(map, first.risks.ssmus)
     chart = chart_of(first.risks, outlines)
     if outlines:
         source = "CCAMLR" if map is None else Path(map).name
         chart = chart._replace(credit=f"{chart.credit} Outlines: {source}.".strip())
-    data, left_out = _data(models, public)
+    data, left_out = _data(headlines, public)
     return Explorer(
         opening(first),
         chart,
-        first.health(*first.headline).groupby("area")["risk"].max().to_dict(),
+        first.stocks.groupby("area")["risk"].max().to_dict(),
         list(zip(CLASSES, CLASSES[1:], SHADES, strict=False)),
         data,
         [note for note in (left_out, public.trouble) if note],
     )
 
 
-def _data(models: list[Model], public: AtHand) -> tuple[str, str]:
+def _data(headlines: list[Answer], public: AtHand) -> tuple[str, str]:
     """As much as fits, and what was left out."""
     for with_futures, every in ((True, 1), *((False, every) for every in THINNED)):
-        each = [model_json(m, every) | paths_json(m, public.counts, with_futures) for m in models]
+        each = [
+            model_json(headline, every) | paths_json(headline, public.counts, with_futures)
+            for headline in headlines
+        ]
         whole = {"models": each, "classes": CLASSES[1:-1], "credit": public.counts_credit}
         text = json.dumps(whole, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         if len(text) <= MOST_DATA_BYTES:

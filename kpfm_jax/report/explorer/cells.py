@@ -1,15 +1,17 @@
 """Each model's computed risks, as the page's script reads them."""
 
 import math
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.models.places import STOCK_COLUMNS
-from kpfm_jax.report.explorer.models import Model
-from kpfm_jax.report.plain_names import option_title, sharing
-from kpfm_jax.report.risks import CatchLevel
+from kpfm_jax.report.answer import Answer
+from kpfm_jax.report.catch_levels import CatchLevel, levels_in, nearest_to_benchmarks
+from kpfm_jax.report.plain_names import option_title, sharing, stock_at
+from kpfm_jax.report.risks import Basis, Risks
 from kpfm_jax.report.words import DECIMALS, as_stored, capitalised, tonnes
 
 Json: TypeAlias = dict[str, object]
@@ -24,7 +26,7 @@ def level_of(scale: float, in_tonnes: float) -> CatchLevel:
 
 def key_of(level: CatchLevel) -> str:
     """What the page's address calls a limit."""
-    return f"{'scale-' * (level.unit == 'scale')}{level.value:.12g}"
+    return f"scale-{level.value:.12g}" if level.unit == "scale" else f"{level.value:.12g}"
 
 
 def listed_numbers(values: np.ndarray, decimals: int) -> list[object]:
@@ -35,67 +37,62 @@ def listed_numbers(values: np.ndarray, decimals: int) -> list[object]:
     return np.where(np.isfinite(values), plain, np.array(None)).tolist()
 
 
-def model_json(model: Model, every: int) -> Json:
-    """The model and its cells: at the key levels, and at one in `every` of the others."""
-    assert model.headline is not None
-    basis, (option, level) = model.basis, model.headline
-    units = model.risks.units
-    kept = {CatchLevel(unit, x) for unit in units for x in model.risks.levels(unit)[::every]}
-    kept |= {key for unit in units for key in model.risks.nearest_benchmarks(unit)}
+def model_json(headline: Answer, every: int) -> Json:
+    """The headline's model and its cells: at the key levels, and one in `every` of the others."""
+    risks, basis = headline.risks, headline.basis
+    kept = {headline.level}
+    for unit in risks.units:
+        kept.update(levels_in(risks.table, unit)[::every], nearest_to_benchmarks(risks.table, unit))
     return {
         "id": basis.name,
-        "title": model.title,
-        "today": model.is_present,
-        "cautions": model.cautions,
-        "interval": basis.interval_words,
-        "fishing": model.risks.period("fishing"),
-        "recovery": model.risks.period("recovery"),
-        "first": {"sharing": option, "catch": key_of(level)},
+        "title": basis.plain_title,
+        "today": basis.starts_today,
+        "cautions": headline.model_cautions,
+        "interval": basis.interval_kind,
+        "fishing": risks.period("fishing"),
+        "recovery": risks.period("recovery"),
+        "changes": risks.changes.words,
+        "unfished": risks.changes.unfished,
+        "first": {"sharing": headline.option, "catch": key_of(headline.level)},
         "options": [
             {
                 "id": name,
                 "title": option_title(name),
                 "words": sharing(name),
-                "cautions": model.cautions_of(name),
+                "cautions": replace(headline, option=name).plan_cautions,
             }
             for name in basis.rows["option"].unique()
         ],
         "stocks": [
             {
                 "id": ".".join(filter(None, (group, str(area), species))),
-                "title": capitalised(model.stock_words(group, area, species)),
+                "title": capitalised(stock_at(group, species, risks.area_name(area))),
                 "area": int(area),
             }
-            for group, area, species in model.stocks
+            for group, area, species in basis.stocks
         ],
-        "cells": _cells(model, kept),
+        "cells": _cells(risks, basis, kept),
     }
 
 
-def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
-    rows = model.basis.rows
-    values = np.column_stack(
-        [x.map(as_stored) for x in (rows["risk"], *model.basis.interval(rows))]
-    )
-    stock = model.stocks.get_indexer(pd.MultiIndex.from_frame(rows[STOCK_COLUMNS]))
-    metric, catches = rows["metric"].to_numpy(), _catches(model)
+def _cells(risks: Risks, basis: Basis, kept: set[CatchLevel]) -> list[Json]:
+    rows = basis.rows
+    values = np.column_stack([x.map(as_stored) for x in (rows["risk"], *basis.interval(rows))])
+    stock = basis.stocks.get_indexer(pd.MultiIndex.from_frame(rows[STOCK_COLUMNS]))
+    metric, catches = rows["metric"].to_numpy(), _catches(risks, basis)
     rates = rows["harvest_rate"].to_numpy() if "harvest_rate" in rows else np.zeros(len(rows))
-    # A title is of the plan's own limit, without any stated catch elsewhere.
-    tonnage, outside_t = model.risks.tonnage, {}
-    if tonnage is not None and "outside_t" in tonnage:
-        outside_t = tonnage.groupby("option")["outside_t"].max().fillna(0).to_dict()
     cells = []
     # Versions of pandas list the groups in different orders, so go by their first rows.
     groups = rows.groupby(CELL, dropna=False, sort=False).indices
     for (option, *amounts), own in sorted(groups.items(), key=lambda group: group[1][0]):
         if (level := level_of(*amounts)) not in kept:
             continue
-        risks = {}
+        by_metric = {}
         for name in dict.fromkeys(metric[own]):
             chosen = own[metric[own] == name]
-            table = np.full((len(model.stocks) if name in BY_STOCK else 1, 3), np.nan)
+            table = np.full((len(basis.stocks) if name in BY_STOCK else 1, 3), np.nan)
             table[stock[chosen] if name in BY_STOCK else [0] * len(chosen)] = values[chosen]
-            risks[name] = listed_numbers(table, DECIMALS)
+            by_metric[name] = listed_numbers(table, DECIMALS)
         known = catches.get((option, level), [math.nan] * 3)
         limit, taken, trials = listed_numbers(np.array(known), 0)
         cells.append(
@@ -104,21 +101,21 @@ def _cells(model: Model, kept: set[CatchLevel]) -> list[Json]:
                 "catch": key_of(level),
                 "unit": level.unit,
                 "value": float(level.value),
-                "title": _title(level, known[0] - outside_t.get(option, 0), rates[own[0]]),
+                "title": _title(level, known[0], rates[own[0]]),
                 "limit": limit,
                 "taken": taken,
                 "trials": trials,
-                "risks": risks,
+                "risks": by_metric,
             }
         )
     return cells
 
 
-def _catches(model: Model) -> dict[tuple[str, CatchLevel], list[float]]:
+def _catches(risks: Risks, basis: Basis) -> dict[tuple[str, CatchLevel], list[float]]:
     """Each cell's limit, mean catch and good trials."""
-    if model.risks.tonnage is None:
+    if risks.tonnage is None:
         return {}
-    found = model.risks.catches_by(model.basis, CELL).itertuples()
+    found = risks.catches_by(basis, CELL).itertuples()
     return {(option, level_of(*amounts)): own for (option, *amounts), *own in found}
 
 

@@ -12,7 +12,7 @@ from kpfm_jax.files.scenarios.bundled import data_folder
 from kpfm_jax.report.geography import Geography, outlined, schematic
 from kpfm_jax.report.plain_names import SSMUS, place
 from kpfm_jax.report.risks import Risks
-from kpfm_jax.report.style import short
+from kpfm_jax.report.words import short
 
 INCHES = np.array([3.7, 2.8])  # the size for which `Geography` spaces the labels
 UNITS = 100  # of the drawing, in an inch
@@ -23,7 +23,7 @@ LANDMARKS = {
 }
 
 
-class Area(NamedTuple):
+class MapArea(NamedTuple):
     """One SSMU on the map."""
 
     number: int
@@ -42,7 +42,7 @@ class Chart(NamedTuple):
     land: str
     graticule: str
     landmarks: dict[str, list[float]]
-    areas: list[Area]
+    areas: list[MapArea]
     credit: str
 
 
@@ -80,7 +80,7 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
     with_risk = {area: f"{name} 100%" for area, name in names.items()}
     labels = geography.name_places(with_risk, INCHES)
     areas = [
-        Area(
+        MapArea(
             area,
             names[area],
             place(risks.area_name(area)),

@@ -1,21 +1,26 @@
-"""The first screen: three plain sentences, and the chief uncertainty."""
+"""The first screen: the answer in three plain sentences, and its chief uncertainty."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from kpfm_jax.core.notices import listed
-from kpfm_jax.models.places import STOCK_COLUMNS
-from kpfm_jax.report.explorer.models import Model
-from kpfm_jax.report.headline import split_by_movement
-from kpfm_jax.report.plain_names import sharing
-from kpfm_jax.report.risks import CatchLevel
-from kpfm_jax.report.tables import optional
-from kpfm_jax.report.today import Today, worst_health
+from kpfm_jax.report.answer import Answer, RiskByMovement
+from kpfm_jax.report.plain_names import sharing, stock_at
 from kpfm_jax.report.words import capitalised, percent, span, tonnes
 
 LIKELY = 0.25  # a chance of halving that is worth a mention
 NOTABLE = 0.1  # and one of depletion
+MOST_HELD_VALUES = 3  # of krill movement, from the lowest
+
+
+class Doubt(NamedTuple):
+    """What the answer rests on most."""
+
+    title: str
+    text: str
 
 
 class Opening(NamedTuple):
@@ -24,143 +29,139 @@ class Opening(NamedTuple):
     question: str
     context: str
     sentences: list[str]
-    doubt_title: str
-    doubt: str
+    doubt: Doubt
     cautions: list[str]
 
 
-def opening(model: Model) -> Opening:
-    """The answer under this model."""
-    assert model.headline is not None
-    (option, level), results = model.headline, model.risks.results
-    has_today = model.is_present and optional(results, "halving") is not None
-    today = Today(results) if has_today else None
-    context = f"{model.title}. {capitalised(model.risks.period('fishing'))}"
-    if model.is_present and (history := optional(results, "present_history")) is not None:
-        context += f" from {history['year'].max() + 1}"
-    sentences = [
-        _at_the_limit(model, option, level),
-        _at_a_higher_limit(model, option, level),
-        _without_fishing(today) if today else _left_uncaught(model, option, level),
-    ]
-    return Opening(
-        f"What would {_amount(model, level)} of krill a year do to predators?",
-        f"{context}. A stock is depleted if it ends below 75% of what it would have been with no "
-        "fishing.",
-        [sentence for sentence in sentences if sentence],
-        *(_movement(today) or _between_scenarios(model, option, level)),
-        [*model.cautions, *model.cautions_of(option)],
+def opening(answer: Answer) -> Opening:
+    """The answer in the first screen's words."""
+    sentences = [_at_the_limit(answer), _at_a_higher_limit(answer)]
+    if answer.halving is not None:
+        sentences.append(_without_fishing(answer, answer.halving))
+    elif not math.isnan(answer.catch_t):
+        taken, limit = tonnes(answer.catch_t), tonnes(answer.limit_t)
+        sentences.append(f"On average the fleet takes {taken} a year, of a limit of {limit}.")
+    return Opening(_question(answer), _context(answer), sentences, _doubt(answer), answer.cautions)
+
+
+def _question(answer: Answer) -> str:
+    changes, catch = answer.risks.changes, f"{_amount(answer)} of krill a year"
+    if changes.names and changes.are_in_baseline:
+        return f"Given {changes.words}, what would {catch} do to predators?"
+    return f"What would {changes.cause(catch)} do to predators?"
+
+
+def _context(answer: Answer) -> str:
+    basis, risks = answer.basis, answer.risks
+    period = capitalised(risks.period("fishing"))
+    if basis.past_up_to_today is not None:
+        period += f" from {basis.past_up_to_today['year'].max() + 1}"
+    return (
+        f"{basis.plain_title}. {period}. A stock is depleted if it ends below 75% of what it "
+        f"would have been {risks.changes.unfished}."
     )
 
 
-def _amount(model: Model, level: CatchLevel) -> str:
-    """A scale is told by the tonnages that it comes to."""
+def _amount(answer: Answer) -> str:
+    """The whole catch. A scale is told by the tonnages that it comes to."""
+    level = answer.level
     if level.unit == "tonnes":
         return tonnes(level.value)
-    limits = model.risks.limits_t([model.basis], level)
-    return f"about {span(limits, tonnes)} ({level.amount})" if limits else level.amount
+    limits_t = [one.limit_t for one in answer.alternatives or [answer]]
+    if any(map(math.isnan, limits_t)):
+        return level.amount
+    return f"about {span(limits_t, tonnes)} ({level.amount})"
 
 
-def _at_the_limit(model: Model, option: str, level: CatchLevel) -> str:
-    worst, how = model.health(option, level).iloc[0], f"With the catch {sharing(option)}"
-    if worst["risk"] == 0:
+def _at_the_limit(answer: Answer) -> str:
+    worst, changes = answer.most_at_risk, answer.risks.changes
+    how = f"With the catch {sharing(answer.option)}"
+    if not changes.are_in_baseline:
+        how += f", and with {changes.words}"
+    if worst.risk == 0:
         return f"{how}, no trial depleted any stock."
-    text = f"{how}, the stock most at risk has a chance of depletion of {percent(worst['risk'])}"
-    if model.basis.is_posterior:
-        text += f" (90% interval {percent(worst['low'])} to {percent(worst['high'])})"
-    elif "lowest" in worst:
-        text += f" ({span([worst['lowest'], worst['highest']])} by scenario)"
-    text += f": {model.stock_words(*worst[STOCK_COLUMNS])}"
-    paths = optional(model.risks.results, "present_history")
-    if model.is_present and paths is not None:
-        own = paths[(paths[STOCK_COLUMNS] == worst[STOCK_COLUMNS]).all(axis=1)]
-        text += "" if own["has_counts"].any() else ", of which the fit has no counts"
-    return f"{text}."
+    group, area, species = worst.stock
+    text = (
+        f"{how}, the stock most at risk has a chance of depletion of {percent(worst.risk)}"
+        f"{worst.interval_in_brackets}: {stock_at(group, species, answer.risks.area_name(area))}"
+    )
+    return f"{text}, of which the fit has no counts." if worst.lacks_counts else f"{text}."
 
 
-def _at_a_higher_limit(model: Model, option: str, level: CatchLevel) -> str:
-    def above(rows: pd.DataFrame) -> str:
-        count = int((rows["risk"] > NOTABLE).sum())
-        return f"{count or 'none'} of the {len(rows)} stocks {'has' if count < 2 else 'have'}"
-
-    higher = max(model.risks.key_levels)
-    if higher.value <= level.value or (rows := model.health(option, higher)).empty:
-        rows = model.health(option, level)
-        return f"At this catch, {above(rows)} a chance of depletion above {percent(NOTABLE)}."
-    name = f"CCAMLR's {higher.benchmark} of " if higher.benchmark else ""
+def _at_a_higher_limit(answer: Answer) -> str:
+    higher = replace(answer, level=max(answer.risks.key_levels))
+    if higher.level.value <= answer.level.value or higher.stocks.empty:
+        return (
+            f"At this catch, {_notable_stocks(answer)} a chance of depletion above "
+            f"{percent(NOTABLE)}."
+        )
+    name = f"CCAMLR's {higher.level.benchmark} of " if higher.level.benchmark else ""
     return (
-        f"At {name}{_amount(model, higher)}, the highest chance is {percent(rows['risk'].max())}, "
-        f"and {above(rows)} one above {percent(NOTABLE)}."
+        f"At {name}{_amount(higher)}, the highest chance is {percent(higher.most_at_risk.risk)}, "
+        f"and {_notable_stocks(higher)} one above {percent(NOTABLE)}."
     )
 
 
-def _without_fishing(today: Today) -> str:
-    halving = today.at_the_answer(today.halving)
-    if not (falling := int((halving["unfished"] >= LIKELY).sum())):
-        return f"With no fishing, no stock's chance of halving reaches {percent(LIKELY)}."
+def _notable_stocks(answer: Answer) -> str:
+    """Such as "3 of the 51 stocks have"."""
+    count = int((answer.stocks["risk"] > NOTABLE).sum())
+    return f"{count or 'none'} of the {len(answer.stocks)} stocks {'has' if count < 2 else 'have'}"
+
+
+def _without_fishing(answer: Answer, halving: pd.DataFrame) -> str:
+    changes = answer.risks.changes
+    falling = int((halving["unfished"] >= LIKELY).sum())
+    if not falling:
+        unfished = capitalised(changes.unfished)
+        return f"{unfished}, no stock's chance of halving reaches {percent(LIKELY)}."
     added = 100 * (halving["fished"] - halving["unfished"]).max()
-    is_low = today.at_the_answer(today.risk).query("metric == 'health'")["risk"].max() <= NOTABLE
+    is_low = answer.most_at_risk.risk <= NOTABLE
     lead = "A low risk does not mean safe stocks: even" if is_low else "Even"
     return (
-        f"{lead} with no fishing, {falling} of the "
-        f"{len(halving)} have a chance of at least {percent(LIKELY)} of halving, to which "
-        f"{today.level.amount} adds at most {added:.1f} percentage points."
+        f"{lead} {changes.unfished}, {falling} of the {len(halving)} have a chance of at least "
+        f"{percent(LIKELY)} of halving, to which {changes.cause(answer.level.amount)} adds at "
+        f"most {added:.1f} percentage points."
     )
 
 
-def _left_uncaught(model: Model, option: str, level: CatchLevel) -> str:
-    catches = model.risks.catches(model.basis, level)
-    if option not in catches.index:
-        return ""
-    taken, limit = (tonnes(catches[name][option]) for name in ("catch_t", "limit_t"))
-    return f"On average the fleet takes {taken} a year, of a limit of {limit}."
-
-
-def _movement(today: Today | None) -> tuple[str, str] | None:
-    if today is None or today.by_movement is None:
-        return None
-    worst = worst_health(today.at_the_answer(today.by_movement), ["mu_prior", "mu_median"])
-    fitted, other = (
-        worst[worst["mu_prior"] == name].iloc[0] for name in ("uniform", "log-uniform")
-    )
-    text = (
-        f"The fit has currents renew krill at {percent(fitted['mu_low'])} to "
-        f"{percent(fitted['mu_high'])} of their full rate, but the evidence is indirect. "
-    )
-    held = worst[worst["mu_prior"] == "held"].sort_values("mu_median").head(3)
-    if len(held):
-        each = [
-            f"{percent(row.risk)} "
-            + (f"at {row.mu_median:.0%} of that rate" if row.mu_median else "if krill did not move")
-            for row in held.itertuples()
-        ]
-        text += f"At {today.level.amount}, the highest chance would be roughly {listed(each)}. "
-    else:
-        text += "No fit with movement held low was run: one could show a far higher risk. "
-    text += f"Under a prior that favours weak movement, it is {percent(other['risk'])}."
-    return "This rests on how far krill move", text
-
-
-def _between_scenarios(model: Model, option: str, level: CatchLevel) -> tuple[str, str]:
-    each = {
-        basis.name: rows["risk"].max()
-        for basis in model.risks.members_of(model.basis)
-        if len(rows := Model(basis, model.risks).health(option, level))
-    }
-    if split := split_by_movement(each):
-        moving, still = split
-        return "This rests on whether krill move", (
-            f"The highest chance is {span(moving)} if currents bring new krill, and {span(still)} "
-            "if they do not. An average of the two describes neither."
+def _doubt(answer: Answer) -> Doubt:
+    if answer.by_movement is not None:
+        return Doubt("This rests on how far krill move", _movement(answer, answer.by_movement))
+    if split := answer.movement_split:
+        return Doubt(
+            "This rests on whether krill move",
+            f"The highest chance is {split.words}. An average of the two describes neither.",
         )
-    if len(each) > 1:
-        risks = listed([f"{percent(risk)} in {name}" for name, risk in each.items()], 12)
-        return "This rests on the scenario", f"The highest chance is {risks}."
-    if model.basis.is_posterior:
-        return "This rests on the model and its priors", (
+    if len(highest := answer.highest_by_alternative) > 1:
+        risks = listed([f"{percent(risk)} in {name}" for name, risk in highest.items()], 12)
+        return Doubt("This rests on the scenario", f"The highest chance is {risks}.")
+    if answer.basis.is_posterior:
+        return Doubt(
+            "This rests on the model and its priors",
             "The interval shows what is unknown about the parameters. It assumes that the model's "
-            "structure is right, and other priors can move a risk several times over."
+            "structure is right, and other priors can move a risk several times over.",
         )
-    return "This rests on one scenario", (
-        "Each parameter has one value, so these risks leave out how uncertain those values are."
+    return Doubt(
+        "This rests on one scenario",
+        "Each parameter has one value, so these risks leave out how uncertain those values are.",
     )
+
+
+def _movement(answer: Answer, by_movement: RiskByMovement) -> str:
+    low, high = by_movement.mu_interval
+    text = (
+        f"The fit has currents renew krill at {percent(low)} to {percent(high)} of their full "
+        "rate, but the evidence is indirect."
+    )
+    held = by_movement.held.head(MOST_HELD_VALUES)
+    if len(held):
+        risks = []
+        for mu, risk in held[["mu_median", "risk"]].to_numpy():
+            condition = f"at {mu:.0%} of that rate" if mu else "if krill did not move"
+            risks.append(f"{percent(risk)} {condition}")
+        text += f" At {answer.level.amount}, the highest chance would be roughly {listed(risks)}."
+    else:
+        text += " No fit with movement held low was run: one could show a far higher risk."
+    if (other := by_movement.risk_under_weak_prior) is not None:
+        text += f" Under a prior that favours weak movement, it is {percent(other)}."
+    return text

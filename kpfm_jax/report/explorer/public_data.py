@@ -7,7 +7,8 @@ import pandas as pd
 
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.outlines import OUTLINES_FILE, Outlines, load_outlines
-from kpfm_jax.files.results.opening import open_results
+from kpfm_jax.files.results.opening import Results, open_results
+from kpfm_jax.report.caveats import edited_table_notes
 from kpfm_jax.report.plain_names import SSMUS
 
 
@@ -28,13 +29,14 @@ def public_data(folder: Path, ssmus: dict[int, str]) -> AtHand:
         return AtHand()
     try:
         outlines = load_outlines(found[0] / OUTLINES_FILE, ssmus)
-        tables = open_results(found[0]).tables if (found[0] / "manifest.json").is_file() else {}
+        data = open_results(found[0]) if (found[0] / "manifest.json").is_file() else Results()
     except InputError as error:
         return AtHand(
             trouble=f"The public data are not shown. {error}".replace(str(found[0]), found[0].name)
         )
+    tables, trouble = data.tables, " ".join(note.text for note in edited_table_notes(data))
     if not {"counts", "credits"} <= tables.keys():
-        return AtHand(outlines)
+        return AtHand(outlines, trouble=trouble)
     credits = tables["credits"][tables["credits"]["file"].str.contains("penguin|pup")]
     each = (f"{row.credit} ({row.terms})" for row in credits.itertuples())
-    return AtHand(outlines, tables["counts"], f"Counts: {'; '.join(each)}.")
+    return AtHand(outlines, tables["counts"], f"Counts: {'; '.join(each)}.", trouble)

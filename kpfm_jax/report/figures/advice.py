@@ -8,7 +8,9 @@ from matplotlib.lines import Line2D
 
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
+from kpfm_jax.report.plain_names import area_names
 from kpfm_jax.report.tables import required
+from kpfm_jax.report.words import short
 from kpfm_jax.trials.settings import METRICS
 
 RISK_LABELS = {
@@ -62,7 +64,7 @@ def plot_shares(results: ResultsSources) -> Figure:
     results = open_results(results)
     shares, name_of = (
         required(results, "shares", "advise"),
-        style.area_names(results.table("areas")),
+        area_names(results.table("areas")),
     )
     styles, areas = style.option_styles(shares["strategy"]), shares["area"].unique()
     figure, panels = style.new_panels(
@@ -78,9 +80,9 @@ def plot_shares(results: ResultsSources) -> Figure:
         if "season" in own:
             first = own[own["season"] == 1]
             panel.barh(first["area"], 100 * first["share"], color=colour)
-        panel.set_title(textwrap.fill(style.short(strategy, 40), 15), fontsize=7.5)
+        panel.set_title(textwrap.fill(short(strategy, 40), 15), fontsize=7.5)
         panel.grid(axis="x")
-    panels[0].set_yticks(areas, [style.short(name_of(area), 18) for area in areas])
+    panels[0].set_yticks(areas, [short(name_of(area), 18) for area in areas])
     panels[0].set_ylim(areas.max() + 0.6, areas.min() - 0.6)
     by_season = ". Dark: the first season; pale: the rest of the year" * ("season" in shares)
     figure.supxlabel(f"Share of the allocation (%){by_season}")

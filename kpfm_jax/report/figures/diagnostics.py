@@ -13,8 +13,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFo
 
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
-from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
+from kpfm_jax.report.plain_names import area_names, stock_names
+from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, styled
 from kpfm_jax.report.tables import of_scenario, required
+from kpfm_jax.report.words import short
 
 MOST_PANELS = 12
 MOST_ROWS = 80
@@ -33,7 +35,7 @@ class _Own:
             required(self.results, "diagnosis", "diagnose"), scenario
         )
         self.objective = summary["objective"].iloc[0]
-        self.stock = style.stock_names(self.table("areas"))
+        self.stock = stock_names(self.table("areas"))
         self.parameter = parameter_names(self.table("areas"))
 
     def table(self, name: str) -> pd.DataFrame:
@@ -42,7 +44,7 @@ class _Own:
 
 def parameter_names(areas: pd.DataFrame | None) -> Callable[[str], str]:
     """A function from a name such as `speak.seals.14` to a label such as "speak, seals, SGW"."""
-    area_name = style.area_names(areas)
+    area_name = area_names(areas)
 
     def label(name: str) -> str:
         parts = name.split(".")

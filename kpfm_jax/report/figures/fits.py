@@ -17,7 +17,9 @@ from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
 from kpfm_jax.report.layout import grid, wrapped, year_axis
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import of_scenario, optional, required, rows_with
+from kpfm_jax.report.words import short
 
 STOCK = ["group", "area"]
 MOST_PANELS = 40
@@ -40,7 +42,7 @@ def plot_fits(results: ResultsSources, scenario: str | None = None) -> Figure:
         1.15 if len(names) > 2 else 1.9,
         "Year",
         _Y_LABEL,
-        row_titles=[flagged(f"Scenario {style.short(n)}", caveats.of_fit(n)) for n in names],
+        row_titles=[flagged(f"Scenario {short(n)}", caveats.of_fit(n)) for n in names],
         gap=0.36,
     )
     for name, row in zip(names, rows, strict=True):
@@ -73,7 +75,7 @@ def plot_fits_by_stock(results: ResultsSources, scenario: str | None = None) -> 
     results = open_results(results)
     name, fit = of_scenario(_fit_as_ratios(results), scenario)
     _, history = of_scenario(required(results, "fitted_history"), name)
-    title = flagged(f"Scenario {style.short(name)}", Caveats(results).of_fit(name))
+    title = flagged(f"Scenario {short(name)}", Caveats(results).of_fit(name))
     history = history.assign(median=history["ratio"])
     figure = _by_stock(results, title, history, fit, ("low", "high"))
     model = Line2D([], [], color=style.GREY, label="Model")
@@ -125,7 +127,7 @@ def _by_stock(
     fit: pd.DataFrame,
     ends: tuple[str, str],
 ) -> Figure:
-    name = style.stock_names(optional(results, "areas"))
+    name = stock_names(optional(results, "areas"))
     observed, lines = dict(list(fit.groupby(STOCK))), dict(list(history.groupby(STOCK)))
     stocks = [s for group in style.in_group_order(fit["group"]) for s in observed if s[0] == group]
     if len(stocks) > MOST_PANELS:
@@ -142,7 +144,7 @@ def _by_stock(
             panel.fill_between(line["year"], low, high, color=colour, alpha=0.25, lw=0)
         panel.plot(line["year"], _log(line["median"]), color=colour, linewidth=1)
         _draw_targets(panel, observed[stock], *ends)
-        _frame(panel, style.short(name(*stock), 20), history["year"], size=7.5)
+        _frame(panel, short(name(*stock), 20), history["year"], size=7.5)
     return figure
 
 

@@ -11,6 +11,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.caveats import posterior_title, run_title
 from kpfm_jax.report.layout import grid, log_axis, wrapped, year_axis
 from kpfm_jax.report.tables import of_scenario, required
+from kpfm_jax.report.words import short
 
 MOST_SERIES = 24
 UNITS = {"density": "g/m²", "biomass": "t"}
@@ -40,7 +41,7 @@ def plot_krill_surveys(
         expected = own["predicted_median" if posterior else "model"]
         panel.plot(own["year"], expected, "_", color=colour, markersize=6)
         panel.plot(own["year"], own["target"], "o", color=style.INK, markersize=2.5)
-        words = style.short(str(label).rpartition(" (krill")[0], 20)
+        words = short(str(label).rpartition(" (krill")[0], 20)
         panel.set_title(f"{words} ({UNITS.get(own['kind'].iloc[0], 'as given')})")
         log_axis(panel)
         year_axis(panel, own["year"].min(), own["year"].max())

@@ -19,6 +19,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.geography import Geography, outlined, schematic
 from kpfm_jax.report.layout import add_panel, compact, grid, wrapped
 from kpfm_jax.report.risks import Risks
+from kpfm_jax.report.words import short
 
 CLASSES = (0, 5, 10, 25, 50, 75, 100)  # of risk, in percent
 # Steadily darker, so that they read in grey too, and in a hue that no group has.
@@ -58,12 +59,12 @@ def plot_risk_map(
     titles = [f"{basis.title}, at {level.words}"] + [""] * (len(counts) - 1)
     figure, panels = grid(counts, height, row_titles=titles, left=0.5, legend_lines=3)
     size = np.array([panels[0][0].get_position().width * style.WIDTH, height])
-    names = {area: style.short(name, 12) for area, name in risks.ssmus.items()}
+    names = {area: short(name, 12) for area, name in risks.ssmus.items()}
     places = geography.name_places(names, size)
     shades = ScalarMappable(BoundaryNorm(CLASSES, len(SHADES)), ListedColormap(SHADES))
     for panel, option in zip(chain(*panels), highest, strict=True):
         _frame(panel, geography, size, first=any(panel is row[0] for row in panels))
-        panel.set_title(style.short(option, 45))
+        panel.set_title(short(option, 45))
         risk = highest[option].dropna()
         fills = dict.fromkeys(places, NO_STOCK) | {a: shades.to_rgba(r) for a, r in risk.items()}
         colours = [fills[area] for area in geography.shapes]

@@ -12,11 +12,11 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.models.places import stock_words
 from kpfm_jax.report import style
+from kpfm_jax.report.answer import answers_at, todays_headline
 from kpfm_jax.report.caveats import flagged, posterior_title
 from kpfm_jax.report.layout import grid, log_axis, percent_axis, wrapped, year_axis
-from kpfm_jax.report.risks import rows_at
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import optional, required
-from kpfm_jax.report.today import Today, worst_health
 from kpfm_jax.report.words import capitalised
 
 SPECIES_COLOURS = {"adelie": "#0072B2", "chinstrap": "#882255", "gentoo": "#009E73"}
@@ -26,11 +26,17 @@ LINEAR_BELOW = 0.01  # of mu, so that 0 has a place on a logarithmic axis
 @style.styled
 def plot_risk_by_movement(results: ResultsSources) -> Figure:
     """The highest health risk of each option, if krill movement were known."""
-    today = Today(results)
-    if today.by_movement is None or "held" not in today.by_movement["mu_prior"].array:
-        raise InputError("These results have no runs with mu held. See `update --against-mu`.")
-    levels = sorted(today.levels[:2])
-    looks = style.option_styles(today.by_movement["option"])
+    headline = todays_headline(results)
+    by_movement = None if headline is None else headline.by_movement
+    if headline is None or by_movement is None or by_movement.held.empty:
+        raise InputError(
+            "These results have no runs with mu held. `kpfm risk present` makes them; for a fit of "
+            "your own, see `update --against-mu`."
+        )
+    risks, basis = headline.risks, headline.basis
+    nearest = sorted(headline.detailed_levels, key=lambda x: abs(x.value - headline.level.value))
+    levels = sorted(nearest[:2])
+    looks = style.option_styles(basis.rows["option"])
     band = Patch(color=style.PALE, label="Where the fit puts mu (90%)")
     handles = [*style.option_handles(looks), band]
     figure, (panels,) = grid(
@@ -38,21 +44,21 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
         2.2,
         "Krill movement, mu (0: none; 1: drifting with the currents)",
         "Chance of depletion (%)",
+        row_titles=[risks.changes.in_title("Fishing")] if risks.changes.names else (),
         gap=0.25,
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
     for panel, level in zip(panels, levels, strict=True):
-        rows = rows_at(today.by_movement, level)
-        worst = worst_health(rows[rows["mu_prior"] == "held"], ["option", "mu_median"])
-        for option, own in worst.groupby("option", sort=False):
-            panel.plot(own["mu_median"], 100 * own["risk"], clip_on=False, **looks[str(option)])
-        fitted = rows[rows["mu_prior"] == "uniform"].iloc[0]
-        panel.axvspan(fitted["mu_low"], fitted["mu_high"], color=style.PALE, lw=0, zorder=0)
+        for answer in answers_at(risks, basis, level):
+            if answer.by_movement is not None:
+                held, look = answer.by_movement.held, looks[answer.option]
+                panel.plot(held["mu_median"], 100 * held["risk"], clip_on=False, **look)
+        panel.axvspan(*by_movement.mu_interval, color=style.PALE, lw=0, zorder=0)
         panel.set_xscale("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
         panel.set_xticks([0, 0.01, 0.03, 0.1, 0.3, 1], ["0", "0.01", "0.03", "0.1", "0.3", "1"])
         panel.set_xticks([], minor=True)
         panel.set(
-            xlim=(-0.001, 1.15), title=flagged(f"Stock most at risk, {level.amount}", today.flaw)
+            xlim=(-0.001, 1.15), title=flagged(f"Stock most at risk, {level.amount}", basis.flaw)
         )
         percent_axis(panel, 100, labelled=panel is panels[0])
     style.legend(figure, handles)
@@ -65,7 +71,7 @@ def plot_stock_histories(results: ResultsSources) -> Figure:
     results = open_results(results)
     paths, name = (
         required(results, "present_history"),
-        style.stock_names(optional(results, "areas")),
+        stock_names(optional(results, "areas")),
     )
     shown = paths[(paths["group"] != "fish") | paths["has_counts"]]
     homes = list((shown if len(shown) else paths).groupby(["group", "area"], sort=False))

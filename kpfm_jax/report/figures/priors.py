@@ -11,7 +11,9 @@ from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.caveats import posterior_title
 from kpfm_jax.report.layout import add_panel, blank_figure, log_axis
+from kpfm_jax.report.plain_names import area_names
 from kpfm_jax.report.tables import of_scenario, optional, required
+from kpfm_jax.report.words import short
 
 MEANINGS = {
     "mu": "Krill movement, mu (0 none, 1 full)",
@@ -58,7 +60,7 @@ def plot_prior_and_posterior(results: ResultsSources, scenario: str | None = Non
 
 def with_owners(table: pd.DataFrame, areas: pd.DataFrame | None) -> pd.DataFrame:
     """Add each unknown's `parameter`, `group` and `owner`, from a name such as rpeak.seals.3."""
-    area_name, parts = style.area_names(areas), []
+    area_name, parts = area_names(areas), []
     for name in table["name"]:
         parameter, *rest = name.split(".")
         words = [area_name(part) if part.isdigit() else part.capitalize() for part in rest]
@@ -78,7 +80,7 @@ def _intervals(panel: Axes, rows: pd.DataFrame) -> None:
         log_axis(panel, "x")
     else:
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    panel.set_yticks(place, [style.short(owner, 20) for owner in rows["owner"]], size=6.5)
+    panel.set_yticks(place, [short(owner, 20) for owner in rows["owner"]], size=6.5)
     panel.set_ylim(len(rows) - 0.25, -0.75)
     panel.tick_params(axis="y", length=0)
     panel.spines["left"].set_visible(False)

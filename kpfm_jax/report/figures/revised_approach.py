@@ -10,8 +10,10 @@ from matplotlib.patches import Patch
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
-from kpfm_jax.report.revised_approach import plans_compared
+from kpfm_jax.report.plain_names import area_names
+from kpfm_jax.report.revised_approach import changes_behind_plans, plans_compared
 from kpfm_jax.report.tables import optional, required
+from kpfm_jax.report.words import short
 
 RULE_LABELS = {
     "depletion": "Chance of a year below 20%\nof unfished spawners (%)",
@@ -65,7 +67,7 @@ def plot_overlap(results: ResultsSources) -> Figure:
     units, periods = cells["unit"].unique(), cells["period"].unique()
     # Only a model's units are the SSMUs of areas.csv.
     is_models = "scenario" in required(results, "regional_overlap")
-    name = style.area_names(optional(results, "areas")) if is_models else str
+    name = area_names(optional(results, "areas")) if is_models else str
     height = 0.6 + 0.2 * min(len(units), MOST_LABELS)
     columns = 3 if len(periods) <= 4 else 1
     figure, panels = style.new_panels(len(titles), columns, height, sharey=True)
@@ -79,7 +81,7 @@ def plot_overlap(results: ResultsSources) -> Figure:
         panel.set_title(title)
         for axis, labels in ((panel.xaxis, periods), (panel.yaxis, [*map(name, units)])):
             shown = range(0, len(labels), -(-len(labels) // MOST_LABELS))
-            axis.set_ticks(shown, [style.short(labels[at], 14) for at in shown])
+            axis.set_ticks(shown, [short(labels[at], 14) for at in shown])
         if sum(len(str(period)) for period in periods) > 100 / columns:
             panel.tick_params(axis="x", labelrotation=90)
     return figure
@@ -101,7 +103,7 @@ def _shade(panel: Axes, grid: pd.DataFrame, top: float, colours: str, form: str)
 @style.styled
 def plot_plans(results: ResultsSources) -> Figure:
     """Each plan's catch, overlap index and risk to predators, in the order of the index."""
-    rows = plans_compared(required(results, "plans")).sort_values("overlap_index")
+    rows = plans_compared(results).sort_values("overlap_index")
     if rows.empty:
         raise InputError("No plan in these results takes any catch.")
     measures = {
@@ -120,6 +122,9 @@ def plot_plans(results: ResultsSources) -> Figure:
         panel.set(xticks=[], xlim=(0, 1.3 * values.fillna(0).max() or 1))
         panel.set_title(label, size=7.5)
         panel.spines["bottom"].set_visible(False)
-    panels[0].set_yticks(range(len(rows)), [style.short(name, 36) for name in rows["option"]])
+    panels[0].set_yticks(range(len(rows)), [short(name, 36) for name in rows["option"]])
     panels[0].set_ylim(len(rows) - 0.4, -0.6)
+    changes = changes_behind_plans(open_results(results), rows["scenario"].iloc[0])
+    if changes.names:
+        figure.suptitle(changes.in_title("Each plan"))
     return figure

@@ -16,9 +16,11 @@ from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
+from kpfm_jax.report.catch_levels import BENCHMARKS
 from kpfm_jax.report.layout import grid, name_lines, percent_axis, wrapped
 from kpfm_jax.report.ranking import KRILL_RULE
-from kpfm_jax.report.risks import BENCHMARKS, Basis, Risks
+from kpfm_jax.report.risks import Basis, Risks
+from kpfm_jax.report.words import short
 
 _X_LABELS = {
     "scale": "Catch limit as the paper's scale (a different tonnage in each scenario)",
@@ -148,7 +150,7 @@ def _by_stock(
         # As in the paper, an option that stops at the trigger level gets an axis of its own.
         end = last if 0 < last < highest / 4 and len(wide) > 1 else highest
         _frame(panel, unit, end, 100, first=panel in firsts)
-        panel.set_title(style.short(option, 20) + ("" if end == highest else " (short axis)"))
+        panel.set_title(short(option, 20) + ("" if end == highest else " (short axis)"))
         colours = [style.group_colour(group) for group, *_ in wide]
         if len(wide) == 1:
             panel.scatter([last] * len(colours), wide.iloc[0], s=9, c=colours, alpha=0.8, lw=0)

@@ -15,8 +15,10 @@ from kpfm_jax.core.errors import unknown
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
 from kpfm_jax.report import style
-from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, short, styled
+from kpfm_jax.report.plain_names import area_names
+from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, PALE, new_panels, styled
 from kpfm_jax.report.tables import required, rows_with
+from kpfm_jax.report.words import short
 
 MOST_WHEELS = 6  # in a row
 POINTS = 100  # percentage points in a risk of 1
@@ -36,13 +38,14 @@ def _colour(output: str) -> str:
 def input_names(results: ResultsSources) -> Callable[[Any], str]:
     """A function from a row that describes an input to a label for it."""
     areas = open_results(results).table("areas")
-    ssmu_name, last = style.area_names(areas), np.inf if areas is None else areas["area"].max()
+    ssmu_name, last = area_names(areas), np.inf if areas is None else areas["area"].max()
 
     def place(area: Any) -> str:
         return short(ssmu_name(area), 14) if area <= last else f"boundary {area}"
 
     def name(row: Any) -> str:
-        parts = [row.group] if row.group in COMPETITORS else []
+        # The `group` of an effect is its driver's name.
+        parts = [short(row.group)] if row.group in COMPETITORS or row.input == "effect" else []
         if pd.notna(row.area):
             parts.append(place(row.area))
         if pd.notna(row.to_area):
@@ -58,6 +61,8 @@ def meaning_of(name: str) -> str:
     """What an input is, in a few words."""
     if name in DECLARED:
         return DECLARED[name].meaning
+    if name == "effect":
+        return "the effect of a driver"
     return "an abundance that conditioning fits" if name == "target" else "the size of some noise"
 
 

@@ -13,8 +13,10 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
-from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, short, styled
+from kpfm_jax.report.plain_names import area_names, stock_names
+from kpfm_jax.report.style import GREY, GROUP_COLOURS, INK, new_panels, styled
 from kpfm_jax.report.tables import required, rows_with
+from kpfm_jax.report.words import short
 
 PAPER_AREAS = (3, 14)  # those of the paper's Fig. 8
 MODEL_NAMES = {"kpfm": "KPFM", "smom": "SMOM"}
@@ -96,7 +98,7 @@ def plot_smom_trajectories(
 ) -> Figure:
     """Figs 4-7: krill and predators under one option, by default where several predators breed."""
     results = open_results(results)
-    bands, name = required(results, "smom_bands", "smom"), style.area_names(results.table("areas"))
+    bands, name = required(results, "smom_bands", "smom"), area_names(results.table("areas"))
     option = option or next((o for o in bands["option"] if o != "none"), "none")
     bands = rows_with(bands, "option", option)
     several, one = inhabited_areas(results)
@@ -112,7 +114,7 @@ def plot_smom_movement(results: ResultsSources, area: int | None = None) -> Figu
     area = area or _featured(results, None)[0]
     rows = rows_with(required(results, "smom_movement", "smom"), "area", area)
     columns = {f"Em = {level:g}": own for level, own in rows.groupby("movement")}
-    place = short(style.area_names(results.table("areas"))(area))
+    place = short(area_names(results.table("areas"))(area))
     return _envelopes(columns, f"{place}, option: {short(rows['option'].iloc[0])}", True)
 
 
@@ -122,7 +124,7 @@ def plot_smom_statistics(results: ResultsSources, areas: Sequence[int] | None = 
     results = open_results(results)
     table, areas = required(results, "smom_statistics", "smom"), _featured(results, areas)
     table = pd.concat(rows_with(table, "area", area) for area in areas).query("group != 'krill'")
-    options, name = list(table["option"].unique()), style.area_names(results.table("areas"))
+    options, name = list(table["option"].unique()), area_names(results.table("areas"))
     looks = style.option_styles(option.partition("+")[0] for option in options)
     kinds = list(table.groupby(["statistic", "group", "year"], sort=False, dropna=False))
     kinds.sort(key=lambda kind: (kind[0][0] != "ratio", kind[0][1]))
@@ -166,7 +168,7 @@ def plot_model_risks(
     """Each shared stock's risk under the two models; by default averaged over scenarios."""
     results = open_results(results)
     rows = _compared(results, "comparison_risk", scenario, metric)
-    name = style.stock_names(results.table("areas"))
+    name = stock_names(results.table("areas"))
     options, levels = list(rows["option"].unique()), sorted(rows["tonnes"].unique())
     cells = rows.groupby(["tonnes", "option"])
     first = cells.get_group((levels[0], options[0]))

@@ -13,10 +13,11 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
+from kpfm_jax.report.catch_levels import CatchLevel, rows_at
 from kpfm_jax.report.layout import grid, wrapped
-from kpfm_jax.report.ranking import compared, rank
-from kpfm_jax.report.risks import CatchLevel, Risks, rows_at
-from kpfm_jax.report.words import capitalised
+from kpfm_jax.report.ranking import compared
+from kpfm_jax.report.risks import Risks
+from kpfm_jax.report.words import capitalised, short
 
 MOST_STOCKS = 15
 # In pairs, so that the paper's scenarios with and without movement each share a colour.
@@ -49,7 +50,7 @@ def plot_stocks_at_risk(results: ResultsSources, scenario: str | None = None) ->
     looks = {o: look for o, look in style.option_styles(risks.options).items() if o in drawn}
     names = [risks.stock_name(*stock) for stock in stocks]
     counts = wrapped(len(each), 2)
-    labels = [style.short(option) for option in looks]
+    labels = [short(option) for option in looks]
     figure, rows = grid(
         counts,
         0.2 + len(stocks) * max(0.17, 0.045 * min(len(looks), 8)),
@@ -83,12 +84,12 @@ def plot_risk_by_scenario(results: ResultsSources) -> Figure:
     """The highest health risk of each option at CCAMLR's limits, in each scenario and posterior."""
     risks = Risks(results)
     bases = [*risks.scenarios, *risks.posteriors] or risks.bases
-    levels = [x for x in risks.key_levels if any(rank(risks, basis, x) for basis in bases)]
+    levels = [x for x in risks.key_levels if any(risks.ranking(basis, x) for basis in bases)]
     if not levels:
         raise InputError("risk.csv holds no health risks to draw.")
-    names = [style.short(option, 20) for option in risks.options]
+    names = [short(option, 20) for option in risks.options]
     looks = dict(zip(bases, cycle(_BASIS_LOOKS), strict=False))
-    handles = [Line2D([], [], ls="", label=style.short(b.title, 42), **looks[b]) for b in bases]
+    handles = [Line2D([], [], ls="", label=short(b.title, 42), **looks[b]) for b in bases]
     figure, (panels,) = grid(
         [len(levels)],
         0.15 + len(names) * (0.14 + 0.075 * min(len(bases), 8)),
@@ -98,7 +99,7 @@ def plot_risk_by_scenario(results: ResultsSources) -> Figure:
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
     for panel, level in zip(panels, levels, strict=True):
-        ranked = {basis: found for basis in bases if (found := rank(risks, basis, level))}
+        ranked = {basis: found for basis in bases if (found := risks.ranking(basis, level))}
         for row, option in enumerate(risks.options):
             worst = {
                 b: r.stocks_under(option).iloc[0]
@@ -140,7 +141,7 @@ def plot_risk_comparison(results: ResultsSources, posterior: str | None = None) 
             f"risk.csv should hold risks under point estimates and {wanted}, as `kpfm run` writes."
         )
     basis, point = sampled[0], risks.counterpart(sampled[0])
-    both = compared(point, basis).query("metric == 'health'")
+    both = compared(point.rows, basis.rows).query("metric == 'health'")
     each = {level: rows for level in risks.key_levels if len(rows := rows_at(both, level))}
     if not each:
         raise InputError("The point estimates and the posterior share no option and catch level.")

@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.report import style
+from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.caveats import run_title
 from kpfm_jax.report.layout import (
     compact,
@@ -26,8 +27,10 @@ from kpfm_jax.report.layout import (
     wrapped,
     year_axis,
 )
-from kpfm_jax.report.risks import CatchLevel
+from kpfm_jax.report.plain_names import area_names
+from kpfm_jax.report.risks import Risks, has_risks
 from kpfm_jax.report.tables import of_scenario, optional, recorded_setting, required
+from kpfm_jax.report.words import short
 
 UNFISHED = "unfished"
 DEPLETED_BELOW = 75  # percent of the unfished abundance
@@ -39,7 +42,7 @@ def plot_trajectory(results: ResultsSources) -> Figure:
     """Each stock's abundance in a run of `simulate` or `project`, relative to its first year."""
     results = open_results(results)
     yearly = _yearly(required(results, "trajectory"))
-    name = style.area_names(optional(results, "areas"))
+    name = area_names(optional(results, "areas"))
     groups, first = style.in_group_order(yearly["group"]), yearly["year"].min()
     figure, rows = grid(
         wrapped(len(groups), 3), 1.6, "Year", f"Abundance ÷ that of {first}", gap=0.8, right=0.45
@@ -63,13 +66,13 @@ def plot_trajectory(results: ResultsSources) -> Figure:
 def plot_catch(results: ResultsSources) -> Figure:
     """The catch allocated and taken in a run of `simulate` or `project`, by year and by SSMU."""
     results = open_results(results)
-    catch, name = required(results, "catch"), style.area_names(optional(results, "areas"))
+    catch, name = required(results, "catch"), area_names(optional(results, "areas"))
     columns, colour = ["allocated_t", "caught_t"], style.GROUP_COLOURS["fishery"]
     by_year = catch.groupby("year")[columns].sum() / 1000
     fished_years = max(1, (by_year["allocated_t"] > 0).sum())
     by_area = catch.groupby("area")[columns].sum() / 1000 / fished_years
     figure, (years, areas) = style.new_panels(2, height=min(8, max(2.2, 0.16 * len(by_area))))
-    labels = [style.short(name(area), 16) for area in by_area.index]
+    labels = [short(name(area), 16) for area in by_area.index]
     for column, shade in zip(columns, (style.PALE, colour), strict=True):
         years.bar(by_year.index, by_year[column], width=0.85, color=shade)
         areas.barh(range(len(labels)), by_area[column], color=shade)
@@ -88,7 +91,7 @@ def plot_projections(results: ResultsSources, scenario: str | None = None) -> Fi
     """Each stock's median abundance when fished, as a share of its median when unfished."""
     results = open_results(results)
     name, unfished, fished = projection_cases(results, scenario)
-    area_name = style.area_names(optional(results, "areas"))
+    area_name = area_names(optional(results, "areas"))
     groups = style.in_group_order(unfished["group"])
     figure, rows = grid(
         [len(groups)] * len(fished),
@@ -113,7 +116,7 @@ def plot_projections(results: ResultsSources, scenario: str | None = None) -> Fi
             if lowest < DEPLETED_BELOW:
                 first, last = wide.index[[0, -1]]
                 year = np.clip(wide[area].idxmin(), (4 * first + last) / 5, (first + 4 * last) / 5)
-                label, below = style.short(area_name(area), 8), max(lowest - 0.07 * top, 0.04 * top)
+                label, below = short(area_name(area), 8), max(lowest - 0.07 * top, 0.04 * top)
                 panel.text(year, below, label, size=5.8, ha="center", va="center")
     line = Line2D([], [], color=style.GREY, lw=0.9, ls=(0, (4, 2)), label="75% of unfished")
     style.legend(figure, [*handles, line])
@@ -130,7 +133,7 @@ def plot_ssmu_projection(
     """
     results = open_results(results)
     name, unfished, fished = projection_cases(results, scenario)
-    area_name = style.area_names(optional(results, "areas"))
+    area_name = area_names(optional(results, "areas"))
     known = {area_name(each): each for each in unfished["area"].unique()}
     if area is None:
         area, _ = hardest_hit(unfished, fished)
@@ -143,7 +146,7 @@ def plot_ssmu_projection(
     # More than two bands would hide one another.
     banded = ("unfished", hardest_hit(unfished, {case: cases[case] for case in fished})[1])
     counts = wrapped(len(groups), 3 if len(groups) != 4 else 2)
-    title = f"{run_title(results, name)}: {style.short(area_name(area))}"
+    title = f"{run_title(results, name)}: {short(area_name(area))}"
     options = style.option_styles(rows["option"].iloc[0] for rows in fished.values())
     looks: dict[str, dict[str, Any]] = {"unfished": {"color": style.GREY, "linewidth": 2.0}}
     seen = []
@@ -184,13 +187,15 @@ def projection_cases(
 ) -> tuple[str, pd.DataFrame, dict[str, pd.DataFrame]]:
     """A scenario's name, its unfished rows, and its fished rows by the name of each case."""
     name, table = of_scenario(required(results, "projections"), scenario)
+    if has_risks(results):  # whose tonnages say what each plan catches in all
+        table = Risks(results).levelled(table)
     yearly = _yearly(table.assign(tonnes=table.get("tonnes", np.nan)))
     is_unfished, fished = yearly["option"] == UNFISHED, {}
     cases = yearly[~is_unfished].groupby(["option", "scale", "tonnes"], sort=False, dropna=False)
     for (option, scale, tonnes), rows in cases:
         level = CatchLevel("tonnes", tonnes) if pd.isna(scale) else CatchLevel("scale", scale)
         where = f"the {level.benchmark}" if level.benchmark else level.amount
-        fished[f"“{style.short(option)}” at {where}"] = rows
+        fished[f"“{short(option)}” at {where}"] = rows
     if not fished or not is_unfished.any():
         raise InputError(f"projections.csv should hold both fished and unfished runs of {name}.")
     return name, yearly[is_unfished], fished

@@ -7,6 +7,7 @@ from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.advice import BY_SCALE, finding, worst_case
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes
+from kpfm_jax.report.changes import changes_behind
 from kpfm_jax.report.figures.advice import (
     RISK_LABELS,
     limits_of,
@@ -53,6 +54,7 @@ def section(results: Results) -> Section | None:
         frame.insert(list(frame).index(label) + 1, f"{label}, by scenario", each)
     blocks: list[Block] = [
         *model_notes(results, "advice"),
+        *changes_behind(results, "advice").notes,
         Paragraph(f"{stated.capitalize()}. They hold {where}.", lead="Limits."),
         Paragraph(finding(advice), lead="Finding."),
         *_cautions(advice, risks, limits, judged),

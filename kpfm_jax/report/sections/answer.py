@@ -4,7 +4,7 @@ import pandas as pd
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.models.places import STOCK_COLUMNS
+from kpfm_jax.report.answer import Answer, headline_of
 from kpfm_jax.report.blocks import (
     Block,
     Bullets,
@@ -16,13 +16,14 @@ from kpfm_jax.report.blocks import (
     Picture,
     Section,
 )
+from kpfm_jax.report.catch_levels import BENCHMARKS, UNEQUAL, CatchLevel, nearest_to_benchmarks
 from kpfm_jax.report.caveats import FEW_TRIALS
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
-from kpfm_jax.report.findings import finding
-from kpfm_jax.report.headline import headline, table_by_scenario
+from kpfm_jax.report.findings import headline_finding, ranking_finding
 from kpfm_jax.report.plain_names import OPTIONS
-from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking, rank
-from kpfm_jax.report.risks import BENCHMARKS, UNEQUAL, CatchLevel, Risks, has_risks
+from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking
+from kpfm_jax.report.risks import IntervalKind, Risks, has_risks
+from kpfm_jax.report.tables import TODAY
 from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
 
 NO_TONNES = (
@@ -45,17 +46,15 @@ def section(results: Results) -> Section | None:
         return None
     risks = Risks(results)
     main = risks.bases[0]
-    ranked = {level: found for level in risks.key_levels if (found := rank(risks, main, level))}
-    if not ranked:
+    ranked, headline = _rankings(risks, risks.key_levels), headline_of(risks, main)
+    if not ranked or headline is None:
         return None
-    boxes = FindingBoxes([finding(risks, level, ranking) for level, ranking in ranked.items()])
-    notes = risks.notes(risks.bases)
-    level, ranking = next(iter(ranked.items()))
-    # Today's headline stands in a section of its own.
-    is_today = results.table("halving") is not None and results.table("present_risk") is None
-    if level.unit == "tonnes":
-        lead: list[Block] = [] if is_today else [FindingBoxes([headline(risks, level, ranking)])]
-        if table := table_by_scenario(risks, list(ranked)):
+    boxes, notes = _ranking_boxes(risks, ranked), risks.notes(risks.bases)
+    if headline.level.unit == "tonnes":
+        lead: list[Block] = []
+        if not main.starts_today:  # Today's headline has a section of its own.
+            lead.append(FindingBoxes([headline_finding(headline)]))
+        if table := _table_by_scenario(risks, list(ranked)):
             lead += [table, Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD)]
         lead += [Heading("Which way of sharing the catch is least risky?"), boxes]
     else:
@@ -65,8 +64,8 @@ def section(results: Results) -> Section | None:
     blocks += [
         Paragraph(
             f"A stock is depleted if, after {risks.period('fishing')}, it is below 75% of what it "
-            "would have been with no fishing. The least risky option is the one that depletes "
-            f"fewest stocks in an average trial, under {main.words}.",
+            f"would have been {risks.changes.unfished}. The least risky option is the one that "
+            f"depletes fewest stocks in an average trial, under {main.words}.",
             "What this means.",
         ),
         *_meanings(risks.options),
@@ -74,12 +73,11 @@ def section(results: Results) -> Section | None:
         Bullets(_doubts(risks, ranked)),
         Heading("The options side by side"),
     ]
-    for level in ranked:
-        blocks += [*_unequal_limits(ranked[level], level), _option_table(risks, level)]
+    blocks += _option_tables(risks, risks.with_levels_of_partial_plans(list(ranked)))
     caption = "The stocks most at risk, each named by the SSMU where it breeds. Bars are "
-    caption += f"{main.interval_words}."
+    caption += f"{main.interval_kind}."
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
-    if results.table("present_risk") is not None:
+    if has_risks(results, TODAY):
         return Section("answer", "The paper's assessment", [Paragraph(THE_PAPERS), *blocks])
     return Section("answer", "The options compared", blocks)
 
@@ -89,8 +87,8 @@ def by_scale_section(results: Results) -> Section | None:
     risks = Risks(results) if has_risks(results) else None
     if risks is None or risks.key_levels[0].unit == "scale":
         return None
-    levels = risks.nearest_benchmarks("scale")
-    ranked = {level: found for level in levels if (found := rank(risks, risks.bases[0], level))}
+    levels = nearest_to_benchmarks(risks.table, "scale")
+    ranked = _rankings(risks, levels)
     if not ranked:
         return None
     blocks: list[Block] = [
@@ -99,15 +97,43 @@ def by_scale_section(results: Results) -> Section | None:
             "One scale is thus a different tonnage in each scenario and posterior. Use these "
             "results to compare with the paper, and not to judge a tonnage or to compare models."
         ),
-        FindingBoxes([finding(risks, level, ranking) for level, ranking in ranked.items()]),
-        *(_option_table(risks, level) for level in ranked),
+        _ranking_boxes(risks, ranked),
+        *_option_tables(risks, list(ranked)),
     ]
     return Section("scales", "By the paper's scales", blocks)
 
 
+def _rankings(risks: Risks, levels: list[CatchLevel]) -> dict[CatchLevel, Ranking]:
+    """Those of the main basis, at each of these levels that has any."""
+    return {level: found for level in levels if (found := risks.ranking(risks.bases[0], level))}
+
+
+def _ranking_boxes(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> FindingBoxes:
+    return FindingBoxes([ranking_finding(risks, *pair) for pair in ranked.items()])
+
+
+def _table_by_scenario(risks: Risks, levels: list[CatchLevel]) -> PageTable | None:
+    """The highest health risk of each option under each scenario, their average and posteriors."""
+    bases = list(dict.fromkeys([*risks.scenarios, *risks.bases]))
+    titles = {basis: basis.title.removeprefix("Scenario ") for basis in bases}
+    rows = []
+    for level in levels:
+        for option in risks.options:
+            answers = Answer(risks, bases[0], option, level).under(bases)
+            if cells := {titles[answer.basis]: answer.most_at_risk.risk for answer in answers}:
+                rows.append({"Limit": f"At {level.words}", "Option": option} | cells)
+    if len(bases) < 2 or not rows:
+        return None
+    caption = "The chance of depletion of the stock most at risk, which may differ between columns."
+    formats = dict.fromkeys(titles.values(), ".1%")
+    return PageTable(pd.DataFrame(rows), caption, formats, grouped_by="Limit")
+
+
 def _meanings(options: list[str]) -> list[Paragraph]:
     text = "; ".join(f"{quoted(name)} is {how}" for name, how in OPTIONS.items() if name in options)
-    return [Paragraph(f"As the files and figures name them, {text}.", "The options.")] * bool(text)
+    if not text:
+        return []
+    return [Paragraph(f"As the files and figures name them, {text}.", "The options.")]
 
 
 def _doubts(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> list[str]:
@@ -145,7 +171,7 @@ def _doubts(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> list[str]:
 
 def _across_scenarios(risks: Risks, level: CatchLevel, ranking: Ranking) -> str:
     first = ranking.table.index[0]
-    each = {basis.name: rank(risks, basis, level) for basis in risks.scenarios}
+    each = {basis.name: risks.ranking(basis, level) for basis in risks.scenarios}
     found = {name: own for name, own in each.items() if own and first in own.table.index}
     wins = [name for name, own in found.items() if own.best == [first]]
     losses = {name: own.table.index[0] for name, own in found.items() if first not in own.best}
@@ -173,25 +199,30 @@ def _unequal_limits(ranking: Ranking, level: CatchLevel) -> list[Note]:
     ]
 
 
+def _option_tables(risks: Risks, levels: list[CatchLevel]) -> list[Block]:
+    blocks: list[Block] = []
+    for level, ranking in _rankings(risks, levels).items():
+        blocks += [*_unequal_limits(ranking, level), _option_table(risks, level)]
+    return blocks
+
+
 def _option_table(risks: Risks, level: CatchLevel) -> PageTable:
     rows = []
     for basis in risks.bases:
-        if (ranking := rank(risks, basis, level)) is None:
+        if (ranking := risks.ranking(basis, level)) is None:
             continue
         for option, row in ranking.table.iterrows():
-            worst = ranking.stocks_under(str(option)).iloc[0]
-            stock = risks.stock_name(*worst[STOCK_COLUMNS]) if worst["risk"] else None
+            worst = Answer(risks, basis, str(option), level).most_at_risk
+            is_average = worst.interval_kind is IntervalKind.SCENARIOS
             rows.append(
                 {
                     "Under": basis.title,
                     "Option": option,
                     "Stocks depleted, on average": row["depleted"],
                     "Stocks above 50% risk": int(row["above_half"]),
-                    "Most at risk": stock,
-                    "Its risk": worst["risk"],
-                    "By scenario": span([worst["lowest"], worst["highest"]])
-                    if "lowest" in worst
-                    else None,
+                    "Most at risk": risks.stock_name(*worst.stock) if worst.risk else None,
+                    "Its risk": worst.risk,
+                    "By scenario": span([worst.low, worst.high]) if is_average else None,
                     "Krill risk": row["productivity"],
                     "Limit not taken": row["services"],
                     "Mean catch (t/year)": row["catch_t"],

@@ -4,9 +4,10 @@ import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
+from kpfm_jax.report.catch_levels import rows_at
 from kpfm_jax.report.figures.stocks import plot_risk_comparison
 from kpfm_jax.report.ranking import MATERIAL_DIFFERENCE, compared
-from kpfm_jax.report.risks import Basis, Risks, has_risks, rows_at
+from kpfm_jax.report.risks import Basis, Risks, has_risks
 from kpfm_jax.report.words import counted, percent, quoted, span, tonnes, with_range
 
 MOST_ROWS = 12
@@ -35,7 +36,7 @@ def _comparison(results: Results, risks: Risks, posterior: Basis) -> list[Block]
             "limits with `--tonnes`."
         )
         return [Paragraph(text)]
-    both = compared(point, posterior)
+    both = compared(point.rows, posterior.rows)
     each = [rows_at(both, level).assign(level=level.words) for level in risks.key_levels]
     key = pd.concat(each, ignore_index=True)
     if not (key["metric"] == "health").any():

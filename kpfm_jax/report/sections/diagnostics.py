@@ -17,7 +17,7 @@ from kpfm_jax.report.blocks import (
 )
 from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.figures import diagnostics as figures
-from kpfm_jax.report.style import stock_names
+from kpfm_jax.report.plain_names import stock_names
 
 MOST_DIRECTIONS = 12
 

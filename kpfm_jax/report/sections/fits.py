@@ -10,7 +10,7 @@ from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock
-from kpfm_jax.report.style import stock_names
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import counted, number, percent
 

@@ -8,9 +8,10 @@ from kpfm_jax.core.notices import listed
 from kpfm_jax.files.outlines import load_outlines
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
+from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.geography import schematic
-from kpfm_jax.report.risks import CatchLevel, Risks, has_risks
+from kpfm_jax.report.risks import Risks, has_risks
 
 
 def section(results: Results, map: Path | str | None = None) -> Section | None:

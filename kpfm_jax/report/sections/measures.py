@@ -4,7 +4,8 @@ import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Section
-from kpfm_jax.report.risks import Risks, has_risks, rows_at
+from kpfm_jax.report.catch_levels import rows_at
+from kpfm_jax.report.risks import Risks, has_risks
 from kpfm_jax.report.tables import optional
 
 # Each column's title and format.
@@ -32,10 +33,10 @@ def section(results: Results) -> Section | None:
         Paragraph(
             "CCAMLR's rules ask for a krill depletion risk of at most 10%, and an escapement of at "
             "least 75%. Escapement is the median of krill in the last fishing year, as a share of "
-            "krill with no fishing. measures.csv has every SSMU and catch limit."
+            f"krill {risks.changes.unfished}. measures.csv has every SSMU and catch limit."
         ),
     ]
-    for level in risks.key_levels:
+    for level in risks.with_levels_of_partial_plans(risks.key_levels):
         rows = rows_at(measures, level)
         whole, subareas = (rows[rows["level"] == each] for each in ("whole", "subarea"))
         if len(whole):

@@ -9,7 +9,7 @@ from kpfm_jax.models.places import STOCK_COLUMNS, stock_words
 from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.present import plot_krill_history, plot_stock_histories
-from kpfm_jax.report.style import stock_names
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import capitalised
 
@@ -91,7 +91,7 @@ def _change_table(results: Results, title: str) -> PageTable:
 
 def _shared_table(shared: pd.DataFrame, flaw: str) -> PageTable:
     frame = shared[list(_COLUMNS)].rename(columns=_COLUMNS)
-    frame.insert(0, "Unknown", shared["name"].map(SHARED))
+    frame.insert(0, "Unknown", [SHARED.get(name, name) for name in shared["name"]])
     caption = (
         flagged("What the data settled", flaw)
         + ". An interval as wide as the prior's is the prior's."

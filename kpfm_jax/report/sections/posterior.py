@@ -3,9 +3,8 @@
 import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture, Section
-from kpfm_jax.report.caveats import Caveats, posterior_title
+from kpfm_jax.report.caveats import Caveats, past_up_to_today, posterior_title
 from kpfm_jax.report.figures.fits import plot_predictive_bands
 from kpfm_jax.report.figures.priors import plot_prior_and_posterior, with_owners
 from kpfm_jax.report.tables import of_scenario, optional, required
@@ -53,12 +52,10 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [PageTable(frame, caption, _FORMATS)]
     for name in checks["scenario"]:
         # A state-space fit's paths and parameters have a section of their own.
-        has_own = name == PRESENT and results.table("present_history") is not None
-        blocks += (
-            [Paragraph(_coverage(required(results, "posterior_fit")))]
-            if has_own
-            else _one(results, name)
-        )
+        if past_up_to_today(results, name) is not None:
+            blocks.append(Paragraph(_coverage(required(results, "posterior_fit"))))
+        else:
+            blocks += _one(results, name)
     return Section("posterior", "The posterior", blocks)
 
 

@@ -8,7 +8,7 @@ from kpfm_jax import __version__
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Section
 from kpfm_jax.report.plain_names import OPTIONS, SCENARIOS, place
-from kpfm_jax.report.tables import optional
+from kpfm_jax.report.tables import TODAY, optional
 from kpfm_jax.report.words import capitalised, quoted
 
 TERMS = {
@@ -40,7 +40,7 @@ def terms_section(results: Results) -> Section:
     terms, risk, areas = dict(TERMS), optional(results, "risk"), optional(results, "areas")
     if risk is not None:
         terms |= RISK_TERMS
-        run = {*risk["option"], *results.tables.get("present_risk", risk)["option"]}
+        run = {*risk["option"], *results.tables.get(f"{TODAY}risk", risk)["option"]}
         terms |= {quoted(x): f"The catch is {how}." for x, how in OPTIONS.items() if x in run}
     if areas is not None and "scenario" in areas:
         used = set(areas["scenario"])

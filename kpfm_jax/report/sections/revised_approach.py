@@ -8,13 +8,14 @@ from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.report.blocks import Block, Bullets, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes, run_title
 from kpfm_jax.report.figures.revised_approach import plot_harvest_rate, plot_overlap, plot_plans
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.revised_approach import (
     agreement_in_words,
+    changes_behind_plans,
     harvest_rate_in_words,
     overlap_in_words,
     plans_compared,
 )
-from kpfm_jax.report.style import stock_names
 from kpfm_jax.report.tables import optional, record_behind, required, within
 
 
@@ -69,11 +70,11 @@ def overlap_section(results: Results) -> Section | None:
 
 def plans_section(results: Results) -> Section | None:
     """Every plan's catch, overlap index and risks, if there are several."""
-    plans = optional(results, "plans")
-    if plans is None or len(rows := plans_compared(plans)) < 2:
+    if optional(results, "plans") is None or len(rows := plans_compared(results)) < 2:
         return None
     name, stock_name = rows["scenario"].iloc[0], stock_names(optional(results, "areas"))
     under = "The average of the scenarios" if name == ALL_SCENARIOS else run_title(results, name)
+    under = changes_behind_plans(results, name).in_title(under)
     frame = pd.DataFrame(
         {
             "Plan": rows["option"],

@@ -25,9 +25,11 @@ def section(results: Results) -> Section | None:
 
 def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Block]:
     metrics = {m for b in risks.bases for m in b.rows["metric"][b.rows[unit].notna()].unique()}
-    bands = dict.fromkeys(basis.interval_words for basis in risks.bases)
+    bands = dict.fromkeys(basis.interval_kind for basis in risks.bases)
     shading = f"Shading is {', or '.join(bands)}."
     fishing, recovery = risks.period("fishing"), risks.period("recovery")
+    changes = risks.changes
+    baseline = f"its abundance {changes.unfished}," if changes.names else "its unfished abundance"
     which = f", with limits {_UNITS[unit]}" if suffix else ""
     blocks: list[Block] = []
     if unit == "scale":
@@ -47,7 +49,7 @@ def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Blo
             Picture(
                 f"health{suffix}",
                 figures.plot_health(results, unit=unit),
-                f"Health: the chance that a stock is below 75% of its unfished abundance after "
+                f"Health: the chance that a stock is below 75% of {baseline} after "
                 f"{fishing}. Compare Figure 4 of Watters et al. (2013).",
             ),
         ]

@@ -4,10 +4,11 @@ import pandas as pd
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report import style
 from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture, Section
+from kpfm_jax.report.changes import changes_behind
 from kpfm_jax.report.figures import sensitivity as figures
 from kpfm_jax.report.figures.sensitivity import POINTS, in_one_cell, output_name
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.words import counted, number, percent, quoted
 
 _ABOUT = (
@@ -40,7 +41,10 @@ def section(results: Results) -> Section | None:
             blocks += _global(results, method)
     if not blocks:
         return None
-    return Section("sensitivity", "Sensitivity", [Paragraph(_ABOUT), Paragraph(_SYMBOLS), *blocks])
+    tables = ("sensitivity", "elasticities", "morris", "sobol")
+    notes = [note for table in tables for note in changes_behind(results, table).notes]
+    about = [Paragraph(_ABOUT), Paragraph(_SYMBOLS)]
+    return Section("sensitivity", "Sensitivity", [*dict.fromkeys(notes), *about, *blocks])
 
 
 def _where(row: pd.Series) -> str:
@@ -97,7 +101,7 @@ def _stability(results: Results) -> list[Block]:
     table = results.table("start_stability")
     if table is None:
         return []
-    name = style.stock_names(results.table("areas"))
+    name = stock_names(results.table("areas"))
     stocks = [name(group, area) for group, area in zip(table["group"], table["area"], strict=True)]
     changes = table["largest_change"][table["starts"] == table["starts"].max()]
     outcome = (

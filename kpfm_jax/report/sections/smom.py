@@ -3,9 +3,9 @@
 import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report import style
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures import smom as figures
+from kpfm_jax.report.plain_names import area_names, stock_names
 from kpfm_jax.report.ranges import with_model_ranges
 
 MOST_COLUMNS = 7  # of SSMUs in one figure of trajectories
@@ -146,7 +146,7 @@ def _disagreements(results: Results, risk: pd.DataFrame) -> Block:
     apart = risk[risk["disagree"]].sort_values("gap", key=abs, ascending=False, kind="stable")
     if apart.empty:
         return Paragraph("No risk differs materially between the models.")
-    name = style.stock_names(results.table("areas"))
+    name = stock_names(results.table("areas"))
     stocks = [name(group, area) for group, area in zip(apart["group"], apart["area"], strict=True)]
     columns = ["scenario", "tonnes", "option", "metric", "Of", "kpfm", "smom"]
     caption = (
@@ -239,6 +239,6 @@ def _depletion(results: Results) -> PageTable:
     wide = own.pivot(index="area", columns="group", values="depletion")[own["group"].unique()]
     wide = wide.rename(columns=str.capitalize)
     formats = dict.fromkeys(wide, ".2f")
-    wide.insert(0, "SSMU", wide.index.map(style.area_names(results.table("areas"))))
+    wide.insert(0, "SSMU", wide.index.map(area_names(results.table("areas"))))
     caption = f"Starting abundance as a share of capacity, in member {member}. The floor is 0.01."
     return PageTable(wide, caption, formats, folded=True)

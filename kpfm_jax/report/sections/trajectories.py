@@ -25,7 +25,10 @@ def _projections(results: Results) -> list[Block]:
     if not names:
         return []
     caveats, first = Caveats(results), names[0]
-    notes = caveats.posterior_notes(first) if is_posterior(first) else caveats.fit_notes([first])
+    if is_posterior(results, first):
+        notes = caveats.posterior_notes(first)
+    else:
+        notes = caveats.fit_notes([first])
     others = f" projections.csv also has {listed(names[1:])}." if names[1:] else ""
     return [
         *notes,

@@ -98,9 +98,11 @@
   }
 
   function showVerdict(panel, { model, sharing, cell, risk, rows }) {
+    const baseline = model.changes ? `its level ${model.unfished}` : "its unfished level";
+    const changes = model.changes ? ` and with ${model.changes},` : "";
     const meaning = {
-      health: `the highest chance that a stock ends ${model.fishing} below 75% of its unfished level`,
-      resilience: `the highest chance that a stock is still below 75% of its unfished level after ${model.recovery}`,
+      health: `the highest chance that a stock ends ${model.fishing} below 75% of ${baseline}`,
+      resilience: `the highest chance that a stock is still below 75% of ${baseline} after ${model.recovery}`,
       productivity:
         "the chance that krill fall below 20% of their level before fishing, which poor recruitment alone can bring,",
       services: "the median share of the limit that is not caught",
@@ -113,7 +115,7 @@
     const range = rows.length ? ` (${percent(rows[0].low)} to ${percent(rows[0].high)}, ${model.interval})` : "";
     const value = element("strong", rows.length ? percent(rows[0].risk) : "not known");
     find(".verdict > p", panel).replaceChildren(
-      `At ${cell.title}, ${sharing.words}, ${meaning} is `,
+      `At ${cell.title}, ${sharing.words},${changes} ${meaning} is `,
       value,
       `${range}.${whose}${taken}`,
     );
@@ -267,6 +269,7 @@
     const notes = [
       rows.some((row) => row.low != null) && "Medians and 90% intervals.",
       unfished && `The future is ${model.fishing}, and then none.`,
+      unfished && model.changes && `The fished path has ${model.changes}. The other is ${model.unfished}.`,
       !fished &&
         (model.id === "all"
           ? "An average has no path: choose one scenario."

@@ -1,0 +1,86 @@
+"""Changes other than fishing, such as warming, that acted on some trials; and what to call them.
+
+A risk compares each fished trial with the same trial unfished, which is its baseline. If the
+baseline has the changes too, the risk is that of fishing. If not, it is that of both together.
+"""
+
+from dataclasses import dataclass
+
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.blocks import Note
+from kpfm_jax.report.tables import TODAY, record_behind
+from kpfm_jax.report.words import quoted, short
+
+GROWTH = "the change in krill growth"
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The changes behind some risks. With none, every phrase speaks of fishing alone."""
+
+    names: tuple[str, ...] = ()  # as a sentence has them
+    descriptions: tuple[str, ...] = ()  # the same, with what each acts on
+    are_in_baseline: bool = True
+
+    @property
+    def words(self) -> str:
+        """Their names in a list."""
+        return listed(self.names)
+
+    @property
+    def unfished(self) -> str:
+        """What the baseline is, such as "with no fishing"."""
+        if not self.names:
+            return "with no fishing"
+        if self.are_in_baseline:
+            return f"with {self.words} but no fishing"
+        return f"with no fishing and without {self.words}"
+
+    def cause(self, fishing: str) -> str:
+        """What a risk is due to, given some words for the fishing."""
+        return fishing if self.are_in_baseline else f"{fishing} together with {self.words}"
+
+    def in_title(self, title: str) -> str:
+        """A title that names them, so that they stay with a figure that leaves the page."""
+        return f"{title}, with {short(self.words, 40)}" if self.names else title
+
+    @property
+    def notes(self) -> list[Note]:
+        """The caution that belongs beside the risks, if there are any changes."""
+        if not self.names:
+            return []
+        described = listed(self.descriptions)
+        if self.are_in_baseline:
+            text = (
+                f"Fished and unfished trials alike have {described}. So the risks to predators "
+                "are what fishing adds, and leave out the harm that comes with no fishing."
+            )
+        else:
+            text = (
+                f"These are not the risks of fishing alone. Only the fished trials have "
+                f"{described}, which may be the main cause. For what fishing adds, run again "
+                "without `--baseline`."
+            )
+        return [Note(text)]
+
+
+def changes_behind(results: Results, table: str) -> Changes:
+    """Those that the analysis which wrote this table was given, as `growth` or as `drivers`."""
+    settings = record_behind(results, table)["settings"]
+    if study := settings.get("study"):
+        stated = {name: x for name, x in (study.get("risk") or {}).items() if x}
+        settings = study | stated
+    names, descriptions = [], []
+    # `run` gives a table of growth to the paper's part alone.
+    if settings.get("growth") and not table.startswith(TODAY):
+        names.append(GROWTH)
+        descriptions.append(GROWTH)
+    for driver in settings.get("drivers") or []:
+        name, process = quoted(driver["name"]), driver["acts_on"].replace("_", " ")
+        names.append(name)
+        descriptions.append(f"{name} (a change in {process})")
+    if not names:
+        return Changes()
+    is_left_out = str(settings.get("baseline")).startswith("without")
+    return Changes(tuple(names), tuple(descriptions), are_in_baseline=not is_left_out)
