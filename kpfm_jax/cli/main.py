@@ -7,13 +7,14 @@ import sys
 from collections.abc import Collection
 from contextlib import suppress
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from kpfm_jax import __version__
 from kpfm_jax.cli.terminal import Interrupted, say
-from kpfm_jax.core.errors import InputError, NumericalError, file_at_fault
+from kpfm_jax.core.errors import InputError, NumericalError, file_at_fault, shortened
 
 # Each command's module, and what it does.
 COMMANDS = {
@@ -37,9 +38,23 @@ COMMANDS = {
 }
 
 
+class _Commands(TyperGroup):
+    """typer's own messages repeat a wrong value whole, however long it is."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            # typer does not make public the class that all of them have.
+            if isinstance(message := vars(error).get("message"), str):
+                vars(error)["message"] = shortened(message)
+            raise
+
+
 def application(wanted: Collection[str] = tuple(COMMANDS)) -> typer.Typer:
     """The commands. Those not `wanted` are only listed, so that nothing is imported for them."""
     app = typer.Typer(
+        cls=_Commands,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -91,7 +106,7 @@ def main(arguments: list[str] | None = None) -> None:
         full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
         remedy = "Make room" if full else "Check the path, close any program that has it open"
         file = file_at_fault(error)
-        place = f"{file}: " if file else ""
+        place = f"{shortened(file)}: " if file else ""
         say(f"Error: {place}{error.strerror or error}. {remedy}, and repeat the command.")
         sys.exit(1 if full else 2)
     except Interrupted as stop:

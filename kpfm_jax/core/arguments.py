@@ -30,10 +30,16 @@ _KINDS: dict[object, tuple[tuple[type, ...], str]] = {
 }
 
 
+def brief(value: object) -> str:
+    """The value as Python writes it, on one line, and with only the start of a long one."""
+    writer = reprlib.Repr()
+    writer.maxlevel, writer.maxstring, writer.maxother = 2, 60, 60
+    return " ".join(writer.repr(value).split())
+
+
 def wrong_type(what: str, given: object, wanted: str) -> ArgumentError:
     """The error for an argument of the wrong type."""
-    shown = " ".join(reprlib.repr(given).split())
-    return ArgumentError(f"{what} must be {wanted}, not {type(given).__name__} {shown}.")
+    return ArgumentError(f"{what} must be {wanted}, not {type(given).__name__} {brief(given)}.")
 
 
 def _choices(hint: object) -> tuple[object, ...]:

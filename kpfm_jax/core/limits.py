@@ -9,6 +9,8 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 5_000_000
 MAX_LINES_ABOVE_HEADER = 50
 
+MAX_LIST_ITEMS = 10_000  # in any setting; many have a lower limit of their own
+
 MAX_AREAS = 200
 MAX_SEASONS = 12
 MAX_YEARS = 1_000
