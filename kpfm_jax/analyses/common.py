@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from kpfm_jax.analyses.operating_models import loader_of, own_settings
 from kpfm_jax.analyses.study import Study
-from kpfm_jax.core.notices import new_ledger
-from kpfm_jax.core.runtime import computation
+from kpfm_jax.core.errors import shortened
+from kpfm_jax.core.notices import Notice, as_notice, new_ledger
+from kpfm_jax.core.runtime import computation, on_device
 from kpfm_jax.core.safe_files import on_disk
-from kpfm_jax.core.settings import Settings, checked_seed, takes_settings
+from kpfm_jax.core.settings import DeviceSettings, Settings, checked_seed, takes_settings
 from kpfm_jax.files.results.manifest import Manifest, new_manifest
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, data_folder
@@ -22,16 +23,17 @@ from kpfm_jax.inference.settings import target_sources
 Outcome = TypeVar("Outcome", bound=Result)
 
 
-def analysis(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
+def analysis(function: Callable[..., Outcome], computes: bool = True) -> Callable[..., Outcome]:
     """Make an analysis public. Callers give the fields of its `settings`, if any, as keywords.
 
-    Its arguments are checked, it runs in float64, and its result gains the notices that arose and
-    a record of how it was made.
+    Its arguments are checked, it runs in float64 on the `device` that is asked for, and its result
+    gains the notices that arose and a record of how it was made. One that only handles files, and
+    `computes` nothing, takes no `device`.
     """
     signature = inspect.signature(function)
 
     @functools.wraps(function)
-    def accounted(*args: object, **kwargs: object) -> Outcome:
+    def accounted(*args: object, device: object = None, **kwargs: object) -> Outcome:
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
         given = call.arguments
@@ -40,14 +42,32 @@ def analysis(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
                 given[name] = list(value)
         if "seed" in given:
             given["seed"] = checked_seed(given["seed"])
-        with new_ledger() as ledger:
+        settings = given.get("settings", Settings())
+        kind = DeviceSettings.of({"device": getattr(settings, "device", device)}).device
+        is_remote = getattr(settings, "scheduler", None) is not None
+        with new_ledger() as ledger, on_device(kind, is_remote):
             result = computation(function)(**given)
-        settings = given.pop("settings", Settings())
+        given.pop("settings", None)
         record = manifest_of("Python", given | settings.stated(), type(settings))
-        warnings = list(dict.fromkeys([*result.warnings, *ledger.warnings()]))
+        notices = map(as_notice, dict.fromkeys([*result.warnings, *ledger.warnings()]))
+        warnings: list[str] = [Notice(shortened(n), n.kind, n.scenario) for n in notices]
         return replace(result, warnings=warnings, manifest=record)
 
+    if computes and not _has_device_setting(signature):
+        # The annotation is text, as a setting's is, so that the typed stub shows it.
+        keyword = inspect.Parameter(
+            "device", inspect.Parameter.KEYWORD_ONLY, default=None, annotation="str | None"
+        )
+        with_device = signature.replace(parameters=[*signature.parameters.values(), keyword])
+        vars(accounted)["__signature__"] = with_device
+        explained = DeviceSettings.explained("device")
+        accounted.__doc__ = f"{inspect.getdoc(function)}\n\n`device` is {explained}"
     return takes_settings(accounted)
+
+
+def _has_device_setting(signature: inspect.Signature) -> bool:
+    settings = signature.parameters.get("settings")
+    return settings is not None and "device" in settings.annotation.model_fields
 
 
 def manifest_of(

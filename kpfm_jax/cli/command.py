@@ -26,6 +26,7 @@ def analysis_command(
     with_study: bool = True,
     with_model: bool = False,
     with_seed: bool = True,
+    with_device: bool = True,
 ) -> Callable[[Command], Command]:
     """Decorate a function of a `Call` and of any arguments of its own.
 
@@ -49,6 +50,8 @@ def analysis_command(
             and name not in (*taken, *but)
             and (flag := _flag(each, name))
         }
+        if with_device and "device" not in made:
+            shared["device"] = flags.Device
 
         def command(**given: Any) -> None:
             stated = {name: read(given.pop(name)) for name, (_, read) in made.items()}

@@ -36,6 +36,7 @@ class Call:
     force: bool
     study_file: Path | None = None
     seed: int | None = None
+    device: str | None = None  # of a command that does not have it among its settings
     model: str | None = None
     changes: list[str] | None = None  # to the model's settings
 
@@ -81,6 +82,7 @@ class Call:
         folder = self.out or Path("results") / self.command.replace(" --", "-").replace(" ", "-")
         signature = inspect.signature(analysis)
         arguments |= {"seed": study.seed} if study and "seed" in signature.parameters else {}
+        arguments.setdefault("device", self.device)
         arguments = {name: value for name, value in arguments.items() if value is not None}
         record = manifest_of(f"kpfm {self.command}", arguments, vars(analysis).get("settings"))
         unused = unused_settings(study, record["settings"]) if study else []
@@ -110,10 +112,11 @@ class Call:
 
 
 def _choose_platform(settings: dict[str, Any]) -> None:
-    """With `--device cpu`, keep histories and fits off the GPU too."""
+    """With `--device cpu`, do not even start a GPU. A command may: its process is its own."""
     import jax
 
-    if settings.get("study", {}).get("risk", settings).get("device") == "cpu":
+    device = settings.get("study", {}).get("risk", settings).get("device", "auto")
+    if device.strip().lower() == "cpu":
         jax.config.update("jax_platforms", "cpu")
 
 

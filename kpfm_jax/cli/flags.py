@@ -27,6 +27,7 @@ Scenarios = Annotated[
 Out = Annotated[Path | None, flag("DIR", "Where results go. Default: results/COMMAND.")]
 Force = Annotated[bool, typer.Option("--force", help="Write into a folder with other results.")]
 Seed = Annotated[int | None, flag("N", "Random numbers repeat under one seed. Default: 0.")]
+Device = Annotated[str | None, flag("NAME", "auto, cpu or gpu. Default: auto.")]
 StudyFile = Annotated[Path | None, flag("FILE", "A study file. Flags override it.", "--study")]
 
 Targets = Annotated[

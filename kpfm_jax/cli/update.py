@@ -14,7 +14,7 @@ from kpfm_jax.cli.terminal import say, show_table
 from kpfm_jax.core.errors import InputError
 
 
-@analysis_command(with_study=False)
+@analysis_command(with_study=False, with_device=False)
 def data(
     call: Call,
     source: Annotated[

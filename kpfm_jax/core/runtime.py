@@ -6,15 +6,17 @@ use whatever the user has not set already.
 
 import contextvars
 import functools
+import glob
 import hashlib
 import logging
 import os
 import platform
+import re
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
@@ -23,24 +25,31 @@ import jax
 import platformdirs
 from threadpoolctl import ThreadpoolController
 
-from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.errors import InputError, unknown
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Item = TypeVar("Item")
+CompilerOptions = dict[str, int | str]
+
+DEVICES = ("auto", "cpu", "gpu")
 
 # Lets XLA compile a scan over small arrays as one loop. It is the default from jaxlib 0.12.
 _LOOP_FLAG = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
 # They give as fast a loop, and compile it sooner.
-OLDER_EMITTERS: dict[str, int | str] = {}
+OLDER_EMITTERS: CompilerOptions = {}
 # A scan that calls one cannot be compiled as one loop.
-NO_MATRIX_LIBRARY: dict[str, int | str] = {}
+NO_MATRIX_LIBRARY: CompilerOptions = {}
 if jax.__version_info__ < (0, 12):
     OLDER_EMITTERS["xla_cpu_use_fusion_emitters"] = False
     NO_MATRIX_LIBRARY["xla_cpu_experimental_ynn_fusion_type"] = ""
 LESS_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 1}
 LEAST_EFFORT = OLDER_EMITTERS | {"xla_backend_optimization_level": 0}
 
+# What JAX warns of an entry that a kill, a full disk or a copy cut short.
+_BAD_CACHE_ENTRY = r"Error (?:reading|writing) persistent compilation cache entry for '(.+?)'"
+
+_device = contextvars.ContextVar("device", default="auto")
 _in_a_gradient = contextvars.ContextVar("in_a_gradient", default=False)
 _log = logging.getLogger("kpfm_jax")
 
@@ -52,17 +61,20 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _cache_folder() -> Path | None:
+    cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
+    return None if cache.lower() in ("off", "") else Path(cache) / _machine_name()
+
+
 @functools.cache
 def _prepare_process() -> ThreadpoolController:
     _loops_are_whole()
-    cache = os.environ.get("KPFM_CACHE", platformdirs.user_cache_dir("kpfm-jax"))
-    if cache.lower() not in ("off", "") and jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = Path(cache) / _machine_name()
+    folder = _cache_folder()
+    if folder and jax.config.values["jax_compilation_cache_dir"] is None:
         # Without a writable folder we only compile more often.
         with suppress(OSError):
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if os.access(folder, os.W_OK) and _is_our_own(folder):
-                _drop_cut_entries(folder)
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
@@ -106,7 +118,7 @@ def _loops_are_whole() -> bool:
 
 def as_one_loop(scan: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Mark a scan of plain arithmetic to be compiled whole, under `jit_gradient`."""
-    if not _in_a_gradient.get() or _loops_are_whole() or jax.default_backend() != "cpu":
+    if not _in_a_gradient.get() or _loops_are_whole() or devices_of("auto")[0].platform != "cpu":
         return scan
     from jax.experimental.scheduling_groups import xla_metadata_call
 
@@ -123,17 +135,29 @@ def _is_our_own(folder: Path) -> bool:
     return False
 
 
-def _drop_cut_entries(folder: Path) -> None:
-    """JAX never replaces an entry that a kill or a full disk cut short, and warns of it forever.
+def _mend_cache_in_place_of_warning() -> None:
+    """JAX never replaces a damaged entry of its cache, and warns of it in every run.
 
-    Such a write stops at the end of a disk block, where almost no whole entry does.
+    It warns before it compiles, so an entry that is removed then is written afresh. The warning
+    names only the function, so all of that function's entries go.
     """
-    for entry in folder.glob("*-cache"):
-        with suppress(OSError):
-            if entry.stat().st_size % 4096 == 0:
-                entry.unlink()
+    folder, show = _cache_folder(), warnings.showwarning
+    if folder is None or str(folder) != jax.config.values["jax_compilation_cache_dir"]:
+        return
+
+    def mend_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
+        if found := re.match(_BAD_CACHE_ENTRY, str(message)):
+            with suppress(OSError):
+                for entry in folder.glob(f"{glob.escape(found[1])}-*-cache"):
+                    entry.unlink(missing_ok=True)
+        else:
+            show(message, *details, **more)
+
+    warnings.filterwarnings("always", _BAD_CACHE_ENTRY)
+    warnings.showwarning = mend_or_show
 
 
+@functools.cache
 def _machine_name() -> str:
     """Differs between CPUs that cannot run each other's compiled code."""
     features = platform.processor()
@@ -144,7 +168,7 @@ def _machine_name() -> str:
 
 @contextmanager
 def _our_numbers() -> Iterator[None]:
-    """Float64, and the generator under which more trials leave the first ones unchanged.
+    """Float64, the device, and the generator under which more trials leave the first unchanged.
 
     JAX keeps these for each thread.
     """
@@ -152,6 +176,7 @@ def _our_numbers() -> Iterator[None]:
         jax.enable_x64(True),
         jax.threefry_partitionable(True),
         jax.default_prng_impl("threefry2x32"),
+        jax.default_device("cpu") if asked_device() == "cpu" else nullcontext(),
     ):
         yield
 
@@ -166,9 +191,64 @@ def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
         with blas, _our_numbers(), warnings.catch_warnings():
             # SciPy hides this warning itself, but in a way that threads undo for each other.
             warnings.filterwarnings("ignore", ".*line search", RuntimeWarning)
+            _mend_cache_in_place_of_warning()
             return function(*args, **kwargs)
 
     return wrapped
+
+
+@contextmanager
+def on_device(kind: str, is_remote: bool = False) -> Iterator[None]:
+    """Have any `computation` in the block use this kind of device.
+
+    JAX takes a GPU if it finds one, so `gpu` only makes sure of that, unless the work `is_remote`.
+    """
+    if kind not in DEVICES:
+        raise unknown("device", kind, DEVICES)
+    if kind == "gpu" and not is_remote:
+        _prepare_process()
+        devices_of(kind)
+    token = _device.set(asked_device() if kind == "auto" else kind)
+    try:
+        yield
+    finally:
+        _device.reset(token)
+
+
+def asked_device() -> str:
+    """The kind of device that `on_device` was given."""
+    return _device.get()
+
+
+def accepted(options: CompilerOptions) -> CompilerOptions:
+    """Those of the options that this JAX knows. Its releases drop some, and then refuse them."""
+    if _compiles_with(*options.items()):
+        return options
+    return {name: value for name, value in options.items() if _compiles_with((name, value))}
+
+
+@functools.cache
+def _compiles_with(*options: tuple[str, int | str]) -> bool:
+    try:
+        jax.jit(lambda: 0, compiler_options=dict(options)).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _jit(function: Callable[..., Any], compiler_options: CompilerOptions, **options: Any) -> Any:
+    """`jax.jit`, put off until its first use: trying the options on import would start JAX."""
+
+    @functools.cache
+    def jitted() -> Any:
+        return jax.jit(function, compiler_options=accepted(compiler_options), **options)
+
+    @functools.wraps(function)
+    def compiled(*args: Any, **kwargs: Any) -> Any:
+        return jitted()(*args, **kwargs)
+
+    vars(compiled)["lower"] = lambda *args, **kwargs: jitted().lower(*args, **kwargs)
+    return compiled
 
 
 def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
@@ -176,12 +256,12 @@ def jit_one_run(function: Callable[..., Any], **options: Any) -> Any:
 
     Its arrays are too small to repay the compiler's full effort, which takes nearly twice as long.
     """
-    return jax.jit(function, compiler_options=LESS_EFFORT, **options)
+    return _jit(function, LESS_EFFORT, **options)
 
 
 def jit_seldom(function: Callable[..., Any], **options: Any) -> Any:
     """`jit_one_run` for what runs too seldom to repay any effort. It compiles much sooner."""
-    return jax.jit(function, compiler_options=LEAST_EFFORT, **options)
+    return _jit(function, LEAST_EFFORT, **options)
 
 
 def jit_gradient(function: Callable[..., Any], **options: Any) -> Any:
@@ -195,7 +275,7 @@ def jit_gradient(function: Callable[..., Any], **options: Any) -> Any:
         finally:
             _in_a_gradient.reset(token)
 
-    return jax.jit(traced, compiler_options=LESS_EFFORT | NO_MATRIX_LIBRARY, **options)
+    return _jit(traced, LESS_EFFORT | NO_MATRIX_LIBRARY, **options)
 
 
 def in_threads(
@@ -225,6 +305,8 @@ def side_by_side(first: Callable[[], Result], second: Callable[[], Item]) -> tup
 
 def devices_of(kind: str) -> list[jax.Device]:
     """All local devices of a kind: `cpu`, `gpu`, or `auto` for the best there is."""
+    if kind == "auto" and asked_device() == "cpu":
+        kind = "cpu"
     try:
         return jax.local_devices(backend=None if kind == "auto" else kind)
     except RuntimeError:

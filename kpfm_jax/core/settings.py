@@ -10,8 +10,9 @@ from typing import Annotated, Any, Literal, Self, TypeVar, Union, cast, get_args
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from kpfm_jax.core.arguments import checked
+from kpfm_jax.core.arguments import brief, checked
 from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.limits import MAX_LIST_ITEMS
 from kpfm_jax.core.notices import notify
 
 Returned = TypeVar("Returned")
@@ -47,6 +48,11 @@ def _holds_numbers(kind: object) -> bool:
     return kind in (int, float) or (bool(parts) and all(map(_holds_numbers, parts)))
 
 
+def _is_too_long(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+    return is_list and len(value[: MAX_LIST_ITEMS + 1]) > MAX_LIST_ITEMS
+
+
 class Settings(BaseModel):
     """Validated settings, as given in a study file, in flags or as keyword arguments."""
 
@@ -69,6 +75,9 @@ class Settings(BaseModel):
                 kind = cls.model_fields[name].annotation
                 if isinstance(given[name], bool) and _holds_numbers(kind):
                     raise InputError(f"{name}: should be a number, not {given[name]}.")
+                # A table, which may be given as a list of rows, has limits of its own.
+                if kind is not Any and _is_too_long(given[name]):
+                    raise InputError(f"{name}: no list may have over {MAX_LIST_ITEMS:,} entries.")
         return given
 
     @classmethod
@@ -106,13 +115,23 @@ def _in_plain_words(error: pydantic.ValidationError, file: Path | None) -> str:
         problem = str(first["ctx"]["error"])
     elif first["type"] == "missing":
         problem = "this setting is needed."
+    elif first["type"] == "too_long":
+        given, most = len(first["input"]), first["ctx"]["max_length"]
+        problem = f"has {given:,} entries, and the limit is {most:,}. Give fewer."
     else:
-        problem = f"{first['msg'].replace('Input should', 'should')}, not {first['input']!r}."
+        problem = f"{first['msg'].replace('Input should', 'should')}, not {brief(first['input'])}."
     return ": ".join(str(part) for part in (file, where, problem) if part)
 
 
 class _Seeded(Settings):
     seed: Seed = 0
+
+
+class DeviceSettings(Settings):
+    """The setting that every analysis has."""
+
+    device: Word = "auto"
+    """auto, cpu or gpu."""
 
 
 def checked_seed(seed: object) -> int:

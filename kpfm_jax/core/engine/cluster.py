@@ -11,10 +11,14 @@ from typing import Any
 from kpfm_jax.core.engine.chunks import Arrays, Own, Shared
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.fingerprint import code_hash
-from kpfm_jax.core.runtime import computation
+from kpfm_jax.core.runtime import asked_device, computation, on_device
 
 CONNECT_SECONDS = 10
 REMINDER_SECONDS = 30
+_SAME_EVERYWHERE = (
+    "Install this machine's versions of kpfm-jax, JAX and NumPyro for the scheduler and for every "
+    "worker."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +49,9 @@ def on_cluster(
         _warn_if_no_workers(client, address)
         # The job goes as a task, not as scattered data, so that a lost copy can be made again.
         shared = client.submit(_hold, _Sealed(job), pure=False)
+        code, device = code_hash(), asked_device()
         futures = {
-            client.submit(_run, work, shared, _Sealed(task), code_hash(), pure=False): index
+            client.submit(_run, work, shared, _Sealed(task), code, device, pure=False): index
             for index, task in tasks.items()
         }
         order, ready = list(reversed(tasks)), {}
@@ -74,6 +79,13 @@ def on_cluster(
                     f"The Dask scheduler at {address} stopped answering. Start it again, and "
                     "repeat the command to resume."
                 ) from error
+            except RuntimeError as error:
+                if "deserialization of the task graph" not in str(error):
+                    raise
+                raise InputError(
+                    f"The Dask scheduler at {address} cannot read the work that it was sent. "
+                    f"{_SAME_EVERYWHERE}"
+                ) from error
             index = futures.pop(future)
             ready[index] = keep(index, result)
             while order and order[-1] in ready:
@@ -97,10 +109,12 @@ def _hold(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _run(work: Callable[..., Arrays], job: _Sealed, task: _Sealed, expected: str) -> Arrays:
+def _run(
+    work: Callable[..., Arrays], job: _Sealed, task: _Sealed, expected: str, device: str
+) -> Arrays:
     if code_hash() != expected:
         raise InputError(
-            "A worker has another version of kpfm-jax, JAX or NumPyro than this machine. Install "
-            "the same ones on both."
+            f"A worker has another version of kpfm-jax, JAX or NumPyro. {_SAME_EVERYWHERE}"
         )
-    return computation(work)(job.content, task.content)
+    with on_device(device):
+        return computation(work)(job.content, task.content)

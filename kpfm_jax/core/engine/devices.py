@@ -12,7 +12,14 @@ from jaxtyping import PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
-from kpfm_jax.core.runtime import LESS_EFFORT, NO_MATRIX_LIBRARY, OLDER_EMITTERS, devices_of
+from kpfm_jax.core.runtime import (
+    DEVICES,
+    LESS_EFFORT,
+    NO_MATRIX_LIBRARY,
+    OLDER_EMITTERS,
+    accepted,
+    devices_of,
+)
 
 Tree = TypeVar("Tree")
 
@@ -37,8 +44,8 @@ class Devices:
     precision: str = "float64"
 
     def __post_init__(self) -> None:
-        if self.kind not in ("auto", *TRIALS_PER_DEVICE):
-            raise unknown("device", self.kind, ("auto", *TRIALS_PER_DEVICE))
+        if self.kind not in DEVICES:
+            raise unknown("device", self.kind, DEVICES)
 
     @property
     def platform(self) -> str:
@@ -121,7 +128,7 @@ class Devices:
                 on_one, mesh=self._mesh(), in_specs=inward, out_specs=outward, check_vma=False
             )(*arrays)
 
-        options = (
-            CPU_OPTIONS | (LESS_EFFORT if is_cheap else {}) if self.platform == "cpu" else None
-        )
+        options = None
+        if self.platform == "cpu":
+            options = accepted(CPU_OPTIONS | LESS_EFFORT if is_cheap else CPU_OPTIONS)
         return jax.jit(sharded, static_argnums=0, compiler_options=options)

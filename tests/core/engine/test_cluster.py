@@ -1,10 +1,12 @@
 """A real Dask cluster: a scheduler, and workers in processes of their own, on loopback."""
 
+import importlib
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import jax
 import numpy as np
 import pytest
 from core.engine.grid import COMMAND, assert_as_expected, assess, expected, start_python
@@ -12,6 +14,7 @@ from support import kpfm
 
 from kpfm_jax.core.engine.chunks import Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
+from kpfm_jax.core.runtime import on_device
 from kpfm_jax.files.results.opening import open_results
 from kpfm_jax.management.plans import Plan
 
@@ -64,6 +67,25 @@ def test_an_error_on_a_worker_comes_back_as_it_is(pair):
 
     with pytest.raises(InputError, match="as it is"):
         list(run_chunks(work, None, [1], Engine(scheduler=pair[0].scheduler_address), ""))
+
+
+def test_a_scheduler_that_lacks_a_package_is_a_plain_mistake(pair):
+    class FromAMissingPackage:
+        def __reduce__(self):
+            return importlib.import_module, ("no_such_package",)
+
+    engine = Engine(scheduler=pair[0].scheduler_address)
+    with pytest.raises(InputError, match="for the scheduler and for every worker"):
+        list(run_chunks(max, None, [FromAMissingPackage()], engine, ""))
+
+
+def test_workers_keep_to_the_device_that_was_asked_for(pair):
+    def work(job, task):
+        return {"default": np.array(str(jax.config.jax_default_device))}
+
+    with on_device("cpu"):
+        (found,) = run_chunks(work, None, [1], Engine(scheduler=pair[0].scheduler_address), "")
+    assert found["default"] == "cpu"
 
 
 def test_a_worker_of_another_version_is_refused(pair, monkeypatch):
