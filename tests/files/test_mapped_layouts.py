@@ -64,6 +64,8 @@ def test_sites_as_columns(tmp_path):
     assert counts(write(tmp_path / "a.toml", mapping)) == COUNTS
     only_b = MappedTable(path, constants={"area": 2}, names_to="series", wide_columns=["b"])
     assert counts(only_b) == {("b", 2, 1996, 30)}
+    write(path, "year,a,b\n1995,10,\n")
+    assert counts(tmp_path / "a.toml") == {("a", 1, 1995, 10)}
 
 
 def test_ssmus_as_columns():
@@ -165,6 +167,8 @@ def test_what_excel_makes_of_a_season_or_a_year_is_not_taken_for_a_date(tmp_path
     with pytest.raises(InputError, match="the season 2001/02"):
         times(path)
     assert times(MappedTable(path, date_order="ymd")) == [(2001, 1)]
+    with pytest.raises(InputError, match="a count of days"):
+        times(pd.DataFrame({"date": [34678]}))
     with pytest.raises(InputError, match="as a date"):
         times(write_workbook(path, S=[["year"], [datetime.date(1905, 6, 17)]]))
 
@@ -221,6 +225,13 @@ def test_the_centres_of_coastal_ssmus_lie_in_ccamlrs_outlines_of_them():
     table = read_table(source, ["area"], areas=bundled().areas)
     found = [bundled().areas[area_number(bundled(), row["area"]) - 1].name for row in table]
     np.testing.assert_array_equal(found, list(coastal))
+
+
+def test_a_sheet_with_our_own_columns_is_preferred(tmp_path):
+    path = write_workbook(
+        tmp_path / "a.xlsx", Raw=[["date"], ["1990-01-01"]], Tidy=[["year"], [1995]]
+    )
+    assert [row["year"].year() for row in read_table(path, ["year"])] == [1995]
 
 
 def test_a_sheet_can_be_chosen(tmp_path):

@@ -92,7 +92,7 @@ class TableAccount:
 
     def _title(self, column: int) -> str:
         title = "".join(self._header.cells[column : column + 1])
-        return repr(title[:60]) if title else f"{column + 1}, which has no header,"
+        return repr(title[:60]) if title else f"{column + 1} (with no header)"
 
     def _places(self, numbers: list[int]) -> str:
         return f"{self._grid.unit}{'s' * (len(numbers) > 1)} {listed(numbers, 4)}"

@@ -161,6 +161,11 @@ class Cell:
                 f"{self.raw[:60]!r} is not a year or a date. Write it as 1987, 1986/87 or "
                 "1986-12-10. If Excel has changed it, format the column as Text and type it again."
             )
+        if not split and self.number() > MAX_CALENDAR_YEAR:
+            raise self.error(
+                f"{self.raw} is not a year. If it is a count of days, as Excel and R keep dates, "
+                "save the column as dates, such as 1986-12-10."
+            )
         if not split:
             return self.whole(0, MAX_CALENDAR_YEAR)
         end = int(split[1]) + 1

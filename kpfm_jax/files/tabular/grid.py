@@ -22,7 +22,7 @@ from kpfm_jax.files.tabular.workbook import Merged, read_sheets
 _DELIMITERS = (",", "\t", ";", "|")
 _END = "\0"  # Never in decoded text; added as a last line to show up an unclosed quote.
 
-HeaderScore = Callable[[list[str]], int]
+HeaderScore = Callable[[list[str]], float]
 
 
 class Line(NamedTuple):
@@ -146,13 +146,13 @@ def _numbered(rows: Iterable[list[str]], first: int) -> Iterator[Line]:
     return (Line(*row) for row in enumerate(rows, start=first))
 
 
-def find_header(lines: Iterable[Line], score: HeaderScore) -> tuple[int, int]:
+def find_header(lines: Iterable[Line], score: HeaderScore) -> tuple[float, int]:
     """The best score among the first lines, and the index of the first line that has it."""
     scores = [score(line.cells) for line in islice(lines, MAX_LINES_ABOVE_HEADER + 1)] or [0]
     return max(scores), scores.index(max(scores))
 
 
-def _best_part(scores: dict[str, int], name: str, kind: str) -> str:
+def _best_part(scores: dict[str, float], name: str, kind: str) -> str:
     """The title of the workbook's sheet, or of the R file's table, whose header scores best."""
     highest = max(scores.values())
     best = [title for title in scores if scores[title] == highest]
@@ -169,7 +169,7 @@ def _best_delimiter(text: str, name: str, score: HeaderScore, spaces: bool) -> G
     if text.count("\n") > MAX_ROWS or max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise _too_large(name)
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def merit(delimiter: str) -> tuple[float, int]:
         start: list[Line] = []
         try:
             lines = filter(_holds_data, _split(text, delimiter, name))

@@ -51,8 +51,11 @@ class Wide(NamedTuple):
     labels: dict[int, dict[str, Cell]]  # by position, what a header says of our other columns
 
 
-def layout_score(cells: list[str], wanted: Wanted) -> int:
-    """How many of the wanted columns a line would give in another layout, if it were the header."""
+def layout_score(cells: list[str], wanted: Wanted) -> float:
+    """What a line would give of the wanted columns in another layout, if it were the header.
+
+    Each counts for a half, so that a line that has the column itself is preferred.
+    """
     keys = list(map(key, cells))
     score = 0
     if "year" in wanted.columns and "year" not in keys:
@@ -63,7 +66,7 @@ def layout_score(cells: list[str], wanted: Wanted) -> int:
     if wanted.ssmus and "area" not in keys:
         has_position = any(map(_POSITION_HEADERS["latitude"].fullmatch, keys))
         score += has_position or len(_area_headers(cells, wanted)) > 1
-    return score
+    return score / 2
 
 
 def completed(mapping: MappedTable, titles: list[str], wanted: Wanted) -> MappedTable:
@@ -131,11 +134,18 @@ def wide_layout(
     if not mapping.values_to:
         raise InputError(f"{where}: give `values_to`, to say which of our columns the cells are.")
     names_to = [key(our) for our in mapping.names_to]
+    in_constants = [
+        _position_of(title, spare, f"{where}, constant {our}")
+        for our, constant in mapping.constants.items()
+        if isinstance(constant, Mapping)
+        for title in constant
+    ]
     if mapping.wide_columns:
         chosen = [_position_of(title, spare, where) for title in mapping.wide_columns]
         headers = {index: spare[index] for index in chosen}
     else:
-        headers = _likely_wide_columns(names_to, spare, lines, wanted)
+        chosen = [*_likely_wide_columns(names_to, spare, lines, wanted), *in_constants]
+        headers = {index: spare[index] for index in sorted(chosen)}
         if not headers:
             raise InputError(
                 f"{where}: no header looks like a value of {mapping.names_to[0]}. List them in "
@@ -152,10 +162,6 @@ def wide_layout(
     for index, title in headers.items():
         header = Cell(texts[index], f"{where}, column {index + 1}", dates=dates)
         labels[index] = dict.fromkeys(names_to, header) | _constants_under(title, mapping, where)
-    for our, constant in mapping.constants.items():
-        if isinstance(constant, Mapping):
-            for title in constant:
-                _position_of(title, headers, f"{where}, constant {our}")
     return Wide(key(mapping.values_to), labels)
 
 
@@ -168,8 +174,8 @@ def _position_of(title: object, headers: dict[int, str], where: str) -> int:
 
 def _likely_wide_columns(
     names_to: Collection[str], spare: dict[int, str], lines: list[Line], wanted: Wanted
-) -> dict[int, str]:
-    """Those whose headers are years or areas, as asked; or else all that hold numbers."""
+) -> list[int]:
+    """The positions of the columns headed by years or areas, or else of all that hold numbers."""
     titles = list(spare.values())
     if "year" in names_to:
         titles = [*filter(_is_year_or_date, titles)] or [t for t in titles if _label(t).isdigit()]
@@ -183,7 +189,7 @@ def _likely_wide_columns(
             and not key(title).startswith(NOTE_COLUMNS)
             and any(readings(text) for line in lines for text in line.cells[index : index + 1])
         ]
-    return {index: title for index, title in spare.items() if title in titles}
+    return [index for index, title in spare.items() if title in titles]
 
 
 def _constants_under(title: str, mapping: MappedTable, where: str) -> dict[str, Cell]:
@@ -215,13 +221,14 @@ def mapping_advice(missing: Collection[str], spare: list[str], wanted: Wanted) -
             f'For positions, write columns = {{ latitude = "{latitudes[0]}", longitude = '
             f'"{longitudes[0]}" }}.'
         )
-    if wanted.amounts and wanted.amounts[0] in missing and "year" not in missing and spare[1:]:
+    lacks_values = bool(wanted.amounts) and wanted.amounts[0] in missing
+    if lacks_values and "area" in missing and "year" not in missing and len(spare) > 1:
         if "series" in wanted.columns:
             areas = f'"{spare[-2]}" = 3, "{spare[-1]}" = 5'
             advice.append(
                 'If each site has a column, write names_to = "series", and give their SSMUs as in '
                 f"constants = {{ area = {{ {areas} }} }}."
             )
-        elif "area" in missing:
+        else:
             advice.append('If each SSMU has a column, write names_to = "area".')
     return "".join(f" {sentence}" for sentence in advice)

@@ -162,10 +162,10 @@ def read_table(
         by_position=bool(ssmus) and stated >= set(POSITION),
     )
     table = _with_dates(table, ours)
-    absent = [our for our in ours if our not in table]
+    absent = [our for our in ours if our not in table or key(our) in constants]
     advice = mapping_advice(absent, extra, wanted)
     if titles[0] == "" and "" not in taken:
-        advice += ' The first column has no header, and is mapped as in columns = { year = "" }.'
+        advice += ' The first column has no header, and is mapped by the empty name, "".'
     table = replace(table, advice=advice)
     for column in [*sorted(taken), *read]:
         if len(found.get(column, ())) > 1:
@@ -193,7 +193,7 @@ def _open(
 ) -> tuple[Grid, Line, list[Line]]:
     """The table's grid, the line that is most like its header, and the lines under that."""
 
-    def score(cells: list[str]) -> int:
+    def score(cells: list[str]) -> float:
         keys = set(map(key, cells))
         areas = sum(bool(_AREA_HEADER.fullmatch(one)) for one in keys) if has_areas else 0
         return len(sought & keys - {""}) + min(areas, 2) + layout_score(cells, wanted)
@@ -231,10 +231,11 @@ def _translation(
     for our in mapping.stated:
         if key(our) not in map(key, known) and not has_areas:
             raise InputError(f"{name}: {unknown('column of this table', our, known)}")
-        if key(our) in mapped and key(our) in constants:
-            raise InputError(f"{name}: {our} is in both `columns` and `constants`. Keep one.")
         if stated.count(key(our)) > 1:
-            raise InputError(f"{name}: the mapping gives {our} in two ways. Keep one.")
+            raise InputError(
+                f"{name}: the mapping gives {our} in two ways, as in both `columns` and "
+                "`constants`. Keep one."
+            )
         if len(mapped.get(key(our), ())) > 1 and key(our) not in _MAY_BE_JOINED:
             raise InputError(f"{name}: only a series can be made of several columns, not {our}.")
     if mapping.year_offset and "year" not in ours:

@@ -101,7 +101,7 @@ def test_the_first_crossing_is_interpolated():
         ("--recruitment-sd 0.6", "The sd is too large for that mean"),
         ("--maturity-mm 376,443", "no krill spawn"),
         ("--selection-mm 90", "no krill are caught"),
-        ("--fishing-days 61,60", "lower end first"),
+        ("--spawning-days 61,60", "lower end first"),
         ("--steps 12", "give `growth_days` in them too"),
         ("--spawning-days 75,400", "past the year's end"),
         ("--last-age 2", "must span 3"),
