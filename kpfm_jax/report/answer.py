@@ -12,14 +12,13 @@ from typing import NamedTuple, Self
 import pandas as pd
 
 from kpfm_jax.files.results.opening import ResultsSources
-from kpfm_jax.management.settings import RECENT
 from kpfm_jax.models.places import STOCK_COLUMNS, StockName
 from kpfm_jax.report.catch_levels import CatchLevel, key_levels_in, levels_in, rows_at
 from kpfm_jax.report.caveats import FEW_TRIALS, outside_notes
 from kpfm_jax.report.risks import Basis, IntervalKind, Risks, risks_in
 from kpfm_jax.report.words import counted, percent, span
 
-AS_FISHED = (RECENT, "catch")  # the options that follow the fleet, from the most recent
+AS_FISHED = ("recent", "catch")  # the options that follow the fleet, from the most recent
 WITH_MOVEMENT, WITHOUT_MOVEMENT = ("ms", "ml"), ("ns", "nl")  # the paper's scenarios
 WIDE = 0.25  # a gap in risk beyond which an average describes neither side
 

@@ -43,7 +43,11 @@ class Changes:
 
     def in_title(self, title: str) -> str:
         """A title that names them, so that they stay with a figure that leaves the page."""
-        return f"{title}, with {short(self.words, 40)}" if self.names else title
+        if not self.names:
+            return title
+        if self.are_in_baseline:
+            return f"{title}, given {short(self.words, 40)}"
+        return f"{title}: fishing plus {short(self.words, 40)}"
 
     @property
     def notes(self) -> list[Note]:
@@ -54,7 +58,7 @@ class Changes:
         if self.are_in_baseline:
             text = (
                 f"Fished and unfished trials alike have {described}. So the risks to predators "
-                "are what fishing adds, and leave out the harm that comes with no fishing."
+                "are what fishing adds, and leave out any harm that would come anyway."
             )
         else:
             text = (

@@ -154,6 +154,7 @@ def test_a_change_that_the_baseline_lacks_is_not_laid_on_fishing(made_up, termin
     assert f"620,000 t a year together with {name} adds at most 20.0" in told.sentences[2]
     assert told.cautions[0].startswith("These are not the risks of fishing alone.")
     assert f"most at risk, from fishing together with {name}," in terminal(results)
+    assert ": fishing plus " in Risks(results).bases[0].title
 
 
 def test_a_change_in_every_trial_is_named_too(made_up, terminal):
@@ -167,7 +168,7 @@ def test_a_change_in_every_trial_is_named_too(made_up, terminal):
     alike = "Fished and unfished trials alike have “warming” (a change in krill recruitment)."
     assert told.cautions[0].startswith(alike)
     assert alike in terminal(results)
-    assert Risks(results).bases[0].title.endswith(", with “warming”")
+    assert Risks(results).bases[0].title.endswith(", given “warming”")
 
 
 def test_a_whole_run_has_its_table_of_growth_in_the_papers_part_alone(made_up):

@@ -65,7 +65,9 @@ def _data(headlines: list[Answer], public: AtHand) -> tuple[str, str]:
         whole = {"models": each, "classes": CLASSES[1:-1], "credit": public.counts_credit}
         text = json.dumps(whole, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
         if len(text) <= MOST_DATA_BYTES:
-            what = "the stocks' futures" + " and some catch limits" * (every > 1)
+            what = (
+                "the stocks' futures and some catch limits" if every > 1 else "the stocks' futures"
+            )
             note = f"To keep this page small, it leaves out {what}. The CSV files have them."
             return text, "" if with_futures else note
     return "", "These results are too large to explore here. The CSV files have them all."

@@ -72,9 +72,8 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
 
     def path(lines: list[np.ndarray], closed: bool = True) -> str:
         each = (shapely.LineString(drawn(line)).simplify(0.15).coords for line in lines)
-        return "".join(
-            "M" + " ".join(f"{x:g},{y:g}" for x, y in one) + "Z" * closed for one in each
-        )
+        end = "Z" if closed else ""
+        return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in one) + end for one in each)
 
     names = {area: short(risks.area_name(area), 12) for area in centres}
     with_risk = {area: f"{name} 100%" for area, name in names.items()}

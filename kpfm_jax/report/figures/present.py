@@ -44,7 +44,7 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
         2.2,
         "Krill movement, mu (0: none; 1: drifting with the currents)",
         "Chance of depletion (%)",
-        row_titles=[risks.changes.in_title("Fishing")] if risks.changes.names else (),
+        row_titles=[basis.title] if risks.changes.names else (),
         gap=0.25,
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )

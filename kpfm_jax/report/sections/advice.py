@@ -52,6 +52,12 @@ def section(results: Results) -> Section | None:
     for metric, each in ranges.items():
         label = RISK_LABELS[metric]
         frame.insert(list(frame).index(label) + 1, f"{label}, by scenario", each)
+    caption = (
+        "Each strategy at the largest limit that keeps a margin below every limit. Catches and "
+        "risks are from fresh trials, which the search did not use."
+    )
+    if "Scale" in frame:
+        caption += f" {BY_SCALE}"
     blocks: list[Block] = [
         *model_notes(results, "advice"),
         *changes_behind(results, "advice").notes,
@@ -60,10 +66,7 @@ def section(results: Results) -> Section | None:
         *_cautions(advice, risks, limits, judged),
         PageTable(
             frame,
-            "Each strategy at the largest limit that keeps a margin below every limit. Catches "
-            "and risks are from fresh trials, which the search did not use."
-            + f" {BY_SCALE}"
-            * ("Scale" in frame),
+            caption,
             {
                 "Catch (t a year)": ",.0f",
                 "Offshore": ".0%",

@@ -217,7 +217,8 @@ def _global(results: Results, method: str) -> list[Block]:
         leaders = cell[cell["output"].str.startswith("health") & (cell[index] > 0)]
         leaders = leaders.loc[leaders.groupby("output", sort=False)[index].idxmax()]
         firsts = [f"{r.parameter} for {r.output.partition('_')[2]}" for r in leaders.itertuples()]
-        text += f" For health, the largest index is that of {listed(firsts)}." * bool(firsts)
+        if firsts:
+            text += f" For health, the largest index is that of {listed(firsts)}."
     ranges = table.drop_duplicates("parameter")[["parameter", "low", "high"]]
     caption = "Parameters ranked by index. Where the bars' 95% intervals overlap, order is unsure."
     return [
