@@ -18,9 +18,12 @@ def report(
         flag("FILE", "SSMU outlines as GeoJSON. Default: those of `kpfm data`, or markers."),
     ] = None,
 ) -> None:
+    from kpfm_jax.core.notices import new_ledger
     from kpfm_jax.core.progress import show_progress
     from kpfm_jax.report.page import write_report
 
-    with show_progress():
+    with new_ledger() as ledger, show_progress():
         page = write_report(folder, map=map)
     say(f"Wrote {page}")
+    for warning in ledger.warnings():
+        say(f"Warning: {warning}")

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 
 import pandas as pd
 import pytest
@@ -166,3 +166,22 @@ def test_a_read_only_folder_is_refused_before_any_work(tmp_path, monkeypatch):
     with pytest.raises(PermissionError, match="read-only"):
         next(run_chunks(lambda *task: worked.append(task), 0, [1], Engine(tmp_path), ""))
     assert not worked
+
+
+def test_the_report_command_tells_of_an_edit(table):
+    table.write_bytes(table.read_bytes().replace(b"0.25", b"0.5"))
+    done = kpfm("report", table.parent)
+    assert (done.status, "Warning: first.csv has changed" in done.err) == (0, True)
+
+
+def test_a_data_folder_that_was_cut_short_is_not_fitted(tmp_path):
+    tables = {
+        "counts": pd.read_csv(EXAMPLES / "nine_units_counts.csv", comment="#"),
+        "krill": pd.DataFrame({"group": "krill", "area": 3, "year": [2000], "value": 50}),
+        "catches": pd.DataFrame({"year": [2000, 2001], "area": 3, "catch_t": 100}),
+    }
+    kind = make_dataclass("Data", tables, bases=(saving.Result,), frozen=True)
+    model.save_results(kind(**tables), tmp_path)
+    tables["counts"][:100].to_csv(tmp_path / "counts.csv", index=False)
+    with pytest.raises(model.InputError, match=r"counts\.csv is no longer as it was written"):
+        model.update(NINE, data=tmp_path)

@@ -12,7 +12,7 @@ import pandas as pd
 from kpfm_jax.core.arguments import checked
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.folder_lock import locked
-from kpfm_jax.core.notices import Kind, Notice, new_ledger
+from kpfm_jax.core.notices import Kind, Notice, new_ledger, notify
 from kpfm_jax.core.safe_files import on_disk, unguard_text
 from kpfm_jax.core.staging import check_not_cut_short
 from kpfm_jax.files.results import saving
@@ -124,6 +124,8 @@ def _read_folder(folder: Path) -> Results:
             for record in records
             for name, kinds in record["tables"].items()
         }
+    for change in changes.warnings():
+        notify(change)  # for a caller that returns no warnings, as `write_report` does not
     stored_warnings = [note for record in records for note in warnings_of(record)]
     return Results(tables, [*changes.warnings(), *stored_warnings], records)
 
