@@ -95,7 +95,11 @@ def on_cluster(
 def _warn_if_no_workers(client: Any, address: str) -> None:
     with suppress(OSError):  # A scheduler that has gone is reported by its tasks.
         if not client.nthreads():
-            _log.warning("The Dask cluster at %s has no workers. Waiting for one.", address)
+            _log.warning(
+                "The Dask cluster at %s has no workers. Waiting for one. A worker that lacks "
+                "kpfm-jax stops as soon as it is given work.",
+                address,
+            )
 
 
 class _Sealed:
