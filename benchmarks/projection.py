@@ -79,15 +79,15 @@ def _gradient() -> Callable[[], float]:
 
     from kpfm_jax import load_scenario
     from kpfm_jax.core.runtime import computation
-    from kpfm_jax.models.kpfm.history import run_history
+    from kpfm_jax.models.kpfm.history import History
 
     ml = load_scenario("ml")
 
     @jax.jit
     @jax.grad
     def gradient(free: dict[str, Any], given: Any) -> Any:
-        _, record = run_history(ml.structure, given._replace(**free))
-        return jax.numpy.log(record.predators).mean()
+        run = History(ml.structure).run(given._replace(**free))
+        return jax.numpy.log(run.yearly.abundance).mean()
 
     @computation
     def timed() -> float:

@@ -1,10 +1,14 @@
 """The state-space fit: its gradient, and how it grows with the number of counts."""
 
 import timeit
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from harness import Measurement, kpfm, scratch
+
+if TYPE_CHECKING:
+    from kpfm_jax.inference.state_space.density import Density
 
 SERIES, COUNTS_EACH = 300, 7
 
@@ -22,37 +26,61 @@ def made_up_counts(series: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "group", "species", "area", "year", "value"])
 
 
-def _gradient() -> list[Measurement]:
-    """The gradient that every step of a chain needs, and the Jacobian that shapes the chains."""
+def made_up_density() -> "Density":
+    """The posterior density of a fit to those counts, on the device."""
     import jax
 
     from kpfm_jax.analyses.update.evidence import gather
     from kpfm_jax.analyses.update.settings import UpdateSettings
     from kpfm_jax.core.notices import new_ledger
+    from kpfm_jax.core.runtime import computation
+
+    @computation
+    def made() -> "Density":
+        with new_ledger():
+            evidence = gather(None, [made_up_counts(SERIES)], UpdateSettings())
+            return jax.device_put(evidence.problem(UpdateSettings()).density)
+
+    return made()
+
+
+def gradients() -> list[Measurement]:
+    """The gradient that every step of a chain needs, and the Jacobian that shapes the chains."""
+    import jax
+
     from kpfm_jax.core.runtime import computation, jit_gradient, jit_one_run
+    from kpfm_jax.inference.state_space.chains import Whitening
     from kpfm_jax.inference.state_space.density import Density
     from kpfm_jax.inference.state_space.mode import _misfits_and_slopes
 
+    def whitened(pair: tuple[Density, Whitening], position: jax.Array) -> jax.Array:
+        density, whitening = pair
+        return density.negative_log_density(whitening.forward(position)[0])
+
     @computation
     def timed() -> list[float]:
-        with new_ledger():
-            evidence = gather(None, [made_up_counts(SERIES)], UpdateSettings())
-            density = jax.device_put(evidence.problem(UpdateSettings()).density)
-        point = np.zeros(density.space.size)
-        gradient = jit_gradient(jax.value_and_grad(Density.energy, 1))
-        plain = jit_one_run(jax.jacfwd(Density.misfits, 1))
+        density = made_up_density()
+        point = np.zeros(density.size)
+        pair = density, jax.device_put(Whitening.of(point, np.eye(density.size)))
+        calls = (
+            (jit_gradient(jax.value_and_grad(Density.negative_log_density, 1)), density, 500),
+            (jit_gradient(jax.value_and_grad(whitened, 1)), pair, 500),
+            (_misfits_and_slopes, density, 6),
+            (jit_one_run(jax.jacfwd(Density.misfits, 1)), density, 6),
+        )
         return [
             min(
                 timeit.repeat(
-                    lambda f=f: jax.block_until_ready(f(density, point)), number=1, repeat=n
+                    lambda f=f, x=x: jax.block_until_ready(f(x, point)), number=1, repeat=n
                 )
             )
-            for f, n in ((gradient, 500), (_misfits_and_slopes, 6), (plain, 6))
+            for f, x, n in calls
         ]
 
-    gradient, ours, plain = timed()
+    gradient, in_a_chain, ours, plain = timed()
     return [
         Measurement("A gradient of the present-day posterior", 1000 * gradient, "ms"),
+        Measurement("The same with the chains' whitening", in_a_chain / gradient, "times"),
         Measurement("Its Jacobian, over that by `jax.jacfwd`", ours / plain, "times"),
     ]
 
@@ -66,7 +94,7 @@ def measure() -> list[Measurement]:
             runs.append(kpfm("update", "--quick", "--targets", folder / "counts.csv"))
     few, many = runs
     return [
-        *_gradient(),
+        *gradients(),
         Measurement(f"kpfm update --quick, {SERIES * COUNTS_EACH:,} counts", few.seconds, "s", 180),
         Measurement("Time with ten times the counts", many.seconds / few.seconds, "×", 10),
         Measurement("Memory with ten times the counts", many.peak_mb / few.peak_mb, "×", 10),

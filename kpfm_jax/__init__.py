@@ -31,12 +31,17 @@ _HOMES = {
     "Plan": "management.plans",
     "Strategy": "management.strategies",
     "Observation": "management.strategies",
+    # The model as pure functions
+    "differentiable": "analyses.differentiable",
+    "Forcing": "models.forcing",
     # Inference
     "condition": "analyses.condition.run",
     "sample": "analyses.sample.run",
     "download_data": "analyses.data.run",
     "update": "analyses.update.run",
-    "numpyro_model": "analyses.sample.run",
+    "numpyro_model": "analyses.numpyro_model",
+    "Term": "inference.observations.term",
+    "TermUnknown": "inference.observations.term",
     "load_posterior": "files.posterior",
     "Posterior": "files.posterior",
     "diagnose": "analyses.diagnose.run",

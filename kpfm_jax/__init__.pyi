@@ -28,15 +28,20 @@ from kpfm_jax.analyses.overlap.run import Overlap
 from kpfm_jax.management.plans import PlanSettings
 from kpfm_jax.management.strategies import Strategy as Strategy
 from kpfm_jax.management.strategies import Observation as Observation
+from kpfm_jax.analyses.differentiable import DifferentiableModel
+from kpfm_jax.models.forcing import Forcing as Forcing
 from kpfm_jax.analyses.condition.run import TargetsGiven
 from kpfm_jax.analyses.condition.run import Conditioning
 from kpfm_jax.analyses.sample.run import Sampling
 from kpfm_jax.analyses.data.run import download_data as download_data
 from kpfm_jax.analyses.update.run import Update
-from kpfm_jax.analyses.sample.run import Callable
+from kpfm_jax.analyses.numpyro_model import NumpyroModel
+from kpfm_jax.inference.observations.term import Term as Term
+from kpfm_jax.inference.observations.term import TermUnknown as TermUnknown
 from kpfm_jax.files.posterior import load_posterior as load_posterior
 from kpfm_jax.files.posterior import Posterior as Posterior
 from kpfm_jax.analyses.diagnose.run import Diagnosis
+from kpfm_jax.analyses.sensitivity.run import AVERAGE
 from kpfm_jax.analyses.sensitivity.run import Sensitivity
 from kpfm_jax.analyses.smom.reference_set import SmomRuns
 from kpfm_jax.analyses.smom.estimation import Fits
@@ -77,6 +82,7 @@ def project(
     recovery_years: int | None = None,
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
@@ -99,6 +105,7 @@ def assess_risk(
     recovery_years: int | None = None,
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
@@ -136,6 +143,7 @@ def advise(
     recovery_years: int | None = None,
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
@@ -232,6 +240,13 @@ def Plan(
     implementation_cv: float | None = None,
     implementation_bias: float | None = None,
 ) -> PlanSettings: ...
+def differentiable(
+    scenario: ScenarioSource | Posterior,
+    draw: int | None = None,
+    *,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    noise: Mapping[str, object] | None = None,
+) -> DifferentiableModel: ...
 def condition(
     scenarios: ModelSources = None,
     targets: TargetsGiven = None,
@@ -249,6 +264,8 @@ def condition(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     objective: str | None = None,
     starts: int | None = None,
     first_stages: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
@@ -271,6 +288,8 @@ def sample(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     method: str | None = None,
     chains: int | None = None,
     draws: int | None = None,
@@ -303,6 +322,9 @@ def update(
     draws: int | None = None,
     target_accept: float | None = None,
     scheduler: str | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
+    keep_data: bool | None = None,
     priors: Mapping[str, object] | None = None,
     chance: Mapping[str, object] | None = None,
     colonies: Mapping[str, object] | None = None,
@@ -312,6 +334,7 @@ def numpyro_model(
     scenario: ScenarioSource = "joint",
     targets: TargetsGiven = None,
     *,
+    state_space: bool = False,
     priors: Mapping[str, object] | None = None,
     likelihood: str | None = None,
     default_sd: float | None = None,
@@ -323,13 +346,25 @@ def numpyro_model(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     method: str | None = None,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
     target_accept: float | None = None,
     scheduler: str | None = None,
-) -> Callable[[], None]: ...
+    data: object | None = None,
+    last_year: int | None = None,
+    mu: float | None = None,
+    species: bool | None = None,
+    benchmarks: bool | None = None,
+    later_catches: bool | None = None,
+    keep_data: bool | None = None,
+    chance: Mapping[str, object] | None = None,
+    colonies: Mapping[str, object] | None = None,
+    errors: Mapping[str, object] | None = None,
+) -> NumpyroModel: ...
 def diagnose(
     scenarios: ModelSources = None,
     targets: TargetsGiven = None,
@@ -349,6 +384,8 @@ def diagnose(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     objective: str | None = None,
     starts: int | None = None,
     first_stages: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
@@ -362,9 +399,10 @@ def diagnose(
 ) -> Diagnosis: ...
 def analyse_sensitivity(
     method: str,
-    scenario: ScenarioSource = "average",
+    scenario: ScenarioSource = AVERAGE,
     targets: TargetsGiven = None,
     *,
+    posterior: PosteriorSource | None = None,
     seed: int = 0,
     checkpoints: Path | str | None = None,
     no_recruitment: int | str | Iterable[int | str] | None = None,
@@ -377,6 +415,7 @@ def analyse_sensitivity(
     recovery_years: int | None = None,
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
@@ -451,6 +490,8 @@ def fit_smom(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     objective: str | None = None,
     starts: int | None = None,
     first_stages: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
@@ -487,6 +528,8 @@ def sample_smom(
     limits: Mapping[str, object] | None = None,
     forcing: object | None = None,
     catches: object | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    terms: object | Iterable[object] | None = None,
     method: str | None = None,
     chains: int | None = None,
     draws: int | None = None,

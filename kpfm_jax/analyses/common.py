@@ -19,6 +19,7 @@ from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, data_folder
 from kpfm_jax.files.tabular.mapping import table_source
 from kpfm_jax.inference.settings import target_sources
+from kpfm_jax.trials.settings import ProjectionSettings
 
 Outcome = TypeVar("Outcome", bound=Result)
 
@@ -91,6 +92,7 @@ def manifest_of(
         "posterior": lambda given: Path(given) if isinstance(given, str) else given,
         "parameters": table_source,
         "growth": table_source,
+        "drivers": lambda given: ProjectionSettings.of({"drivers": given}).drivers,
         "targets": target_sources,
         "seed": checked_seed,
         "model_settings": lambda given: own_settings(loader_of(resolved.get("model")), given),

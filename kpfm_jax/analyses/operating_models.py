@@ -10,12 +10,13 @@ from kpfm_jax.analyses.smom.loading import smom_to_fit, smom_to_project
 from kpfm_jax.analyses.smom.settings import SmomTrialSettings
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Settings, refuse_idle
+from kpfm_jax.files.drivers import with_drivers_to_run, with_growth
 from kpfm_jax.files.labels import area_number
 from kpfm_jax.files.posterior import Posterior, PosteriorSource, load_posterior, with_posterior
 from kpfm_jax.files.present import bundled_present
-from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project
+from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project, with_estimates
 from kpfm_jax.files.scenarios.bundled import is_present
-from kpfm_jax.files.scenarios.sources import PRESENT_IS_A_POSTERIOR, ScenarioSource
+from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.inference.settings import ProblemSettings
@@ -88,16 +89,15 @@ def models_to_project(
         models = list(loader.to_project(sources, own, parameters, drawn))
     for one in models:
         one.refuse_unusable([*settings.model_fields_set, *settings.noise.model_fields_set])
-    return [_adjusted(one, settings) for one in models]
+    return [_driven(_adjusted(one, settings), settings, drawn is not None) for one in models]
 
 
 def plain_kpfm(
     source: ScenarioSource, settings: ProjectionSettings, parameters: TableSource | None = None
 ) -> Kpfm:
     """One scenario, for an analysis that runs its history and so can take no posterior."""
-    if is_present(source):
-        raise InputError(PRESENT_IS_A_POSTERIOR)
-    return cast(Kpfm, models_to_project([source], settings, parameters)[0])
+    (scenario,) = with_estimates([source], parameters)
+    return cast(Kpfm, _driven(_adjusted(Kpfm(scenario), settings), settings, is_posterior=False))
 
 
 def posterior_of(
@@ -148,3 +148,19 @@ def _adjusted(model: OperatingModel, settings: ProjectionSettings) -> OperatingM
         )
         layout = replace(layout, areas=areas)
     return model if layout is model.layout else replace(model, layout=layout)
+
+
+def _driven(
+    model: OperatingModel, settings: ProjectionSettings, is_posterior: bool
+) -> OperatingModel:
+    """The model with the drivers of the settings, of which any table of growth is one."""
+    scenario = model.layout
+    if not isinstance(scenario, Scenario):
+        return model
+    years = settings.projected_years
+    scenario = with_drivers_to_run(scenario, settings.drivers, years, is_posterior)
+    if settings.growth is not None and years:
+        scenario = with_growth(scenario, settings.growth, scenario.years_after(years), "projection")
+    elif settings.growth is not None:
+        scenario = with_growth(scenario, settings.growth, scenario.years, "history")
+    return model if scenario is model.layout else replace(model, layout=scenario)

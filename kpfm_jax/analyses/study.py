@@ -17,6 +17,7 @@ from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.core.settings import Listed, Seed, Settings, Word
+from kpfm_jax.files.driver_settings import Drivers
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, bundled_study, is_present
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
@@ -41,6 +42,8 @@ _INHERITED = {
     "diagnose": ("fit", set(FitSettings.model_fields)),
     "advice": ("risk", set(TrialSettings.model_fields) - {"trials"}),
 }
+# These tables take the study's [[drivers]], unless they state their own.
+_TAKE_DRIVERS = ("fit", "posterior", "diagnose", "update", "risk", "advice", "sensitivity")
 
 
 def _scenario(given: object, info: ValidationInfo) -> str | Path:
@@ -60,6 +63,7 @@ class Study(Settings):
     seed: Seed = 0
     model: Word | None = None
     plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
+    drivers: Drivers = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
     update: UpdateSettings | None = None
@@ -105,6 +109,8 @@ class Study(Settings):
             if (self.model, parent) == ("smom", "fit"):
                 inherited = (self.smom or SmomSettings()).fit.stated()
             stated = {k: v for k, v in inherited.items() if k in names} | stated
+        if self.drivers and table in _TAKE_DRIVERS:
+            stated.setdefault("drivers", self.drivers)
         stated |= {name: value for name, value in flags.items() if value is not None}
         if table in ("risk", "advice") and self.plans:
             stated["options"] = self.options(stated.get("options", self.plans))

@@ -8,8 +8,7 @@ from kpfm_jax.cli import flags
 from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.terminal import show_table
-from kpfm_jax.report.advice import BY_SCALE, finding, worst_case
-from kpfm_jax.report.ranges import advice_ranges
+from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, worst_case
 
 
 @analysis_command(AdviceSettings, but=["deterministic"], with_model=True)

@@ -89,7 +89,8 @@ def _flag(settings: type[Settings], name: str) -> tuple[object, Callable[[Any], 
     field, spelled = settings.model_fields[name], "--" + name.replace("_", "-")
     types = [kind for kind in _types_in(field.annotation) if isinstance(kind, type)]
     is_nested = dict in types or any(issubclass(kind, Settings) for kind in types)
-    if is_nested and name != "options":  # which may be plans, but go by their names
+    is_nested &= name != "options"  # which may be plans, but go by their names
+    if is_nested or type in types:  # Only Python can give a class.
         return None
 
     def option(kind: Any, metavar: str, *names: str) -> object:

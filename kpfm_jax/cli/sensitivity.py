@@ -14,6 +14,7 @@ from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.flags import flag
 from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.scenarios.bundled import is_present
 from kpfm_jax.inference.settings import FitSettings
 
 
@@ -25,9 +26,12 @@ def sensitivity(
     ],
     scenario: Annotated[
         str | None,
-        typer.Argument(metavar="[SCENARIO]", help="A name, file or folder. Default: average."),
+        typer.Argument(
+            metavar="[SCENARIO]", help="A name, file or folder; or present. Default: average."
+        ),
     ] = None,
     targets: flags.Targets = None,
+    posterior: flags.PosteriorFile = None,
     starts: Annotated[int | None, flag("N", FitSettings.explained("starts"))] = None,
 ) -> None:
     method = method.strip().lower()
@@ -38,7 +42,9 @@ def sensitivity(
     settings = SensitivitySettings.for_method(method, study.settings("sensitivity")) | call.flags
     if "options" in call.flags:
         settings["options"] = study.options(call.flags["options"])
-    refits = settings.get("condition", True)
+    source = study.scenarios[0] if study.scenarios else None
+    is_drawn = posterior is not None or is_present(source)
+    refits = settings.get("condition", not is_drawn)
     fit = settings.get("fit", study.fit if refits else None)
     if fit is not None or starts is not None:
         settings["fit"] = (fit or FitSettings()).stated(starts=starts)
@@ -48,7 +54,8 @@ def sensitivity(
         study,
         report=True,
         method=method,
-        scenario=study.scenarios[0] if study.scenarios else "average",
+        scenario="average" if source is None else source,
+        posterior=posterior,
         targets=study.targets if refits or targets else None,
         **settings,
     )

@@ -14,7 +14,7 @@ from kpfm_jax.cli.flags import flag, numbers, words
 from kpfm_jax.cli.inference import show_fits, show_rows_used
 from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.report.ranges import with_model_ranges
+from kpfm_jax.report.ranking import with_model_ranges
 
 if TYPE_CHECKING:
     from kpfm_jax.analyses.smom.comparison import Comparison

@@ -31,7 +31,7 @@ HarvestRate = Annotated[
 
 
 @analysis_command(
-    ProjectionSettings, only=("growth", "fishing_threshold", "subarea_48_1"), with_study=False
+    ProjectionSettings, only=("growth", "fishing_threshold", "subarea_48_1"), with_seed=False
 )
 def simulate(
     call: Call,
@@ -42,13 +42,15 @@ def simulate(
     harvest_rate: HarvestRate = None,
     parameters: flags.ParametersFile = None,
 ) -> None:
+    study = call.study()
     given: dict[str, Any] = call.flags | {
-        "option": option,
+        "drivers": study.drivers or None,
+        "option": option and study.options(option)[0],
         "scale": scale,
         "tonnes": tonnes,
         "harvest_rate": harvest_rate,
     }
-    _show(call.deliver(kpfm_jax.simulate, None, scenario=scenario, parameters=parameters, **given))
+    _show(call.deliver(kpfm_jax.simulate, study, scenario=scenario, parameters=parameters, **given))
 
 
 @analysis_command(ProjectionSettings, with_model=True)

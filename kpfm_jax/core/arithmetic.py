@@ -55,21 +55,24 @@ def _atanh_series() -> list[float]:
 
 
 def _log_float64(x: Array) -> Array:
-    """log x to about 1 ulp. XLA's own calls the C library once for every element on a CPU."""
-    # Write x = m 2^e with m within a factor sqrt(2) of 1, by reading its bits.
+    """log x to about 1 ulp. XLA's own calls the C library once for every element on a CPU.
+
+    It must be differentiable as it stands: inside a scan, JAX drops the rule of `log` when it takes
+    a second derivative.
+    """
+    # Write x = m 2^e with m within a factor sqrt(2) of 1, by reading e from its bits.
     as_bits = jax.lax.bitcast_convert_type
     root_half, one, two_to_52 = np.array([0.5**0.5, 1, 2**52]).view(np.uint64)
-    bits = as_bits(x, jnp.uint64) + (one - root_half)
-    exponent = as_bits(bits >> 52 | two_to_52, jnp.float64) - (2.0**52 + 1023)
-    mantissa = as_bits((bits & np.uint64(2**52 - 1)) + root_half, jnp.float64)
+    biased = (as_bits(x, jnp.uint64) + (one - root_half)) >> 52  # e + 1023
+    exponent = as_bits(biased | two_to_52, jnp.float64) - (2.0**52 + 1023)
+    mantissa = x * as_bits((np.uint64(2046) - biased) << 52, jnp.float64)
     # log m = 2 atanh(s) = 2 s + 2 s³/3 + 2 s⁵/5 + ..., in pairs of terms, which run side by side.
     s = (mantissa - 1) / (mantissa + 1)
     z, terms = s * s, [2.0, *_atanh_series()]
     series = terms[6] + terms[7] * z
     for i in (4, 2, 0):
         series = series * (z * z) + (terms[i] + terms[i + 1] * z)
-    # Adding 0 x passes a NaN on, which reading its bits would hide.
-    return exponent * math.log(2) + s * series + 0 * x
+    return exponent * math.log(2) + s * series
 
 
 def power(base: Array, exponent: Number) -> Array:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from enum import Enum
 from importlib.metadata import version
 from pathlib import Path
+from types import CodeType
 
 import numpy as np
 from pydantic import BaseModel
@@ -51,6 +52,7 @@ def _pieces(thing: object) -> Iterator[bytes]:
         yield from _pieces(dict(thing))
     elif dataclasses.is_dataclass(thing):
         yield from _pieces([getattr(thing, field.name) for field in dataclasses.fields(thing)])
+        yield from _code_from_elsewhere(type(thing))
     elif hasattr(thing, "subtree"):  # a posterior's groups, which all follow from its draws
         yield from _pieces([np.asarray(v) for v in thing["posterior"].data_vars.values()])  # type: ignore[index]
     elif hasattr(thing, "to_csv"):
@@ -63,3 +65,19 @@ def _pieces(thing: object) -> Iterator[bytes]:
         yield getattr(thing, "__qualname__", "").encode()
     else:
         raise TypeError(f"Cannot fingerprint a {type(thing).__name__}.")
+
+
+def _code_from_elsewhere(kind: type) -> Iterator[bytes]:
+    """The methods that a user wrote in a subclass of one of ours, which `code_hash` cannot see."""
+
+    def compiled(code: CodeType) -> Iterator[bytes]:
+        yield code.co_code + repr(code.co_names).encode()
+        for constant in code.co_consts:
+            is_code = isinstance(constant, CodeType)
+            yield from compiled(constant) if is_code else [repr(constant).encode()]
+
+    for ancestor in kind.__mro__:
+        if not ancestor.__module__.startswith("kpfm_jax"):
+            for method in vars(ancestor).values():
+                if code := getattr(getattr(method, "__func__", method), "__code__", None):
+                    yield from compiled(code)

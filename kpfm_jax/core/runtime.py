@@ -122,7 +122,14 @@ def as_one_loop(scan: Callable[Arguments, Result]) -> Callable[Arguments, Result
         return scan
     from jax.experimental.scheduling_groups import xla_metadata_call
 
-    return xla_metadata_call(scan, xla_cpu_small_call="true", inlineable="false")
+    marked = xla_metadata_call(scan, xla_cpu_small_call="true", inlineable="false")
+
+    def unless_empty(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        # XLA aborts the process if a marked call is given an empty array, as with no boundaries.
+        is_safe = all(array.size for array in jax.tree.leaves((args, kwargs)))
+        return (marked if is_safe else scan)(*args, **kwargs)
+
+    return unless_empty
 
 
 def _is_our_own(folder: Path) -> bool:
@@ -179,6 +186,15 @@ def _our_numbers() -> Iterator[None]:
         jax.default_device("cpu") if asked_device() == "cpu" else nullcontext(),
     ):
         yield
+
+
+def require_float64() -> None:
+    """For functions that run under the caller's own settings: refuse single precision."""
+    if not jax.config.values["jax_enable_x64"]:
+        raise InputError(
+            'The model needs float64. Call jax.config.update("jax_enable_x64", True), or '
+            "numpyro.enable_x64(), before you make any array."
+        )
 
 
 def computation(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

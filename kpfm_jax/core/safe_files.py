@@ -85,7 +85,8 @@ def guard_text(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(cell, str):
         return cell
-    return "'" * bool(_FORMULA.match(cell)) + _INNER_FORMULA.sub("'", cell)
+    guarded = _INNER_FORMULA.sub("'", cell)
+    return f"'{guarded}" if _FORMULA.match(cell) else guarded
 
 
 def unguard_text(cell: str) -> str:

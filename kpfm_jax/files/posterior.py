@@ -13,13 +13,15 @@ from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.files.netcdf import read_tree, write_tree
+from kpfm_jax.files.scenarios.bundled import data_folder, is_present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.models.unknowns import Unknown, by_parameter
 
-FORMAT_VERSION = 2
-# Version 2 adds the last states of a state-space fit. A file without them is still version 1.
+# Version 2 adds the last states of a state-space fit, and version 3 drivers and further groups.
+# A file from `sample` that has no drivers is still version 1.
+FORMAT_VERSION = 3
 WITHOUT_STATES = 1
-SHORT_RUN = "short"
+SHORT_RUN, OWN_SAMPLER = "short", "own"
 MAX_DRAWS = 4096  # that a projection takes; further trials use them again
 # What h5py, h5netcdf and xarray raise for a damaged file, and we for one that lacks a part.
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError)
@@ -44,7 +46,7 @@ class Posterior:
 
     @property
     def method(self) -> str:
-        """`nuts`; or for an approximation, `laplace` or `short`, a run too short to rely on."""
+        """`nuts`, or `own` for a user's sampler; or for an approximation, `laplace` or `short`."""
         return self.facts["method"]
 
     @property
@@ -64,7 +66,8 @@ class Posterior:
     @property
     def warnings(self) -> list[str]:
         """What anyone who uses these draws should be told."""
-        kind = Kind.UNRELIABLE_SAMPLE if self.method == "nuts" else Kind.APPROXIMATE
+        is_approximate = self.method in ("laplace", SHORT_RUN)
+        kind = Kind.APPROXIMATE if is_approximate else Kind.UNRELIABLE_SAMPLE
         of_sampling = [Notice(text, kind, self.name) for text in json.loads(self.facts["warnings"])]
         poor_fits = json.loads(self.facts.get("poor_fits", "[]"))
         return [*of_sampling, *(Notice(text, Kind.POOR_FIT, self.name) for text in poor_fits)]
@@ -102,6 +105,22 @@ class Posterior:
         write_tree(self.data, Path(path))
 
 
+def one_draw(posterior: Posterior, index: int) -> Posterior:
+    """The posterior with only one of its draws, counted from 0 through one chain after another."""
+    sizes = posterior.data["posterior"].sizes
+    shape = sizes["chain"], sizes["draw"]
+    if not 0 <= index < shape[0] * shape[1]:
+        raise InputError(f"`draw` must be from 0 to {shape[0] * shape[1] - 1}, not {index}.")
+    chain, draw = divmod(index, shape[1])
+    groups = {}
+    for name, group in posterior.data.children.items():
+        if (group.sizes.get("chain"), group.sizes.get("draw")) == shape:
+            groups[name] = group.to_dataset().isel(chain=[chain], draw=[draw])
+        elif "draw" not in group.sizes:
+            groups[name] = group.to_dataset()
+    return Posterior(xr.DataTree.from_dict(groups))
+
+
 def evenly_ordered(count: int) -> np.ndarray:
     """An order for so many draws in which the first few already span them all."""
     # Multiples of the golden ratio fall evenly, however many are taken.
@@ -130,9 +149,17 @@ def numbered(draws: xr.Dataset) -> xr.Dataset:
 PosteriorSource = Posterior | Path | str
 
 
+def is_posterior(source: object) -> bool:
+    """Whether something that might also be a scenario is a posterior, or names one."""
+    is_its_file = isinstance(source, str | Path) and Path(source).suffix.lower() == ".nc"
+    return isinstance(source, Posterior) or is_its_file or is_present(source)
+
+
 @checked
 def load_posterior(source: PosteriorSource) -> Posterior:
-    """Read a posterior that `sample` or `update` made."""
+    """Read a posterior that `sample` or `update` made, or the bundled "present"."""
+    if is_present(source):
+        source = data_folder() / "posteriors" / "posterior_present.nc"
     name = "The posterior" if isinstance(source, Posterior) else str(source)
     try:
         posterior = source if isinstance(source, Posterior) else _read(on_disk(Path(source)))
@@ -166,7 +193,12 @@ def _read(path: Path) -> Posterior:
 def _check_numbers(posterior: Posterior, name: str) -> None:
     """Refuse what is not finite in any group that results rest on: damage often reads as NaN."""
     for group, variables in posterior.data.children.items():
-        if group in ("posterior", "summaries") or group.startswith("last_state"):
+        if group in (
+            "posterior",
+            "summaries",
+            "process_noise",
+            "constant_data",
+        ) or group.startswith("last_state"):
             for variable, values in variables.data_vars.items():
                 if not np.isfinite(values.to_numpy()).all():
                     raise InputError(

@@ -1,42 +1,51 @@
-"""The posterior of a state-space fit: its last states in a file, and the model that they give."""
+"""The posterior of a state-space fit: its own groups in a file, and the model that they give."""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import Kind, Notice, notify
 from kpfm_jax.files.posterior import MAX_DRAWS, Posterior, evenly_ordered, load_posterior, numbered
-from kpfm_jax.files.scenarios.bundled import data_folder
+from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
+from kpfm_jax.models.forcing import NO_FORCING, Forcing
+from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
-from kpfm_jax.models.present.chance import ChanceSizes, Sharing
-from kpfm_jax.models.present.last_state import AXES
+from kpfm_jax.models.places import PRESENT
+from kpfm_jax.models.present.assumptions import ProcessSds
+from kpfm_jax.models.present.last_state import AXES, STATE_AXES
 from kpfm_jax.models.present.model import Present
+from kpfm_jax.models.present.process_noise import Sharing, YearlyNormals, past_noise, years_skipped
+from kpfm_jax.models.present.state_space import THRESHOLD_SOFTNESS, Normals, StateSpace
+from kpfm_jax.models.protocol import Defaults
 
-# The groups of the file that hold last states, by the prior of mu.
-STATE_GROUPS = {
-    "uniform": "last_state",
-    "log-uniform": "last_state_log_uniform",
-    "held": "last_state_mu_held",
+# The groups that hold last states: those of the main draws, and those under other beliefs about mu.
+MAIN_STATES = "last_state"
+STATE_GROUPS = {"log-uniform": "last_state_log_uniform", "held": "last_state_mu_held"}
+PROCESS_NOISE, CONSTANT_DATA = "process_noise", "constant_data"
+_NOISE_AXES = {
+    "growth_before": ("kind",),
+    "recruitment": ("year", "region"),
+    "boundary_krill": ("year", "boundaries"),
+    "shared_growth": ("year", "kind"),
+    "own_growth": ("block", "counted"),
 }
+# Files of version 2 do not list the arrays of their last states, which were always these.
+_IN_VERSION_2 = ("alpha", "rpeak", "speak", "phi", "jphi", "krill_alpha", *STATE_AXES)
 _KEPT_BITS = np.uint32(0xFFFFFF00)  # five significant figures, which packs a quarter smaller
 _PACKED = {"dtype": "float32", "zlib": True, "complevel": 6, "shuffle": True}
 
 
-def bundled_path() -> Path:
-    """The file of the posterior that comes with the package."""
-    return data_folder() / "posteriors" / "posterior_present.nc"
-
-
 @cache
 def bundled_present() -> Posterior:
-    """The posterior that `present` names."""
-    return load_posterior(bundled_path())
+    """The posterior that `present` names, read once."""
+    return load_posterior(PRESENT)
 
 
 def packed(data: xr.Dataset) -> xr.Dataset:
@@ -63,35 +72,69 @@ def states_group(states: Mapping[str, Array]) -> xr.Dataset:
     return packed(numbered(xr.Dataset(variables)))
 
 
-def state_space_facts(counted: tuple[int, ...], sizes: ChanceSizes, **more: object) -> str:
-    """What the file must say of the fit, beside its scenarios."""
-    plain = {name: np.asarray(size).tolist() for name, size in sizes._asdict().items()}
-    return json.dumps({"counted": counted, "chance": plain, **more})
+def yearly_states(scenario: Scenario, abundance: Array, krill_t: Array) -> xr.Dataset:
+    """Each draw's adults and krill after each year's first step, as a group of the file."""
+    variables = {
+        "abundance": (("chain", "draw", "year", "stock"), abundance),
+        "krill_t": (("chain", "draw", "year", "ssmu"), krill_t),
+    }
+    labels = {
+        "year": list(scenario.years),
+        "stock": list(scenario.stock_labels),
+        "ssmu": np.arange(scenario.n_ssmus) + 1,
+    }
+    return packed(numbered(xr.Dataset(variables, labels)))
 
 
-def present_model(posterior: Posterior, prior: str = "uniform") -> Present:
-    """The model with a member for each draw under this prior of mu."""
+def process_noise_group(normals: Normals) -> xr.Dataset:
+    """The standard normals behind each draw's process noise [chain, draw, ...], as a group."""
+    arrays = {"growth_before": normals.growth_before, **normals.yearly._asdict()}
+    variables = {name: (("chain", "draw", *_NOISE_AXES[name]), z) for name, z in arrays.items()}
+    return packed(numbered(xr.Dataset(variables)))
+
+
+def catches_group(catch_t: np.ndarray) -> xr.Dataset:
+    """The recorded catches [step, ssmu], as a group of the file."""
+    return xr.Dataset({"catch_t": (("step", "ssmu"), catch_t)})
+
+
+def state_space_facts(space: StateSpace, arrays: Sequence[str], **more: object) -> str:
+    """What the file must say of the fit, beside its scenarios. `arrays` name a last state's."""
+    sds = {name: np.asarray(sd).tolist() for name, sd in space.process_sds._asdict().items()}
+    return json.dumps({"counted": space.sharing.counted, "chance": sds, "arrays": arrays, **more})
+
+
+def mu_priors_of(posterior: Posterior) -> list[str]:
+    """The priors of mu that a fit with unknown movement has draws under, the main one first."""
+    return json.loads(posterior.facts["state_space"]).get("mu_priors", ["uniform", "log-uniform"])
+
+
+def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Present:
+    """The model with a member for each of the last states in one group of the posterior."""
     try:
         facts = json.loads(posterior.facts["state_space"])
         scenario, *still = scenarios_from_text(posterior.facts["scenarios"])
-        group = posterior.data[STATE_GROUPS[prior]]
+        group = posterior.data[group_name]
         _check_sizes(group.sizes, scenario)
         order = evenly_ordered(group.sizes["chain"] * group.sizes["draw"])
-        states = {
-            name: np.concatenate(
-                group[name].transpose("chain", "draw", *axes).to_numpy(), dtype=float
-            )
-            for name, axes in AXES.items()
-            if still or name != "mu"
-        }
+        states = {}
+        for name in facts.get("arrays", (*_IN_VERSION_2, "mu") if still else _IN_VERSION_2):
+            by_chain = group[name].transpose("chain", "draw", *AXES[name]).to_numpy()
+            states[name] = np.concatenate(by_chain, dtype=float)
         model = Present(
             scenario,
             still[0] if still else None,
             label=posterior.label,
             caveats=tuple(posterior.warnings),
+            defaults=Defaults(
+                fishes_as_recently=has_recent_shares(scenario),
+                limits_in_tonnes=True,
+                advice_by_season=True,
+                has_natural_krill_risk=True,
+            ),
             last_states=states,
             sharing=Sharing.of(scenario, facts["counted"]),
-            sizes=ChanceSizes(**{name: np.array(x) for name, x in facts["chance"].items()}),
+            process_sds=ProcessSds(**{name: np.array(x) for name, x in facts["chance"].items()}),
         )
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise InputError(
@@ -99,6 +142,31 @@ def present_model(posterior: Posterior, prior: str = "uniform") -> Present:
             "Use the file as `kpfm update` wrote it."
         ) from error
     return model.with_members(order[:MAX_DRAWS])
+
+
+def fitted_past(posterior: Posterior, history: History) -> tuple[History, Forcing]:
+    """The history with the fit's catches, and the process noise of the posterior's first draw."""
+    groups, history = posterior.data.children, replace(history, softness=THRESHOLD_SOFTNESS)
+    if PROCESS_NOISE not in groups:
+        text = (
+            f"The posterior {posterior.name} holds neither the recorded catches nor the process "
+            "noise of its years, so `history` runs the draw's parameters without them, and is not "
+            "the fitted path. Projections start from the fitted last state all the same. A fit of "
+            "your own, from `update`, holds both."
+        )
+        notify(Notice(text, Kind.HISTORY, posterior.name))
+        return history, NO_FORCING
+    if CONSTANT_DATA in groups:
+        history = replace(history, catch_t=groups[CONSTANT_DATA]["catch_t"].to_numpy())
+    model = present_model(posterior)
+    normals = {
+        name: groups[PROCESS_NOISE][name].to_numpy()[0, 0].astype(float) for name in _NOISE_AXES
+    }
+    before, skipped = normals.pop("growth_before"), years_skipped(model.layout.n_years)
+    noise, _ = past_noise(
+        model.sharing, model.process_sds, before, YearlyNormals(**normals), skipped
+    )
+    return history, Forcing(*(None if x is None else np.asarray(x) for x in noise))
 
 
 def _check_sizes(sizes: Mapping[Hashable, int], scenario: Scenario) -> None:

@@ -11,26 +11,26 @@ from numpyro.distributions import constraints
 from numpyro.infer.util import potential_energy
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.runtime import jit_gradient
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.models.protocol import Prediction
-from kpfm_jax.models.unknowns import Unknown, by_parameter, to_values
+from kpfm_jax.models.unknowns import Unknown, by_parameter
 
 # NumPyro keeps one stack of handlers for the whole process, so threads must trace in turn.
 TRACING = threading.RLock()
 
 
-def model(core: Core, assumptions: PriorsAndErrors) -> None:
+def model(core: Core, assumptions: PriorsAndErrors) -> Prediction:
     """One sample site for each parameter, then the limits and the likelihood as factors."""
     values = draw_from_priors(core.unknowns, assumptions)
-    prediction = core.predictor.predict(values)
+    prediction = core.prediction(values)
     numpyro.factor("limits", -limit_penalty(assumptions, prediction))
     each = core.log_likelihoods(prediction, values, assumptions.errors)
     for term, log_likelihood in zip(core.terms, each, strict=True):
         numpyro.factor(f"{term.name}s", log_likelihood.sum())
+    return prediction
 
 
 def draw_from_priors(unknowns: tuple[Unknown, ...], assumptions: PriorsAndErrors) -> Array:
@@ -52,6 +52,8 @@ def _prior(unknowns: list[Unknown], kind: str, mean: Array, sd: Array) -> dist.D
     low, high = (np.array([getattr(u, end) for u in unknowns], float) for end in ("low", "high"))
     if kind == "uniform":
         return dist.Uniform(low, high)
+    if kind == "log-uniform":
+        return dist.LogUniform(low, high)
     if kind == "half-normal":
         return dist.HalfNormal(sd)
     if np.isfinite(high[0]):
@@ -68,32 +70,15 @@ def limit_penalty(assumptions: PriorsAndErrors, prediction: Prediction) -> Array
     """What the log density loses near the model's limits."""
     if assumptions.errors.likelihood == "laplace":
         # Eq. B.2's own penalty, so that with flat priors the mode is exactly that fit.
-        return b2.penalties(prediction).sum() / assumptions.errors.laplace_scale
+        return b2.penalties(prediction.limit_use).sum() / assumptions.errors.laplace_scale
     return 0.5 * (prediction.limit_use**20).sum()
 
 
-def energy(coordinates: Array, core: Core, assumptions: PriorsAndErrors) -> Array:
+def negative_log_density(coordinates: Array, core: Core, assumptions: PriorsAndErrors) -> Array:
     """Minus the log posterior density of the coordinates, up to a constant."""
     sites = {name: coordinates[np.array(own)] for name, own in by_parameter(core.unknowns).items()}
     with TRACING, numpyro.validation_enabled(False):
         return potential_energy(model, (core, assumptions), {}, sites)
 
 
-energy_and_gradient = jit_gradient(jax.value_and_grad(energy))
-
-
-class PublicModel:
-    """`model`, bound to one problem's data."""
-
-    def __init__(self, core: Core, assumptions: PriorsAndErrors, start: np.ndarray) -> None:
-        self._core, self._assumptions = core, assumptions
-        values, positions = to_values(core.unknowns, start), by_parameter(core.unknowns)
-        self.start = {name: values[own] for name, own in positions.items()}
-        self.labels = {
-            name: [core.unknowns[i].owner for i in own] for name, own in positions.items()
-        }
-
-    def __call__(self) -> None:
-        if jax.dtypes.canonicalize_dtype(float) != np.float64:
-            raise InputError("The model needs float64. Call numpyro.enable_x64() first.")
-        model(*jax.tree.map(jnp.asarray, (self._core, self._assumptions)))
+value_and_gradient = jit_gradient(jax.value_and_grad(negative_log_density))

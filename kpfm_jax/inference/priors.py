@@ -1,9 +1,12 @@
 """Each unknown's prior: the defaults, and the user's changes to them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
@@ -13,9 +16,8 @@ from kpfm_jax.core.settings import name_idle
 from kpfm_jax.files.scenarios.bundled import BUILT_IN_TARGETS
 from kpfm_jax.inference.observations.abundances import Abundances
 from kpfm_jax.inference.observations.counts import Counts
-from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.problem import Problem
-from kpfm_jax.inference.settings import Prior, PriorAndErrorSettings
+from kpfm_jax.inference.settings import Errors, Prior, PriorAndErrorSettings
 from kpfm_jax.models.unknowns import Role, Unknown, named, to_values
 
 DEFAULTS = {
@@ -29,10 +31,12 @@ NOT_OBSERVATIONS = (
     "likelihood from them would be far too narrow. Use benchmarks, empirical or your own table."
 )
 INDEPENDENT = {Role.EXPONENT: Prior(kind="normal", mean=0, sd=1.25)}
+BOUNDED = ("uniform", "log-uniform")
 _SETTINGS_OF_KIND = {
     "normal": {"mean", "sd"},
     "half-normal": {"sd"},
     "uniform": {"low", "high"},
+    "log-uniform": {"low", "high"},
     "hierarchical": set(),
     "flat": set(),
 }
@@ -70,32 +74,69 @@ def with_priors(
             unknowns.append(Unknown(f"{pooled}_mean", low=-np.inf, role=Role.SHARED_MEAN))
             unknowns.append(Unknown(f"{pooled}_sd", role=Role.SHARED_SD))
             defaults, values = DEFAULTS, np.append(values, [0.0, 1.0])
-    named(list(settings.priors), unknowns, "give a prior")
+    errors = Errors(
+        settings.likelihood,
+        settings.default_sd,
+        settings.laplace_scale,
+        settings.count_degrees_of_freedom,
+    )
+    unknowns, priors = priors_of(unknowns, settings.priors, defaults)
+    for position, unknown in enumerate(unknowns):
+        if priors[position].kind in BOUNDED and not unknown.low < values[position] < unknown.high:
+            values[position] = (unknown.low + unknown.high) / 2
+    problem = problem.with_unknowns(unknowns, values)
+    return problem, compiled_form(unknowns, priors, problem.starts.centre, errors)
 
-    priors = [_prior_of(unknown, defaults, settings.priors) for unknown in unknowns]
-    kinds = {unknown.parameter: str(p.kind) for unknown, p in zip(unknowns, priors, strict=True)}
-    for position, (unknown, prior) in enumerate(zip(unknowns, priors, strict=True)):
+
+def priors_of(
+    unknowns: Sequence[Unknown],
+    stated: Mapping[str, Prior],
+    defaults: Mapping[Role, Prior] = DEFAULTS,
+) -> tuple[list[Unknown], list[Prior]]:
+    """The unknowns, with any bounds that their priors give them; and those priors."""
+    named(list(stated), unknowns, "give a prior")
+    priors = [_prior_of(unknown, defaults, stated) for unknown in unknowns]
+    kinds = {unknown.parameter: prior.kind for unknown, prior in zip(unknowns, priors, strict=True)}
+    bounded = []
+    for unknown, prior in zip(unknowns, priors, strict=True):
         if prior.kind != kinds[unknown.parameter]:
             raise InputError(f"All priors on {unknown.parameter} must be of one kind.")
-        if prior.kind == "uniform":
-            unknowns[position] = narrowed = _bounded(unknown, prior)
-            if not narrowed.low < values[position] < narrowed.high:
-                values[position] = (narrowed.low + narrowed.high) / 2
+        bounded.append(_bounded(unknown, prior) if prior.kind in BOUNDED else unknown)
+    return bounded, priors
 
-    problem = problem.with_unknowns(unknowns, values)
-    start = problem.starts.centre
-    assumptions = PriorsAndErrors(
-        np.array([x if p.mean is None else p.mean for x, p in zip(start, priors, strict=True)]),
-        np.array([prior.sd or 1.0 for prior in priors]),
-        tuple(kinds.items()),
-        Errors(
-            settings.likelihood,
-            settings.default_sd,
-            settings.laplace_scale,
-            settings.count_degrees_of_freedom,
-        ),
+
+def compiled_form(
+    unknowns: Sequence[Unknown], priors: Sequence[Prior], centres: np.ndarray, errors: Errors
+) -> PriorsAndErrors:
+    """The priors as arrays. One that states no mean has that of `centres`, in coordinates."""
+    return PriorsAndErrors(
+        np.array([x if p.mean is None else p.mean for x, p in zip(centres, priors, strict=True)]),
+        np.array([1.0 if prior.sd is None else prior.sd for prior in priors]),
+        tuple({u.parameter: str(p.kind) for u, p in zip(unknowns, priors, strict=True)}.items()),
+        errors,
     )
-    return problem, assumptions
+
+
+def values_at(
+    unknowns: Sequence[Unknown], assumptions: PriorsAndErrors, normals: Array
+) -> jax.Array:
+    """The value of each unknown at the quantile of its prior that a standard normal is at."""
+    kinds, values = dict(assumptions.kinds), []
+    for position, unknown in enumerate(unknowns):
+        mean, sd, z = assumptions.mean[position], assumptions.sd[position], normals[position]
+        low, high = unknown.low, unknown.high
+        match kinds[unknown.parameter]:
+            case "normal":
+                values.append(to_values([unknown], jnp.atleast_1d(mean + sd * z))[0])
+            case "half-normal":
+                values.append(-sd * ndtri(ndtr(-z) / 2))
+            case "uniform":
+                values.append(low + (high - low) * ndtr(z))
+            case "log-uniform":
+                values.append(low * (high / low) ** ndtr(z))
+            case kind:
+                raise ValueError(f"A {kind} prior has no quantiles of its own.")
+    return jnp.stack(values)
 
 
 def _name_idle_errors(problem: Problem, settings: PriorAndErrorSettings) -> None:
@@ -118,10 +159,15 @@ def name_unused_errors(problem: Problem, objective: str) -> None:
         )
 
 
-def _prior_of(unknown: Unknown, defaults: dict[Role, Prior], stated: dict[str, Prior]) -> Prior:
+def _prior_of(
+    unknown: Unknown, defaults: Mapping[Role, Prior], stated: Mapping[str, Prior]
+) -> Prior:
     """The default, changed by each setting that names the unknown, the most specific last."""
     bounded_and_shared = unknown.area is None and np.isfinite(unknown.high)
     prior = defaults.get(unknown.role, Prior(kind="uniform" if bounded_and_shared else "normal"))
+    if unknown.prior is not None:
+        mean, sd = unknown.prior
+        prior = Prior.model_construct(kind="normal", mean=mean, sd=sd)
     for name in sorted(filter(unknown.answers_to, stated), key=len):
         changes = stated[name].stated()
         prior = prior.model_copy(update=changes)
@@ -141,7 +187,9 @@ def _bounded(unknown: Unknown, prior: Prior) -> Unknown:
     high = unknown.high if prior.high is None else prior.high
     if not (unknown.low <= low < high <= unknown.high and np.isfinite(high - low)):
         raise InputError(
-            f"The uniform prior of {unknown.name} needs `low` below `high`, "
+            f"The {prior.kind} prior of {unknown.name} needs `low` below `high`, "
             f"both finite and from {unknown.low:g} to {unknown.high:g}."
         )
+    if prior.kind == "log-uniform" and low <= 0:
+        raise InputError(f"The log-uniform prior of {unknown.name} needs a `low` above 0.")
     return replace(unknown, low=low, high=high)

@@ -1,6 +1,6 @@
 """An estimation problem: a model, its unknowns and its observations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.files.drivers import with_drivers_to_fit
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.inference.observations.abundances import Abundances
-from kpfm_jax.inference.observations.term import Errors, Term, all_terms
-from kpfm_jax.inference.settings import ProblemSettings
+from kpfm_jax.inference.observations.term import Term
+from kpfm_jax.inference.settings import Errors, ProblemSettings
 from kpfm_jax.inference.targets.loading import Targets, load_targets
+from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.protocol import OperatingModel, Prediction, Predictor, Starts
 from kpfm_jax.models.unknowns import Unknown, adjusted, named, to_coordinates, to_values
 
@@ -46,7 +48,11 @@ class Core:
 
     def predict(self, coordinates: Array) -> Prediction:
         """The prediction at a point in the unbounded coordinates."""
-        return self.predictor.predict(to_values(self.unknowns, coordinates))
+        return self.prediction(to_values(self.unknowns, coordinates))
+
+    def prediction(self, values: Array) -> Prediction:
+        """The prediction for one value of each unknown."""
+        return self.predictor.predict(values)._replace(values=values)
 
     def log_expected(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
         """The log value that is expected of each row, in its own units."""
@@ -112,10 +118,8 @@ class Problem:
 
     def with_targets(self, targets: Targets) -> Self:
         """The same problem with other observations, and any unknowns that they bring."""
-        rows = {term: term.in_order(targets.rows) for term in all_terms()}
-        more = {
-            u: x for term, own in rows.items() for u, x in term.unknowns(own).items() if len(own)
-        }
+        rows = {term: term.in_order(targets.rows) for term in targets.terms}
+        more = unknowns_of(rows)
         names, problem = [unknown.name for unknown in self.unknowns], self
         if more := {unknown: x for unknown, x in more.items() if unknown.name not in names}:
             values = np.append(to_values(self.unknowns, self.starts.centre), [*more.values()])
@@ -132,6 +136,15 @@ class Problem:
     def fitted(self, coordinates: np.ndarray) -> OperatingModel:
         """The model with the unknowns at these coordinates."""
         return self.model.with_draws(self.unknowns, to_values(self.unknowns, coordinates)[None])
+
+
+def unknowns_of(rows: Mapping[type[Term], pd.DataFrame]) -> dict[Unknown, float]:
+    """What the terms have to estimate, given the rows of each; and where each unknown starts."""
+    starts: dict[Unknown, float] = {}
+    for term, own in rows.items():
+        if len(own):
+            starts |= term.unknowns(own)
+    return starts
 
 
 def make_problem(
@@ -152,13 +165,16 @@ def problem_for(
 ) -> Problem:
     """Read the targets, carry the history on to the last of them, and choose the unknowns."""
     model.refuse_unusable(settings.model_fields_set)
-    targets = load_targets(sources, model.layout)
+    targets = load_targets(sources, model.layout, own_terms=settings.terms)
     rows, model = targets.rows, model.until(int(targets.rows["year"].max()))
+    if isinstance(model.layout, Scenario):
+        model = replace(model, layout=with_drivers_to_fit(model.layout, settings.drivers))
     possible = model.possible_unknowns()
     if settings.free is None:
         observed = {"", *rows["group"], *(rows["group"] + "." + rows["area"].astype(str))}
         chosen = [u for u in possible if u.owner in observed and model.is_usually_free(u)]
     else:
         chosen = named(settings.free, possible, "free")
+    chosen += [unknown for unknown in possible if unknown.prior is not None]  # drivers' effects
     unknowns = adjusted(chosen, possible, settings.also_free, settings.fixed)
     return make_problem(model, model.unknowns_with(unknowns), targets)

@@ -1,7 +1,7 @@
 """Settings for conditioning and sampling: the [fit] and [posterior] tables of a study file."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import pandas as pd
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.errors import unknown
 from kpfm_jax.core.settings import Listed, Lower, Positive, Settings, Word, Words, refuse_idle
+from kpfm_jax.files.driver_settings import Drivers
 from kpfm_jax.files.scenarios.bundled import BUILT_IN_TARGETS
 from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, table_source
 from kpfm_jax.files.tabular.setting import Table, study_folder
@@ -26,6 +27,9 @@ def _target_source(given: object, info: ValidationInfo) -> TableSource:
 TargetSources = Annotated[
     tuple[Annotated[Any, BeforeValidator(_target_source)], ...], Listed, Field(min_length=1)
 ]
+
+
+OwnTerms = Annotated[tuple[type, ...], Listed, Field(max_length=100)]
 
 
 class _Targets(Settings):
@@ -52,6 +56,10 @@ class ProblemSettings(Settings):
     """A table of forcing for years after the scenario's own."""
     catches: Table = None
     """A table of recorded catches to take during the history."""
+    drivers: Drivers = ()
+    """Covariates or stated changes, each of which multiplies one process."""
+    terms: OwnTerms = ()
+    """Kinds of data of your own, as subclasses of kpfm.Term."""
 
     @model_validator(mode="after")
     def _known_groups(self) -> Self:
@@ -60,16 +68,33 @@ class ProblemSettings(Settings):
         return self
 
 
-class Prior(Settings):
-    """One parameter's prior. `mean` and `sd` are on the log scale for a positive parameter."""
+PriorKind = Literal["normal", "hierarchical", "half-normal", "uniform", "log-uniform", "flat"]
 
-    kind: (
-        Annotated[Literal["normal", "hierarchical", "half-normal", "uniform", "flat"], Lower] | None
-    ) = None
+
+class Prior(Settings):
+    """One parameter's prior.
+
+    `mean` and `sd` are of the log of a positive parameter, or the logit of one with two bounds.
+    """
+
+    kind: Annotated[PriorKind, Lower] | None = None
     mean: float | None = None
     sd: Positive | None = None
     low: float | None = None
     high: float | None = None
+
+
+class Errors(NamedTuple):
+    """The settings of the likelihood as compiled code takes them, and their defaults."""
+
+    likelihood: str = "lognormal"
+    default_sd: float = 0.08
+    laplace_scale: float = 0.1
+    freedom: float = 4.0
+    # Of krill surveys, as sds of logs.
+    density_extra_sd: float = 0.7
+    density_catchability_sd: float = 0.7
+    biomass_catchability_sd: float = 0.2
 
 
 class PriorAndErrorSettings(Settings):
@@ -79,11 +104,11 @@ class PriorAndErrorSettings(Settings):
     """Changes to the priors, by parameter."""
     likelihood: Annotated[Literal["lognormal", "laplace"], Lower] = "lognormal"
     """The error of ratios and abundances: lognormal or laplace."""
-    default_sd: Positive = 0.08
+    default_sd: Positive = Errors().default_sd
     """The sd of the log of a target that states no error."""
-    laplace_scale: Positive = 0.1
+    laplace_scale: Positive = Errors().laplace_scale
     """The scale of the Laplace likelihood."""
-    count_degrees_of_freedom: Annotated[float, Field(ge=1, le=1000)] = 4.0
+    count_degrees_of_freedom: Annotated[float, Field(ge=1, le=1000)] = Errors().freedom
     """Of the Student-t error of log counts."""
 
     @model_validator(mode="after")

@@ -67,6 +67,15 @@ class Option(NamedTuple):
         surveyed_t = (self.covers * biomass_t).sum(axis=0) * error
         return self.tonnes + self.scale * HARVEST_RATE * surveyed_t
 
+    def holds_tonnes(self, n_ssmus: int) -> Array:
+        """Whether each SSMU's catch [ssmu, trial] stays in tonnes as krill grow or shrink.
+
+        A limit in tonnes does, and so does any catch outside the limit's area. A scale is a number
+        of krill, at their weight when it was set, as in the R model.
+        """
+        is_outside = jnp.broadcast_to(self.covers, (n_ssmus, 1)) == 0
+        return is_outside | jnp.equal(self.scale, 0)
+
     def shares(self, biomass_t: Array, demand_t: Array, errors: Number = 1.0) -> Array:
         """Eq. A.9: each SSMU's share of the limit [ssmu], with survey errors on the weights."""
         weights = (

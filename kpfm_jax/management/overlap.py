@@ -13,10 +13,9 @@ from jaxtyping import Float
 from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.files.allocations import load_juveniles
-from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares, recent_shares
+from kpfm_jax.files.scenarios.recent_fishery import recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.models.dynamics import Feeding
-from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 
 
@@ -78,7 +77,7 @@ def past_catch_shares(model: OperatingModel, is_covered: np.ndarray) -> np.ndarr
 def past_catch(model: OperatingModel) -> np.ndarray:
     """Weights [step, ssmu] in the last year's seasons. A present-day model's are the recent."""
     layout, fishery = model.layout, model.fishery
-    if isinstance(model, Present) and has_recent_shares(layout):
+    if model.defaults.fishes_as_recently:
         return recent_shares(layout)
     steps = len(layout.seasons) * (layout.n_years - 1) + np.arange(len(layout.seasons))
     return np.asarray(fishery.timing[steps % len(fishery.timing)] * fishery.weights.get("catch", 0))

@@ -58,7 +58,8 @@ def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
 def _monitors(plan: PlanSettings, model: OperatingModel) -> tuple[Monitor, ...]:
     """The plan's own, or else the model's, or else every penguin stock."""
     is_asked_for = plan.strategy == "monitoring" or plan.monitors is not None
-    model.refuse_unusable(["monitoring"] * is_asked_for)
+    if is_asked_for:
+        model.refuse_unusable(["monitoring"])
     is_offered = not isinstance(plan.strategy, str) and "monitoring" in model.optional_settings
     if not (is_asked_for or is_offered):
         return ()

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kpfm_jax.core.arrays import Array
+
 
 class Split(NamedTuple):
     """One SSMU's division. The new part takes `share` of it and `foraging_share` of its feeding."""
@@ -31,6 +33,10 @@ class Partition:
         new = np.array([getattr(split, of) for split in self.splits])
         remainders = 1 - np.bincount(self.parents[self.n_ssmus :], new, self.n_ssmus)
         return np.concatenate([remainders, new])
+
+    def shared_out(self, totals: Array, by: str = "share") -> Array:
+        """Totals [..., ssmu] as [..., part], by sea area or by `foraging_share`."""
+        return totals[..., self.parents] * self.portions(by) if self.splits else totals
 
     @property
     def membership(self) -> np.ndarray:

@@ -91,6 +91,15 @@ class Layout(ABC):
         return self.first_year + self.n_years - 1
 
     @property
+    def years(self) -> range:
+        """The years of the history."""
+        return range(self.first_year, self.last_year + 1)
+
+    def years_after(self, count: int) -> range:
+        """So many years that follow the history."""
+        return range(self.last_year + 1, self.last_year + 1 + count)
+
+    @property
     def n_ssmus(self) -> int:
         """How many areas are not boundary areas."""
         return sum(area.kind != "boundary" for area in self.areas)
@@ -104,6 +113,11 @@ class Layout(ABC):
     def stock_names(self) -> tuple[StockName, ...]:
         """Each stock's group, SSMU and species."""
         return tuple((stock.group, stock.area, stock.species) for stock in self.stocks)
+
+    @property
+    def stock_labels(self) -> tuple[str, ...]:
+        """Each stock's name as one word, such as "seals.3" or "penguins.2.gentoo"."""
+        return tuple(".".join(str(part) for part in name if part) for name in self.stock_names)
 
     @property
     def sea_area_m2(self) -> np.ndarray | None:

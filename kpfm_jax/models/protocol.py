@@ -11,11 +11,13 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.models.dynamics import Dynamics, ProjectionStart
+from kpfm_jax.models.drivers import Driver, exposures_of
+from kpfm_jax.models.dynamics import Dynamics, ProjectionStart, Trajectory
+from kpfm_jax.models.forcing import Forcing
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout, Monitor
 from kpfm_jax.models.shortfall import warn_of_shortfall
@@ -23,10 +25,12 @@ from kpfm_jax.models.unknowns import Unknown, to_coordinates
 
 DRAWS_CHECKED = 15  # of a posterior, for the catch that its history takes
 REACH = 9.0  # how far a fit searches from its start, in logs or logits
+LEAST_LOG = -300.0  # keeps an extinct stock's misfit large, but within reach of an optimiser
 
 # The settings that not every model can use, and what such a model lacks.
 OPTIONAL_SETTINGS = {
     "growth": "has no krill weight",
+    "drivers": "has no forcing",
     "fishing_threshold": "has no krill density",
     "recruitment_sd": "has chance of its own",
     "boundary_sd": "has no boundary areas",
@@ -46,6 +50,10 @@ class Prediction(NamedTuple):
     log_start: Float[Array, "stock"]  # what ratios are relative to
     log_krill_t: Float[Array, "year ssmu"]
     limit_use: Float[Array, "stock"]  # a limited quantity over its limit; 0 where there is none
+    # Only KPFM gives these two.
+    run: Trajectory | None = None  # arrays [year, step of the year, place]
+    parameters: PyTree = None
+    values: Float[Array, "unknown"] | None = None  # of a fit's unknowns, its terms' included
 
 
 class Predictor(Protocol):
@@ -82,6 +90,15 @@ class Fishery(NamedTuple):
     monitors: tuple[Monitor, ...] = ()
 
 
+class Defaults(NamedTuple):
+    """What analyses do with a model, unless they are told otherwise."""
+
+    fishes_as_recently: bool = False  # its past catch and first option are the pattern of 2011-2015
+    limits_in_tonnes: bool = False  # it is assessed at CCAMLR's limits, and not the paper's scales
+    advice_by_season: bool = False  # advice shares the catch among seasons too
+    has_natural_krill_risk: bool = False  # its krill can fall low unfished, which advice allows for
+
+
 @dataclass(frozen=True, eq=False)
 class OperatingModel(ABC):
     """A model with its inputs. It has several members if its values are uncertain."""
@@ -95,6 +112,7 @@ class OperatingModel(ABC):
     _: KW_ONLY
     label: str = ""  # what results call it, if not by its layout's name
     caveats: tuple[str, ...] = ()
+    defaults: Defaults = field(default_factory=Defaults)
     estimated: tuple[Unknown, ...] = ()
     draws: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))  # [member, estimated]
 
@@ -149,6 +167,11 @@ class OperatingModel(ABC):
         each = [jax.device_get(self.projection_start(member, partition)) for member in members]
         return jax.tree.map(lambda *values: np.stack(values), *each)
 
+    @property
+    def drivers(self) -> tuple[Driver, ...]:
+        """Those that it has, in the order of the `effects` of its starts."""
+        return ()
+
     def catch_taken(self, member: int) -> tuple[Array, Array] | None:
         """Tonnes [step, ssmu] recorded, and caught in a member's history; None with no record."""
         return None
@@ -181,6 +204,10 @@ class OperatingModel(ABC):
     def held_in_memory(self) -> str:
         """What a manifest calls it, beside a hash of its content."""
         return f"{self.title} {self.name}"
+
+    def exposures(self, years: int) -> tuple[Forcing, ...]:
+        """Each driver's x [step, place], in so many years after the history."""
+        return exposures_of(self.drivers, self.layout, self.layout.years_after(years), "projection")
 
     def area_table(self) -> pd.DataFrame:
         """Its SSMUs."""

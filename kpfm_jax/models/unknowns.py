@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TypeVar, cast
 
@@ -26,6 +26,7 @@ class Role(Enum):
     PATH = auto()  # bends all the others, so they are surveyed along it
     # These belong to the likelihood or the priors, and not to the model.
     EXTRA_SD = auto()
+    OF_A_TERM = auto()
     SHARED_MEAN = auto()
     SHARED_SD = auto()
 
@@ -41,11 +42,13 @@ class Unknown:
     high: float = math.inf
     role: Role = Role.PLAIN
     species: str = ""
+    # The mean and sd of a normal prior on its coordinate, if it comes with one.
+    prior: tuple[float, float] | None = field(default=None, compare=False)
 
     @property
     def is_modelled(self) -> bool:
         """Whether it is one of the model's own values."""
-        return self.role not in (Role.EXTRA_SD, Role.SHARED_MEAN, Role.SHARED_SD)
+        return self.role not in (Role.EXTRA_SD, Role.OF_A_TERM, Role.SHARED_MEAN, Role.SHARED_SD)
 
     @property
     def owner(self) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import OPTIMISED
-from kpfm_jax.report.words import percent, quoted, tonnes
+from kpfm_jax.report.words import percent, quoted, span, tonnes
 
 BY_SCALE = (
     "A scale is a share of the surveyed krill, so the limit is lower where krill are fewer. Each "
@@ -54,3 +54,16 @@ def worst_case(advice: pd.DataFrame, limit: float | None) -> str:
         f"{percent(worst['worst_case_health_risk'])} in {worst['worst_case']}, against a limit of "
         f"{100 * limit:g}%. Use --worst-case to keep the limits there too."
     )
+
+
+def advice_ranges(advice: pd.DataFrame, risks: pd.DataFrame) -> dict[str, pd.Series]:
+    """For each metric that has a limit, each strategy's worst risk from scenario to scenario."""
+    single = risks[risks["scenario"] != "all"].dropna(subset="risk")
+    if single["scenario"].nunique() < 2:
+        return {}
+    worst = single.groupby(["metric", "strategy", "scenario"])["risk"].max()
+    return {
+        metric: advice["strategy"].map(worst[metric].groupby("strategy").agg(span))
+        for metric in risks.dropna(subset="limit")["metric"].unique()
+        if metric in worst
+    }

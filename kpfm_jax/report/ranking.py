@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from kpfm_jax.report.words import span
+
 KRILL_RULE = 0.1  # the risk of depletion that CCAMLR's decision rule accepts
 STANDARD_ERRORS = 2  # a smaller difference is put down to chance
 # Between point estimates and a posterior, a smaller difference in risk changes no decision.
@@ -105,3 +107,12 @@ def compared(point: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
     return both.assign(
         difference=difference, disagree=difference.abs() > np.fmax(margin, MATERIAL_DIFFERENCE)
     )
+
+
+def with_model_ranges(shown: pd.DataFrame, ranking: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the two models' average ranking, with the range of each model's risk."""
+    single = ranking[ranking["scenario"] != "all"].dropna(subset=["kpfm", "smom"])
+    if single["scenario"].nunique() < 2:
+        return shown
+    keys = ["tonnes", "metric", "option"]
+    return shown.join(single.groupby(keys)[["kpfm", "smom"]].agg(span), on=keys, rsuffix="_range")

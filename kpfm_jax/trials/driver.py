@@ -14,15 +14,15 @@ from jaxtyping import PyTree
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.management.plans import Management
-from kpfm_jax.models.dynamics import ProjectionStart
+from kpfm_jax.models.dynamics import ProjectionStart, Trajectory
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.trials.jobs import Job, ModelJob
-from kpfm_jax.trials.projection import Outcome, Paths, begin_block, project_block
+from kpfm_jax.trials.projection import Outcome, begin_block, project_block
 
 Reduced = TypeVar("Reduced")
 
 
-class Block(NamedTuple):
+class BegunBlock(NamedTuple):
     """One block of trials on the devices, ready for any plan."""
 
     draws: TrialDraws
@@ -35,7 +35,7 @@ class Runner:
 
     def __init__(self, job: Job, case: ModelJob) -> None:
         self.case, self.devices = case, job.devices
-        # Paths are kept of few trials, which would not repay the compiler's full effort.
+        # Trajectory are kept of few trials, which would not repay the compiler's full effort.
         is_cheap = case.is_cheap or case.design.keep_steps
         self._project = partial(job.devices.compiled(project_block, is_cheap), case.design)
         self._begin = job.devices.compiled(begin_block, case.is_cheap)
@@ -46,7 +46,6 @@ class Runner:
         self.chance, self.plans, self.unfished, self.shared = self.devices.put(
             (job.chance, case.plans, [case.unfished[one] for one in case.projection_starts], shared)
         )
-        self.growth, self.unfished_growth = self.devices.put((case.growth, case.unfished_growth))
 
     def compared(
         self,
@@ -73,17 +72,17 @@ class Runner:
         places = trials if members is None else range(len(members) * len(trials))
         return self._gathered(of_block, places)
 
-    def paths(self, trials: range) -> Paths:
+    def paths(self, trials: range) -> Trajectory:
         """Every step [cell, step, ..., trial], if the design keeps them."""
 
-        def of_block(numbers: np.ndarray) -> Iterator[Paths | None]:
+        def of_block(numbers: np.ndarray) -> Iterator[Trajectory | None]:
             block = self.block(numbers)
             for plan in self.plans:
                 yield self.project(block, plan).paths
 
         return self._gathered(of_block, trials)
 
-    def block(self, numbers: np.ndarray, chosen: np.ndarray | None = None) -> Block:
+    def block(self, numbers: np.ndarray, chosen: np.ndarray | None = None) -> BegunBlock:
         """These trials, each under its `chosen` member, or else that of its own number.
 
         Members take turns if there are too few.
@@ -103,25 +102,24 @@ class Runner:
                 each,
             )
         draws = TrialDraws(self.chance, numbers)
-        return self._begun(draws, dict(zip(splits, each, strict=True)), self.growth)
+        return self._begun(draws, dict(zip(splits, each, strict=True)))
 
-    def _begun(
-        self, draws: TrialDraws, starts: dict[Partition, ProjectionStart], growth: Array | None
-    ) -> Block:
+    def _begun(self, draws: TrialDraws, starts: dict[Partition, ProjectionStart]) -> BegunBlock:
         # Whatever is kept of a projection, it begins alike: that is compiled once.
         design = replace(self.case.design, keep_steps=False, keep_adults=False, regions=())
-        begun = {x: self._begin((design, x), start, draws, growth) for x, start in starts.items()}
-        return Block(draws, starts, begun)
+        begun = {x: self._begin((design, x), start, draws) for x, start in starts.items()}
+        return BegunBlock(draws, starts, begun)
 
-    def project(self, block: Block, plan: Management) -> Outcome:
+    def project(self, block: BegunBlock, plan: Management) -> Outcome:
         """The block under one plan."""
         split = plan.partition
-        return self._project(block.starts[split], plan, block.draws, None, block.begun[split])
+        return self._project(block.starts[split], plan, block.draws, block.begun[split])
 
-    def without_fishing(self, block: Block) -> dict[Partition, Outcome]:
+    def without_fishing(self, block: BegunBlock) -> dict[Partition, Outcome]:
         """A block's baselines."""
-        if self.growth is not None and self.unfished_growth is None:
-            block = self._begun(block.draws, block.starts, None)
+        if left_out := self.case.left_out_of_baseline:
+            starts = {x: start.without_drivers(left_out) for x, start in block.starts.items()}
+            block = self._begun(block.draws, starts)
         return {idle.partition: self.project(block, idle) for idle in self.unfished}
 
     def _gathered(

@@ -124,6 +124,12 @@ def decide(plan: Management, seen: Observation, weight: Array, old: Decision | N
     )
 
 
+def units_per_tonne(plan: Management, decision: Decision, tonnes_each: Array) -> Array:
+    """The units of krill [..., part, trial] that an allocated tonne asks for, at this weight."""
+    holds_tonnes = plan.option.holds_tonnes(plan.partition.n_ssmus)[plan.partition.parents]
+    return jnp.where(holds_tonnes, 1 / tonnes_each, decision.krill_per_tonne)
+
+
 def yearly_catch(
     season_order: tuple[int, ...],
     plan: Management,

@@ -10,11 +10,11 @@ from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
-from kpfm_jax.trials.driver import Runner
+from kpfm_jax.trials.driver import runners_of
 from kpfm_jax.trials.jobs import NO_FISHING, GridCell, Job, with_cells
 from kpfm_jax.trials.metrics import is_finite
 from kpfm_jax.trials.projection import Outcome
-from kpfm_jax.trials.tables import QUANTILES, cell_labels
+from kpfm_jax.trials.tables import QUANTILES, cell_labels, with_total_tonnes
 
 MOST_TRIALS = 256  # paths are for the eye
 UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
@@ -40,7 +40,7 @@ def future_table(
         labels = cell_labels(model.name, [UNFISHED, *cells]).merge(years, how="cross")
         labels = labels.merge(without_blank_species(stocks), how="cross")
         tables.append(labels.assign(**{name: values.ravel() for name, values in bands.items()}))
-    return pd.concat(tables, ignore_index=True)
+    return with_total_tonnes(pd.concat(tables, ignore_index=True), models, cells)
 
 
 @jax.jit
@@ -52,8 +52,8 @@ def _adults(fished: Outcome, unfished: Outcome) -> Array:
 
 def _bands(job: Job, task: tuple[int, int]) -> Arrays:
     """Each column [unfished then cell, year, stock] of one model."""
-    case, trials = job.cases[task[0]], range(task[1])
-    adults = Runner(job, case).compared(_adults, trials)
+    model, trials = task
+    adults = runners_of(job)[model].compared(_adults, range(trials))
     each = [adults[0, 1], *adults[:, 0]]
     bands = np.full((len(QUANTILES), len(each), *adults.shape[2:-1]), np.nan, np.float32)
     for cell, own in enumerate(each):

@@ -5,19 +5,16 @@ from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
-from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.devices import Devices
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import NoiseLevels
 from kpfm_jax.core.notices import notify
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.files.growth import load_growth
 from kpfm_jax.management.options import Level, allows
 from kpfm_jax.management.plans import Management, example_observation, prepare_plan
 from kpfm_jax.management.settings import PlanSettings
-from kpfm_jax.models.dynamics import ProjectionStart
+from kpfm_jax.models.dynamics import ProjectionStart, for_all_trials
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout, StockName
 from kpfm_jax.models.protocol import OperatingModel
@@ -59,8 +56,7 @@ class ModelJob:
     projection_starts: dict[Partition, ProjectionStart]
     unfished: dict[Partition, Management]
     plans: tuple[Management, ...]  # one for each cell
-    growth: Float[Array, "step area 1"] | None
-    unfished_growth: Float[Array, "step area 1"] | None
+    left_out_of_baseline: tuple[int, ...]  # the drivers that do not act on the unfished runs
     is_cheap: bool
     shared_events: np.ndarray  # its rows of `bad_events` that every case has
 
@@ -110,7 +106,8 @@ def make_job(
     def with_starts(pair: tuple[OperatingModel, ModelJob]) -> ModelJob:
         model, case = pair
         model.check_catch_is_taken()
-        starts = {split: projection_starts(model, split, members) for split in case.unfished}
+        years = case.design.years
+        starts = {split: projection_starts(model, split, members, years) for split in case.unfished}
         return replace(case, projection_starts=starts)
 
     cases = tuple(in_threads(with_starts, zip(models, checked, strict=True)))
@@ -128,8 +125,10 @@ def noise_levels(seed: int, sizes: NoiseSettings, deterministic: bool = False) -
     return NoiseLevels(np.array(seed, np.uint32), **vars(sizes), switch=float(not deterministic))
 
 
-def projection_starts(model: OperatingModel, partition: Partition, count: int) -> ProjectionStart:
-    """The first `count` members' starts, each from its own history, on a last axis.
+def projection_starts(
+    model: OperatingModel, partition: Partition, count: int, years: int
+) -> ProjectionStart:
+    """The first `count` members' starts on a last axis, with their drivers for so many `years`.
 
     An array that they all share keeps a last axis of length 1.
     """
@@ -146,7 +145,7 @@ def projection_starts(model: OperatingModel, partition: Partition, count: int) -
         return np.concatenate(whole, axis=-1)[..., : len(members)]
 
     each = [jax.tree.map(last, model.projection_starts(batch, partition)) for batch in batches]
-    return jax.tree.map(joined, *each)
+    return jax.tree.map(joined, *each)._replace(exposures=for_all_trials(model.exposures(years)))
 
 
 def _are_alike(values: np.ndarray) -> bool:
@@ -188,9 +187,6 @@ def _case(
     years = settings.fishing_years, settings.recovery_years
     design = Design(model.dynamics, layout.season_order, *years, regions * measures)
     (idle,) = prepare_plan(NO_FISHING, model, [Level(scale=0.0)])
-    growth = None
-    if settings.growth is not None:
-        growth = load_growth(settings.growth, layout, design.steps)[..., None]
     shared = np.array([layout.stock_names.index(stock) for stock in shared_stocks(models)], int)
     return ModelJob(
         design,
@@ -205,11 +201,16 @@ def _case(
             for plan in plans
         },
         plans=plans,
-        growth=growth,
-        unfished_growth=None if getattr(settings, "baseline", "") == "without-growth" else growth,
+        left_out_of_baseline=_left_out_of_baseline(model, settings),
         is_cheap=model.is_cheap,
         shared_events=np.concatenate([[0], 1 + shared, 1 + len(layout.stocks) + shared]),
     )
+
+
+def _left_out_of_baseline(model: OperatingModel, settings: ProjectionSettings) -> tuple[int, ...]:
+    """The positions among the model's drivers of those that the unfished runs go without."""
+    names = settings.left_out_of_baseline()
+    return tuple(index for index, driver in enumerate(model.drivers) if driver.name in names)
 
 
 def _what_it_computes(plan: Management, layout: Layout) -> str:

@@ -15,7 +15,7 @@ from kpfm_jax.models.places import Layout
 class Year(NamedTuple):
     """One year of a projection."""
 
-    krill: Float[Array, "step part trial"]
+    krill: Float[Array, "step part trial"]  # see `Outputs.stock_of_krill`
     allocated_t: Float[Array, "step part trial"]
     caught_t: Float[Array, "step part trial"]
     fished: Bool[Array, "step part trial"]  # whether the fleet meant to fish

@@ -19,7 +19,16 @@ from kpfm_jax.management.modifiers import within_what_is_left
 from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.overlap import overlap_index
 from kpfm_jax.management.plans import Management
-from kpfm_jax.models.dynamics import Dynamics, Outputs, ProjectionStart, Truth, truth_after
+from kpfm_jax.models.dynamics import (
+    Dynamics,
+    Outputs,
+    ProjectionStart,
+    Trajectory,
+    Truth,
+    forcing_by,
+    truth_after,
+)
+from kpfm_jax.models.forcing import NO_FORCING, Forcing
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.trials import fishery
@@ -54,25 +63,16 @@ class Design:
         return replace(self, dynamics=self.dynamics.softened(softness), for_gradient=True)
 
 
-class Paths(NamedTuple):
-    """Every step of a projection."""
-
-    krill: Float[Array, "step part trial"]  # in the model's units
-    predators: Float[Array, "step stock trial"]
-    allocated_t: Float[Array, "step part trial"]
-    caught_t: Float[Array, "step part trial"]
-
-
 class Outcome(NamedTuple):
     """What the risks need from each trial."""
 
     after_fishing: Float[Array, "stock trial"]  # adults
     after_recovery: Float[Array, "stock trial"]
-    lowest_krill: Float[Array, "trial"]  # the worst fishing year's krill, over those before fishing
+    lowest_krill: Float[Array, "trial"]  # the worst fishing year's krill, over those before
     allocated_t: Float[Array, "*part trial"]  # over all years
     caught_t: Float[Array, "*part trial"]
     measures: Measures | None = None
-    paths: Paths | None = None
+    paths: Trajectory | None = None  # arrays [step, place, trial]
     adults: Float[Array, "year stock trial"] | None = None  # after each year's first step
 
 
@@ -87,13 +87,16 @@ def begin_block(
     static: tuple[Design, Partition],
     start: ProjectionStart,
     trial_draws: TrialDraws,
-    growth: Array | None,
+    forcing: Forcing = NO_FORCING,
 ) -> tuple[PyTree, PyTree]:
-    """The first state, and all that will act from outside, which no plan changes."""
+    """The first state, and all that will act from outside, which no plan changes.
+
+    That is the model's process noise, its drivers, and any further `forcing` [step, place, 1].
+    """
     design, partition = static
-    if growth is not None:
-        growth = growth[:, partition.origins(growth.shape[1])]
-    return design.dynamics.begin(start, trial_draws, design.steps, growth)
+    if start.effects is not None:
+        forcing = forcing_by(start.exposures, start.effects).first(design.steps).times(forcing)
+    return design.dynamics.begin(start, trial_draws, design.steps, forcing.split(partition))
 
 
 def project_block(
@@ -101,15 +104,14 @@ def project_block(
     start: ProjectionStart,
     plan: Management,
     trial_draws: TrialDraws,
-    growth: Array | None = None,
     begun: tuple[PyTree, PyTree] | None = None,
 ) -> Outcome:
-    """Project the trials of `trial_draws` from `start`. `growth` is [step, area, 1].
+    """Project the trials of `trial_draws` from `start`.
 
-    Plans that meet the same chance may share what `begin_block` gave, as `begun`.
+    Plans that meet the same noise and forcing may share what `begin_block` gave, as `begun`.
     """
     dynamics, trials = design.dynamics, len(trial_draws.trials)
-    state, outside = begun or begin_block((design, plan.partition), start, trial_draws, growth)
+    state, outside = begun or begin_block((design, plan.partition), start, trial_draws)
     state, truth, nothing = jax.tree.map(
         lambda values: jnp.broadcast_to(values, (*values.shape[:-1], trials)),
         (state, start.truth, jnp.zeros_like(start.krill_before)),
@@ -131,15 +133,17 @@ def project_block(
         planned = fishery.yearly_catch(
             design.season_order, plan, decision, timing, trial_draws, year
         )
-        allocated, attempted = (fishing * t * decision.krill_per_tonne for t in planned)
-        state, each, tonnes_each = _seasons(design, start, plan, state, attempted, outside)
+        allocated_t, attempted_t = (fishing * tonnes for tonnes in planned)
+        state, each, tonnes_each = _seasons(
+            design, start, plan, decision, state, attempted_t, outside
+        )
 
         steps = jax.tree.map(lambda *values: jnp.stack(values), *each)
         this = Year(
-            steps.krill,
-            allocated * tonnes_each,
+            steps.stock_of_krill,
+            allocated_t * fishery.units_per_tonne(plan, decision, tonnes_each) * tonnes_each,
             steps.caught * tonnes_each,
-            attempted > 0,
+            attempted_t > 0,
             steps.too_sparse,
             overlap,
         )
@@ -151,7 +155,16 @@ def project_block(
                 lambda: review(state, truth, year + 1, added_up(this.caught_t), decision),
                 lambda: decision,
             )
-        paths = Paths(this.krill, steps.predators, this.allocated_t, this.caught_t)
+        paths = Trajectory(
+            abundance=steps.predators,
+            krill_t=steps.biomass_t,
+            success=steps.success,
+            caught_t=this.caught_t,
+            allocated_t=this.allocated_t,
+            krill=steps.krill,
+            recruits=steps.recruits,
+            krill_recruits=steps.krill_recruits,
+        )
         adults = each[0].predators.astype(jnp.float32)
         kept = paths if design.keep_steps else None, adults if design.keep_adults else None
         return _Carried(state, truth, decision, totals), kept
@@ -179,7 +192,7 @@ def project_block(
         allocated_t=totals.allocated_t.sum(axis=0),
         caught_t=totals.caught_t.sum(axis=0),
         measures=measures,
-        paths=jax.tree.map(lambda x: x.reshape(design.steps, *x.shape[2:]), paths),
+        paths=None if paths is None else paths.by_step(),
         adults=yearly,
     )
 
@@ -188,16 +201,18 @@ def _seasons(
     design: Design,
     start: ProjectionStart,
     plan: Management,
+    decision: fishery.Decision,
     state: PyTree,
-    attempted: Array,
+    attempted_t: Array,
     outside: PyTree,
 ) -> tuple[PyTree, list[Outputs], Array]:
-    """A year's steps, with `attempted` [step, part] in units of krill; and the tonnes in a unit."""
-    each, weights, n = [], [], attempted.shape[1]
+    """A year's steps under `attempted_t` [step, part]; and the tonnes in a unit of krill."""
+    each, weights, n = [], [], attempted_t.shape[1]
     left_t = np.zeros(0) if plan.caps is None else plan.caps.tonnes
     for index, season in enumerate(design.season_order):
-        catch, now = attempted[index], jax.tree.map(itemgetter(index), outside)
+        now = jax.tree.map(itemgetter(index), outside)
         tonnes_each = design.dynamics.grams_each(start.constants, state, now) / GRAMS_PER_TONNE
+        catch = attempted_t[index] * fishery.units_per_tonne(plan, decision, tonnes_each)
         if plan.caps is not None:
             covers = plan.caps.covers[:, index * n : (index + 1) * n]
             catch = within_what_is_left(covers, left_t, catch * tonnes_each) / tonnes_each

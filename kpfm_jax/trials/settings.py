@@ -4,11 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from kpfm_jax.core.settings import Lower, NotNegative, Settings, Word, refuse_idle
+from kpfm_jax.core.settings import DeviceSettings, Lower, NotNegative, Settings, refuse_idle
+from kpfm_jax.files.driver_settings import GROWTH, Drivers
 from kpfm_jax.files.tabular.setting import Table
 from kpfm_jax.management.settings import Places, Spread, Years
 
 METRICS = ("health", "resilience", "productivity", "services")
+# A table of growth is a driver, so the two pairs of names mean the same.
+Baseline = Annotated[
+    Literal["with-drivers", "without-drivers", "with-growth", "without-growth"], Lower
+]
 
 
 class NoiseSettings(Settings):
@@ -33,6 +38,8 @@ class ProjectionSettings(Settings):
     """recruitment_sd, boundary_sd, biomass_cv and allocation_cv."""
     deterministic: bool = False
     """Run without noise."""
+    drivers: Drivers = ()
+    """Covariates or stated changes, each of which multiplies one process."""
     growth: Table = None
     """A table of multipliers of krill weight, by step and area."""
     fishing_threshold: NotNegative | None = None
@@ -42,6 +49,15 @@ class ProjectionSettings(Settings):
     precision: Annotated[Literal["float64", "float32"], Lower] = "float64"
     """float64, or float32 for speed."""
 
+    @property
+    def projected_years(self) -> int:
+        """The years that follow the history."""
+        return self.fishing_years + self.recovery_years
+
+    def left_out_of_baseline(self) -> set[str]:
+        """The names of the drivers that do not act on the unfished runs."""
+        return set()
+
     @model_validator(mode="after")
     def _noise_is_used(self) -> Self:
         if self.deterministic:
@@ -49,11 +65,9 @@ class ProjectionSettings(Settings):
         return self
 
 
-class EngineSettings(Settings):
+class EngineSettings(DeviceSettings):
     """Where the work runs. None of this changes a result."""
 
-    device: Word = "auto"
-    """auto, cpu or gpu."""
     scheduler: str | None = None
     """Run on the Dask cluster at this address."""
     chunk_size: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
@@ -63,11 +77,17 @@ class EngineSettings(Settings):
 class TrialSettings(ProjectionSettings, EngineSettings):
     """Projections that are compared with the same trials unfished."""
 
-    baseline: Annotated[Literal["with-growth", "without-growth"], Lower] = "with-growth"
-    """Compare with no fishing with-growth or without-growth."""
+    baseline: Baseline = "with-growth"
+    """Compare with no fishing with-drivers or without-drivers; or with-growth or without-growth."""
+
+    def left_out_of_baseline(self) -> set[str]:
+        """The names of the drivers that do not act on the unfished runs, the growth table's too."""
+        if self.baseline.startswith("without"):
+            return {GROWTH, *(driver.name for driver in self.drivers)}
+        return set()
 
     @model_validator(mode="after")
     def _baseline_is_used(self) -> Self:
-        if self.growth is None:
-            refuse_idle(self, ("baseline",), "without a `growth` table")
+        if self.growth is None and not self.drivers:
+            refuse_idle(self, ("baseline",), "without `drivers` or a `growth` table")
         return self

@@ -13,6 +13,7 @@ from kpfm_jax.trials.measures import measure_columns, regions_of
 from kpfm_jax.trials.metrics import SERVICES, event_labels, mean_and_error, median_and_error
 
 INTERVAL = (0.05, 0.95)
+SPREAD_COLUMNS = ("low", "high", "sd_across_draws")
 QUANTILES = {"low": INTERVAL[0], "median": 0.5, "high": INTERVAL[1]}
 
 
@@ -94,7 +95,7 @@ def with_spread(risk: pd.DataFrame, by_draw: np.ndarray) -> pd.DataFrame:
     low, high = (
         (risk["risk"] + draws.quantile(level) - draws.mean()).clip(0, 1) for level in INTERVAL
     )
-    return risk.assign(low=low, high=high, sd_across_draws=draws.std(ddof=0))
+    return risk.assign(**dict(zip(SPREAD_COLUMNS, (low, high, draws.std(ddof=0)), strict=True)))
 
 
 def tonnage_table(

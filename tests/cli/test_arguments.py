@@ -12,6 +12,7 @@ import kpfm_jax as kpfm
 
 NONSENSE = (object(), [object()], {"no such": object()}, 1j, b"\xff", "no\0such")
 NOT_FUNCTIONS = ("Scenario", "Observation", "Strategy", "Posterior", "InputError", "NumericalError")
+NOT_FUNCTIONS += ("Forcing", "Term", "TermUnknown")  # which are checked where they are used
 PUBLIC = [getattr(kpfm, name) for name in kpfm.__all__ if name not in ("figures", *NOT_FUNCTIONS)]
 PUBLIC += [getattr(kpfm.figures, name) for name in kpfm.figures.__all__]
 

@@ -181,22 +181,30 @@ def test_a_posterior_opens_although_hdf5_could_not_lock_it(tmp_path):
 @pytest.mark.slow
 def test_a_gradient_is_one_loop_and_the_same_even_if_jax_ran_first():
     code = """
-import os, jax, kpfm_jax
+import os, sys, jax, kpfm_jax
 from kpfm_jax.core.runtime import computation, jit_gradient
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import History
 {first}
 @computation
 def main():
+    sys.path.insert(0, {tests!r})
+    from models.invented import LONE_SSMU, random_scenario
+    lone = random_scenario(LONE_SSMU, 0)  # With no boundary areas, it has empty arrays.
+    krill = lambda given: History(lone.structure).run(given).record.krill.sum()
+    jit_gradient(jax.grad(krill))(lone.parameters)
     ml = kpfm_jax.load_scenario("ml")
     def adults(jphi):
-        return run_history(ml.structure, ml.parameters._replace(jphi=jphi))[0].predators.sum()
+        return History(ml.structure).run(ml.parameters._replace(jphi=jphi)).record.predators.sum()
     compiled = jit_gradient(jax.grad(adults)).lower(ml.parameters.jphi).compile()
     print(compiled.as_text().count("xla_cpu_small_call"), compiled(ml.parameters.jphi).sum())
 main()
 assert "XLA_FLAGS" not in os.environ
 """
     plain = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
-    commands = ([sys.executable, "-c", code.format(first=x)] for x in ("", "jax.jit(abs)(1)"))
+    commands = (
+        [sys.executable, "-c", code.format(first=x, tests=str(ROOT / "tests"))]
+        for x in ("", "jax.jit(abs)(1)")
+    )
     early, late = (subprocess.check_output(command, env=plain).split() for command in commands)
     assert min(int(early[0]), int(late[0])) >= 2  # forwards and backwards
     assert float(late[1]) == pytest.approx(float(early[1]), rel=1e-12)

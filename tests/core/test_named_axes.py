@@ -40,6 +40,10 @@ def annotated(value):
             yield from annotated(item)
 
 
+def of_first_trial(paths):
+    return jax.tree.map(lambda x: x[..., 0], paths)
+
+
 def mismatches(*values):
     wrong, count = [], 0
     for record in annotated(values):
@@ -64,6 +68,7 @@ def test_in_a_projection(model):
         dataclasses.replace(case.design, keep_steps=True),
     )
     outcome = jax.eval_shape(lambda *a: project_block(design, *a), start, case.plans[0], draws)
+    outcome = outcome._replace(paths=jax.eval_shape(of_first_trial, outcome.paths))
     assert mismatches(start, case.plans, draws, outcome) == []
     assert mismatches(outcome._replace(after_fishing=outcome.lowest_krill)) == [
         "Outcome.after_fishing"

@@ -36,6 +36,7 @@ from kpfm_jax.files.scenarios.sources import (
     load_scenarios,
     save_scenario,
 )
+from kpfm_jax.models.drivers import Driver
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, shape_of
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import GROUPS, Area, Monitor, Stock
@@ -158,7 +159,7 @@ def test_tables_may_be_reordered_european_or_workbooks(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("scenario.toml", "format_version = 1", "format_version = 2", "line 3.*Upgrade"),
+        ("scenario.toml", "format_version = 1", "format_version = 99", "line 3.*Upgrade"),
         ("scenario.toml", "first_season", "first_saeson", "Did you mean 'first_season'"),
         ("scenario.toml", "krill_age = 2", "krill_age = 0", "krill_age.*from 1"),
         ("areas.csv", "2,JOIN", "1,JOIN", "line 3.*same thing as line 2"),
@@ -203,14 +204,15 @@ def test_checking_a_damaged_folder_never_raises(tmp_path, file, where, length, i
 
 @pytest.mark.parametrize("name", DECLARED)
 def test_every_parameter_is_validated(name):
-    values, allowed = getattr(small_scenario().parameters, name), DECLARED[name].range
+    scenario = small_scenario().with_driver(Driver("ice", "krill_weight"), 0.1)
+    values, allowed = getattr(scenario.parameters, name), DECLARED[name].range
     for wrong in (np.nan, allowed.low - 0.5, allowed.high + 0.5):
         changed = values.copy()
         changed.flat[-1] = wrong
         with pytest.raises(InputError, match=f"{name} .*must be {allowed.words}"):
-            load_scenario(small_scenario().with_parameters(**{name: changed}))
+            load_scenario(scenario.with_parameters(**{name: changed}))
     with pytest.raises(InputError, match=r"shape|whole years"):
-        load_scenario(small_scenario().with_parameters(**{name: values[..., :-1]}))
+        load_scenario(scenario.with_parameters(**{name: values[..., :-1]}))
 
 
 def test_stocks_built_in_python_are_validated():

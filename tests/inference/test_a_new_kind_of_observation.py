@@ -10,28 +10,24 @@ from support import EXAMPLES, small_scenario
 
 import kpfm_jax as kpfm
 from kpfm_jax.core.arrays import POSITIVE
-from kpfm_jax.inference.observations.term import Term
 
 
-class ToySurveys(Term):
+class ToySurveys(kpfm.Term):
     name = "toy_survey"
     kinds = ("toy-survey",)
     columns: ClassVar = {"share_seen": POSITIVE}
-
-    @classmethod
-    def groups(cls, layout):
-        return ("krill",)
-
-    @classmethod
-    def stock_of(cls, layout, group, area):
-        return -1 if group == "krill" and area <= layout.n_ssmus else "not krill in an SSMU"
+    is_of_krill = True
 
     def log_model(self, prediction):
         return prediction.log_krill_t[self.year, self.area] + jnp.log(self.details["share_seen"])
 
 
 AREA, FACTOR = 3, 1.6
-SETTINGS = {"free": f"krill_alpha.krill.{AREA}", "priors": {"krill_alpha": {"kind": "flat"}}}
+SETTINGS = {
+    "terms": ToySurveys,
+    "free": f"krill_alpha.krill.{AREA}",
+    "priors": {"krill_alpha": {"kind": "flat"}},
+}
 
 
 @pytest.fixture(scope="module")
@@ -75,14 +71,21 @@ def test_its_own_column_is_checked_and_eq_b2_refuses_it(surveys):
     with pytest.raises(kpfm.InputError, match="share_seen"):
         kpfm.condition(small_scenario(), surveys.assign(share_seen=0), **SETTINGS)
     with pytest.raises(kpfm.InputError, match="cannot use rows of kind toy-survey"):
-        kpfm.condition(small_scenario(), surveys, objective="b2", free=SETTINGS["free"])
+        kpfm.condition(
+            small_scenario(), surveys, objective="b2", free=SETTINGS["free"], terms=ToySurveys
+        )
 
 
 @pytest.mark.slow
 def test_it_joins_counts_in_a_posterior_file(surveys):
     targets = [surveys, EXAMPLES / "nine_units_counts.csv"]
     drawn = kpfm.sample(
-        small_scenario(), targets, method="laplace", draws=20, free=SETTINGS["free"]
+        small_scenario(),
+        targets,
+        method="laplace",
+        draws=20,
+        free=SETTINGS["free"],
+        terms=ToySurveys,
     )
     (posterior,) = drawn.posteriors.values()
     assert set(posterior.data["log_likelihood"]) >= {"counts", "toy_surveys"}

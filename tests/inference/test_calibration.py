@@ -14,7 +14,7 @@ from kpfm_jax.analyses.operating_models import models_to_fit
 from kpfm_jax.analyses.sample.run import prepare_sampling
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.inference.sample.drawing import draw_coordinates
-from kpfm_jax.inference.sample.predictive import implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sample.predictive import implied_by, observations_beside, prior_draws
 from kpfm_jax.inference.settings import SampleSettings
 from kpfm_jax.models.unknowns import to_values
 
@@ -43,8 +43,9 @@ def draws_of(objective, settings, seed):
 def refitted(objective, settings, truths, keep_real=False):
     """For each truth, draws [truth, draw, unknown] given observations simulated from it."""
     problem, assumptions = objective.problem, objective.assumptions
-    implied = implied_by(problem.core, assumptions, truths)
-    logs = simulated_logs(problem.core, assumptions, implied, np.random.default_rng(0))
+    implied = implied_by(problem.core, assumptions, truths[None])
+    kinds = observations_beside(problem, assumptions.errors, implied, np.random.default_rng(0))
+    logs = np.hstack([kind.simulated_logs[0] for kind in kinds])
 
     def one(index):
         own = problem.with_rows(np.ones(len(logs[index])), logs[index])

@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from kpfm_jax.inference.state_space.chains import thinned
-from kpfm_jax.inference.state_space.colonies import Colonies, ColonySizes
+from kpfm_jax.inference.state_space.colonies import Colonies
 from kpfm_jax.inference.state_space.prediction import mixture_quantiles
+from kpfm_jax.models.present.assumptions import ColonySds
 
-SIZES = ColonySizes(walk_sd=0.14, drift_sd=0.05, noise_sd=0.16, year_sd=0.09)
+SIZES = ColonySds(walk_sd=0.14, drift_sd=0.05, noise_sd=0.16, year_sd=0.09)
 YEARS = range(2000, 2012)
 FREE_LEVEL = 1e7  # a variance that stands for a flat prior
 
@@ -53,6 +54,17 @@ def test_the_quadratic_is_the_likelihood_of_the_paths(seed):
     inverse = np.linalg.inv(dense_covariance(rows, SIZES, ["s3"]))
     theirs = np.einsum("di,ij,dj->d", misfits, inverse, misfits)
     assert_allclose(ours - ours[0], theirs - theirs[0], atol=1e-4)
+
+
+def test_each_series_likelihood_is_the_density_of_its_changes_from_the_first_count():
+    rows, sds = table(2).query("series == 's4'").sort_values("year"), SIZES._replace(year_sd=0)
+    path = np.linspace(0, 1, len(YEARS))[None]
+    (batch,) = Colonies.of(rows, (0,), YEARS, []).batches
+    misfits = np.log(rows["value"].to_numpy()) - path[0, rows["year"] - YEARS.start]
+    differences = np.diff(np.eye(len(rows)), axis=0)
+    covariance = differences @ dense_covariance(rows, sds, []) @ differences.T
+    expected = stats.multivariate_normal.logpdf(differences @ misfits, cov=covariance)
+    assert batch.log_likelihood(sds, path) == pytest.approx([expected], abs=1e-5)
 
 
 def test_a_new_count_is_the_conditional_normal():

@@ -9,7 +9,7 @@ from support import small_scenario, told
 
 import kpfm_jax as kpfm
 from kpfm_jax.inference.observations.krill_surveys import KrillSurveys
-from kpfm_jax.inference.observations.term import Errors
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.inference.targets.loading import load_targets
 from kpfm_jax.models.protocol import Prediction
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from kpfm_jax.inference.observations.counts import Counts
-from kpfm_jax.inference.observations.term import Errors
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.protocol import Prediction
 
 LENGTHS = (2, 2, 3, 5, 12, 40)

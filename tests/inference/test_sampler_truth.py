@@ -13,7 +13,7 @@ from support import small_scenario
 
 import kpfm_jax as model
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.inference.bayes import energy
+from kpfm_jax.inference.bayes import negative_log_density
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_priors
 from kpfm_jax.inference.problem import make_problem
@@ -152,7 +152,9 @@ def test_several_threads_can_trace_the_model_at_once():
     problem = toy_problem(Toy(DESIGN, np.zeros(3)))
     problem, assumptions = with_priors(problem, SampleSettings(), True)
     points = np.random.default_rng(0).normal(size=(40, 2))
-    found = in_threads(lambda point: float(energy(point, problem.core, assumptions)), points, 4)
+    found = in_threads(
+        lambda point: float(negative_log_density(point, problem.core, assumptions)), points, 4
+    )
     errors = points @ DESIGN.T - OBSERVED
     expected = (points**2).sum(axis=1) / 2 + (errors**2).sum(axis=1) / 0.08**2 / 2
     np.testing.assert_allclose(np.diff(list(found)), np.diff(expected), rtol=1e-9)

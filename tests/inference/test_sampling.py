@@ -205,7 +205,7 @@ def test_damaged_and_newer_files_are_refused(file, tmp_path):
     (tmp_path / "cut.nc").write_bytes(file.read_bytes()[:5000])
     with pytest.raises(model.InputError, match="not a whole posterior"):
         model.load_posterior(tmp_path / "cut.nc")
-    newer = with_draws(file, lambda draws: draws.assign_attrs(kpfm_format_version=3))
+    newer = with_draws(file, lambda draws: draws.assign_attrs(kpfm_format_version=99))
     newer.save(tmp_path / "newer.nc")
     with pytest.raises(model.InputError, match="Upgrade"):
         model.load_posterior(tmp_path / "newer.nc")

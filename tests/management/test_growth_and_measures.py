@@ -108,3 +108,29 @@ def test_measures_of_split_ssmus_are_summed_back():
     assert_allclose(found.mean_catch_t[:9], fished.caught[:YEARS].sum(1).mean(0))
     escapement = fished.krill[YEARS - 1].mean(0) / unfished.krill[YEARS - 1].mean(0)
     assert_allclose(found.krill_escapement[:9], escapement, rtol=1e-6)
+
+
+SHRINKING = np.vstack([np.full((2, 11), 0.3), np.ones((12, 11))])  # to 9% of their weight
+
+
+def test_a_limit_in_tonnes_stays_in_tonnes_and_a_scale_is_a_number_of_krill():
+    for growth in (GROWTH, 1 / GROWTH):
+        assert_allclose(run("catch", tonnes=5e4, growth=growth).caught[:YEARS].sum((1, 2)), 5e4)
+    halved = np.vstack([np.full((1, 11), 0.5), np.ones((13, 11))])
+    assert_allclose(run("catch", 0.1, growth=halved).yearly, run("catch", 0.1).yearly / 2)
+    past = steps_of(
+        kpfm.simulate(small_scenario(), "catch", tonnes=5e4, growth=np.full((60, 11), 0.99))
+    )
+    assert_allclose(past.caught.sum((1, 2)), 5e4)
+
+
+def test_krill_risk_and_escapement_go_by_biomass():
+    settings = {"options": "catch", "tonnes": 1, "trials": 16, "measures": True, **LENGTH}
+    found = kpfm.assess_risk(
+        small_scenario(), growth=SHRINKING, baseline="without-growth", **settings
+    )
+    assert (found.risk.query("metric == 'productivity'")["risk"] == 1).all()
+    whole = found.measures.iloc[-1]
+    assert whole.krill_depletion_risk == 1
+    # Predators find the lighter krill less readily, so a few more of them are left.
+    assert 0.09 < whole.krill_escapement < 0.2

@@ -14,7 +14,7 @@ from kpfm_jax import Plan
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.plans import prepare_plan
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.splitting import split_parameters
 from kpfm_jax.models.partition import Partition, Split
@@ -161,9 +161,15 @@ def partly_closed(**settings):
     return Plan("p", option="catch", closures=[closure | settings])
 
 
+@pytest.mark.parametrize("foraging_share", [None, 0.0, 0.9, 1.0])
 @pytest.mark.parametrize("seed", [None, 6])
-def test_a_split_without_fishing_changes_nothing(seed):
-    assert_same(run(partly_closed(), 0.0, seed=seed), run("catch", 0.0, seed=seed))
+def test_a_split_without_fishing_changes_nothing_wherever_predators_feed(seed, foraging_share):
+    plan = (
+        partly_closed(foraging_share=foraging_share)
+        if foraging_share is not None
+        else partly_closed()
+    )
+    assert_same(run(plan, 0.0, seed=seed), run("catch", 0.0, seed=seed))
 
 
 @pytest.mark.parametrize("name", ["ms", "small_three_seasons", "small_two_seasons"])
@@ -172,11 +178,10 @@ def test_splitting_any_scenario_leaves_its_history_as_it_was(name):
     scenario = kpfm.load_scenario(name if name == "ms" else shared(f"reference/inputs/{name}.txt"))
     n, shares = scenario.n_ssmus, np.random.default_rng(0).uniform(0.01, 0.99, scenario.n_ssmus)
     partition = Partition(n, tuple(Split(i, share, share) for i, share in enumerate(shares)))
-    history = jax.jit(run_history, static_argnums=0)
-    _, whole = history(scenario.structure, scenario.parameters)
-    _, parts = history(
-        replace(scenario.structure, n_ssmus=2 * n), split_parameters(partition, scenario.parameters)
-    )
+    run = jax.jit(History.run)
+    whole = run(History(scenario.structure), scenario.parameters).record
+    split = History(replace(scenario.structure, n_ssmus=2 * n))
+    parts = run(split, split_parameters(partition, scenario.parameters)).record
     assert_allclose(parts.predators, whole.predators, rtol=1e-9)
     krill = parts.krill[..., : 2 * n] @ partition.membership.T
     assert_allclose(krill, whole.krill[..., :n], rtol=1e-9)

@@ -1,12 +1,14 @@
 """Random scenarios that use every process. Those of one shape share a compilation."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from kpfm_jax.files.scenarios.validation import validated
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.forcing import Forcing
+from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import Area, Stock
@@ -25,7 +27,12 @@ THREE_SEASONS = Shape(ssmus=3, boundaries=2, seasons=3, first_season=2, krill_ag
 ONE_SEASON = Shape(ssmus=2, boundaries=1, seasons=1, first_season=1, krill_age=3, years=9)
 LONE_SSMU = Shape(ssmus=1, boundaries=0, seasons=2, first_season=2, krill_age=1, years=6)
 
-compiled_history = jax.jit(run_history, static_argnums=0)
+
+@partial(jax.jit, static_argnums=0)
+def compiled_history(structure, given, catch_t=None, growth=None):
+    """The record of each step. As in the R model, a catch is in tonnes at the starting weights."""
+    history = History(structure, catch_t, holds_tonnes=False)
+    return history.run(given, Forcing(krill_growth=growth)).record
 
 
 def random_scenario(shape, seed):

@@ -37,7 +37,7 @@ class ToyHistory(NamedTuple):
 
 @dataclass(frozen=True)
 class ToyDynamics:
-    def begin(self, start, trial_draws, steps, growth):
+    def begin(self, start, trial_draws, steps, forcing):
         return start.state, trial_draws.multipliers(trial_draws.normal(Stream.NATURE, 0, steps), SD)
 
     def grams_each(self, constants, state, outside=None):

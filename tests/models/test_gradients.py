@@ -10,11 +10,11 @@ import pytest
 from models.invented import ONE_SEASON, THREE_SEASONS, random_catch_t, random_scenario
 from models.plain import PlainModel
 
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.parameters import Parameters
 
-# The history does not read the first two, and the threshold is a step.
-FLAT = {"historical_catch", "catch_timing", "fishing_threshold"}
+# The history does not read the first two, the threshold is a step, and there is no driver.
+FLAT = {"historical_catch", "catch_timing", "fishing_threshold", "effect"}
 QUICK = random_scenario(ONE_SEASON, 1)
 
 
@@ -23,7 +23,7 @@ def score(krill, predators, log):
 
 
 def compiled_score(structure, given, catch_t):
-    _, record = run_history(structure, given, catch_t)
+    record = History(structure, catch_t).run(given).record
     return score(record.krill, record.predators, jnp.log)
 
 

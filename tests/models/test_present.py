@@ -11,16 +11,32 @@ from numpy.testing import assert_allclose
 from support import shared
 
 import kpfm_jax as kpfm
-from kpfm_jax.models.kpfm.history import run_history
-from kpfm_jax.models.present.building import carried_on, state_space
-from kpfm_jax.models.present.chance import ChanceSizes, shared_growth
+from kpfm_jax.files.driver_settings import PROCESSES
+from kpfm_jax.inference.state_space.density import normal_of, prior_weights
+from kpfm_jax.models.drivers import Driver
+from kpfm_jax.models.kpfm.history import History
+from kpfm_jax.models.present.assumptions import PriorSds, ProcessSds
 from kpfm_jax.models.present.last_state import last_state
 from kpfm_jax.models.present.model import Present
+from kpfm_jax.models.present.process_noise import YearlyNormals, shared_growth
 from kpfm_jax.models.present.species import split_by_species
-from kpfm_jax.models.present.state_space import PriorSizes, mu_at, normal_of, prior_weights
+from kpfm_jax.models.present.state_space import (
+    JPHI_MEAN,
+    SHARED_PHI,
+    Draw,
+    StateSpace,
+    mu_at,
+    state_space,
+)
 
-history_of = jax.jit(run_history, static_argnums=0)
-run_draw = jax.jit(lambda space, point: space.history(space.unpacked(point)))
+run_history = jax.jit(History.run)
+run_draw = jax.jit(StateSpace.run)
+
+
+def random_draw(space, sd):
+    generator = np.random.default_rng(0)
+    normals = jax.tree.map(lambda zeros: generator.normal(0, sd, zeros.shape), space.zeros())
+    return Draw(np.array([0.6, -0.2]), normals)
 
 
 def test_a_split_into_species_leaves_every_total_unchanged():
@@ -28,7 +44,7 @@ def test_a_split_into_species_leaves_every_total_unchanged():
     shares = {7: {"adelie": 0.3, "chinstrap": 0.699, "gentoo": 0.001}, 9: {"gentoo": 1.0}}
     split = split_by_species(whole, shares)
     assert split.stock_names[7:10] == tuple(("penguins", 2, name) for name in shares[7])
-    one, parts = (history_of(s.structure, s.parameters)[1] for s in (whole, split))
+    one, parts = (run_history(History(s.structure), s.parameters).record for s in (whole, split))
     membership = np.array([[home == part for part in split.homes] for home in whole.homes])
     assert_allclose(parts.predators @ membership.T, one.predators, rtol=1e-9)
     assert_allclose(parts.predators[..., 7], 0.3 * one.predators[..., 7], rtol=1e-9)
@@ -39,9 +55,9 @@ def test_a_split_into_species_leaves_every_total_unchanged():
 def test_with_no_species_chance_or_catches_the_history_is_the_r_models(name):
     theirs = pd.read_csv(shared(f"reference/expected/{name}.history.csv"))
     scenario = kpfm.load_scenario(name)
-    no_doubt = PriorSizes(*[0.0] * len(PriorSizes._fields))
-    space = state_space(scenario, None, [2, 7], no_doubt, ChanceSizes(0.0, 0.0, 0.0, 10.0, 0.0))
-    record = run_draw(space, np.random.default_rng(0).standard_normal(space.size)).record
+    no_doubt, no_noise = PriorSds(*[0.0] * len(PriorSds._fields)), ProcessSds(0, 0, 0, 10.0, 0)
+    space = state_space(scenario, None, [2, 7], no_doubt, no_noise, held=(SHARED_PHI, JPHI_MEAN))
+    record = run_draw(space, random_draw(space, 1.0)).record
     columns = [f"{group}.{area}" for group, area in scenario.homes]
     assert_allclose(np.concatenate(record.predators), theirs[columns], rtol=1e-6)
     krill = theirs[[f"krill.{area}" for area in range(1, 16)]]
@@ -49,7 +65,7 @@ def test_with_no_species_chance_or_catches_the_history_is_the_r_models(name):
 
 
 def test_shared_growth_is_a_stationary_autoregression():
-    sizes, basis = ChanceSizes(shared_growth_sd=0.2, shared_growth_years=5.0), np.eye(13)
+    sizes, basis = ProcessSds(shared_growth_sd=0.2, shared_growth_years=5.0), np.eye(13)
     slopes = np.asarray(shared_growth(sizes, basis[1:], 0.2 * basis[0]))
     lag = np.abs(np.arange(12)[:, None] - np.arange(12))
     assert_allclose(slopes @ slopes.T, 0.2**2 * np.exp(-lag / 5), rtol=1e-12)
@@ -64,30 +80,33 @@ def test_the_weights_turn_the_samplers_prior_of_mu_into_the_two_reported():
     assert mu_at(jax.scipy.special.ndtr(normal_of(0.2))) == pytest.approx(0.2)
 
 
-def test_a_projection_from_the_last_state_carries_the_history_on():
-    scenario = random_scenario(THREE_SEASONS, seed=1)
-    space = state_space(scenario, None, [0, 2], PriorSizes(), ChanceSizes())
-    space = replace(space, recorded_catch_t=random_catch_t(scenario))
-    point = 0.3 * np.random.default_rng(0).standard_normal(space.size)
-    normals, years = space.unpacked(point), 6
-    last = jax.jit(last_state, static_argnums=0)(space.structure, run_draw(space, point))
+def test_a_projection_from_the_last_state_carries_the_history_on_with_its_drivers():
+    scenario, years = random_scenario(THREE_SEASONS, seed=1), 6
+    scenario = replace(scenario, recorded_catch_t=random_catch_t(scenario))
+    for number, process in enumerate(PROCESSES):
+        ramp = scenario.first_year + number, scenario.last_year + 3
+        scenario = scenario.with_driver(Driver(process, process, ramp=ramp), -0.3)
+    space = state_space(scenario, None, [0, 2], PriorSds(), ProcessSds())
+    draw = random_draw(space, 0.3)
+    last = jax.jit(last_state)(space, draw, run_draw(space, draw))
     model = Present(
         scenario,
         last_states={name: np.asarray(values)[None] for name, values in last.items()},
-        sharing=space.roles.sharing,
-        sizes=space.sizes,
+        sharing=space.sharing,
+        process_sds=space.process_sds,
     )
     ours = kpfm.project(model, deterministic=True, fishing_years=years, recovery_years=0).trajectory
 
-    longer = carried_on(space, years)
-    catch_t = np.vstack([space.recorded_catch_t, np.zeros((3 * years, scenario.n_ssmus))])
+    longer = space.carried_on(scenario, years)
+    catch_t = np.vstack([scenario.recorded_catch_t, np.zeros((3 * years, scenario.n_ssmus))])
+    longer = replace(longer, history=replace(longer.history, catch_t=catch_t))
     # At half its sd, a lognormal multiplier of mean 1 is exactly 1.
     fills = (0.7 / 2, 0.85 / 2, 0.0, 0.0)
     yearly = [
         np.vstack([past, fill + whole[len(past) :]])
-        for past, whole, fill in zip(normals.yearly, longer.zeros().yearly, fills, strict=True)
+        for past, whole, fill in zip(draw.normals.yearly, longer.zeros().yearly, fills, strict=True)
     ]
-    point = np.concatenate([np.ravel(one) for one in (*normals[:-1], *yearly)])
-    record = run_draw(replace(longer, recorded_catch_t=catch_t), point).record
-    theirs = np.concatenate([record.krill[..., : scenario.n_ssmus], record.predators], axis=-1)
+    draw = draw._replace(normals=draw.normals._replace(yearly=YearlyNormals(*yearly)))
+    run = run_draw(longer, draw).yearly
+    theirs = np.concatenate([run.krill, run.abundance], axis=-1)
     assert_allclose(ours["abundance"], theirs[-years:].ravel(), rtol=1e-9)

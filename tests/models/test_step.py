@@ -21,7 +21,7 @@ BUSY = random_scenario(THREE_SEASONS, 0)
 
 def history(scenario, catch_t=None, growth=None, structure=None):
     structure = structure or scenario.structure
-    return by_step(compiled_history(structure, scenario.parameters, catch_t, growth)[1])
+    return by_step(compiled_history(structure, scenario.parameters, catch_t, growth))
 
 
 def changed(**values):

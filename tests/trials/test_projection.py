@@ -118,7 +118,8 @@ def test_noise_is_lognormal_with_mean_one_and_independent():
     trial_draws = TrialDraws(noise_levels(0, NoiseSettings()), np.arange(20_000, dtype=np.uint32))
     model = Kpfm(SCENARIOS[0])
     start = model.projection_start(0, Partition(3))
-    recruitment, boundary, *_ = model.dynamics.begin(start, trial_draws, 4, None)[1]
+    noise = model.dynamics.process_noise(start, trial_draws, 4)
+    recruitment, boundary = noise.krill_recruitment[:, 0], noise.boundary_krill[:, 0]
     errors = trial_draws.errors(trial_draws.normal(Stream.SURVEY, 0, 4), 0.2)
     logs = np.log(np.concatenate([recruitment, boundary, errors]), dtype=float)
     sd = np.repeat([0.7, 0.85, np.sqrt(np.log(1.04))], 4)

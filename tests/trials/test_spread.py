@@ -46,8 +46,8 @@ def test_the_spread_is_that_of_each_draw_run_alone():
 def test_members_keep_their_own_starts_across_batches_and_share_their_currents():
     (model,) = models_to_project("present", RiskSettings())
     whole = Partition(model.layout.n_ssmus)
-    starts = projection_starts(model, whole, 131)
-    assert starts.constants.year[0].currents.shape[-1] == 1
+    starts = projection_starts(model, whole, 131, years=1)
+    assert starts.constants[0].currents.shape[-1] == 1
     assert_allclose(starts.state.krill.T, model.last_states["krill"][:131])
     for ours, alone in zip(
         *map(jax.tree.leaves, (starts, model.projection_start(130, whole))), strict=True

@@ -82,14 +82,7 @@ class Appraiser:
 
     def without_recovery(self) -> Self:
         """One at half the cost, which stops when fishing does and cannot tell resilience."""
-        cases = []
-        for case in self.job.cases:
-            design = replace(case.design, recovery_years=0)
-            growth, unfished = (
-                None if table is None else table[: design.steps]
-                for table in (case.growth, case.unfished_growth)
-            )
-            cases.append(replace(case, design=design, growth=growth, unfished_growth=unfished))
+        cases = [replace(c, design=replace(c.design, recovery_years=0)) for c in self.job.cases]
         return replace(self, job=replace(self.job, cases=tuple(cases)))
 
     def points(self, wanted: list[tuple[PlanSettings, float]], description: str) -> list[Point]:

@@ -98,12 +98,15 @@ def practical_bounds(
         name_idle(settings, ["max_offshore"], f"{model.name} has no coastal and oceanic SSMUs")
     rows = []
     for bound in stated:
-        model.refuse_unusable(["seasons"] * bool(bound.seasons))
+        if bound.seasons:
+            model.refuse_unusable(["seasons"])
         ssmus = ssmus_in(bound, layout)
         for group in np.eye(layout.n_ssmus)[ssmus] if bound.each else [1.0 * ssmus]:
             covers = cells(np.outer(steps_in(bound, layout), group))
-            rows += [covers - bound.max_share] * (bound.max_share < 1)
-            rows += [bound.min_share - covers] * (bound.min_share > 0)
+            if bound.max_share < 1:
+                rows.append(covers - bound.max_share)
+            if bound.min_share > 0:
+                rows.append(bound.min_share - covers)
     n = layout.n_ssmus * (len(seasons) if by_season else 1)
     bounds = Bounds(np.reshape(rows, (-1, n)), np.zeros((len(rows), 0)))
     if settings.max_shift is not None:
@@ -112,8 +115,11 @@ def practical_bounds(
             raise InputError(f"`max_shift` needs some past catch; {model.name} has none.")
         bounds = _with_shift(bounds, recent / recent.sum(), settings.max_shift)
     if bounds.nearest(np.full(n, 1 / n)) is None:
-        names = ["`bounds`"] * bool(settings.bounds) + ["`max_shift`"] * (bounds.recent is not None)
-        names += [f"`max_offshore` ({settings.max_offshore:g})"] * (stated != [*settings.bounds])
+        names = ["`bounds`"] if settings.bounds else []
+        if bounds.recent is not None:
+            names.append("`max_shift`")
+        if stated != [*settings.bounds]:
+            names.append(f"`max_offshore` ({settings.max_offshore:g})")
         raise InputError(f"No shares that sum to 1 keep all of {listed(names)}. Widen one.")
     return bounds if len(bounds.on_shares) else None
 

@@ -19,11 +19,9 @@ from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.files.posterior import MAX_DRAWS, PosteriorSource
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level
 from kpfm_jax.management.settings import RECENT, PlanSettings
-from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import NO_FISHING, GridCell, make_job
@@ -71,10 +69,13 @@ def advise(
     if not first.layout.stocks:
         of_predators = ("max_health_risk", "max_resilience_risk", "frontier")
         refuse_idle(settings, of_predators, "without predators")
-    first.refuse_unusable(["seasons"] * bool(settings.by_season))
+    if settings.by_season:
+        first.refuse_unusable(["seasons"])
     by_season = settings.by_season
     if by_season is None:
-        by_season = isinstance(first, Present) or any(bound.seasons for bound in settings.bounds)
+        by_season = first.defaults.advice_by_season or any(
+            bound.seasons for bound in settings.bounds
+        )
     bounds = practical_bounds(settings, first, by_season) if settings.optimise else None
     plans, cases = _plans(settings, first), _with_worst_case(models, settings)
     nothing = Level(tonnes=0.0) if settings.in_tonnes else Level(scale=0.0)
@@ -139,15 +140,16 @@ def _plans(options: AdviceSettings, model: OperatingModel) -> list[PlanSettings]
     lacking = {name for name, weights in model.fishery.weights.items() if not weights.any()}
     if "catch" in lacking or not any(area.subarea for area in model.layout.areas):
         lacking.add("current")
-    is_of_today = isinstance(model, Present) and has_recent_shares(model.layout)
-    recent = [PlanSettings(name=RECENT, option=RECENT)] * is_of_today
-    return [plan for plan in (*recent, *options.options) if plan.name not in lacking]
+    plans = [plan for plan in options.options if plan.name not in lacking]
+    if model.defaults.fishes_as_recently:
+        plans.insert(0, PlanSettings(name=RECENT, option=RECENT))
+    return plans
 
 
 def _example_limits(appraiser: Appraiser) -> tuple[dict[str, float], str]:
     """The limits when none is given, and the note that says so."""
     limits, reason = dict(DEFAULT_LIMITS), ""
-    if isinstance(appraiser.models[0], Present):
+    if appraiser.models[0].defaults.has_natural_krill_risk:
         # The paper's scenarios have next to no risk unfished, but today's krill can fail alone.
         (unfished,) = appraiser.points([(NO_FISHING, 0.0)], "Without fishing")
         natural = unfished.judged.query("metric == 'productivity'")["risk"].fillna(0).max()

@@ -71,7 +71,6 @@ def slopes_of_trials(
     start: ProjectionStart,
     plan: Management,
     trial_draws: TrialDraws,
-    growth: Array | None,
     unfished: Outcome,
     parts: Array,
     rows: Array,
@@ -79,7 +78,7 @@ def slopes_of_trials(
     """The slopes [trial, cell] on `parts` of one of each trial's `outcomes`, in its own row."""
 
     def total(each: Array) -> Array:
-        fished = project_block(design, start, with_parts(plan, each), trial_draws, growth)
+        fished = project_block(design, start, with_parts(plan, each), trial_draws)
         return jnp.take_along_axis(outcomes(fished, unfished), rows[None], axis=0).sum()
 
     return jax.grad(total)(jnp.repeat(parts[..., None], len(rows), -1)).reshape(-1, len(rows)).T
@@ -135,7 +134,6 @@ def _slopes(parts: np.ndarray, task: tuple[Runner, np.ndarray, np.ndarray]) -> n
             block.starts[plan.partition],
             plan,
             block.draws,
-            runner.growth,
             runner.without_fishing(block)[plan.partition],
             runner.devices.put(parts),
             rows,

@@ -60,7 +60,7 @@ def prepare_fit(
     objective, layout = objective_for(problem, settings), problem.model.layout
     stages = []
     for stage in settings.first_stages:
-        given = load_targets(stage.targets, layout, layout.last_year)
+        given = load_targets(stage.targets, layout, layout.last_year, own_terms=settings.terms)
         direct = Abundances.in_order(given.rows)
         for kind, count in given.rows.drop(direct.index)["kind"].value_counts().items():
             notify(

@@ -12,7 +12,7 @@ from kpfm_jax.analyses.condition.preparation import fit_each
 from kpfm_jax.analyses.operating_models import ModelSources, models_to_fit
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.scenarios.estimates import parameter_table
-from kpfm_jax.files.scenarios.fitted_history import history_of
+from kpfm_jax.files.scenarios.fitted_history import history_columns
 from kpfm_jax.files.scenarios.sources import save_scenario
 from kpfm_jax.files.scenarios.validation import validated
 from kpfm_jax.inference.optimise.fits import Fits
@@ -72,7 +72,7 @@ def condition(
     )
     parameters = [
         parameter_table(one, freed).assign(
-            converged=sound, **history_of(one) if is_extended else {}
+            converged=sound, **history_columns(one) if is_extended else {}
         )
         for one, sound in zip(found, fits.fit_summary["converged"], strict=True)
     ]

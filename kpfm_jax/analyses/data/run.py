@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -34,7 +35,7 @@ class PublicData(Result):
         return {OUTLINES_FILE: write}
 
 
-@analysis
+@partial(analysis, computes=False)
 def download_data(
     source: str | Path | None = None, *, checkpoints: Path | str | None = None
 ) -> PublicData:

@@ -50,7 +50,8 @@ class Tally:
 
     def keep(self, source: Source, table: pd.DataFrame, kept: pd.Series, why: str) -> pd.DataFrame:
         """The rows that are `kept`. The rest are put down to this reason."""
-        self.rows += [(source.file, why, int((~kept).sum()))] * (not kept.all())
+        if not kept.all():
+            self.rows.append((source.file, why, int((~kept).sum())))
         return table[kept]
 
     def used(self, source: Source, table: pd.DataFrame) -> None:

@@ -75,7 +75,7 @@ class ExaminedFit:
     def implied(self) -> Implied:
         """The expected value and the spread of each observation at the best fit, as one draw."""
         values = to_values(self.problem.unknowns, self.best)
-        return implied_by(self.problem.core, self.assumptions, values[None])
+        return implied_by(self.problem.core, self.assumptions, values[None, None])
 
     def log_abundance(self, coordinates: np.ndarray) -> np.ndarray:
         """The log of each stock's abundance [year, stock]."""

@@ -25,7 +25,8 @@ def sensitivities(case: ExaminedFit) -> np.ndarray:
 
     Its square is the Fisher information of the observations.
     """
-    core, errors, spread = case.problem.core, case.assumptions.errors, case.implied.spread[0]
+    core, errors = case.problem.core, case.assumptions.errors
+    spread = np.concatenate([one.spread[0, 0] for one in case.implied.comparisons])
 
     def log_model(coordinates: np.ndarray) -> np.ndarray:
         prediction = predict(core, coordinates)

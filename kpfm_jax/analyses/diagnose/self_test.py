@@ -7,7 +7,7 @@ import scipy.stats
 from kpfm_jax.analyses.diagnose.examined_fit import ExaminedFit, Tables
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
-from kpfm_jax.inference.sample.predictive import simulated_logs
+from kpfm_jax.inference.sample.predictive import observations_beside
 from kpfm_jax.models.unknowns import to_values
 
 # A bias is flagged if it is both large and clear.
@@ -31,7 +31,8 @@ def self_test(case: ExaminedFit) -> Tables:
 
     def replicate(number: int) -> pd.DataFrame:
         generator = np.random.default_rng([case.seed, number])
-        logs = simulated_logs(problem.core, case.assumptions, implied, generator)[0]
+        kinds = observations_beside(problem, case.assumptions.errors, implied, generator)
+        logs = np.concatenate([kind.simulated_logs[0, 0] for kind in kinds])
         fit = case.refit(np.ones(len(logs), bool), np.exp(np.clip(logs, -300, 300))).best
         estimate = quantities(fit.coordinates)
         error = estimate - truth

@@ -12,7 +12,7 @@ from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.management.grym.parameters import GrymParameters
 from kpfm_jax.management.grym.recruitment import draw_recruits
 from kpfm_jax.management.grym.schedule import Individuals
-from kpfm_jax.management.grym.trial import Draws, Stock, fished_years, unfished_stock
+from kpfm_jax.management.grym.trial import Draws, KrillStock, fished_years, unfished_stock
 
 BLOCK = 250  # trials
 UNFISHED_STATES = 1000  # behind each trial's SSB0
@@ -22,7 +22,7 @@ UNFISHED_STATES = 1000  # behind each trial's SSB0
 class Trials:
     """Blocks of unfished stocks. The last may hold more than `count` asks for."""
 
-    blocks: list[Stock]
+    blocks: list[KrillStock]
     count: int
     max_fishing_mortality: float
 
@@ -34,7 +34,7 @@ class Trials:
     def spawners(self, harvest_rate: float) -> np.ndarray:
         """The lowest and the last SSB [2, trial] at this rate."""
 
-        def of_block(block: Stock) -> np.ndarray:
+        def of_block(block: KrillStock) -> np.ndarray:
             return np.asarray(_lowest_and_last(block, harvest_rate, self.max_fishing_mortality))
 
         return np.hstack([*in_threads(of_block, self.blocks)])[:, : self.count]
@@ -46,7 +46,7 @@ def draw_trials(
     """Trials that take the `pairs` of M and CV [pair, 2] in turn."""
     unfished = jax.jit(jax.vmap(partial(unfished_stock, given)))
 
-    def of_block(first: int) -> Stock:
+    def of_block(first: int) -> KrillStock:
         generator = np.random.default_rng([seed, 1, first])
         own = pairs[np.arange(first, first + BLOCK) % len(pairs)]
         lengths = [
@@ -67,6 +67,6 @@ def draw_trials(
 
 
 @jax.jit
-def _lowest_and_last(stocks: Stock, harvest_rate: float, cap: float) -> tuple[Array, Array]:
+def _lowest_and_last(stocks: KrillStock, harvest_rate: float, cap: float) -> tuple[Array, Array]:
     spawners = jax.vmap(fished_years, (0, None, None))(stocks, harvest_rate, cap).spawners
     return spawners.min(axis=1), spawners[:, -1]

@@ -80,7 +80,7 @@ def _cells_of(model: OperatingModel, settings: OverlapSettings) -> Cells:
         method.juveniles_in(model, settings.juvenile),
     )
     model.check_catch_is_taken()
-    feeding = projection_starts(model, Partition(layout.n_ssmus), MAX_DRAWS).truth.feeding
+    feeding = projection_starts(model, Partition(layout.n_ssmus), MAX_DRAWS, years=1).truth.feeding
     values = np.array(np.broadcast_arrays(*feeding or ()))[:, :, inside]
     if not np.isfinite(values).all():
         raise NumericalError(f"The history of {model.name} gave numbers that are not finite.")

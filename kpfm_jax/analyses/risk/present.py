@@ -12,7 +12,7 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.files.posterior import Posterior
-from kpfm_jax.files.present import STATE_GROUPS, present_model
+from kpfm_jax.files.present import STATE_GROUPS, mu_priors_of, present_model
 from kpfm_jax.inference.sample.posterior_tables import quantiles
 from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import CCAMLR_TONNES
@@ -54,26 +54,34 @@ def risk_by_movement(
 ) -> pd.DataFrame:
     """The `risk` of `model` again under the other prior of mu, and with mu held at some values."""
     job = with_cells(job, [model], cells)
-    log_uniform = present_model(posterior, "log-uniform").last_states
-    mus = {"uniform": model.last_states["mu"], "log_uniform": log_uniform["mu"]}
-    others = [("log-uniform", replace(model, last_states=log_uniform))]
+    main_prior, *other_priors = mu_priors_of(posterior)
+
+    def with_states_of(name: str) -> Present:
+        return replace(model, last_states=present_model(posterior, STATE_GROUPS[name]).last_states)
+
+    others = [(prior, with_states_of(prior)) for prior in other_priors]
+    mus = {prior: one.last_states["mu"] for prior, one in [(main_prior, model), *others]}
     if STATE_GROUPS["held"] in posterior.data.children:
-        held = replace(model, last_states=present_model(posterior, "held").last_states)
+        held = with_states_of("held")
         mu = held.last_states["mu"]
         others += [("held", held.with_members(mu == value)) for value in np.unique(mu)]
 
     def labelled(table: pd.DataFrame, prior: str, mu: np.ndarray) -> pd.DataFrame:
         ends = {f"mu_{name}": float(f"{x:.4g}") for name, x in quantiles(mu).items()}
-        below = {f"chance_below_if_{name}": np.mean(own < mu[0]) for name, own in mus.items()}
+        below = {
+            f"chance_below_if_{name.replace('-', '_')}": np.mean(own < mu[0])
+            for name, own in mus.items()
+        }
         return table.assign(
             mu_prior=prior, **ends, draws=len(mu), **below if prior == "held" else {}
         )
 
     def of_one(prior: str, one: Present) -> pd.DataFrame:
         trials = min(settings.trials, TRIALS_A_CHUNK) if prior == "held" else settings.trials
+        years = job.cases[0].design.years
         starts = {
             # Every array keeps the axes that it has in the main run, so nothing is compiled again.
-            split: jax.tree.map(_as_wide, projection_starts(one, split, trials), main)
+            split: jax.tree.map(_as_wide, projection_starts(one, split, trials, years), main)
             for split, main in job.cases[0].projection_starts.items()
         }
         own = job.with_each_case(projection_starts=starts)
@@ -83,8 +91,8 @@ def risk_by_movement(
 
     blocks = tracked(starmap(of_one, others), "Risk by krill movement", len(others))
     keys = tables.cell_labels(model.name, cells)
-    main = keys.merge(risk)[blocks[0].columns.intersection(risk.columns)]
-    return pd.concat([labelled(main, "uniform", mus["uniform"]), *blocks], ignore_index=True)
+    main = keys.merge(risk)[[name for name in risk if name not in tables.SPREAD_COLUMNS]]
+    return pd.concat([labelled(main, main_prior, mus[main_prior]), *blocks], ignore_index=True)
 
 
 def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:
@@ -109,11 +117,11 @@ def halving(
 ) -> pd.DataFrame:
     """The chance that each stock ends the years of fishing below half of its last abundance."""
     job = with_cells(job, [model], cells)
-    chunks = [
-        range(trials)[first : first + TRIALS_A_CHUNK] for first in range(0, trials, TRIALS_A_CHUNK)
-    ]
+    size = max(TRIALS_A_CHUNK, job.devices.expected_block(engine.scheduler))
+    chunks = [range(trials)[first : first + size] for first in range(0, trials, size)]
     sums = merge(run_chunks(_count_halvings, job, chunks, engine, "Halving"))
     stocks = without_blank_species(pd.DataFrame(model.layout.stock_names, columns=STOCK_COLUMNS))
     ok = np.where(sums["ok"] > 0, sums["ok"], np.nan)[:, None]
     table = tables.cell_labels(model.name, cells).merge(stocks, how="cross")
-    return table.assign(**{name: (sums[name] / ok).ravel() for name in ("fished", "unfished")})
+    table = table.assign(**{name: (sums[name] / ok).ravel() for name in ("fished", "unfished")})
+    return tables.with_total_tonnes(table, [model], cells)

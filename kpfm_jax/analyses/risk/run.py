@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -21,7 +22,6 @@ from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.management.settings import CCAMLR_TONNES, CURVE_TONNES, LIMITS_2022, OVERLAP
@@ -76,7 +76,7 @@ def assess_risk(
         refuse_idle(settings, ("spread_draws", "spread_trials"), "without a posterior")
     if settings.deterministic and models[0].size == 1:
         name_idle(settings, ["trials"], "every trial of a deterministic run is the same")
-    cells = grid_cells(with_todays_options(settings, models[0]))
+    cells = grid_cells(with_defaults_of(settings, models[0]))
     if len(cells) * len(models) * settings.trials > MAX_PROJECTIONS:
         raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
     managed = any(
@@ -109,8 +109,9 @@ def assess_risk(
         else None,
         warnings=notes,
     )
-    if posterior is None or not isinstance(one := models[0], Present):
+    if posterior is None or not posterior.has_states:
         return found
+    one = cast(Present, models[0])
     cells, by_movement = present.key_cells(cells), None
     if one.opposite_corner is not None:
         by_movement = present.risk_by_movement(one, posterior, risk, job, cells, settings, engine)
@@ -120,16 +121,16 @@ def assess_risk(
     )
 
 
-def with_todays_options(settings: RiskSettings, model: OperatingModel) -> RiskSettings:
-    """For a present-day model, the defaults start with `recent`, and limits are CCAMLR's tonnes."""
-    if not isinstance(model, Present):
-        return settings
+def with_defaults_of(settings: RiskSettings, model: OperatingModel) -> RiskSettings:
+    """The settings, with the options and limits that the model asks for where none are stated."""
     defaults: dict[str, object] = {}
-    if has_recent_shares(model.layout):
+    if model.defaults.fishes_as_recently:
         defaults["options"] = TODAYS_OPTIONS
     is_tabled = any(plan.strategy == "tonnes" for plan in settings.options)
     has_limits = settings.model_fields_set & {"scales", "tonnes", "harvest_rates"}
-    if not (is_tabled or has_limits or settings.all_have_own_limits):
+    if model.defaults.limits_in_tonnes and not (
+        is_tabled or has_limits or settings.all_have_own_limits
+    ):
         defaults["tonnes"] = CCAMLR_TONNES
     return RiskSettings.of(defaults | settings.stated())
 
@@ -152,8 +153,10 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
         levels = asked
         if options.scales is None and not asked:
             levels = [*map(Level, (1.0,) if plan.strategy == "tonnes" else PAPER_SCALES)]
-        more = CCAMLR_TONNES * options.ccamlr_limits + CURVE_TONNES * options.catch_curve
-        levels = levels + [Level(tonnes=x) for x in more]
+        if options.ccamlr_limits:
+            levels = levels + [Level(tonnes=x) for x in CCAMLR_TONNES]
+        if options.catch_curve:
+            levels = levels + [Level(tonnes=x) for x in CURVE_TONNES]
         if not levels:
             raise InputError("Give at least one scale or tonnage.")
         cells += cells_of(plan, levels, asked, is_named)

@@ -1,21 +1,16 @@
 """Sampling: the posterior of each scenario, or of the joint model that spans the four."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import ModelSources, models_to_fit
-from kpfm_jax.core.notices import passed_on
-from kpfm_jax.core.runtime import computation
 from kpfm_jax.core.safe_files import check_name
-from kpfm_jax.core.settings import refuse_idle, takes_settings
-from kpfm_jax.files.scenarios.sources import ScenarioSource
-from kpfm_jax.inference import bayes
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import with_priors
 from kpfm_jax.inference.problem import problem_for
 from kpfm_jax.inference.sample.sampling import Sampling, joined, sample_objective
-from kpfm_jax.inference.settings import NUTS_SETTINGS, SampleSettings, target_sources
+from kpfm_jax.inference.settings import SampleSettings, target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -49,22 +44,3 @@ def prepare_sampling(
         problem = problem_for(model, target_sources(targets), settings)
         objectives.append(PosteriorObjective(*with_priors(problem, settings, hierarchy=True)))
     return objectives
-
-
-@takes_settings
-@computation
-def numpyro_model(
-    scenario: ScenarioSource = "joint", targets: TargetsGiven = None, *, settings: SampleSettings
-) -> Callable[[], None]:
-    """The NumPyro model behind `sample`, for a sampler of your own. It takes no arguments.
-
-    Run it in float64, after `numpyro.enable_x64()`. Its `labels` attribute names the stock of each
-    element of each site, and its `start` holds values for `numpyro.infer.init_to_value`.
-    """
-    sampler = ("method", "chains", "draws", *NUTS_SETTINGS)
-    refuse_idle(settings, sampler, "on the model, which you sample yourself")
-    with passed_on():
-        (objective,) = prepare_sampling(models_to_fit(scenario, settings), targets, settings)
-    return bayes.PublicModel(
-        objective.problem.core, objective.assumptions, objective.problem.starts.centre
-    )

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.analyses.sensitivity.smoothed import Smoothed
+from kpfm_jax.analyses.sensitivity.smoothed import Smoothed, flat, with_a_leader
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
+from kpfm_jax.models.kpfm.model import Kpfm
+from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, Parameters
 
 LEADER = "leader"  # see `with_a_leader`
 USUAL_UNCERTAINTY = 0.2  # a CV
@@ -37,7 +38,15 @@ def catalogue(model: Smoothed) -> pd.DataFrame:
     for unknown in model.core.unknowns if model.core else ():
         own = (table["input"] == unknown.parameter) & (table["area"] == (unknown.area or 0))
         table.loc[own & (table["group"] == unknown.group), "role"] = "fitted"
+    if pipeline.model.size > 1:
+        is_drawn = np.flatnonzero(flat(_varies_among_draws(pipeline.model)))
+        table.loc[is_drawn, "role"] = "fitted"
     return table
+
+
+def _varies_among_draws(model: Kpfm) -> Parameters:
+    first, mean = (with_a_leader(one) for one in (model.parameters(), model.mean_parameters()))
+    return Parameters(*(~np.isclose(a, b, 1e-9, 0) for a, b in zip(first, mean, strict=True)))
 
 
 def _elements(model: Smoothed, name: str, values: np.ndarray) -> pd.DataFrame:
@@ -55,8 +64,12 @@ def _elements(model: Smoothed, name: str, values: np.ndarray) -> pd.DataFrame:
             first = scenario.first_year if axis == "step" else scenario.last_year + 1
             columns["year"] = first + index // len(seasons)
         elif axis == "stock":
-            columns["group"] = np.array([stock.group for stock in scenario.stocks])[index]
+            # A species stands in the place of its group.
+            kinds = [stock.species or stock.group for stock in scenario.stocks]
+            columns["group"] = np.array(kinds)[index]
             columns["area"] = np.array([stock.area for stock in scenario.stocks])[index]
+        elif axis == "driver":
+            columns["group"] = np.array([driver.name for driver in scenario.drivers], str)[index]
         elif axis == "competitor":
             columns["group"] = np.insert(np.array(COMPETITORS), -1, LEADER)[index]
         else:

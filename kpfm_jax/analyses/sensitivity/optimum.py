@@ -60,9 +60,9 @@ def with_inputs(core: Core, given: Parameters, log_targets: Array) -> Core:
 
 def _smooth_objective(coordinates: Array, core: Core, assumptions: PriorsAndErrors | None) -> Array:
     if assumptions is not None:
-        from kpfm_jax.inference.bayes import energy
+        from kpfm_jax.inference.bayes import negative_log_density
 
-        return energy(coordinates, core, assumptions)
+        return negative_log_density(coordinates, core, assumptions)
     far = jnp.full_like(coordinates, 1e6)
     prediction, anywhere = core.predict(coordinates), SearchRange(-far, far)
     return (b2.residuals(coordinates, prediction, core, anywhere, SMOOTHING) ** 2).sum()

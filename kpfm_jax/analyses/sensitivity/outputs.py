@@ -16,20 +16,20 @@ SERVICES = 1  # its place among the outputs. It is a median over trials; the res
 RESAMPLES = 200
 
 
-class Outputs(NamedTuple):
+class OutputNames(NamedTuple):
     """The outputs that a scenario has: a group without stocks has none."""
 
     names: tuple[str, ...]
     averaging: np.ndarray  # [group, stock]
 
 
-def outputs_of(scenario: Scenario) -> Outputs:
+def outputs_of(scenario: Scenario) -> OutputNames:
     """The names of the outputs, and the weights that average stocks within groups."""
     own = np.array([stock.group for stock in scenario.stocks])
     groups = [group for group in GROUPS if group in own]
     names = [f"{metric}_{group}" for metric in ("health", "resilience") for group in groups]
     averaging = np.array([(own == group) / (own == group).sum() for group in groups])
-    return Outputs(("productivity", "services", *names), averaging)
+    return OutputNames(("productivity", "services", *names), averaging)
 
 
 def in_each_trial(

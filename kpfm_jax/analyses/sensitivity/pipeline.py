@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.condition.preparation import PreparedFit, prepare_fit
-from kpfm_jax.analyses.operating_models import models_to_fit, plain_kpfm
+from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project, plain_kpfm
 from kpfm_jax.analyses.sensitivity.optimum import with_inputs
-from kpfm_jax.analyses.sensitivity.outputs import Outputs, in_each_trial, outputs_of
+from kpfm_jax.analyses.sensitivity.outputs import OutputNames, in_each_trial, outputs_of
 from kpfm_jax.analyses.sensitivity.perturbations import Perturbation, perturbed
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError, NumericalError
+from kpfm_jax.core.settings import refuse_idle
+from kpfm_jax.files.posterior import Posterior
+from kpfm_jax.files.scenarios.balance_settings import BalanceSettings
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.scenarios.steady_start import Balance, Balancer, balanced, balancer_for
 from kpfm_jax.inference.optimise.descent import Descent, whole_range
@@ -27,8 +30,7 @@ from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.management.options import Level
 from kpfm_jax.models.dynamics import for_all_trials
-from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
-from kpfm_jax.models.kpfm.model import Kpfm
+from kpfm_jax.models.kpfm.model import Kpfm, start_from
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor
 from kpfm_jax.models.kpfm.scenario import Scenario
@@ -45,16 +47,21 @@ STARTS_AFTER_A_LARGE_MOVE = 4
 class Pipeline:
     """All that a run needs besides its moves. It is the job that the engine sends to workers."""
 
-    scenario: Scenario  # balanced, but not conditioned
+    model: Kpfm  # balanced, but not conditioned; or a posterior, which is neither
     structure: Structure  # which serves any estimates
     balancer: Balancer | None
     fit: PreparedFit | None
     optimum: np.ndarray  # the coordinates of the unmoved fit
     job: Job
     cells: tuple[tuple[str, float], ...]  # option and scale
-    outputs: Outputs
+    outputs: OutputNames
     trials: int
     seed: int
+
+    @property
+    def scenario(self) -> Scenario:
+        """The model's scenario."""
+        return self.model.layout
 
     @property
     def labels(self) -> pd.DataFrame:
@@ -120,25 +127,51 @@ def prepare_pipeline(
         structure = cast(KpfmPredictor, fit.plain.core.predictor).structure
     if balancer and balancer.structure.krill_recruit_in != scenario.structure.krill_recruit_in:
         raise InputError(f"Balancing leaves {scenario.name} with no recruits. Set `balance` false.")
+    pipeline = replace(
+        _projecting(Kpfm(scenario), structure, options, seed), balancer=balancer, fit=fit
+    )
+    return pipeline, engine_for(pipeline.job, options, checkpoints), balance
+
+
+def posterior_pipeline(
+    source: ScenarioSource | None,
+    posterior: Posterior,
+    options: SensitivitySettings,
+    seed: int,
+    checkpoints: Path | str | None,
+) -> tuple[Pipeline, Engine]:
+    """The projection of a posterior, whose draws are neither balanced nor fitted again."""
+    refuse_idle(options, ("fit", *BalanceSettings.model_fields), "under a posterior")
+    for name in ("balance", "condition"):
+        if getattr(options, name):
+            refuse_idle(options, (name,), "under a posterior")
+    (model,) = models_to_project(None if source is None else [source], options, None, posterior)
+    assert isinstance(model, Kpfm)
+    pipeline = _projecting(model, model.structure, options, seed)
+    return pipeline, engine_for(pipeline.job, options, checkpoints)
+
+
+def _projecting(
+    model: Kpfm, structure: Structure, options: SensitivitySettings, seed: int
+) -> Pipeline:
+    """The pipeline that only projects."""
     levels = [*map(Level, options.scales)]
     asked = levels if "scales" in options.model_fields_set else []
     cells = [cell for plan in options.options for cell in cells_of(plan, levels, asked, True)]
-    job = make_job([Kpfm(scenario)], cells, options, seed, members=1)
-    job = job.with_each_case(design=replace(job.cases[0].design, dynamics=KpfmDynamics(structure)))
-    labels = tuple((cell.plan.name, cell.level.scale or 0.0) for cell in cells)
-    pipeline = Pipeline(
-        scenario,
-        structure,
-        balancer,
-        fit,
-        np.zeros(0),
-        job,
-        labels,
-        outputs_of(scenario),
-        options.trials,
-        seed,
+    job = make_job([model], cells, options, seed, members=options.trials)
+    dynamics = replace(model.dynamics, structure=structure)
+    return Pipeline(
+        model=model,
+        structure=structure,
+        balancer=None,
+        fit=None,
+        optimum=np.zeros(0),
+        job=job.with_each_case(design=replace(job.cases[0].design, dynamics=dynamics)),
+        cells=tuple((cell.plan.name, cell.level.scale or 0.0) for cell in cells),
+        outputs=outputs_of(model.layout),
+        trials=options.trials,
+        seed=seed,
     )
-    return pipeline, engine_for(job, options, checkpoints), balance
 
 
 def conditioned(pipeline: Pipeline, starts: int, engine: Engine) -> Pipeline:
@@ -205,15 +238,18 @@ def refit(pipeline: Pipeline, given: Parameters, run: PerturbedRun) -> Descent:
 
 
 def project(pipeline: Pipeline, given: Parameters) -> np.ndarray:
-    """The outputs in each trial [cell, output, trial], on the same noise whatever the inputs."""
-    catch_t, (case,) = pipeline.scenario.recorded_catch_t, pipeline.job.cases
-    starts = {
-        split: for_all_trials(
-            jax.device_get(compiled_end_of_history(pipeline.structure, split, given, catch_t))
-        )
-        for split in case.unfished
-    }
-    runner = Runner(pipeline.job, replace(case, projection_starts=starts))
+    """The outputs in each trial [cell, output, trial], on the same noise whatever the inputs.
+
+    A posterior's draws keep their own parameters.
+    """
+    (case,), model = pipeline.job.cases, pipeline.model
+    if model.size == 1:
+        origin, starts = model.origin(structure=pipeline.structure), {}
+        for split, unmoved in case.projection_starts.items():
+            start = for_all_trials(jax.device_get(start_from(origin, given, split)))
+            starts[split] = start._replace(exposures=unmoved.exposures)
+        case = replace(case, projection_starts=starts)
+    runner = Runner(pipeline.job, case)
     reducer = partial(_in_each_trial, pipeline.outputs.averaging)
     return np.array(runner.compared(reducer, range(pipeline.trials)), float)
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import PyTree
 
 from kpfm_jax.analyses.sensitivity.optimum import Optimum
 from kpfm_jax.analyses.sensitivity.outputs import smooth_weights
 from kpfm_jax.analyses.sensitivity.smoothed import (
     BLOCK,
+    BlockOfTrials,
     InputsAndEstimates,
     Smoothed,
     flat,
@@ -40,10 +40,10 @@ class Slopes(NamedTuple):
 
 @partial(jax.jit, static_argnums=0)
 def _pulled_back(
-    design: Design, point: InputsAndEstimates, slopes: Outcome, *others: PyTree
+    design: Design, point: InputsAndEstimates, slopes: Outcome, trials: BlockOfTrials
 ) -> InputsAndEstimates:
     """One reverse pass for each output, from the outcome back to the point."""
-    _, reverse = jax.vjp(lambda at: outcome_of(design, at, *others), point)
+    _, reverse = jax.vjp(lambda at: outcome_of(design, at, trials), point)
     return jax.lax.map(lambda row: reverse(row)[0], slopes)
 
 
@@ -54,14 +54,14 @@ def run_batch(
     (model, point, weights), (cell, firsts) = job, task
     design, averaging, total = model.design, model.pipeline.outputs.averaging, 0.0
     for first in firsts:
-        both = [model.arguments(which, first) for which in (cell, None)]
-        outcomes = [outcome_of(design, point, *arguments) for arguments in both]
+        both = [model.trials(which, first) for which in (cell, None)]
+        outcomes = [outcome_of(design, point, trials) for trials in both]
         slopes = jax.device_get(judged(averaging, *outcomes, model.softness)[1])
         own = weights[cell, :, first : first + BLOCK]
         own = np.pad(own, ((0, 0), (0, BLOCK - own.shape[1])))
-        for rows, arguments in zip(slopes, both, strict=True):
+        for rows, trials in zip(slopes, both, strict=True):
             rows = jax.tree.map(partial(np.einsum, "ot,o...t->o...t", own), rows)
-            total = total + flat(_pulled_back(design, point, rows, *arguments), 1)
+            total = total + flat(_pulled_back(design, point, rows, trials), 1)
     return {"slopes": np.asarray(total)}
 
 

@@ -31,10 +31,10 @@ PARAMETERS = {
 }
 # Each method, and the settings that only some methods read.
 METHODS = {
-    "local": ("parameters", "step", "by_group", "sweeps", "sweep_points", "precision", "device"),
+    "local": ("parameters", "step", "by_group", "sweeps", "sweep_points", "precision"),
     "gradient": ("softness", "checks", "uncertainty"),
-    "morris": ("parameters", "ranges", "samples", "precision", "device", "chunk_size"),
-    "sobol": ("parameters", "ranges", "samples", "precision", "device", "chunk_size"),
+    "morris": ("parameters", "ranges", "samples", "precision", "chunk_size"),
+    "sobol": ("parameters", "ranges", "samples", "precision", "chunk_size"),
 }
 
 

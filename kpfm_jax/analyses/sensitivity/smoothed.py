@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, PyTree
 
@@ -19,8 +20,9 @@ from kpfm_jax.inference.optimise.descent import whole_range
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.management.plans import Management
-from kpfm_jax.models.dynamics import for_all_trials
-from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, end_of_history
+from kpfm_jax.models.dynamics import ProjectionStart, for_all_trials
+from kpfm_jax.models.kpfm.dynamics import KpfmDynamics
+from kpfm_jax.models.kpfm.model import Origin
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.predictor import KpfmPredictor
 from kpfm_jax.models.unknowns import to_values
@@ -43,6 +45,19 @@ class InputsAndEstimates(NamedTuple):
 
     inputs: Inputs
     coordinates: Float[Array, "unknown"]
+
+
+class BlockOfTrials(NamedTuple):
+    """All that a block's projection takes, besides the inputs that are differentiated."""
+
+    core: Core | None
+    plan: Management
+    follows_past_catch: bool  # whether the plan's weights are the parameter `historical_catch`
+    draws: TrialDraws
+    unmoved: ProjectionStart  # for its drivers' x, and to tell which arrays all trials share
+    origin: Origin  # under a posterior, each trial's on a first axis
+    # Under a posterior: each trial's parameters on a first axis, and the mean of all the draws'.
+    drawn: tuple[Parameters, Parameters] | None
 
 
 def flat(tree: PyTree, leading: int = 0) -> np.ndarray:
@@ -109,9 +124,9 @@ class Smoothed:
         """The smoothed outputs in each trial [cell, output, trial]."""
         (case,), blocks = self.pipeline.job.cases, []
         for first in range(0, self.pipeline.trials, BLOCK):
-            unfished = outcome_of(self.design, point, *self.arguments(None, first))
+            unfished = outcome_of(self.design, point, self.trials(None, first))
             fished = [
-                outcome_of(self.design, point, *self.arguments(cell, first))
+                outcome_of(self.design, point, self.trials(cell, first))
                 for cell in range(len(case.plans))
             ]
             averaging, softness = self.pipeline.outputs.averaging, self.softness
@@ -123,60 +138,86 @@ class Smoothed:
         each = self.in_each_trial(point)
         return (smooth_weights(each) * each).sum(axis=-1)
 
-    def arguments(
-        self, cell: int | None, first: int
-    ) -> tuple[Core | None, Management, TrialDraws, Array | None, Array | None]:
-        """What a block's projection takes besides the point. No `cell` means no fishing."""
-        job, scenario = self.pipeline.job, self.pipeline.scenario
-        (case,), trial_draws = (
-            job.cases,
-            TrialDraws(job.chance, np.arange(first, first + BLOCK, dtype=np.uint32)),
-        )
+    def trials(self, cell: int | None, first: int) -> BlockOfTrials:
+        """The block of trials that starts at `first`. No `cell` means no fishing."""
+        job, model = self.pipeline.job, self.pipeline.model
+        (case,), numbers = job.cases, np.arange(first, first + BLOCK, dtype=np.uint32)
         plan = next(iter(case.unfished.values())) if cell is None else case.plans[cell]
-        growth = case.unfished_growth if cell is None else case.growth
-        return self.core, plan, trial_draws, growth, scenario.recorded_catch_t
+        unmoved = case.projection_starts[plan.partition]
+        if cell is None:
+            unmoved = unmoved.without_drivers(case.left_out_of_baseline)
+        past = model.layout.parameters.historical_catch
+        weights = np.ravel(plan.option.fixed_weights)
+        follows_past_catch = bool(past.any() and np.allclose(weights, past / past.sum()))
+
+        structure = cast(KpfmDynamics, self.design.dynamics).structure
+        origin, drawn = model.origin(structure=structure), None
+        if model.size > 1:
+            members = (numbers % model.size).tolist()
+            origin = _stacked([model.origin(member, structure) for member in members])
+            each = _stacked([with_a_leader(model.parameters(member)) for member in members])
+            drawn = each, self.inputs.given
+        draws = TrialDraws(job.chance, numbers)
+        return BlockOfTrials(self.core, plan, follows_past_catch, draws, unmoved, origin, drawn)
+
+
+def _stacked(trees: list[PyTree]) -> PyTree:
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *trees)
 
 
 def smoothed(pipeline: Pipeline, softness: float) -> Smoothed:
     """The pipeline with each threshold replaced by a logistic in the log ratio."""
-    job, core, targets = pipeline.job, None, np.zeros(0)
+    job, model, core, targets = pipeline.job, pipeline.model, None, np.zeros(0)
     structure = replace(pipeline.structure, unequal_competitors=True)
     if pipeline.fit is not None:
         core = pipeline.fit.objective.problem.core
-        core = replace(
-            core, predictor=replace(cast(KpfmPredictor, core.predictor), structure=structure)
-        )
+        predictor = cast(KpfmPredictor, core.predictor)
+        history = replace(predictor.history, structure=structure)
+        core = replace(core, predictor=replace(predictor, history=history))
         targets = np.exp(core.direct.log_value)
-    noise = {
-        name: np.array(getattr(job.chance, name), float) for name in NoiseSettings.model_fields
-    }
-    inputs = Inputs(with_a_leader(pipeline.scenario.parameters), targets, noise)
-    design = replace(job.cases[0].design, dynamics=KpfmDynamics(structure)).softened(softness)
-    return Smoothed(pipeline, design, softness, core, inputs)
+    (case,) = job.cases
+    sources = list(NoiseSettings.model_fields)
+    if next(iter(case.projection_starts.values())).process_noise is not None:
+        sources = ["biomass_cv", "allocation_cv"]  # Nature's noise is then part of the fit.
+    noise = {name: np.array(getattr(job.chance, name), float) for name in sources}
+    inputs = Inputs(with_a_leader(model.mean_parameters()), targets, noise)
+    design = replace(case.design, dynamics=replace(model.dynamics, structure=structure))
+    return Smoothed(pipeline, design.softened(softness), softness, core, inputs)
 
 
 @partial(jax.jit, static_argnums=0)
-def outcome_of(
-    design: Design,
-    point: InputsAndEstimates,
-    core: Core | None,
-    plan: Management,
-    trial_draws: TrialDraws,
-    growth: Array | None,
-    catch_t: Array | None,
-) -> Outcome:
+def outcome_of(design: Design, point: InputsAndEstimates, trials: BlockOfTrials) -> Outcome:
     """The history and a block of trials."""
-    given = point.inputs.given
-    if core is not None:
-        predictor = replace(cast(KpfmPredictor, core.predictor), base=given)
-        given = predictor.parameters(to_values(core.unknowns, point.coordinates))
-    # The plan holds a copy of the past catch, where its option uses it.
-    past = given.historical_catch[:, None] * plan.option.fixed_weights.any()
-    plan = replace(plan, option=plan.option._replace(fixed_weights=past))
-    structure = cast(KpfmDynamics, design.dynamics).structure
-    start = for_all_trials(end_of_history(structure, plan.partition, given, catch_t))
-    trial_draws = trial_draws._replace(chance=trial_draws.chance._replace(**point.inputs.noise))
-    return project_block(design, start, plan, trial_draws, growth)
+    given, plan = point.inputs.given, trials.plan
+    if trials.core is not None:
+        predictor = replace(cast(KpfmPredictor, trials.core.predictor), base=given)
+        given = predictor.parameters(to_values(trials.core.unknowns, point.coordinates))
+    past, own = given.historical_catch[:, None], plan.option.fixed_weights
+    plan = plan.with_weights(jnp.where(trials.follows_past_catch, past, own))
+    if trials.drawn is None:
+        start = for_all_trials(trials.origin.start(given, plan.partition))
+    else:
+        start = _start_of_each_draw(given, trials, *trials.drawn)
+    draws = trials.draws._replace(chance=trials.draws.chance._replace(**point.inputs.noise))
+    return project_block(design, start._replace(exposures=trials.unmoved.exposures), plan, draws)
+
+
+def _start_of_each_draw(
+    given: Parameters, trials: BlockOfTrials, drawn: Parameters, mean: Parameters
+) -> ProjectionStart:
+    """Each trial's start, with its draw's parameters all moved as `given` is from their `mean`."""
+
+    def moved(own: Array, now: Array, before: Array) -> Array:
+        return own * jnp.where(before == 0, 1, now / jnp.where(before == 0, 1, before))
+
+    def of_one(origin: Origin, own: Parameters) -> ProjectionStart:
+        return origin.start(jax.tree.map(moved, own, given, mean), trials.plan.partition)
+
+    def shared_if_alike(each: Array, unmoved: Array) -> Array:
+        return each[..., :1] if unmoved.shape[-1] == 1 else each
+
+    starts = jax.vmap(of_one, out_axes=-1)(trials.origin, drawn)
+    return jax.tree.map(shared_if_alike, starts, trials.unmoved._replace(exposures=()))
 
 
 @partial(jax.jit, static_argnums=3)

@@ -162,8 +162,10 @@ def runs_of(job: Job, model: Smom, task: Task) -> Runs:
         replace(job, chance=job.chance._replace(allocation_cv=task.monitoring_cv)),
         replace(case, plans=(plan,), projection_starts=starts),
     )
+    run = runner.paths(task.runs)
     krill, adults, target_t, caught_t = (
-        np.moveaxis(np.asarray(x[0]), -1, 0) for x in runner.paths(task.runs)
+        np.moveaxis(np.asarray(x[0]), -1, 0)
+        for x in (run.krill, run.abundance, run.allocated_t, run.caught_t)
     )
 
     first = jax.tree.map(lambda x: x[np.array(task.runs) % model.size], model.histories.end.state)

@@ -23,12 +23,11 @@ from kpfm_jax.files.smom_table import TABLE_YEAR, read_smom_table
 from kpfm_jax.files.tabular.mapping import as_list
 from kpfm_jax.management.options import Level, Option, option_at
 from kpfm_jax.models.kpfm.feeding import predator_demand
-from kpfm_jax.models.kpfm.history import run_history, starting_state
+from kpfm_jax.models.kpfm.history import History, history_of
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.smom.inputs import SmomInputs
 from kpfm_jax.models.smom.step import GRAMS_PER_KG, KG_PER_TONNE
 
@@ -84,14 +83,12 @@ def load_inputs(
     return _from_scenario(scenario, tuple(group for group in groups if group in present), year)
 
 
-@partial(jit_one_run, static_argnums=0)
-def _history(structure: Structure, given: Parameters, catch_t: Array | None) -> tuple[Array, ...]:
+@jit_one_run
+def _history(history: History, given: Parameters) -> tuple[Array, ...]:
     """Krill and demand [year, step, area] in numbers, and adults at each new year [year, stock]."""
-    _, record = run_history(structure, given, catch_t)
-    year = seasonal_rates(structure, given, fished=False)
-    adults = jnp.concatenate(
-        [starting_state(structure, given, year).predators[None], record.predators[:, -1]]
-    )
+    structure, run = history.structure, history.run(given)
+    year, record = seasonal_rates(structure, given, fished=False), run.record
+    adults = jnp.concatenate([run.first_adults[None], record.predators[:, -1]])
     demand = [
         jax.vmap(partial(predator_demand, year[season]))(
             record.predators[:, step], record.flows.feeding_level[:, step]
@@ -109,9 +106,7 @@ def _from_scenario(scenario: Scenario, groups: tuple[str, ...], year: int) -> Sm
     given, n = scenario.parameters, scenario.n_ssmus
     if year > scenario.first_year:
         Kpfm(scenario).check_catch_is_taken()
-    krill, demand, adults = jax.device_get(
-        _history(scenario.structure, given, scenario.recorded_catch_t)
-    )
+    krill, demand, adults = jax.device_get(_history(history_of(scenario), given))
     kg_each, elapsed = given.krill_weight[:n] / GRAMS_PER_KG, year - scenario.first_year
     # Krill and demand are those of the year just ended, or of the first if none has.
     last = max(elapsed - 1, 0)

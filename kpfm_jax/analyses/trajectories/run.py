@@ -1,7 +1,7 @@
 """Step-by-step runs: the history, and the projection that follows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,13 +18,12 @@ from kpfm_jax.analyses.operating_models import (
     plain_kpfm,
     posterior_of,
 )
-from kpfm_jax.analyses.trajectories.settings import RunSettings
+from kpfm_jax.analyses.trajectories.settings import HistorySettings, RunSettings
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.core.runtime import in_threads, jit_one_run
 from kpfm_jax.core.settings import name_idle, refuse_idle
-from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.labels import step_labels
 from kpfm_jax.files.posterior import PosteriorSource
 from kpfm_jax.files.results.saving import Result
@@ -33,9 +32,10 @@ from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.plans import Management, prepare_plan
 from kpfm_jax.management.settings import OPTIONS, PlanSettings
+from kpfm_jax.models.dynamics import Trajectory, for_all_trials
 from kpfm_jax.models.kpfm.dynamics import feeding_of
 from kpfm_jax.models.kpfm.feeding import predator_demand
-from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
+from kpfm_jax.models.kpfm.history import History, starting_levels, starting_state
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.structure import Structure
@@ -79,6 +79,7 @@ def simulate(
     tonnes: float | None = None,
     harvest_rate: float | None = None,
     parameters: TableSource | None = None,
+    drivers: object = None,
     growth: object = None,
     fishing_threshold: float | None = None,
     subarea_48_1: object = None,
@@ -87,17 +88,20 @@ def simulate(
     run = RunSettings.of(
         {"option": option, "scale": scale, "tonnes": tonnes, "harvest_rate": harvest_rate}
     )
-    settings = ProjectionSettings.of(
-        {"growth": growth, "fishing_threshold": fishing_threshold, "subarea_48_1": subarea_48_1}
+    settings = HistorySettings.of(
+        {
+            "drivers": drivers,
+            "growth": growth,
+            "fishing_threshold": fishing_threshold,
+            "subarea_48_1": subarea_48_1,
+        }
     )
     model = plain_kpfm(scenario, settings, parameters)
-    scenario = model.layout
-    structure, given, n = scenario.structure, scenario.parameters, scenario.n_ssmus
-    steps, catch_t = len(given.environment), scenario.recorded_catch_t
+    scenario, history = model.layout, model.history
     if run.option is None:
         refuse_idle(settings, ("subarea_48_1",), "without an option")
     else:
-        if catch_t is not None:
+        if history.catch_t is not None:
             notify(
                 f"The recorded catches of {scenario.name} are not used: the option replaces them."
             )
@@ -106,22 +110,18 @@ def simulate(
             name_idle(settings, ["subarea_48_1"], "only the option 'current' depends on subareas")
         name_overridden_limit(run.option, run.level)
         (plan,) = prepare_plan(run.option, model, [run.level])
-        catch_t = np.asarray(_catch_set_at_start(structure, given, plan))
-    if catch_t is None:
+        history = replace(
+            history,
+            catch_t=_catch_set_at_start(scenario.structure, scenario.parameters, plan),
+            holds_tonnes=plan.option.holds_tonnes(scenario.n_ssmus)[:, 0],
+        )
+    if history.catch_t is None:
         refuse_idle(settings, ("fishing_threshold",), "on an unfished history")
-    gain = None if growth is None else load_growth(settings.growth, scenario, steps)
 
-    _, record = _history(structure, given, catch_t, gain)
-    record = jax.tree.map(lambda x: np.asarray(x).reshape(steps, *x.shape[2:]), record)
-    weight = record.flows.weight[:, :n]
-    allocated = (
-        np.zeros_like(weight) if catch_t is None else catch_t * weight / given.krill_weight[:n]
-    )
-    caught = record.flows.caught * weight / GRAMS_PER_TONNE
-    if run.option is None and catch_t is not None:
-        warn_of_shortfall(scenario.name, scenario, allocated, caught)
-    series = (record.krill[:, :n], record.predators, allocated, caught)
-    return _as_run(model, scenario.first_year, [values[..., None] for values in series], [])
+    found = jax.device_get(_trajectory(history, scenario.parameters))
+    if run.option is None and history.catch_t is not None:
+        warn_of_shortfall(scenario.name, scenario, found.allocated_t, found.caught_t)
+    return _as_run(model, scenario.first_year, _shown(for_all_trials(found)), [])
 
 
 def _refuse_managed(plan: PlanSettings) -> None:
@@ -140,7 +140,14 @@ def _refuse_managed(plan: PlanSettings) -> None:
         )
 
 
-_history = jit_one_run(run_history, static_argnums=0)
+@jit_one_run
+def _trajectory(history: History, given: Parameters) -> Trajectory:
+    return history.run(given).trajectory
+
+
+def _shown(run: Trajectory) -> list[Array]:
+    """The arrays that the tables show."""
+    return [run.krill, run.abundance, run.allocated_t, run.caught_t]
 
 
 @partial(jit_one_run, static_argnums=0)
@@ -210,7 +217,7 @@ def project(
 
     (runner,), size = runners_of(job), job.devices.block
     chunks = [range(trials)[first : first + size] for first in range(0, trials, size)]
-    blocks = in_threads(runner.paths, chunks, job.devices.threads)
+    blocks = in_threads(lambda chunk: _shown(runner.paths(chunk)), chunks, job.devices.threads)
     krill, predators, allocated, caught = (
         np.concatenate(b, -1, dtype=float)[0] for b in zip(*blocks, strict=True)
     )
@@ -219,9 +226,7 @@ def project(
     return _as_run(one, one.layout.last_year + 1, series, list(one.caveats))
 
 
-def _as_run(
-    model: OperatingModel, first_year: int, series: list[np.ndarray], notes: list[str]
-) -> Run:
+def _as_run(model: OperatingModel, first_year: int, series: list[Array], notes: list[str]) -> Run:
     """Tables from krill, predators, allocated and caught tonnes, each [step, place, trial]."""
     scenario = model.layout
     ok = np.all([np.isfinite(values).all(axis=(0, 1)) for values in series], axis=0)

@@ -8,6 +8,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import Settings, refuse_idle
 from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.management.settings import PlanSettings, Rate, _plan
+from kpfm_jax.trials.settings import ProjectionSettings
 
 
 class RunSettings(Settings):
@@ -37,3 +38,12 @@ class RunSettings(Settings):
                 "Give the option a catch limit: either `scale` or `tonnes`, or a `harvest_rate`."
             )
         return self
+
+
+class HistorySettings(ProjectionSettings):
+    """Those of a projection that `simulate` takes, for a run of the history alone."""
+
+    @property
+    def projected_years(self) -> int:
+        """There are none."""
+        return 0

@@ -26,17 +26,17 @@ from kpfm_jax.files.scenarios.recent_fishery import has_recent_shares, with_late
 from kpfm_jax.files.scenarios.sources import ScenarioSource, load_scenario
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.files.tabular.tables import read_table
-from kpfm_jax.inference.observations.term import Errors
+from kpfm_jax.inference.observations.term import all_terms
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
-from kpfm_jax.inference.state_space.colonies import ColonySizes
-from kpfm_jax.inference.state_space.fit import Assumptions, Problem, make_problem
+from kpfm_jax.inference.settings import Errors
+from kpfm_jax.inference.state_space.fit import Assumptions, StateSpaceProblem, state_space_problem
 from kpfm_jax.inference.targets.loading import Targets, load_targets
 from kpfm_jax.inference.targets.rows import species_in
 from kpfm_jax.models.kpfm.predictor import with_movement
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import PRESENT
-from kpfm_jax.models.present.chance import ChanceSizes
-from kpfm_jax.models.present.state_space import PriorSizes
+from kpfm_jax.models.present.assumptions import ColonySds, PriorSds, ProcessSds
+from kpfm_jax.models.present.state_space import JPHI_MEAN, SHARED_PHI
 
 MAX_PREDICTIONS = 100_000
 
@@ -59,29 +59,44 @@ class Evidence:
         still = self.still and self.still.ending_in(cut)
         return replace(self, scenario=self.scenario.ending_in(cut), still=still, rows=rows)
 
-    def problem(self, settings: UpdateSettings) -> Problem:
+    def problem(self, settings: UpdateSettings) -> StateSpaceProblem:
         """The fit that these settings ask for."""
-        chance, colonies = (
-            one.model_dump(exclude_none=True) for one in (settings.chance, settings.colonies)
-        )
-        errors = settings.errors.model_dump()
-        catch_sd, level_sd = errors.pop("catch_sd"), errors.pop("level_sd")
-        assumed = Assumptions(
-            PriorSizes(**settings.priors.model_dump()),
-            ChanceSizes(**chance),
-            ColonySizes(**colonies),
-            [*chance, *colonies],
-            Errors(**errors),
-            catch_sd,
-            level_sd,
-            settings.species,
-        )
-        problem = make_problem(self.scenario, self.still, self.rows, assumed)
+        problem = state_space_problem(self.scenario, self.still, self.rows, _assumptions(settings))
         _warn_of_species_taken_for_all(problem)
         return problem
 
 
-def _warn_of_species_taken_for_all(problem: Problem) -> None:
+def _assumptions(settings: UpdateSettings) -> Assumptions:
+    priors, errors = settings.priors, settings.errors
+    process_sds = settings.chance.model_dump(exclude_none=True)
+    colony_sds = settings.colonies.model_dump(exclude_none=True)
+    usual_priors, held_unknowns = {}, []
+    for unknown, is_free, mean, sd in (
+        (SHARED_PHI, priors.frees_phi, 0.0, priors.phi_sd),
+        (JPHI_MEAN, priors.frees_jphi, priors.jphi_mean, priors.jphi_mean_sd),
+    ):
+        if is_free:
+            usual_priors[unknown] = mean, sd
+        else:
+            held_unknowns.append(unknown)
+    return Assumptions(
+        usual_priors=usual_priors,
+        stated_priors=priors.by_unknown,
+        held_unknowns=held_unknowns,
+        prior_sds=PriorSds(**priors.model_dump(include=set(PriorSds._fields))),
+        process_sds=ProcessSds(**process_sds),
+        colony_sds=ColonySds(**colony_sds),
+        held_sds=[*process_sds, *colony_sds],
+        errors=Errors(**errors.model_dump(include=set(Errors._fields))),
+        catch_sd=errors.catch_sd,
+        level_sd=errors.level_sd,
+        by_species=settings.species,
+        drivers=settings.drivers,
+        terms=all_terms(settings.terms),
+    )
+
+
+def _warn_of_species_taken_for_all(problem: StateSpaceProblem) -> None:
     """Only colonies' counts split a stock, so an abundance of one species may meet a whole one."""
     rows = problem.rows[(problem.rows["kind"] != "index") & (problem.rows["species"] != "")]
     is_whole = [not problem.scenario.stocks[stock].species for stock in rows["stock"]]
@@ -155,7 +170,14 @@ def _observations(
     for name, is_wanted in (("synoptic", files is not None), ("benchmarks", settings.benchmarks)):
         if is_wanted and is_usual and name not in named:
             sources.append(name)
-    found = load_targets(sources, scenario, settings.last_year, by_species=True, public=public)
+    found = load_targets(
+        sources,
+        scenario,
+        settings.last_year,
+        by_species=True,
+        public=public,
+        own_terms=settings.terms,
+    )
     if found.interpolated:
         raise InputError(NOT_OBSERVATIONS)
     return found

@@ -1,5 +1,7 @@
 """Skill: fit up to a cut, predict the next ten years' counts, and compare."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,9 +9,9 @@ from kpfm_jax.analyses.update.evidence import Evidence
 from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import notify
+from kpfm_jax.core.notices import new_ledger, notify
 from kpfm_jax.inference.state_space.chains import Lengths
-from kpfm_jax.inference.state_space.fit import fit_problem
+from kpfm_jax.inference.state_space.fit import StateSpaceProblem, fit_problem
 from kpfm_jax.inference.state_space.prediction import new_counts
 
 HORIZON = 10  # years
@@ -29,15 +31,30 @@ def held_out(evidence: Evidence, cut: int) -> pd.DataFrame:
     return later
 
 
-def hindcast(
-    evidence: Evidence, cut: int, settings: UpdateSettings, seed: int, engine: Engine
-) -> pd.DataFrame:
+class Cut(NamedTuple):
+    """A fit with nothing from after some year, and the later counts that it is to predict."""
+
+    year: int
+    problem: StateSpaceProblem
+    later: pd.DataFrame
+
+
+def cut_at(evidence: Evidence, year: int, settings: UpdateSettings) -> Cut:
+    """The cut at this year. It is set up before any fit runs, so that a mistake shows at once."""
+    later = held_out(evidence, year)
+    try:
+        with new_ledger():  # The whole fit tells of the same inputs.
+            return Cut(year, evidence.until(year).problem(settings), later)
+    except InputError as error:
+        raise InputError(f"In the hindcast from {year}: {error}") from None
+
+
+def hindcast(given: Cut, settings: UpdateSettings, seed: int, engine: Engine) -> pd.DataFrame:
     """Each held-out count beside its prediction."""
-    lengths, problem = Lengths(*settings.lengths(quick=True)), evidence.until(cut).problem(settings)
+    (cut, problem, later), lengths = given, Lengths(*settings.lengths(quick=True))
     fit = fit_problem(problem, lengths, settings.target_accept, seed, engine, f"the cut at {cut}")
-    points = np.concatenate(fit.at(fit.kept(settings.kept_draws(quick=True)))["points"])
-    later = held_out(evidence, cut)
-    table = later.join(new_counts(fit.problem, points, later, seed).add_prefix("new_"))
+    draws = fit.draws(settings.kept_draws(quick=True))
+    table = later.join(new_counts(fit.problem, draws, later, seed).add_prefix("new_"))
     table = table.assign(cut=cut, series=table["given_series"], last_count=table["new_last_count"])
     if missing := int(table["new_median"].isna().sum()):
         notify(

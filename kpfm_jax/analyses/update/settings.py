@@ -1,44 +1,87 @@
 """Settings for `update`: the [update] table of a study file."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.settings import Listed, Positive, Settings, Share, refuse_idle
+from kpfm_jax.core.settings import Listed, Positive, Settings, Share, Word, refuse_idle
+from kpfm_jax.files.driver_settings import Drivers
 from kpfm_jax.files.tabular.setting import Folder, Table
+from kpfm_jax.inference.settings import Errors, OwnTerms, Prior
 from kpfm_jax.management.settings import Spread
+from kpfm_jax.models.present.assumptions import ColonySds, PriorSds, ProcessSds
 
 Sd = Annotated[float, Field(gt=0, le=5)]
+Memory = Annotated[float, Field(ge=0.1, le=100)]  # years
+
+
+# What only `update`'s own sampler reads.
+SAMPLER_SETTINGS = (
+    *("against_mu", "hindcast", "predict", "quick", "chains", "warmup", "transitions", "draws"),
+    *("target_accept", "scheduler"),
+)
 
 
 class PriorSettings(Settings):
-    """Means and sds of logs; for phi, of its logit. With no sd, the scenario's value stands."""
+    """Means and sds of logs; for phi, of its logit. With no sd, the scenario's value stands.
+
+    A table under the name of any shared unknown, such as `mu`, is that unknown's prior.
+    """
 
     phi_sd: Spread = 1.5
     jphi_mean: Annotated[float, Field(ge=-5, le=3)] = 0.0
     jphi_mean_sd: Spread = 1.0
-    jphi_sd: Spread = 0.5
-    recruits_sd: Spread = 0.5
-    speak_sd: Spread = 0.5
-    start_sd: Spread = 1.0
-    krill_region_sd: Spread = 0.3
-    krill_ssmu_sd: Spread = 0.3
+    jphi_sd: Spread = PriorSds._field_defaults["jphi_sd"]
+    recruits_sd: Spread = PriorSds._field_defaults["recruits_sd"]
+    speak_sd: Spread = PriorSds._field_defaults["speak_sd"]
+    start_sd: Spread = PriorSds._field_defaults["start_sd"]
+    krill_region_sd: Spread = PriorSds._field_defaults["krill_region_sd"]
+    krill_ssmu_sd: Spread = PriorSds._field_defaults["krill_ssmu_sd"]
+    by_unknown: dict[Word, Prior] = Field(default={})
+
+    @property
+    def frees_phi(self) -> bool:
+        """Whether phi is estimated."""
+        return self.phi_sd > 0
+
+    @property
+    def frees_jphi(self) -> bool:
+        """Whether the penguins' Jphi are estimated."""
+        return self.jphi_mean_sd + self.jphi_sd > 0
 
     @model_validator(mode="after")
-    def _mean_is_used(self) -> Self:
-        if not self.jphi_mean_sd + self.jphi_sd:
+    def _all_take_effect(self) -> Self:
+        if not self.frees_jphi:
             refuse_idle(self, ("jphi_mean",), "when both of Jphi's sds are 0")
+        if "phi" in self.by_unknown:
+            refuse_idle(self, ("phi_sd",), "beside a prior of `phi`")
+        if "jphi_mean" in self.by_unknown:
+            refuse_idle(self, ("jphi_mean_sd",), "beside a prior of `jphi_mean`")
         return self
 
 
-class ChanceSettings(Settings):
-    """The sds of chance in the history. Those of growth are estimated unless they are given."""
+def _with_tables_gathered(given: object) -> object:
+    """Let `mu = { ... }` stand beside `phi_sd = 1.5`, whatever unknowns a fit turns out to have."""
+    if not isinstance(given, Mapping):
+        return given
+    is_a_prior = {
+        name: isinstance(x, Mapping) and name != "by_unknown" for name, x in given.items()
+    }
+    gathered = {name: value for name, value in given.items() if not is_a_prior[name]}
+    if any(is_a_prior.values()):
+        gathered["by_unknown"] = {name: x for name, x in given.items() if is_a_prior[name]}
+    return gathered
 
-    recruitment_sd: Spread = 0.7
-    boundary_sd: Spread = 0.85
+
+class ChanceSettings(Settings):
+    """The sds of the process noise. Those of growth are estimated unless they are given."""
+
+    recruitment_sd: Spread = ProcessSds._field_defaults["recruitment_sd"]
+    boundary_sd: Spread = ProcessSds._field_defaults["boundary_sd"]
     shared_growth_sd: Spread | None = None
-    shared_growth_years: Annotated[float, Field(ge=0.1, le=100)] = 10.0
+    shared_growth_years: Memory = ProcessSds._field_defaults["shared_growth_years"]
     own_growth_sd: Spread | None = None
 
 
@@ -49,17 +92,17 @@ class ColonySettings(Settings):
     drift_sd: Spread | None = None
     noise_sd: Sd | None = None
     year_sd: Spread | None = None
-    drift_years: Annotated[float, Field(ge=0.1, le=100)] = 7.0
-    size_exponent: Annotated[float, Field(ge=-1, le=1)] = -0.2
+    drift_years: Memory = ColonySds().drift_years
+    size_exponent: Annotated[float, Field(ge=-1, le=1)] = ColonySds().size_exponent
 
 
 class ErrorSettings(Settings):
     """The sds of the logs of other observations."""
 
-    default_sd: Sd = 0.08
-    density_extra_sd: Sd = 0.7
-    density_catchability_sd: Spread = 0.7
-    biomass_catchability_sd: Spread = 0.2
+    default_sd: Sd = Errors().default_sd
+    density_extra_sd: Sd = Errors().density_extra_sd
+    density_catchability_sd: Spread = Errors().density_catchability_sd
+    biomass_catchability_sd: Spread = Errors().biomass_catchability_sd
     catch_sd: Positive = 0.05
     level_sd: Positive = 0.5
 
@@ -103,8 +146,14 @@ class UpdateSettings(Settings):
     """Raise it against divergences."""
     scheduler: str | None = None
     """Run the chains on the Dask cluster at this address."""
-    priors: PriorSettings = PriorSettings()
-    """The sds of the priors."""
+    drivers: Drivers = ()
+    """Covariates or stated changes, each of which multiplies one process."""
+    terms: OwnTerms = ()
+    """Kinds of data of your own, as subclasses of kpfm.Term."""
+    keep_data: bool = True
+    """Keep the observations in the posterior, with what ArviZ needs to compare it with them."""
+    priors: Annotated[PriorSettings, BeforeValidator(_with_tables_gathered)] = PriorSettings()
+    """The sds of the priors, and the prior of any shared unknown, such as mu."""
     chance: ChanceSettings = ChanceSettings()
     """The sds of chance in the history."""
     colonies: ColonySettings = ColonySettings()

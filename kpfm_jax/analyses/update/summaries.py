@@ -10,7 +10,7 @@ import xarray as xr
 from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import packed
 from kpfm_jax.files.results.saving import Result
-from kpfm_jax.inference.state_space.implied import CAUSES, Implied
+from kpfm_jax.inference.state_space.histories import DrawnHistory
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.trials.tables import QUANTILES
@@ -29,10 +29,11 @@ class PastTables(Result):
     present_shared: pd.DataFrame
 
 
-def summaries_group(implied: Implied) -> xr.Dataset:
+def summaries_group(histories: DrawnHistory, causes: list[str]) -> xr.Dataset:
     """Medians and 90% intervals over the draws, and the mean of each cause of change."""
     abundance, krill_t, change = (
-        np.concatenate(one) for one in (implied.abundance, implied.krill_t, implied.change)
+        np.concatenate(one)
+        for one in (histories.abundance, histories.krill_t.sum(axis=-1), histories.change)
     )
     change = np.concatenate([change, change.sum(axis=1, keepdims=True)], axis=1)
     levels = [*QUANTILES.values()]
@@ -42,7 +43,7 @@ def summaries_group(implied: Implied) -> xr.Dataset:
         "change": (("quantile", "cause", "stock"), np.quantile(change, levels, axis=0)),
         "mean_change": (("cause", "stock"), change.mean(axis=0)),
     }
-    return packed(xr.Dataset(variables, {"quantile": levels, "cause": [*CAUSES, "total"]}))
+    return packed(xr.Dataset(variables, {"quantile": levels, "cause": [*causes, "total"]}))
 
 
 def past_tables(posterior: Posterior) -> PastTables:

@@ -7,37 +7,32 @@ import pandas as pd
 
 from kpfm_jax.analyses.update.evidence import Evidence
 from kpfm_jax.core.notices import Kind, Notice, listed, notify, told_last
+from kpfm_jax.inference.optimise.fit_tables import observation_table
 from kpfm_jax.inference.sample.posterior_tables import quantiles
-from kpfm_jax.inference.state_space.fit import Problem
-from kpfm_jax.inference.state_space.implied import Implied
-from kpfm_jax.inference.state_space.mode import TUNED_OF_COLONIES
+from kpfm_jax.inference.state_space.density import Density
+from kpfm_jax.inference.state_space.fit import StateSpaceProblem
+from kpfm_jax.inference.state_space.histories import DrawnHistory
+from kpfm_jax.inference.state_space.mode import ESTIMATED_OF_COLONIES
 from kpfm_jax.inference.state_space.prediction import LikeTheObserved
 from kpfm_jax.models.places import PRESENT
 
 SHORT_BEYOND = 0.05  # of a year's recorded catch
 
 
-def fit_table(problem: Problem, fitted: LikeTheObserved) -> pd.DataFrame:
+def fit_table(
+    problem: StateSpaceProblem, histories: DrawnHistory, fitted: LikeTheObserved
+) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
-    rows = problem.rows
-    factor = np.where(rows["kind"] == "ratio", np.exp(fitted.log_start)[rows["stock"]], 1.0)
-    amounts = rows[["value", "low", "high"]].rename(columns={"value": "target"})
-    table = pd.concat(
-        [
-            rows[["group", "area", "species", "year"]],
-            amounts.mul(factor, axis=0),
-            rows[["kind", "series", "source"]],
-            fitted.intervals.add_prefix("predicted_").mul(factor, axis=0),
-        ],
-        axis=1,
-    )
-    table.insert(0, "scenario", PRESENT)
-    return table
+    with np.errstate(divide="ignore"):
+        log_start = np.log(np.median(histories.start, axis=(0, 1)))
+    table, factor = observation_table(PRESENT, problem.rows, log_start)
+    table.insert(3, "species", problem.rows["species"])
+    return table.join(fitted.intervals.add_prefix("predicted_").mul(factor, axis=0))
 
 
-def history_table(paths: pd.DataFrame, implied: Implied) -> pd.DataFrame:
+def history_table(paths: pd.DataFrame, histories: DrawnHistory) -> pd.DataFrame:
     """The stocks' paths, with the columns that `sample` gives them."""
-    start = np.median(implied.start, axis=(0, 1))
+    start = np.median(histories.start, axis=(0, 1))
     table = paths.drop(columns="has_counts")
     return table.assign(scenario=PRESENT, start=np.resize(start, len(table)))
 
@@ -54,7 +49,7 @@ def usage_table(evidence: Evidence, left_out: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([usage, more], ignore_index=True).assign(scenario=PRESENT)
 
 
-def catch_table(evidence: Evidence, implied: Implied) -> pd.DataFrame:
+def catch_table(evidence: Evidence, histories: DrawnHistory) -> pd.DataFrame:
     """Each year's catch, how well it is known, and how much of it the fit takes."""
     scenario, statuses = evidence.scenario, evidence.catch_statuses
     recorded_t = np.zeros(scenario.n_years)
@@ -64,7 +59,7 @@ def catch_table(evidence: Evidence, implied: Implied) -> pd.DataFrame:
     table = pd.DataFrame({"year": years, "recorded_t": recorded_t})
     known = evidence.given_catches | statuses
     table["status"] = [known.get(year, "none") for year in years]
-    table = table.assign(**quantiles(np.concatenate(implied.caught_t), "caught_t_"))
+    table = table.assign(**quantiles(np.concatenate(histories.caught_t), "caught_t_"))
     if len(short := table["year"][table["caught_t_median"] < (1 - SHORT_BEYOND) * recorded_t]):
         text = (
             f"The fit cannot take all the recorded catch of {listed(short)}. Check that the "
@@ -83,23 +78,29 @@ def catch_table(evidence: Evidence, implied: Implied) -> pd.DataFrame:
     return table
 
 
-def shared_table(summary: pd.DataFrame, prior: str) -> pd.DataFrame:
-    """The rows of a summary that are of no one stock."""
-    shared = summary[summary["name"].isin(["mu", "phi", "jphi_mean", "krill_t"])]
+def shared_names(density: Density) -> list[str]:
+    """The rows of a summary that are of no one stock or SSMU."""
+    return [*(unknown.name for unknown in density.unknowns), "krill_t"]
+
+
+def shared_table(summary: pd.DataFrame, density: Density, prior: str) -> pd.DataFrame:
+    """The medians and intervals of the shared unknowns, under this prior of mu."""
+    shared = summary[summary["name"].isin(shared_names(density))]
     columns = ["name", "low", "median", "high", "prior_low", "prior_high"]
     return shared[columns].assign(mu_prior=prior)
 
 
-def sd_rows(problem: Problem) -> list[tuple[str, float, bool]]:
+def sd_rows(problem: StateSpaceProblem) -> list[tuple[str, float, bool]]:
     """The name and value of each sd, and whether it was estimated."""
     space = problem.density.space
     sds = {
-        f"colony {name}": (name, getattr(problem.colony_sizes, name)) for name in TUNED_OF_COLONIES
+        f"colony {name}": (name, getattr(problem.colony_sds, name))
+        for name in ESTIMATED_OF_COLONIES
     }
     for kind, sd in zip(
-        space.roles.sharing.kinds, np.ravel(space.sizes.shared_growth_sd), strict=True
+        space.sharing.kinds, np.ravel(space.process_sds.shared_growth_sd), strict=True
     ):
         sds[f"shared_growth_sd of {kind}"] = "shared_growth_sd", sd
     for name in ("own_growth_sd", "recruitment_sd", "boundary_sd"):
-        sds[name] = name, getattr(space.sizes, name)
-    return [(label, float(sd), name not in problem.held) for label, (name, sd) in sds.items()]
+        sds[name] = name, getattr(space.process_sds, name)
+    return [(label, float(sd), name not in problem.held_sds) for label, (name, sd) in sds.items()]

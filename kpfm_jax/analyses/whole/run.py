@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 
@@ -115,10 +115,7 @@ def run(
     def by_present() -> Assessment | None:
         if not (_are_the_papers(study) or any(map(is_present, study.scenarios))):
             return None
-        # The scales are the paper's way to state a limit, and a table of growth is for its years.
-        today = {
-            name: x for name, x in risks.items() if name not in ("scales", "growth", "baseline")
-        }
+        today = _for_today(risks)
         if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
@@ -132,10 +129,13 @@ def run(
         assessment = replace(
             assessment, plans=pd.concat([today.plans, assessment.plans], ignore_index=True)
         )
-    notes = [*[QUICK_WARNING] * quick, *fits.warnings, *(drawn.warnings if drawn else ())]
-    if not sampled:
+    notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
+    done_here = ["scenarios", "targets", "seed", "fit", "risk"]
+    if drawn is None:
         notes.append("No posterior was sampled: the annual targets are not observations.")
-    done_here = ("scenarios", "targets", "seed", "fit", "risk", *["posterior"] * bool(sampled))
+    else:
+        notes += drawn.warnings
+        done_here.append("posterior")
     notes += assessment.warnings + unused_settings(
         stated, {n: getattr(study, n) for n in done_here}
     )
@@ -143,11 +143,29 @@ def run(
         return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
     if "growth" in risks:
         notes.append("The table of growth is used for the paper's part alone, and not for today's.")
+    for driver in risks.get("drivers", ()):
+        if driver.prior is not None:
+            notes.append(
+                f"The driver {driver.name!r} is estimated and used in the paper's part alone. To "
+                "have it in today's, fit it with `kpfm update`."
+            )
     present = PresentAssessment(
         today.risk, today.tonnage, today.risk_by_movement, today.halving, today.past, today.futures
     )
     notes = [*notes, *today.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
+
+
+def _for_today(risks: dict[str, Any]) -> dict[str, Any]:
+    """The settings of the paper's risks that today's take too.
+
+    The scales are the paper's way to state a limit, and a table of growth is for its years. An
+    effect that the paper's part estimates is not in the fit of `present`.
+    """
+    today = {name: x for name, x in risks.items() if name not in ("scales", "growth", "drivers")}
+    if given := [driver for driver in risks.get("drivers", ()) if driver.prior is None]:
+        return today | {"drivers": given}
+    return {name: x for name, x in today.items() if name != "baseline"}
 
 
 def _are_the_papers(study: Study) -> bool:
@@ -168,11 +186,12 @@ def _check(
 ) -> None:
     """Read every input before the long work, so that a mistake shows at once."""
     fit = FitSettings.of(study.settings("fit"))
+    to_be_fitted = []  # with the years and drivers that their fits will give them
     for model in models_to_fit(scenarios, fit):
         check_name(model.name)
-        prepare_fit(model, targets, fit)
+        to_be_fitted.append(prepare_fit(model, targets, fit).plain.model)
     risks = RiskSettings.of(study.settings("risk"))
-    make_job(models_to_project(scenarios, risks), grid_cells(risks), risks, study.seed, 1)
+    make_job(models_to_project(to_be_fitted, risks), grid_cells(risks), risks, study.seed, 1)
     if sampled:
         drawing = SampleSettings.of(study.settings("posterior"))
         prepare_sampling(models_to_fit(sampled, drawing), targets, drawing)

@@ -5,7 +5,8 @@ from dataclasses import fields
 from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, declared_on
 from kpfm_jax.models.places import Monitor
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+WITHOUT_DRIVERS = 1  # Version 2 adds drivers. A folder that has none is still version 1.
 SETTINGS_FILE = "scenario.toml"
 TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 

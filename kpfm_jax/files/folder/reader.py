@@ -8,6 +8,7 @@ import numpy as np
 
 from kpfm_jax.core.limits import MAX_AGE, MAX_YEARS
 from kpfm_jax.core.safe_files import on_disk
+from kpfm_jax.files.drivers import with_stored_drivers
 from kpfm_jax.files.folder import layout as layout
 from kpfm_jax.files.folder.settings import FolderSettings, read_settings
 from kpfm_jax.files.folder.tables import (
@@ -43,7 +44,8 @@ def read_folder(folder: Path, name: str, findings: Findings, places: Places) -> 
     area_rows = ordered_areas(tables["areas"], findings)
     if area_rows is None:
         return None
-    return _FolderReader(tables, settings, area_rows, findings, places).scenario(name)
+    scenario = _FolderReader(tables, settings, area_rows, findings, places).scenario(name)
+    return findings.attempt(scenario, with_stored_drivers, scenario, settings.drivers)
 
 
 class _FolderReader:

@@ -8,7 +8,10 @@ from typing import Any
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.limits import MAX_AGE, MAX_SEASONS
-from kpfm_jax.files.folder.layout import COLUMNS, FORMAT_VERSION
+from kpfm_jax.core.settings import Settings
+from kpfm_jax.files.driver_settings import Drivers, DriverSettings
+from kpfm_jax.files.drivers import settings_of
+from kpfm_jax.files.folder.layout import COLUMNS, FORMAT_VERSION, WITHOUT_DRIVERS
 from kpfm_jax.files.labels import season_number
 from kpfm_jax.files.scenarios.findings import Findings
 from kpfm_jax.files.tabular.cells import Cell, tidy
@@ -21,6 +24,7 @@ _DEFAULTS: dict[str, Any] = {
     "first_season": 1,
     "base_fishing_option": 3,
     "tables": {},
+    "drivers": [],
 }
 
 
@@ -35,6 +39,11 @@ class FolderSettings:
     krill_age: int
     base_fishing_option: int
     tables: dict[str, dict[str, object]]  # the settings of a `MappedTable`, by table
+    drivers: tuple[DriverSettings, ...]
+
+
+class _StatedDrivers(Settings):
+    drivers: Drivers
 
 
 def read_settings(path: Path, findings: Findings) -> FolderSettings:
@@ -73,13 +82,14 @@ def read_settings(path: Path, findings: Findings) -> FolderSettings:
         krill_age=findings.attempt(1, lambda: cell("krill_age").whole(1, MAX_AGE)),
         base_fishing_option=findings.attempt(3, cell("base_fishing_option").whole, 1, 4),
         tables=tables,
+        drivers=_StatedDrivers.of({"drivers": given["drivers"]}, path).drivers,
     )
 
 
 def settings_text(scenario: Scenario) -> str:
     """The scenario.toml of a scenario."""
-    return (
-        f"format_version = {FORMAT_VERSION}\n"
+    text = (
+        f"format_version = {FORMAT_VERSION if scenario.drivers else WITHOUT_DRIVERS}\n"
         f"first_year = {scenario.first_year}\n"
         f"last_year = {scenario.last_year}  # forcing.csv must end in this year\n"
         f"seasons = {json.dumps(list(scenario.seasons), ensure_ascii=False)}\n"
@@ -87,3 +97,13 @@ def settings_text(scenario: Scenario) -> str:
         f"krill_age = {scenario.krill_age}  # years from spawning to recruitment\n"
         f"base_fishing_option = {scenario.base_fishing_option}  # for the monitoring strategy\n"
     )
+    for driver, effect in zip(scenario.drivers, scenario.parameters.effect, strict=True):
+        lines = (f"{k} = {_as_toml(v)}" for k, v in settings_of(driver, float(effect)).items())
+        text += "\n".join(["", "[[drivers]]", *lines, ""])
+    return text
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{year} = {float(x)!r}" for year, x in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)

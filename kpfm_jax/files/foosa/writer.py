@@ -36,6 +36,11 @@ def _refuse_loss(scenario: Scenario) -> None:
             f"Scenario {scenario.name} has recorded catches, which a Foosa file cannot hold. "
             "Save it as a folder."
         )
+    if scenario.drivers:
+        raise InputError(
+            f"Scenario {scenario.name} has drivers, which a Foosa file cannot hold. Save it as a "
+            "folder."
+        )
     for name, declared in DECLARED.items():
         if not declared.foosa and (getattr(scenario.parameters, name) != declared.default).any():
             raise InputError(

@@ -29,7 +29,7 @@ def parameter_table(scenario: Scenario, extra: Sequence[str] = ()) -> pd.DataFra
 
     Parameters of SSMUs or areas go in further rows, whose group is `krill`.
     """
-    names = list(dict.fromkeys([*USUAL_COLUMNS, *extra]))
+    names = [name for name in dict.fromkeys([*USUAL_COLUMNS, *extra]) if name in ELEMENT_AXIS]
     values = {name: seasonal_pattern(scenario.parameters, name)[0] for name in names}
     of_stocks = [name for name in names if ELEMENT_AXIS[name] == "stock"]
     of_areas = [name for name in names if name not in of_stocks]

@@ -12,7 +12,7 @@ Places = dict[tuple[str, Index], str]
 
 
 def axis_sizes(
-    *, areas: int, ssmus: int, seasons: int, stocks: int, steps: int, rows: int
+    *, areas: int, ssmus: int, seasons: int, stocks: int, steps: int, rows: int, drivers: int = 0
 ) -> dict[str, int]:
     """The length of each axis that `DECLARED` names."""
     return {
@@ -24,6 +24,7 @@ def axis_sizes(
         "competitor": len(COMPETITORS),
         "step": steps,
         "row": rows,
+        "driver": drivers,
     }
 
 

@@ -1,6 +1,7 @@
 """Whether fitted parameters are being run through the history that they were fitted in.
 
-A fit may add years, forcing and catches to a scenario. Its parameters.csv holds none of them.
+A fit may add years, forcing, catches and drivers to a scenario.
+Its parameters.csv holds none of them.
 """
 
 import hashlib
@@ -19,10 +20,10 @@ from kpfm_jax.models.kpfm.scenario import Scenario
 HISTORY_COLUMNS = ("last_year", "history")
 
 
-def history_of(scenario: Scenario) -> dict[str, object]:
-    """Its last year, and a code that differs with its forcing and catches, but not by rounding."""
+def history_columns(scenario: Scenario) -> dict[str, object]:
+    """Its last year, and a code that differs with its forcing, catches and effects."""
     given, catch = scenario.parameters, scenario.recorded_catch_t
-    series = (given.environment, given.boundary_krill, () if catch is None else catch)
+    series = (given.environment, given.boundary_krill, () if catch is None else catch, given.effect)
     text = " ".join(f"{number:.5e}" for one in series for number in np.ravel(one))
     # The letter stops a spreadsheet from taking it for a number.
     code = "h" + hashlib.sha256(text.encode()).hexdigest()[:10]
@@ -43,10 +44,10 @@ def warn_of_another_history(scenario: Scenario, rows: list[Row]) -> None:
         # A table may lack those columns, while the scenario that was saved beside it still tells.
         with suppress(InputError, OSError), new_ledger():
             beside = read_folder(folder, name, Findings(), {})
-            fitted = history_of(beside) if beside else {}
-    if not fitted or fitted == history_of(scenario):
+            fitted = history_columns(beside) if beside else {}
+    if not fitted or fitted == history_columns(scenario):
         return
-    difference = "other catches or forcing"
+    difference = "other catches, forcing or drivers"
     if fitted["last_year"] != scenario.last_year:
         difference = f"a history to {fitted['last_year']}"
     where = folder if folder is not None else "the fit's `scenarios`"

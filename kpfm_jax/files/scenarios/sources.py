@@ -38,8 +38,8 @@ __all__ = [
 ]
 
 PRESENT_IS_A_POSTERIOR = (
-    "`present` is a posterior, which only `risk`, `project` and `advise` take, with KPFM. To fit "
-    "it again, use `kpfm update`."
+    "`present` is a posterior, which only `risk`, `project`, `advise`, `overlap` and `sensitivity "
+    "gradient` take, with KPFM. To fit it again, use `kpfm update`."
 )
 
 ScenarioSource = str | Path | Scenario

@@ -135,6 +135,7 @@ def _shape_problems(say: Describer) -> Iterator[str]:
         stocks=len(scenario.stocks),
         steps=lengths["environment"],
         rows=lengths["catch_timing"],
+        drivers=len(scenario.drivers),
     )
     arrays = [(n, getattr(given, n), shape_of(n, sizes), d.axes) for n, d in DECLARED.items()]
     if scenario.recorded_catch_t is not None:

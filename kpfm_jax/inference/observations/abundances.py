@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.inference.observations.term import Errors, Term
+from kpfm_jax.inference.observations.term import Term
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Unknown
 
@@ -30,6 +31,10 @@ class Abundances(Term):
             return super().log_likelihood(prediction, values, errors)
         relative = jnp.expm1(jnp.minimum(self.log_errors(prediction), 50))
         return self.weight * jax.scipy.stats.laplace.logpdf(relative, 0, errors.laplace_scale)
+
+    @classmethod
+    def is_a_sum_of_squares(cls) -> bool:
+        return True  # in the state-space fit, which has no Laplace likelihood
 
     def simulated_errors(
         self, spread: Array, errors: Errors, generator: np.random.Generator

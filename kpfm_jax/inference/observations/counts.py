@@ -8,7 +8,8 @@ from jax.scipy.special import gammaln, logsumexp
 
 from kpfm_jax.core.arithmetic import log, ratio
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.inference.observations.term import Errors, Term
+from kpfm_jax.inference.observations.term import Term
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Role, Unknown
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from kpfm_jax.core.arithmetic import log, ratio
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.inference.observations.term import Errors, Term
+from kpfm_jax.inference.observations.term import Term
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.places import GRAMS_PER_TONNE, Layout
-from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.models.protocol import LEAST_LOG, Prediction
 from kpfm_jax.models.unknowns import Unknown
 
 _SERIES = ["source", "series"]
@@ -20,12 +21,9 @@ class KrillSurveys(Term):
 
     name = "krill_survey"
     kinds = ("density", "biomass")
+    is_of_krill = True
     is_in_series = True
     spans_areas = True
-
-    @classmethod
-    def groups(cls, layout: Layout) -> tuple[str, ...]:
-        return ("krill",)
 
     @classmethod
     def stock_of(cls, layout: Layout, group: str, area: int) -> int | str:
@@ -59,7 +57,7 @@ class KrillSurveys(Term):
     def log_model(self, prediction: Prediction) -> Array:
         weights = self.details["per_tonne"]
         tonnes = jnp.exp(prediction.log_krill_t[self.year, : weights.shape[1]])
-        return jnp.maximum(log((weights * tonnes).sum(axis=1)), -300.0)
+        return jnp.maximum(log((weights * tonnes).sum(axis=1)), LEAST_LOG)
 
     def spread(self, values: Array, errors: Errors) -> Array:
         """A density has an extra error, since it is a snapshot of a part of its SSMUs."""
@@ -83,6 +81,10 @@ class KrillSurveys(Term):
 
     def residuals(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
         return self._whitened(self.log_errors(prediction), self.spread(values, errors), errors)
+
+    @classmethod
+    def is_a_sum_of_squares(cls) -> bool:
+        return True
 
     def log_expected(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
         """With each series at its most likely catchability."""

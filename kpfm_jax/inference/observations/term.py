@@ -1,16 +1,17 @@
 """An observation term: one kind of data, with its columns, checks, prediction and likelihood.
 
-To add a kind, subclass `Term` in a new file of this folder. It needs a `name`, its `kinds` and
-`log_model`. Whatever else it leaves out is that of independent lognormal errors on one stock.
+To add a kind, subclass `Term`: in a new file of this folder, or in a script that passes the class
+to a fit among its `terms`.
 """
 
+import math
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,36 +19,56 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Integer
 
-from kpfm_jax.core.arrays import Array, Range
+from kpfm_jax.core.arrays import ANY, Array, Range
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.files.tabular.cells import key
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import Prediction
-from kpfm_jax.models.unknowns import Unknown
+from kpfm_jax.models.unknowns import Role, Unknown
 
 
-class Errors(NamedTuple):
-    """The settings of the likelihood."""
+class TermUnknown(NamedTuple):
+    """An unknown of a term's own, with a normal prior: on its log, if it is `positive`.
 
-    likelihood: str = "lognormal"
-    default_sd: float = 0.08
-    laplace_scale: float = 0.1
-    freedom: float = 4.0
-    # Of krill surveys, as sds of logs.
-    density_extra_sd: float = 0.7
-    density_catchability_sd: float = 0.7
-    biomass_catchability_sd: float = 0.2
+    There is one value for all the term's rows, or one `per` series or group.
+    """
+
+    mean: float = 0.0
+    sd: float = 1.0
+    positive: bool = False
+    per: Literal["series", "group"] | None = None
+
+
+class RowFits(NamedTuple):
+    """A term's rows beside one prediction; or beside several, on first axes."""
+
+    log_expected: Float[Array, "... row"]
+    spread: Float[Array, "... row"]  # the sd or Student-t scale of the log
+    log_errors: Float[Array, "... row"]
+    residuals: Float[Array, "... row"]
+    log_likelihood: Float[Array, "... set"]  # of each independent set of rows
 
 
 @dataclass(frozen=True)
 class Term:
-    """The observations of one kind, as arrays over rows."""
+    """The observations of one kind, as arrays over their rows. Subclass it to add a kind of data.
+
+    A subclass needs a `name`, its `kinds`, and `log_model`. Whatever else it leaves out is that of
+    independent lognormal errors on one stock. If one of its `estimates` is named "sd", that is an
+    error on top of any that the rows state.
+    """
 
     name: ClassVar[str]  # of one row, in a posterior file
     kinds: ClassVar[tuple[str, ...]]  # what a table's `kind` column calls them
-    columns: ClassVar[Mapping[str, Range]] = {}  # further numbers that each row must give
+    # Further numbers that each row must give, perhaps with their ranges. They go in `details`.
+    columns: ClassVar[Mapping[str, Range] | tuple[str, ...]] = ()
+    estimates: ClassVar[Mapping[str, TermUnknown]] = {}  # its own unknowns; see `own`
+    is_of_krill: ClassVar[bool] = False  # whether rows are of an SSMU's krill, and not of a stock
     is_in_series: ClassVar[bool] = False  # whether rows of one series and year are repeats
     spans_areas: ClassVar[bool] = False  # whether a row's `area` may list several SSMUs
 
-    year: Integer[Array, "row"]  # from 0
+    year: Integer[Array, "row"]  # from 0, the history's first
     area: Integer[Array, "row"]  # from 0
     stock: Integer[Array, "row"]
     log_value: Float[Array, "row"]
@@ -66,11 +87,18 @@ class Term:
     @classmethod
     def groups(cls, layout: Layout) -> tuple[str, ...]:
         """What a row's `group` may be."""
-        return layout.groups
+        return ("krill",) if cls.is_of_krill else layout.groups
+
+    @classmethod
+    def column_ranges(cls) -> Mapping[str, Range]:
+        """What each of its `columns` may hold."""
+        return cls.columns if isinstance(cls.columns, Mapping) else dict.fromkeys(cls.columns, ANY)
 
     @classmethod
     def stock_of(cls, layout: Layout, group: str, area: int) -> int | str:
         """The stock that a row is of, or -1 for none; or else why it cannot be used."""
+        if cls.is_of_krill:
+            return -1 if group == "krill" and area <= layout.n_ssmus else "not krill in an SSMU"
         if (group, area) not in layout.homes:
             return "no such stock in the scenario"
         return layout.homes.index((group, area))
@@ -88,31 +116,56 @@ class Term:
     @classmethod
     def unknowns(cls, rows: pd.DataFrame) -> dict[Unknown, float]:
         """What it has to estimate, and where each starts."""
-        return {}
+        starts: dict[Unknown, float] = {}
+        for name, estimate in cls.estimates.items():
+            start = math.exp(estimate.mean) if estimate.positive else estimate.mean
+            starts |= dict.fromkeys(cls._unknown_of_each_row(name, rows), start)
+        return starts
+
+    @classmethod
+    def _unknown_of_each_row(cls, name: str, rows: pd.DataFrame) -> list[Unknown]:
+        mean, sd, positive, per = cls.estimates[name]
+        owners = [""] * len(rows)
+        if per == "group":
+            owners = list(rows["group"])
+        elif per == "series":
+            names = (f"{r.given_series} {r.species or r.group} {r.area}" for r in rows.itertuples())
+            # A full stop parts the pieces of an unknown's name.
+            owners = [name.strip().lower().replace(".", "_") for name in names]
+        low, parameter = 0.0 if positive else -math.inf, f"{cls.name}_{name}"
+        return [
+            Unknown(parameter, x, low=low, role=Role.OF_A_TERM, prior=(mean, sd)) for x in owners
+        ]
 
     @classmethod
     def details_of(cls, rows: pd.DataFrame, unknowns: tuple[Unknown, ...]) -> dict[str, Array]:
         """Its `details`, given all the problem's unknowns."""
-        return {name: rows[name].to_numpy(float) for name in cls.columns}
+        details: dict[str, Array] = {name: rows[name].to_numpy(float) for name in cls.columns}
+        position = {unknown.name: index for index, unknown in enumerate(unknowns)}
+        for name in cls.estimates:
+            own = cls._unknown_of_each_row(name, rows)
+            details[f"position of {name}"] = np.array([position[x.name] for x in own], int)
+        return details
 
     @classmethod
     def of(cls, rows: pd.DataFrame, first_year: int, unknowns: tuple[Unknown, ...]) -> Self:
         """The term for these rows."""
-        low, high, cv, value = (
-            rows[name].to_numpy(float) for name in ("low", "high", "cv", "value")
-        )
-        from_range = np.log(high / low) / 3.92  # A range is read as a 95% interval.
         return cls(
             year=rows["year"].to_numpy(int) - first_year,
             area=rows["area"].to_numpy(int) - 1,
             stock=rows["stock"].to_numpy(int),
-            log_value=np.log(value),
-            sd=np.where(from_range > 0, from_range, np.sqrt(np.log1p(cv**2))),
+            log_value=np.log(rows["value"].to_numpy(float)),
+            sd=stated_sd(rows),
             weight=np.ones(len(rows)),
             details=cls.details_of(rows, unknowns),
         )
 
     # The likelihood
+
+    def own(self, name: str, values: Array | None) -> Array:
+        """Each row's value of one of its `estimates`, among all `values`: `prediction.values`."""
+        assert values is not None
+        return values[self.details[f"position of {name}"]]
 
     def log_model(self, prediction: Prediction) -> Array:
         """The model's counterpart of each row's log value, but for any unknown scale."""
@@ -128,6 +181,8 @@ class Term:
 
     def spread(self, values: Array, errors: Errors) -> Array:
         """The scale of the error in each row's log."""
+        if "sd" in self.estimates:
+            return jnp.hypot(jnp.nan_to_num(self.sd), self.own("sd", values))
         return jnp.where(self.sd > 0, self.sd, errors.default_sd)
 
     def residuals(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
@@ -138,6 +193,24 @@ class Term:
         """That of each independent set of rows. Here each row is one."""
         error, sd = self.log_errors(prediction), self.spread(values, errors)
         return self.weight * jax.scipy.stats.norm.logpdf(error, 0, sd)
+
+    @classmethod
+    def is_a_sum_of_squares(cls) -> bool:
+        """Whether its log likelihood is -|residuals|² / 2 and a constant, which is quicker."""
+        is_normal = cls.log_likelihood is Term.log_likelihood and cls.residuals is Term.residuals
+        return is_normal and cls.spread is Term.spread and "sd" not in cls.estimates
+
+    def compared(self, prediction: Prediction, errors: Errors) -> RowFits:
+        """Its rows beside a prediction that holds the `values` of the unknowns."""
+        values = prediction.values
+        assert values is not None
+        return RowFits(
+            self.log_expected(prediction, values, errors),
+            self.spread(values, errors),
+            self.log_errors(prediction),
+            self.residuals(prediction, values, errors),
+            self.log_likelihood(prediction, values, errors),
+        )
 
     def simulated_errors(
         self, spread: Array, errors: Errors, generator: np.random.Generator
@@ -153,25 +226,61 @@ class Term:
 
     def row_labels(self, rows: pd.DataFrame) -> list[str]:
         """A name for each row."""
-        return [f"{row.group}.{row.area}.{row.year}" for row in rows.itertuples()]
+        parts = ((r.group, r.area, r.species, r.year) for r in rows.itertuples())
+        return [".".join(str(part) for part in each if part) for each in parts]
 
     def independent_sets(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """What an element of `log_likelihood` is called, and a row of each with its `label`."""
         return self.name, rows.assign(label=self.row_labels(rows))
 
 
-def all_terms() -> list[type[Term]]:
-    """Every kind of observation."""
-    _import_folder()
-    return sorted(Term.__subclasses__(), key=lambda term: (term.name != "target", term.name))
+def stated_sd(rows: pd.DataFrame) -> np.ndarray:
+    """The sd of each row's log, from its range or else its CV; NaN where it states neither."""
+    low, high, cv = (rows[name].to_numpy(float) for name in ("low", "high", "cv"))
+    from_range = np.log(high / low) / 3.92  # A range is read as a 95% interval.
+    return np.where(from_range > 0, from_range, np.sqrt(np.log1p(cv**2)))
 
 
-def terms_by_kind() -> dict[str, type[Term]]:
+def all_terms(own: Sequence[type] = ()) -> tuple[type[Term], ...]:
+    """Every kind of observation: those of this folder, and then a user's `own`."""
+    terms = _terms_of_folder()
+    for term in own:
+        _check_term(term, terms)
+        terms += (term,)
+    return terms
+
+
+def terms_by_kind(terms: Sequence[type[Term]]) -> dict[str, type[Term]]:
     """The term of each `kind` that a table may name."""
-    return {kind: term for term in all_terms() for kind in term.kinds}
+    return {kind: term for term in terms for kind in term.kinds}
 
 
 @cache
-def _import_folder() -> None:
+def _terms_of_folder() -> tuple[type[Term], ...]:
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         import_module(f"{__package__}.{module.name}")
+    ours = [term for term in Term.__subclasses__() if term.__module__.startswith(f"{__package__}.")]
+    return tuple(sorted(ours, key=lambda term: (term.name != "target", term.name)))
+
+
+def _check_term(term: type, others: Sequence[type[Term]]) -> None:
+    title = term.__name__
+    if not issubclass(term, Term):
+        raise InputError(f"`terms` takes subclasses of kpfm.Term, and {title} is not one.")
+    name, kinds = getattr(term, "name", None), getattr(term, "kinds", None)
+    if not (isinstance(name, str) and name.isidentifier() and name.islower()):
+        raise InputError(f'{title} needs a `name` of one lower-case word, such as "chick_count".')
+    if not (isinstance(kinds, tuple | list) and kinds and all(isinstance(k, str) for k in kinds)):
+        raise InputError(f'{title} needs `kinds`: a tuple of names, such as ("chick-count",).')
+    taken = {key(kind) for kind in terms_by_kind(others)}
+    if name in (other.name for other in others) or taken & set(map(key, kinds)):
+        raise InputError(f"{title} has the `name` or a kind of another term. Give it its own.")
+    for label, estimate in term.estimates.items():
+        is_sound = isinstance(estimate, TermUnknown) and estimate.sd > 0
+        if not (is_sound and estimate.per in ("series", "group", None)):
+            raise InputError(
+                f"{title}: the estimate {label!r} must be a kpfm.TermUnknown, with an `sd` above 0 "
+                'and `per` as "series", "group" or None.'
+            )
+        if label == "sd" and not estimate.positive:
+            raise InputError(f"{title}: the estimate 'sd' must have positive=True.")

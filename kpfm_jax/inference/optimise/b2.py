@@ -1,5 +1,6 @@
 """Eq. B.2 and its penalty, exactly and as the smooth least-squares problem that we solve."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,6 +8,9 @@ import numpy as np
 from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array, Number
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.notices import listed
+from kpfm_jax.inference.observations.abundances import Abundances
 from kpfm_jax.inference.problem import Core
 from kpfm_jax.models.protocol import Prediction
 
@@ -14,14 +18,22 @@ PENALTY_WEIGHT = 0.3
 PENALTY_POWER = 25
 
 
-def misfits(core: Core, prediction: Prediction) -> Array:
+def misfits(targets: Abundances, prediction: Prediction) -> Array:
     """|model - target| / target for each target. Their sum is Eq. B.2."""
-    return core.direct.weight * abs(jnp.expm1(core.direct.log_errors(prediction)))
+    return targets.weight * abs(jnp.expm1(targets.log_errors(prediction)))
 
 
-def penalties(prediction: Prediction) -> Array:
-    """The penalty on each stock's use of its limit."""
-    return PENALTY_WEIGHT * prediction.limit_use**PENALTY_POWER
+def penalties(limit_use: Array) -> Array:
+    """The penalty on each stock, given its limited quantity over its limit."""
+    return PENALTY_WEIGHT * limit_use**PENALTY_POWER
+
+
+def refuse_other_kinds(kinds: Collection[str]) -> None:
+    """Refuse observations of these kinds, which need a likelihood."""
+    if kinds:
+        raise InputError(
+            f'Eq. B.2 cannot use rows of kind {listed(kinds)}. Use objective = "posterior".'
+        )
 
 
 class SearchRange(NamedTuple):

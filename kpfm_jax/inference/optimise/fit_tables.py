@@ -27,9 +27,10 @@ def expected_rows(objective: Objective, coordinates: np.ndarray) -> np.ndarray:
     return np.asarray(_log_expected(core, predict(core, coordinates), values, objective.errors))
 
 
-def observation_table(problem: Problem, log_start: Array) -> tuple[pd.DataFrame, np.ndarray]:
+def observation_table(
+    name: str, rows: pd.DataFrame, log_start: Array
+) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows with ratios turned into abundances, and the factor that did so."""
-    rows = problem.rows
     factor = np.where(rows["kind"] == "ratio", np.exp(log_start)[rows["stock"]], 1.0)
     table = rows[["group", "area", "year"]].assign(
         target=rows["value"] * factor,
@@ -39,14 +40,16 @@ def observation_table(problem: Problem, log_start: Array) -> tuple[pd.DataFrame,
         series=rows["series"],
         source=rows["source"],
     )
-    table.insert(0, "scenario", problem.name)
+    table.insert(0, "scenario", name)
     return table, factor
 
 
 def fit_table(objective: Objective, coordinates: np.ndarray) -> pd.DataFrame:
     """Each observation beside the model's value: animals, or an index in its own units."""
     problem = objective.problem
-    table, factor = observation_table(problem, predict(problem.core, coordinates).log_start)
+    table, factor = observation_table(
+        problem.name, problem.rows, predict(problem.core, coordinates).log_start
+    )
     table.insert(5, "model", np.exp(expected_rows(objective, coordinates)) * factor)
     return table
 

@@ -8,18 +8,16 @@ from scipy import optimize
 
 from kpfm_jax.core.arithmetic import with_slopes
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.notices import listed
+from kpfm_jax.core.notices import notify
 from kpfm_jax.core.runtime import jit_one_run, jit_seldom
 from kpfm_jax.core.settings import refuse_idle
-from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise import b2
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, by_source
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.priors import name_unused_errors, with_priors
 from kpfm_jax.inference.problem import Core, Problem, predict
-from kpfm_jax.inference.settings import FitSettings, PriorAndErrorSettings
+from kpfm_jax.inference.settings import Errors, FitSettings, PriorAndErrorSettings
 from kpfm_jax.models.protocol import Prediction
 
 # Each stage's smoothing (0 for log errors), and the relative gain at which it stops.
@@ -70,7 +68,7 @@ class B2Objective:
 
 @jit_seldom
 def _b2_terms(core: Core, prediction: Prediction) -> tuple[Array, Array]:
-    return b2.misfits(core, prediction), b2.penalties(prediction).sum()
+    return b2.misfits(core.direct, prediction), b2.penalties(prediction.limit_use).sum()
 
 
 @jax.jit
@@ -117,10 +115,10 @@ def objective_for(problem: Problem, settings: FitSettings) -> Objective:
     others = [kind for term in problem.core.others for kind in term.kinds]
     if settings.objective == "posterior" or (settings.objective == "auto" and others):
         return PosteriorObjective(*with_priors(problem, settings, hierarchy=False))
-    if others:
-        raise InputError(
-            f'Eq. B.2 cannot use rows of kind {listed(others)}. Use objective = "posterior".'
-        )
+    b2.refuse_other_kinds(others)
     refuse_idle(settings, tuple(PriorAndErrorSettings.model_fields), "on a fit by Eq. B.2")
     name_unused_errors(problem, "Eq. B.2")
+    for unknown in problem.unknowns:
+        if unknown.prior is not None:
+            notify(f"Eq. B.2 has no priors, so that of {unknown.name} gives only its start.")
     return B2Objective(problem)

@@ -11,11 +11,11 @@ from scipy import optimize
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_seldom
-from kpfm_jax.inference.observations.term import Errors
 from kpfm_jax.inference.optimise.b2 import SearchRange
 from kpfm_jax.inference.optimise.descent import Descent, by_source
 from kpfm_jax.inference.priors import PriorsAndErrors
 from kpfm_jax.inference.problem import Core, Problem, predict
+from kpfm_jax.inference.settings import Errors
 from kpfm_jax.models.unknowns import to_values
 
 
@@ -36,9 +36,9 @@ class PosteriorObjective:
 
     def value_and_gradient(self, coordinates: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient; infinite where the model gives no number."""
-        from kpfm_jax.inference.bayes import energy_and_gradient
+        from kpfm_jax.inference.bayes import value_and_gradient
 
-        value, gradient = energy_and_gradient(np.asarray(coordinates), *self._on_device)
+        value, gradient = value_and_gradient(np.asarray(coordinates), *self._on_device)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return np.inf, np.zeros(len(coordinates))
         return float(value), np.asarray(gradient)

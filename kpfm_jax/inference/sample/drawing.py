@@ -67,7 +67,9 @@ def _chain_job(
     objective: PosteriorObjective, gaussian: Gaussian, options: SampleSettings, seed: int
 ) -> ChainJob:
     """The posterior's density, with a transport that has been fitted to it."""
-    target = Partial(bayes.energy, core=objective.problem.core, assumptions=objective.assumptions)
+    target = Partial(
+        bayes.negative_log_density, core=objective.problem.core, assumptions=objective.assumptions
+    )
     unfitted = surveyed_transport(objective, gaussian)
     job = ChainJob(target, unfitted)
     # A short run would not repay a long training.

@@ -1,14 +1,13 @@
-"""A posterior's draws and predictions, as tables and labelled arrays."""
+"""A posterior's draws and predictions, as tables."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.files.posterior import numbered
 from kpfm_jax.inference.optimise.fit_tables import observation_table, stock_year_table
+from kpfm_jax.inference.posterior_groups import Observed
 from kpfm_jax.inference.problem import Problem
 from kpfm_jax.inference.sample.predictive import Implied
 from kpfm_jax.models.unknowns import Unknown
@@ -37,43 +36,21 @@ def summary_table(
     )
 
 
-def predictive_table(problem: Problem, implied: Implied, predicted: np.ndarray) -> pd.DataFrame:
+def predictive_table(problem: Problem, implied: Implied, kinds: Sequence[Observed]) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
-    table, factor = observation_table(problem, np.median(implied.prediction.log_start, axis=0))
-    logs = quantiles(predicted, "predicted_")
+    table, factor = observation_table(problem.name, problem.rows, _median_log_start(implied))
+    simulated = np.concatenate([np.concatenate(kind.simulated_logs) for kind in kinds], axis=1)
+    logs = quantiles(simulated, "predicted_")
     return table.assign(**{name: np.exp(values) * factor for name, values in logs.items()})
 
 
 def band_table(problem: Problem, implied: Implied) -> pd.DataFrame:
     """The median and 90% interval of every stock's abundance in every year, and its start."""
-    logs, log_start, *_ = implied.prediction
+    logs = np.concatenate(implied.log_abundance)
     bands = {name: np.exp(values) for name, values in quantiles(logs).items()}
-    start = np.broadcast_to(np.exp(np.median(log_start, axis=0)), logs.shape[1:])
+    start = np.broadcast_to(np.exp(_median_log_start(implied)), logs.shape[1:])
     return stock_year_table(problem, **bands, start=start)
 
 
-def _labelled(values: Array, dimension: str, labels: list[str]) -> xr.DataArray:
-    """Values [..., label], with any label that is repeated made distinct."""
-    repeats = pd.Series(labels).groupby(labels).cumcount()
-    labels = [f"{a} ({n + 1})" if n else a for a, n in zip(labels, repeats, strict=True)]
-    leading = ("chain", "draw")[: values.ndim - 1]
-    return xr.DataArray(values, dims=(*leading, dimension), coords={dimension: labels})
-
-
-def by_observation(problem: Problem, logs: np.ndarray) -> xr.Dataset:
-    """Logs [..., row] as a variable for each term, such as `counts`, in their tables' units."""
-    values = np.exp(np.minimum(logs, 700))
-    variables = {
-        f"{term.name}s": _labelled(values[..., own], term.name, term.row_labels(problem.rows[own]))
-        for term, own in problem.core.by_term()
-    }
-    return numbered(xr.Dataset(variables)) if logs.ndim > 1 else xr.Dataset(variables)
-
-
-def pointwise(problem: Problem, implied: Implied, shape: tuple[int, ...]) -> xr.Dataset:
-    """The log-likelihood of each independent set of rows, such as a target or a series."""
-    variables = {}
-    for (term, own), each in zip(problem.core.by_term(), implied.log_likelihoods, strict=True):
-        name, sets = term.independent_sets(problem.rows[own])
-        variables[f"{term.name}s"] = _labelled(each.reshape(*shape, -1), name, list(sets["label"]))
-    return numbered(xr.Dataset(variables))
+def _median_log_start(implied: Implied) -> np.ndarray:
+    return np.median(implied.log_start, axis=(0, 1))

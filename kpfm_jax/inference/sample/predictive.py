@@ -1,5 +1,6 @@
 """What draws imply: abundances, log-likelihoods, and simulated observations."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,51 +11,44 @@ from numpyro import handlers
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run, jit_seldom
 from kpfm_jax.inference.bayes import TRACING, draw_from_priors, limit_penalty
+from kpfm_jax.inference.observations.term import RowFits
+from kpfm_jax.inference.posterior_groups import Observed, for_each_draw
 from kpfm_jax.inference.priors import PriorsAndErrors
-from kpfm_jax.inference.problem import Core
-from kpfm_jax.models.protocol import Prediction
+from kpfm_jax.inference.problem import Core, Problem
+from kpfm_jax.inference.settings import Errors
 
 MAX_PRIOR_ROUNDS = 20
 
 
 class Implied(NamedTuple):
-    """What each draw implies. Every array starts with the draws."""
+    """What each draw implies. Every array starts with the axes of the draws."""
 
-    prediction: Prediction
-    log_expected: Float[Array, "*draw row"]
-    spread: Float[Array, "*draw row"]  # the sd or Student-t scale of the log
-    log_likelihoods: list[Array]  # by term
-    penalty: Float[Array, "*draw"]
+    log_abundance: Float[Array, "*draw year stock"]
+    log_start: Float[Array, "*draw stock"]
+    comparisons: list[RowFits]  # with the rows of each term
 
 
 @jit_one_run
 def _implied_by(core: Core, assumptions: PriorsAndErrors, values: Array) -> Implied:
-    prediction = core.predictor.predict(values)
-    return Implied(
-        prediction,
-        core.log_expected(prediction, values, assumptions.errors),
-        jax.numpy.concatenate([term.spread(values, assumptions.errors) for term in core.terms]),
-        core.log_likelihoods(prediction, values, assumptions.errors),
-        limit_penalty(assumptions, prediction),
-    )
+    prediction = core.prediction(values)
+    comparisons = [term.compared(prediction, assumptions.errors) for term in core.terms]
+    return Implied(prediction.log_abundance, prediction.log_start, comparisons)
 
 
 def implied_by(core: Core, assumptions: PriorsAndErrors, values: np.ndarray) -> Implied:
-    """What the values [draw, unknown] imply."""
-    core, assumptions = jax.device_put((core, assumptions))
-    each = [jax.device_get(_implied_by(core, assumptions, draw)) for draw in values]
-    return jax.tree.map(lambda *draws: np.stack(draws), *each)
+    """What the values [chain, draw, unknown] imply."""
+    return for_each_draw(partial(_implied_by, *jax.device_put((core, assumptions))), values)
 
 
-def simulated_logs(
-    core: Core, assumptions: PriorsAndErrors, implied: Implied, generator: np.random.Generator
-) -> np.ndarray:
-    """The logs of new observations [draw, row], with the errors that the likelihood describes."""
-    errors = [
-        term.simulated_errors(implied.spread[:, own], assumptions.errors, generator)
-        for term, own in core.by_term()
+def observations_beside(
+    problem: Problem, errors: Errors, implied: Implied, generator: np.random.Generator
+) -> list[Observed]:
+    """Each term's observations, with new ones from each draw, and their log likelihood."""
+    pairs = zip(problem.core.by_term(), implied.comparisons, strict=True)
+    return [
+        Observed.of(term, problem.rows[own], comparison, errors, generator)
+        for (term, own), comparison in pairs
     ]
-    return np.asarray(implied.log_expected) + np.hstack(errors)
 
 
 @jit_seldom

@@ -1,6 +1,5 @@
 """Sampling any operating model's posterior."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,18 +7,22 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from kpfm_jax import __version__
 from kpfm_jax.core.runtime import side_by_side
-from kpfm_jax.files.posterior import WITHOUT_STATES, Posterior, labelled, numbered
+from kpfm_jax.files.posterior import FORMAT_VERSION, WITHOUT_STATES, Posterior, labelled
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.inference import posterior_groups
 from kpfm_jax.inference.optimise.posterior_objective import PosteriorObjective
 from kpfm_jax.inference.sample import convergence, posterior_tables
 from kpfm_jax.inference.sample.drawing import draw_coordinates
-from kpfm_jax.inference.sample.predictive import Implied, implied_by, prior_draws, simulated_logs
+from kpfm_jax.inference.sample.predictive import (
+    Implied,
+    implied_by,
+    observations_beside,
+    prior_draws,
+)
 from kpfm_jax.inference.settings import SampleSettings
-from kpfm_jax.models.protocol import DRAWS_CHECKED
+from kpfm_jax.models.protocol import DRAWS_CHECKED, OperatingModel
 from kpfm_jax.models.unknowns import to_values
 
 PRIOR_DRAWS = 1000
@@ -60,7 +63,7 @@ def sample_objective(
 
     def from_prior() -> tuple[np.ndarray, Implied | None]:
         draws = prior_draws(problem.core, assumptions, min(PRIOR_DRAWS, options.first_draws), seed)
-        return draws, implied_by(problem.core, assumptions, draws) if len(draws) else None
+        return draws, implied_by(problem.core, assumptions, draws[None]) if len(draws) else None
 
     (gaussian, chains), (prior, before) = side_by_side(
         partial(draw_coordinates, objective, options, seed, checkpoints), from_prior
@@ -75,40 +78,31 @@ def sample_objective(
         if not gaussian.converged:
             notes.append(f"The search for the mode of {problem.name} did not converge.")
 
-    generator = np.random.default_rng([seed, 2])
-    observed = partial(posterior_tables.by_observation, problem)
-    implied = implied_by(problem.core, assumptions, values.reshape(-1, values.shape[2]))
-    predicted = simulated_logs(problem.core, assumptions, implied, generator)
+    generator, errors = np.random.default_rng([seed, 2]), assumptions.errors
+    implied = implied_by(problem.core, assumptions, values)
+    kinds = observations_beside(problem, errors, implied, generator)
     groups = {
         "posterior": labelled(problem.unknowns, values),
-        "observed_data": observed(np.log(problem.rows["value"].to_numpy(float))),
-        "posterior_predictive": observed(predicted.reshape(*values.shape[:2], -1)),
-        "log_likelihood": posterior_tables.pointwise(problem, implied, values.shape[:2]),
+        "observed_data": posterior_groups.observed_data(kinds),
+        "posterior_predictive": posterior_groups.predictive(kinds),
+        "log_likelihood": posterior_groups.log_likelihood_by_kind(kinds),
     }
     if chains:
-        statistics = {name: (("chain", "draw"), each) for name, each in chains.items()}
-        groups["sample_stats"] = numbered(xr.Dataset(statistics))
+        groups["sample_stats"] = posterior_groups.sample_stats(chains)
     if before is not None:
         groups["prior"] = labelled(problem.unknowns, prior[None])
-        groups["prior_predictive"] = observed(
-            simulated_logs(problem.core, assumptions, before, generator)[None]
-        )
-    groups["posterior"].attrs = problem.model.facts() | {
-        "kpfm_format_version": WITHOUT_STATES,
-        "kpfm_version": __version__,
-        "scenario": problem.name,
-        "method": options.method,
-        "warnings": json.dumps(notes),
-    }
+        from_priors = observations_beside(problem, errors, before, generator)
+        groups["prior_predictive"] = posterior_groups.predictive(from_priors)
+    facts = facts_of(problem.model)
+    posterior = posterior_groups.assembled(groups, problem.name, options.method, notes, facts)
     checks = {"scenario": problem.name, "chains": options.chains, "draws": values.shape[1]} | checks
     tables = {
         "checks": pd.DataFrame([checks]),
         "summary": summary,
-        "fit": posterior_tables.predictive_table(problem, implied, predicted),
+        "fit": posterior_tables.predictive_table(problem, implied, kinds),
         "history": posterior_tables.band_table(problem, implied),
         "rows": problem.targets.usage.assign(scenario=problem.name),
     }
-    posterior = Posterior(xr.DataTree.from_dict(groups))
     named_model = replace(problem.model, label=posterior.label)
     named_model.with_draws(*posterior.spread_out(DRAWS_CHECKED)).check_catch_is_taken()
     return Sampling(
@@ -117,6 +111,12 @@ def sample_objective(
         areas=problem.model.area_table(),
         warnings=posterior.warnings,
     )
+
+
+def facts_of(model: OperatingModel) -> dict[str, object]:
+    """What a posterior of this model must say of itself."""
+    version = FORMAT_VERSION if model.drivers else WITHOUT_STATES
+    return {**model.facts(), "kpfm_format_version": version}
 
 
 def joined(each: list[Sampling]) -> Sampling:

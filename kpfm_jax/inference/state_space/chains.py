@@ -71,12 +71,12 @@ def run_chains(
     """The `points` after the warm-up, and their statistics [chain, transition, ...]."""
     whitening, generator = Whitening.of(mode, precision), np.random.default_rng([seed, 0])
     points = mode + 0.5 * generator.standard_normal((lengths.chains, len(mode))) @ whitening.root.T
-    # The chains start far apart in mu, so that they disagree if it has several modes.
-    places = density.space.unpacked(np.arange(len(mode)))
-    points[:, places.mu] += np.linspace(-0.8, 0.8, lengths.chains)[:, None]
+    if density.mu_priors:
+        # The chains start far apart in mu, so that they disagree if it has several modes.
+        points[:, 0] += np.linspace(-0.8, 0.8, lengths.chains)
 
     # A long run keeps many points, so they are stored in single precision.
-    job = ChainJob(Partial(Density.energy, density), whitening, stored_as="float32")
+    job = ChainJob(Partial(Density.negative_log_density, density), whitening, stored_as="float32")
     runner = ChainRunner(job, whitening.positions_of(points), FIRST_STEP_SIZE, seed, engine)
     with progress_bar(description, transitions_in(lengths.warmup) + lengths.transitions) as advance:
         refit = partial(_whitened_again, density, engine)

@@ -17,6 +17,8 @@ import pandas as pd
 from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.inference.observations.term import stated_sd
+from kpfm_jax.models.present.assumptions import ColonySds
 
 TYPICAL_COUNT = 1000.0  # the colony that the sds are stated for
 OUTLYING = 3.0  # sds from what the rest of its series predicts
@@ -24,21 +26,16 @@ STOCK_DRIFT_SD = 0.1  # allowed for in looking for outliers, which takes no acco
 MOST_OUTLIERS = 5  # in a series
 
 
-class ColonySizes(NamedTuple):
-    """Standard deviations of logs, for a colony of `TYPICAL_COUNT`."""
+def wandering(sds: ColonySds, lag: np.ndarray) -> np.ndarray:
+    """The variance of the change in a colony effect over `lag` years.
 
-    walk_sd: float = 0.1  # a year
-    drift_sd: float = 0.1  # a year
-    noise_sd: float = 0.1
-    year_sd: float = 0.1  # for a stock of any size
-    drift_years: float = 7.0  # the drift's memory
-    size_exponent: float = -0.2  # small colonies vary more
+    walk_sd² lag + drift_sd² (lag (1 + rho) / (1 - rho) - 2 rho (1 - rho^lag) / (1 - rho)²)
 
-    def wandering(self, lag: np.ndarray) -> np.ndarray:
-        """The variance of the change in a colony effect over `lag` years."""
-        rho = np.exp(-1 / self.drift_years)
-        summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
-        return self.walk_sd**2 * lag + self.drift_sd**2 * summed
+    The second part is that of the sum of `lag` terms of an AR(1), with rho = exp(-1 / memory).
+    """
+    rho = np.exp(-1 / sds.drift_years)
+    summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
+    return sds.walk_sd**2 * lag + sds.drift_sd**2 * summed
 
 
 class Batch(NamedTuple):
@@ -52,13 +49,13 @@ class Batch(NamedTuple):
     log_size: Float[np.ndarray, "series"]  # over `TYPICAL_COUNT`
     wanders: Float[np.ndarray, "series"]  # 0 for one that is most of its stock
 
-    def covariance(self, sizes: ColonySizes) -> np.ndarray:
+    def covariance(self, sds: ColonySds) -> np.ndarray:
         """That of each later count's change from the series' first [series, count, count]."""
-        scale = np.exp(2 * sizes.size_exponent * self.log_size)[:, None]
-        noise = scale * sizes.noise_sd**2 + self.stated_variance
+        scale = np.exp(2 * sds.size_exponent * self.log_size)[:, None]
+        noise = scale * sds.noise_sd**2 + self.stated_variance
         since = self.year[:, 1:] - self.year[:, :1]
         apart = np.abs(since[:, :, None] - since[:, None, :])
-        over = sizes.wandering(np.arange(np.ptp(self.year) + 1))
+        over = wandering(sds, np.arange(np.ptp(self.year) + 1))
         first = over[np.abs(since)]
         effect = (first[:, :, None] + first[:, None, :] - over[apart]) / 2
         own = noise[:, 1:, None] * np.eye(since.shape[1])
@@ -69,25 +66,34 @@ class Batch(NamedTuple):
         misfit = self.log_value - paths[..., self.stock[:, None], self.year]
         return misfit[..., 1:] - misfit[..., :1]
 
-    def precision(self, sizes: ColonySizes) -> np.ndarray:
+    def log_likelihood(self, sds: ColonySds, paths: np.ndarray) -> np.ndarray:
+        """Each series' [..., series], given paths plus year effects [..., stock, year].
+
+        The series' level is free, so this is the density of the changes from its first count.
+        """
+        covariance, changes = self.covariance(sds), self.changes(paths)
+        squares = np.einsum(
+            "...si,sij,...sj->...s", changes, np.linalg.inv(covariance), changes, optimize=True
+        )
+        return -(squares + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
+
+    def precision(self, sds: ColonySds) -> np.ndarray:
         """That of the misfits [series, count, count], with each series' level left free."""
         differences = _differences(self.year.shape[1])
-        return differences.T @ np.linalg.inv(self.covariance(sizes)) @ differences
+        return differences.T @ np.linalg.inv(self.covariance(sds)) @ differences
 
-    def given_the_others(
-        self, sizes: ColonySizes, paths: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def given_the_others(self, sds: ColonySds, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each log count's mean [..., series, count] and sd, given the rest of its series."""
-        precision = self.precision(sizes)
+        precision = self.precision(sds)
         own = np.einsum("sii->si", precision)
         misfit = self.log_value - paths[..., self.stock[:, None], self.year]
         return self.log_value - np.einsum("sij,...sj->...si", precision, misfit) / own, own**-0.5
 
-    def with_outliers_widened(self, sizes: ColonySizes) -> "Batch":
+    def with_outliers_widened(self, sds: ColonySds) -> "Batch":
         """With more error on each outlier, such as a failed season, to make it just `OUTLYING`."""
-        alone = sizes._replace(
-            drift_sd=np.hypot(sizes.drift_sd, STOCK_DRIFT_SD),
-            noise_sd=np.hypot(sizes.noise_sd, sizes.year_sd),
+        alone = sds._replace(
+            drift_sd=np.hypot(sds.drift_sd, STOCK_DRIFT_SD),
+            noise_sd=np.hypot(sds.noise_sd, sds.year_sd),
         )
         batch = self._replace(wanders=np.ones_like(self.wanders))
         flat = np.zeros((self.stock.max() + 1, self.year.max() + 1))
@@ -120,13 +126,13 @@ class Quadratic(NamedTuple):
         """Independent standard normals, given log abundances [stock, year]."""
         return ((self.root @ paths[..., None])[..., 0] - self.target).ravel()
 
-    def blurring(self, year_sd: float) -> np.ndarray:
+    def variance_with_year_effects(self, year_sd: float) -> np.ndarray:
         """The factor [stock, year] by which year effects multiply each residual's variance."""
         return 1 + year_sd**2 * (np.asarray(self.root) ** 2).sum(axis=2)
 
     def with_year_effects(self, year_sd: float) -> "Quadratic":
-        """With those integrated out."""
-        scale = self.blurring(year_sd) ** -0.5
+        """The likelihood with year effects of this sd integrated out."""
+        scale = self.variance_with_year_effects(year_sd) ** -0.5
         return Quadratic(scale[..., None] * self.root, scale * self.target)
 
     def plus_year_effects(self, year_sd: float, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -163,8 +169,7 @@ class Colonies:
     ) -> Self:
         """From rows of targets. The series named in `steady` have no colony effect."""
         rows = rows.assign(row=np.arange(len(rows))).sort_values(["series", "year"])
-        stated = np.log(rows["high"] / rows["low"]) / 3.92
-        rows["variance"] = (stated**2).fillna(np.log1p(rows["cv"] ** 2)).fillna(0)
+        rows["variance"] = np.nan_to_num(stated_sd(rows) ** 2)
         batches = []
         for length, own in rows.groupby(rows.groupby("series")["year"].transform("size")):
             row, stock, year, value, variance, series = (
@@ -184,24 +189,24 @@ class Colonies:
             batches.append(batch)
         return cls(tuple(batches), len(counted), len(years))
 
-    def with_outliers_widened(self, sizes: ColonySizes) -> Self:
-        """See `Batch.with_outliers_widened`."""
-        return replace(self, batches=tuple(b.with_outliers_widened(sizes) for b in self.batches))
+    def with_outliers_widened(self, sds: ColonySds) -> Self:
+        """With more error on each count that lies far from the rest of its series."""
+        return replace(self, batches=tuple(b.with_outliers_widened(sds) for b in self.batches))
 
     def with_trends(self) -> Iterator[Batch]:
         """Those of two or more counts. One count alone tells only its series' level."""
         return (batch for batch in self.batches if batch.year.shape[1] > 1)
 
-    def quadratic(self, sizes: ColonySizes) -> Quadratic:
+    def quadratic(self, sds: ColonySds) -> Quadratic:
         """The likelihood of the stocks' paths."""
-        return self.given_year_effects(sizes).with_year_effects(sizes.year_sd)
+        return self.given_year_effects(sds).with_year_effects(sds.year_sd)
 
-    def given_year_effects(self, sizes: ColonySizes) -> Quadratic:
+    def given_year_effects(self, sds: ColonySds) -> Quadratic:
         """The likelihood of each path plus its year effects. The rows of a root are orthogonal."""
         precision = np.zeros((self.n_stocks, self.n_years, self.n_years))
         pull = np.zeros((self.n_stocks, self.n_years))
         for batch in self.with_trends():
-            own = batch.precision(sizes)
+            own = batch.precision(sds)
             stock, year = batch.stock[:, None], batch.year
             np.add.at(precision, (stock[..., None], year[:, :, None], year[:, None, :]), own)
             np.add.at(pull, (stock, year), np.einsum("sij,sj->si", own, batch.log_value))
@@ -216,16 +221,17 @@ class Colonies:
         return Quadratic((kept * scale)[..., None] * vectors.swapaxes(1, 2), target)
 
     def expected_log_likelihood(
-        self, sizes: ColonySizes, paths: np.ndarray, covariance: np.ndarray
+        self, sds: ColonySds, paths: np.ndarray, covariance: np.ndarray
     ) -> float:
-        """Its mean, if paths plus year effects [stock, year] have this mean and covariance."""
+        """The counts' mean log likelihood, if paths plus year effects [stock, year] are
+        normal with this mean and covariance."""
         total = 0.0
         for batch in self.with_trends():
             change, differences = batch.changes(paths), _differences(batch.year.shape[1])
             at = batch.stock[:, None, None], batch.year[:, :, None], batch.year[:, None, :]
             squares = change[:, :, None] * change[:, None, :]
             squares += differences @ covariance[at] @ differences.T
-            own = batch.covariance(sizes)
+            own = batch.covariance(sds)
             total += (np.linalg.inv(own) * squares).sum()
             total += np.linalg.slogdet(2 * np.pi * own)[1].sum()
         return -total / 2

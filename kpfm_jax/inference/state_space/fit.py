@@ -1,28 +1,48 @@
 """From a scenario and its observations to draws of the state-space model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Integer
 
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import listed
+from kpfm_jax.files.driver_settings import DriverSettings
+from kpfm_jax.files.drivers import with_drivers_to_fit
 from kpfm_jax.inference.observations.counts import Counts
-from kpfm_jax.inference.observations.term import Errors, all_terms
+from kpfm_jax.inference.observations.term import Term
+from kpfm_jax.inference.priors import PriorsAndErrors, compiled_form, priors_of
+from kpfm_jax.inference.problem import unknowns_of
+from kpfm_jax.inference.settings import Errors, Prior
 from kpfm_jax.inference.state_space import stocks
 from kpfm_jax.inference.state_space.chains import Lengths, run_chains, thinned
-from kpfm_jax.inference.state_space.colonies import Colonies, ColonySizes
-from kpfm_jax.inference.state_space.density import Density
-from kpfm_jax.inference.state_space.mode import FIRST_STEPS, descended, linearised, tuned
+from kpfm_jax.inference.state_space.colonies import Colonies
+from kpfm_jax.inference.state_space.density import (
+    LOG_UNIFORM,
+    NOT_HELD,
+    STATED,
+    UNIFORM,
+    Density,
+    prior_weights,
+)
+from kpfm_jax.inference.state_space.mode import (
+    FIRST_STEPS,
+    descended,
+    linearised,
+    mode_and_sds,
+    with_sds,
+)
+from kpfm_jax.models.kpfm.history import History
+from kpfm_jax.models.kpfm.predictor import MU
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.present.building import base_run, state_space
-from kpfm_jax.models.present.chance import ChanceSizes
+from kpfm_jax.models.present.assumptions import ColonySds, PriorSds, ProcessSds
 from kpfm_jax.models.present.species import split_by_species
-from kpfm_jax.models.present.state_space import PriorSizes, prior_weights
+from kpfm_jax.models.present.state_space import Draw, plain_run, state_space
+from kpfm_jax.models.unknowns import Unknown
 
 MAX_UNKNOWNS = 5000  # The sampler holds several matrices of this size squared.
 
@@ -30,18 +50,23 @@ MAX_UNKNOWNS = 5000  # The sampler holds several matrices of this size squared.
 class Assumptions(NamedTuple):
     """All that a fit takes as given."""
 
-    priors: PriorSizes
-    chance: ChanceSizes
-    colonies: ColonySizes
-    held: Collection[str]  # the sds that are not to be estimated
+    usual_priors: Mapping[Unknown, tuple[float, float]]  # the mean and sd of a shared unknown
+    stated_priors: Mapping[str, Prior]  # a user's changes, by the unknown's name
+    held_unknowns: Collection[Unknown]  # the shared ones for which the scenario's values stand
+    prior_sds: PriorSds
+    process_sds: ProcessSds
+    colony_sds: ColonySds
+    held_sds: Collection[str]  # those of the last two that are not to be estimated
     errors: Errors
     catch_sd: float
     level_sd: float
     by_species: bool
+    drivers: Sequence[DriverSettings]
+    terms: Sequence[type[Term]]
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StateSpaceProblem:
     """The model, with penguins split into species, and the observations placed in it."""
 
     scenario: Scenario
@@ -49,103 +74,158 @@ class Problem:
     rows: pd.DataFrame  # those that are used
     left_out: pd.DataFrame  # the others, each with its `reason`
     colonies: Colonies  # whose rows are those of `counts`
-    colony_sizes: ColonySizes
+    colony_sds: ColonySds
     density: Density
-    held: tuple[str, ...]
+    held_sds: tuple[str, ...]
 
     @property
     def counts(self) -> pd.DataFrame:
         """The counts at colonies."""
-        return self.rows[self.rows["kind"] == "index"]
-
-    def with_sizes(self, colonies: ColonySizes, chance: ChanceSizes) -> Self:
-        """The same with these sds, by which its outliers are judged."""
-        space = replace(self.density.space, sizes=chance)
-        widened = self.colonies.with_outliers_widened(colonies)
-        density = replace(self.density, counts=widened.quadratic(colonies), space=space)
-        return replace(self, colonies=widened, colony_sizes=colonies, density=density)
+        return self.rows[self.rows["kind"].isin(Counts.kinds)]
 
 
-def make_problem(
+def state_space_problem(
     scenario: Scenario, still: Scenario | None, rows: pd.DataFrame, assumed: Assumptions
-) -> Problem:
+) -> StateSpaceProblem:
     """The problem of fitting these rows of targets, all of which lie in the scenario's years."""
     shares = stocks.species_shares(scenario, rows) if assumed.by_species else {}
-    scenario = split_by_species(scenario, shares)
-    still = still and split_by_species(still, shares)
+    scenario = with_drivers_to_fit(split_by_species(scenario, shares), assumed.drivers)
+    if still is not None:
+        still = split_by_species(still, shares)
     placed = stocks.placed(rows, scenario, assumed.by_species)
-    rows = placed[placed["reason"] == ""].reset_index(drop=True)
+    rows, left_out = placed[placed["reason"] == ""], placed[placed["reason"] != ""]
     if rows.empty:
         raise InputError(f"No row can be fitted: {listed(placed['reason'].unique())}.")
-    counts = rows[rows["kind"] == "index"]
+    rows = rows.reset_index(drop=True)
+    counts = rows[rows["kind"].isin(Counts.kinds)]
     counted = tuple(sorted(set(counts["stock"])))
-    years = range(scenario.first_year, scenario.last_year + 1)
-    steady = stocks.most_of_their_stocks(scenario, counts)
-    published = base_run(scenario.structure, (still or scenario).parameters)[1]
-    levels = stocks.levels_of(counts, counted, years, steady, published, assumed.level_sd)
-    colonies = replace(Colonies.of(counts, counted, years, steady), levels=levels)
+    colonies = _colonies(still or scenario, counts, counted, assumed.level_sd)
     space = state_space(
-        scenario, still.parameters if still else None, counted, assumed.priors, assumed.chance
+        scenario,
+        None if still is None else still.parameters,
+        counted,
+        assumed.prior_sds,
+        assumed.process_sds,
+        assumed.held_unknowns,
     )
-    if space.size > MAX_UNKNOWNS:
+
+    rows_of = {term: term.in_order(rows) for term in assumed.terms if term is not Counts}
+    unknowns, priors = _with_priors([*space.shared, *unknowns_of(rows_of)], assumed)
+    mu_priors: tuple[str, ...] = ()
+    if still is not None:
+        mu_priors = (STATED,) if MU.name in assumed.stated_priors else (UNIFORM, LOG_UNIFORM)
+    density = Density(
+        space=space,
+        counts=colonies.with_outliers_widened(assumed.colony_sds).quadratic(assumed.colony_sds),
+        terms=tuple(
+            term.of(own, scenario.first_year, unknowns) for term, own in rows_of.items() if len(own)
+        ),
+        catch_sd=assumed.catch_sd,
+        assumptions=priors,
+        unknowns=unknowns,
+        mu_priors=mu_priors,
+    )
+    if density.size > MAX_UNKNOWNS:
         raise InputError(
-            f"{len(years)} years and {len(counted)} stocks with counts make {space.size:,} "
+            f"{scenario.n_years} years and {len(counted)} stocks with counts make {density.size:,} "
             f"unknowns, and the limit is {MAX_UNKNOWNS:,}. Check the years, or fit fewer stocks."
         )
-    terms = tuple(
-        term.of(own, scenario.first_year, ())
-        for term in all_terms()
-        if term is not Counts and len(own := term.in_order(rows))
+    held_sds = tuple(sorted(assumed.held_sds))
+    return StateSpaceProblem(
+        scenario, still, rows, left_out, colonies, assumed.colony_sds, density, held_sds
     )
-    quadratic = colonies.with_outliers_widened(assumed.colonies).quadratic(assumed.colonies)
-    density = Density(space, quadratic, terms, assumed.catch_sd, assumed.errors)
-    left_out, held = placed[placed["reason"] != ""], tuple(sorted(assumed.held))
-    return Problem(scenario, still, rows, left_out, colonies, assumed.colonies, density, held)
+
+
+def _colonies(
+    scenario: Scenario, counts: pd.DataFrame, counted: tuple[int, ...], level_sd: float
+) -> Colonies:
+    """The series of counts, with each stock's size tied to them or to this scenario's own run."""
+    steady = stocks.most_of_their_stocks(scenario, counts)
+    _, published = plain_run(History(scenario.structure), scenario.parameters)
+    levels = stocks.levels_of(counts, counted, scenario.years, steady, published, level_sd)
+    return replace(Colonies.of(counts, counted, scenario.years, steady), levels=levels)
+
+
+def _with_priors(
+    unknowns: Sequence[Unknown], assumed: Assumptions
+) -> tuple[tuple[Unknown, ...], PriorsAndErrors]:
+    """The unknowns, with any bounds that their priors give them; and those priors."""
+    usual = [replace(one, prior=assumed.usual_priors.get(one, one.prior)) for one in unknowns]
+    bounded, priors = priors_of(usual, assumed.stated_priors)
+    for unknown, prior in zip(bounded, priors, strict=True):
+        if prior.kind == "flat":
+            raise InputError(
+                f"`update` needs a proper prior on {unknown.name}, and not a flat one."
+            )
+    return tuple(bounded), compiled_form(bounded, priors, np.zeros(len(bounded)), assumed.errors)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A problem with its estimated sds, and its chains."""
 
-    problem: Problem
+    problem: StateSpaceProblem
     mode: np.ndarray
     chains: Arrays  # [chain, transition, ...]
 
-    def kept(self, draws: int, prior: str = "uniform") -> Float[np.ndarray, "chain draw"]:
-        """Which transitions make so many draws a chain, under this prior of mu."""
-        space, points = self.problem.density.space, self.chains["points"]
-        if space.still is None or space.held_place >= 0:
+    def kept(self, draws: int, mu_prior: str = UNIFORM) -> Integer[np.ndarray, "chain draw"]:
+        """Which transitions make so many draws a chain, under this prior of mu if it has two."""
+        density, points = self.problem.density, self.chains["points"]
+        if UNIFORM not in density.mu_priors or density.held_mu != NOT_HELD:
             return thinned(np.ones(points.shape[:2]), draws)
-        return thinned(prior_weights(space.mu_of(points))[prior], draws)
+        return thinned(prior_weights(density.mu_at(points))[mu_prior], draws)
 
-    def at(self, kept: np.ndarray) -> Arrays:
-        """The points and statistics of those transitions."""
+    def draws(self, count: int, mu_prior: str = UNIFORM) -> Draw:
+        """So many draws from each chain."""
+        points = self._at(self.kept(count, mu_prior))["points"]
+        return self.problem.density.draws_at(points)
+
+    def statistics(self, count: int) -> Arrays:
+        """The sampler's statistics at the main `draws`."""
+        return {name: x for name, x in self._at(self.kept(count)).items() if name != "points"}
+
+    def _at(self, kept: np.ndarray) -> Arrays:
         chain = np.arange(len(kept))[:, None]
-        found = {name: values[chain, kept] for name, values in self.chains.items()}
-        return found | {"points": found["points"].astype(float)}
+        return {name: values[chain, kept] for name, values in self.chains.items()}
 
 
-def _tune(job: tuple[Density, Colonies, ColonySizes, tuple[str, ...]], _: None) -> Arrays:
-    mode, sizes, density = tuned(*job)
-    chance = density.space.sizes
-    found = {"mode": mode, "precision": linearised(density, mode).precision, "colonies": sizes}
-    return {name: np.asarray(values) for name, values in (found | chance._asdict()).items()}
+def _estimate_sds(job: tuple[Density, Colonies, ColonySds, tuple[str, ...]], _: None) -> Arrays:
+    mode, colony_sds, density = mode_and_sds(*job)
+    found = {"mode": mode, "precision": linearised(density, mode).precision, "colonies": colony_sds}
+    found |= density.space.process_sds._asdict()
+    return {name: np.asarray(values) for name, values in found.items()}
+
+
+def with_estimated_sds(
+    problem: StateSpaceProblem, engine: Engine, name: str
+) -> tuple[StateSpaceProblem, np.ndarray, np.ndarray]:
+    """The problem with its sds estimated; the mode; and the precision there."""
+    job = problem.density, problem.colonies, problem.colony_sds, problem.held_sds
+    (found,) = run_chunks(_estimate_sds, job, [None], engine, f"Finding the mode of {name}")
+    process_sds = ProcessSds(*(found[field] for field in ProcessSds._fields))
+    colony_sds = ColonySds(*found["colonies"].tolist())
+    problem = replace(
+        problem,
+        colonies=problem.colonies.with_outliers_widened(colony_sds),
+        colony_sds=colony_sds,
+        density=with_sds(problem.density, problem.colonies, colony_sds, process_sds),
+    )
+    return problem, found["mode"], found["precision"]
 
 
 def fit_problem(
-    problem: Problem, lengths: Lengths, target_accept: float, seed: int, engine: Engine, name: str
+    problem: StateSpaceProblem,
+    lengths: Lengths,
+    target_accept: float,
+    seed: int,
+    engine: Engine,
+    name: str,
 ) -> Fit:
     """Estimate the sds, and then sample."""
-    job = problem.density, problem.colonies, problem.colony_sizes, problem.held
-    (found,) = run_chunks(_tune, job, [None], engine, f"Finding the mode of {name}")
-    chance = ChanceSizes(*(found[field] for field in ChanceSizes._fields))
-    problem = problem.with_sizes(ColonySizes(*found["colonies"].tolist()), chance)
-    start = problem.density, found["mode"], found["precision"]
-    return Fit(
-        problem,
-        found["mode"],
-        run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}"),
-    )
+    problem, mode, precision = with_estimated_sds(problem, engine, name)
+    start = problem.density, mode, precision
+    chains = run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}")
+    return Fit(problem, mode, chains)
 
 
 def _descend(density: Density, point: np.ndarray) -> Arrays:
@@ -157,8 +237,7 @@ def with_mu_held(
     fit: Fit, mu: float, lengths: Lengths, target_accept: float, seed: int, engine: Engine
 ) -> Fit:
     """The fit again, with the same sds, if movement were known to be `mu`."""
-    density, name = fit.problem.density, f"with mu held at {mu:g}"
-    density = replace(density, space=density.space.with_mu_held(mu))
+    density, name = fit.problem.density.with_mu_held(mu), f"with mu held at {mu:g}"
     (found,) = run_chunks(_descend, density, [fit.mode], engine, f"Finding the mode {name}")
     start = density, found["mode"], found["precision"]
     chains = run_chains(*start, lengths, target_accept, seed, engine, f"Sampling {name}")

@@ -1,4 +1,9 @@
-"""The posterior's mode, the curvature around it, and the sds that make the data most likely."""
+"""The posterior's mode, the curvature around it, and the sds that make the data most likely.
+
+The sds of colony effects and of unexplained growth are estimated by empirical Bayes. Near the mode
+the history is almost linear in the unknowns, so the posterior is almost normal, and the marginal
+likelihood of the sds has a closed form. The mode and the sds are improved in turn.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -14,19 +19,19 @@ from kpfm_jax.core.arithmetic import with_slopes
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.runtime import jit_one_run
-from kpfm_jax.inference.state_space.colonies import Colonies, ColonySizes, Quadratic
-from kpfm_jax.inference.state_space.density import Density, Misfits
+from kpfm_jax.inference.state_space.colonies import Colonies, Quadratic
+from kpfm_jax.inference.state_space.density import UNIFORM, Density, Misfits, normal_of
 from kpfm_jax.models.places import SPECIES
-from kpfm_jax.models.present.chance import ChanceSizes
-from kpfm_jax.models.present.state_space import normal_of
+from kpfm_jax.models.present.assumptions import ColonySds, ProcessSds
 
-TUNED_OF_COLONIES = ("walk_sd", "drift_sd", "noise_sd", "year_sd")
-FIRST_STEPS, TUNING_ROUNDS, STEPS_A_ROUND = 12, 5, 3
+ESTIMATED_OF_COLONIES = ("walk_sd", "drift_sd", "noise_sd", "year_sd")
+FIRST_STEPS, ROUNDS, STEPS_A_ROUND = 12, 5, 3
+DAMPINGS_TRIED = 12  # in one step
 # The highest point lies near mu = 0, on a peak too narrow to hold much of the posterior.
-TUNED_AT_MU = 0.1
-TUNING_PRIOR_SD = 1.0  # of a log sd about its start, so that a few counts cannot send it to zero
+ESTIMATED_AT_MU = 0.1
+LOG_SD_PRIOR = 1.0  # the sd of a log sd about its start, so that a few counts cannot send it to 0
 
-energy_at = jit_one_run(Density.energy)
+_negative_log_density = jit_one_run(Density.negative_log_density)
 
 
 @jit_one_run
@@ -39,47 +44,56 @@ class Linearised(NamedTuple):
 
     paths: Float[np.ndarray, "counted year"]
     path_slopes: Float[np.ndarray, "counted year unknown"]
-    gradient: Float[np.ndarray, "unknown"]
-    precision: Float[np.ndarray, "unknown unknown"]  # Gauss and Newton's
+    gradient: Float[np.ndarray, "unknown"]  # of the negative log density
+    precision: Float[np.ndarray, "unknown unknown"]
 
 
 def linearised(density: Density, point: np.ndarray) -> Linearised:
-    """At this point."""
-    at, slopes = jax.device_get(_misfits_and_slopes(density, point))
+    """The density near this point, with the Gauss-Newton precision.
+
+    precision = I + J'J, where J is the Jacobian of all the residuals
+    """
+    misfits, slopes = jax.device_get(_misfits_and_slopes(density, point))
     of_counts = (np.asarray(density.counts.root) @ slopes.paths).reshape(-1, len(point))
-    jacobian = np.vstack([of_counts, slopes.others])
-    residuals = np.concatenate([density.counts.residuals(at.paths), at.others])
-    used = jacobian.any(axis=1)
-    jacobian, residuals = jacobian[used], residuals[used]
-    precision = jacobian.T @ jacobian + np.eye(len(point))
-    return Linearised(at.paths, slopes.paths, point + residuals @ jacobian, precision)
+    jacobian = np.vstack([of_counts, slopes.residuals])
+    residuals = np.concatenate([density.counts.residuals(misfits.paths), misfits.residuals])
+    is_used = jacobian.any(axis=1)
+    jacobian, residuals = jacobian[is_used], residuals[is_used]
+    gradient = point + residuals @ jacobian + slopes.remainder
+    return Linearised(
+        misfits.paths, slopes.paths, gradient, jacobian.T @ jacobian + np.eye(len(point))
+    )
 
 
 def covariance_root(precision: np.ndarray) -> np.ndarray:
-    """R, such that R R' is the inverse."""
+    """The upper triangular R for which R R' is the inverse of the precision."""
     upper = scipy.linalg.cholesky(precision)
     return scipy.linalg.solve_triangular(upper, np.eye(len(upper)))
 
 
 def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarray, Linearised]:
-    """Up to so many steps of Levenberg and Marquardt with mu held, and the last linearisation."""
-    free = slice(len(density.space.zeros().mu), None)
-    energy, damping = float(energy_at(density, point)), 1.0
+    """The point after up to so many Levenberg-Marquardt steps, and the last linearisation.
+
+    Any mu stays as it is.
+    """
+    free = slice(1 if density.mu_priors else 0, None)
+    value, damping = float(_negative_log_density(density, point)), 1.0
     for _ in range(steps):
         near = linearised(density, point)
-        if not (np.isfinite(energy) and np.isfinite(near.precision).all()):
+        if not (np.isfinite(value) and np.isfinite(near.precision).all()):
             raise NumericalError(
                 "The history is not finite where the fit starts. Run `kpfm check` on the scenario, "
                 "and see that the catches are in tonnes."
             )
-        for _ in range(12):
+        for _ in range(DAMPINGS_TRIED):
             damped = (near.precision + damping * np.eye(len(point)))[free, free]
             tried = point.copy()
             tried[free] -= scipy.linalg.cho_solve(
                 scipy.linalg.cho_factor(damped), near.gradient[free]
             )
-            if (gain := energy - float(energy_at(density, tried))) > 0:
-                point, energy, damping = tried, energy - gain, damping / 4
+            gain = value - float(_negative_log_density(density, tried))
+            if gain > 0:
+                point, value, damping = tried, value - gain, damping / 4
                 break
             damping = 5 * damping + 0.1
         if not gain > 0.01:
@@ -87,97 +101,119 @@ def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarr
     return point, near
 
 
-def tuned(
-    density: Density, colonies: Colonies, sizes: ColonySizes, held: Collection[str]
-) -> tuple[np.ndarray, ColonySizes, Density]:
-    """The mode, and the sds not `held` that maximise the linearised marginal likelihood.
+def mode_and_sds(
+    density: Density, colonies: Colonies, colony_sds: ColonySds, held: Collection[str]
+) -> tuple[np.ndarray, ColonySds, Density]:
+    """The mode, the colonies' sds, and the density updated with the estimated sds of growth.
 
-    Those of growth come in the density that they give.
+    The sds that are named in `held` stay as they are given.
     """
-    point = np.zeros(density.space.size)
-    point[density.space.unpacked(np.arange(len(point))).mu] = normal_of(TUNED_AT_MU)
+    point = np.zeros(density.size)
+    if UNIFORM in density.mu_priors:
+        point[0] = normal_of(ESTIMATED_AT_MU)
     point, near = descended(density, point, FIRST_STEPS)
-    first_sizes, first_chance = sizes, density.space.sizes
-    for _ in range(TUNING_ROUNDS):
+    first_colony_sds, first_process_sds = colony_sds, density.space.process_sds
+    for _ in range(ROUNDS):
         root = covariance_root(near.precision)
-        spread = near.path_slopes @ root
-        covariance = spread @ spread.swapaxes(1, 2)
-        sizes = _colony_sizes(colonies, first_sizes, sizes, held, near.paths, covariance)
-        chance, point = _growth_sizes(density, first_chance, held, point, (root**2).sum(axis=1))
-        space = replace(density.space, sizes=chance)
-        quadratic = colonies.with_outliers_widened(sizes).quadratic(sizes)
-        density = replace(density, counts=quadratic, space=space)
+        path_root = near.path_slopes @ root
+        path_covariance = path_root @ path_root.swapaxes(1, 2)
+        colony_sds = _better_colony_sds(
+            colonies, first_colony_sds, colony_sds, held, near.paths, path_covariance
+        )
+        variance = (root**2).sum(axis=1)
+        process_sds, point = _better_growth_sds(density, first_process_sds, held, point, variance)
+        density = with_sds(density, colonies, colony_sds, process_sds)
         point, near = descended(density, point, STEPS_A_ROUND)
-    return point, sizes, density
+    return point, colony_sds, density
 
 
-def _colony_sizes(
+def with_sds(
+    density: Density, colonies: Colonies, colony_sds: ColonySds, process_sds: ProcessSds
+) -> Density:
+    """The density under these sds, by which the outliers among the counts are judged too."""
+    counts = colonies.with_outliers_widened(colony_sds).quadratic(colony_sds)
+    return replace(density, counts=counts, space=replace(density.space, process_sds=process_sds))
+
+
+def _better_colony_sds(
     colonies: Colonies,
-    first: ColonySizes,
-    sizes: ColonySizes,
+    first: ColonySds,
+    sds: ColonySds,
     held: Collection[str],
     paths: np.ndarray,
     covariance: np.ndarray,
-) -> ColonySizes:
-    """One step of expectation and maximisation."""
-    given = colonies.given_year_effects(sizes)
+) -> ColonySds:
+    """One step of expectation-maximisation, given the paths' posterior mean and covariance."""
+    given = colonies.given_year_effects(sds)
     if "year_sd" not in held:
-        sizes = sizes._replace(year_sd=_year_sd(given, first.year_sd, paths, covariance))
-    paths, slope = given.plus_year_effects(sizes.year_sd, paths)
-    covariance = slope @ covariance @ slope + sizes.year_sd**2 * slope
-    names = [name for name in TUNED_OF_COLONIES if name not in (*held, "year_sd")]
-    centre, start = (np.log([getattr(one, name) for name in names]) for one in (first, sizes))
+        sds = sds._replace(year_sd=_better_year_sd(given, first.year_sd, paths, covariance))
+    paths, slope = given.plus_year_effects(sds.year_sd, paths)
+    covariance = slope @ covariance @ slope + sds.year_sd**2 * slope
+    names = [name for name in ESTIMATED_OF_COLONIES if name not in (*held, "year_sd")]
+    if not names:
+        return sds
+    centre, start = (np.log([getattr(one, name) for name in names]) for one in (first, sds))
 
-    def at(logs: np.ndarray) -> ColonySizes:
-        return sizes._replace(**dict(zip(names, np.exp(logs).tolist(), strict=True)))
+    def at(logs: np.ndarray) -> ColonySds:
+        return sds._replace(**dict(zip(names, np.exp(logs).tolist(), strict=True)))
 
     def cost(logs: np.ndarray) -> float:
-        penalty = (((logs - centre) / TUNING_PRIOR_SD) ** 2).sum() / 2
+        penalty = (((logs - centre) / LOG_SD_PRIOR) ** 2).sum() / 2
         return penalty - colonies.expected_log_likelihood(at(logs), paths, covariance)
 
-    if not names:
-        return sizes
     bounds = [(x - 5, x + 3) for x in centre]
     return at(minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6}).x)
 
 
-def _year_sd(given: Quadratic, first: float, paths: np.ndarray, covariance: np.ndarray) -> float:
+def _better_year_sd(
+    given: Quadratic, first: float, paths: np.ndarray, covariance: np.ndarray
+) -> float:
+    """The sd of year effects under which the counts' expected squared residuals are most likely."""
     squares = given.residuals(paths) ** 2 + ((given.root @ covariance) * given.root).sum(2).ravel()
 
-    def cost(change: float) -> float:
-        blurring = given.blurring(first * np.exp(change)).ravel()
-        return (squares / blurring + np.log(blurring)).sum() + (change / TUNING_PRIOR_SD) ** 2
+    def cost(log_change: float) -> float:
+        variances = given.variance_with_year_effects(first * np.exp(log_change)).ravel()
+        return (squares / variances + np.log(variances)).sum() + (log_change / LOG_SD_PRIOR) ** 2
 
     return first * float(np.exp(minimize_scalar(cost, bounds=(-5, 3)).x))
 
 
-def _growth_sizes(
+def _better_growth_sds(
     density: Density,
-    first: ChanceSizes,
+    first: ProcessSds,
     held: Collection[str],
     point: np.ndarray,
     variance: np.ndarray,
-) -> tuple[ChanceSizes, np.ndarray]:
-    """MacKay's (1992) update of each sd, and the point that leaves the history as it was."""
-    sizes, point = density.space.sizes, point.copy()
-    places = density.space.unpacked(np.arange(len(point)))
+) -> tuple[ProcessSds, np.ndarray]:
+    """The sds of unexplained growth, updated; and the point that then gives the same history.
 
-    def factor(own: np.ndarray, first_over_now: float) -> float:
-        # One made-up draw at the first sd steadies it where there are few counts.
-        squares = (point[own] ** 2).sum() + first_over_now**2
-        found = float(np.sqrt(squares / ((1 - variance[own]).sum() + 1)))
-        point[own] /= found
-        return found
+    Each sd is multiplied by MacKay's (1992) factor, from its normals z and their posterior
+    `variance` v. One imagined draw at the first sd steadies it where there are few counts:
 
-    own_sd, shared_sd = float(sizes.own_growth_sd), np.array(sizes.shared_growth_sd)
+    sqrt((sum of z² + (first sd / sd)²) / (sum of (1 - v) + 1))
+    """
+    sds, point, normals = density.space.process_sds, point.copy(), density.elements.normals
+
+    def factor(elements: Array, first_over_now: float) -> float:
+        squares = (point[elements] ** 2).sum() + first_over_now**2
+        return float(np.sqrt(squares / ((1 - variance[elements]).sum() + 1)))
+
+    own_sd = float(sds.own_growth_sd)
     if "own_growth_sd" not in held:
-        own_sd *= factor(np.asarray(places.yearly.own_growth), float(first.own_growth_sd) / own_sd)
-    shared = np.vstack([places.growth_before, places.yearly.shared_growth])
-    groups = np.array(
-        ["penguins" if k in SPECIES else k for k in density.space.roles.sharing.kinds]
-    )
-    for alike in groups == np.unique(groups)[:, None] if "shared_growth_sd" not in held else ():
-        shared_sd[alike] *= factor(
-            shared[:, alike], float((first.shared_growth_sd / shared_sd)[alike][0])
-        )
-    return sizes._replace(own_growth_sd=np.asarray(own_sd), shared_growth_sd=shared_sd), point
+        change = factor(normals.yearly.own_growth, float(first.own_growth_sd) / own_sd)
+        own_sd *= change
+        point[normals.yearly.own_growth] /= change
+
+    shared_sd = np.array(sds.shared_growth_sd)
+    if "shared_growth_sd" not in held:
+        elements = np.vstack([normals.growth_before, normals.yearly.shared_growth])
+        # The penguin species have one sd between them.
+        groups = np.array(["penguins" if k in SPECIES else k for k in density.space.sharing.kinds])
+        for group in np.unique(groups):
+            kinds = groups == group
+            change = factor(
+                elements[:, kinds], float((first.shared_growth_sd / shared_sd)[kinds][0])
+            )
+            shared_sd[kinds] *= change
+            point[elements[:, kinds]] /= change
+    return sds._replace(own_growth_sd=np.asarray(own_sd), shared_growth_sd=shared_sd), point

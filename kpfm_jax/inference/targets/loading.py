@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from kpfm_jax.files.scenarios.bundled import (
 )
 from kpfm_jax.files.tabular.account import NOT_KEPT
 from kpfm_jax.files.tabular.mapping import MappedTable, TableSource, table_source
+from kpfm_jax.inference.observations.term import Term, all_terms
 from kpfm_jax.inference.targets.repeats import Repeats
 from kpfm_jax.inference.targets.rows import read_target_rows
 from kpfm_jax.models.places import Layout
@@ -37,6 +38,7 @@ class Targets:
     usage: pd.DataFrame
     interpolated: bool = False  # whether the annual targets, which are not observations, are here
     public_sources: tuple[str, ...] = ()  # those that are not the user's own
+    terms: tuple[type[Term], ...] = field(default_factory=all_terms)  # the kinds that rows may be
 
 
 def load_targets(
@@ -45,6 +47,7 @@ def load_targets(
     last_year: int | None = None,
     by_species: bool = False,
     public: Collection[Path] = (),
+    own_terms: Sequence[type] = (),
 ) -> Targets:
     """Targets for a scenario from built-in names, files, data frames or `MappedTable`s.
 
@@ -53,7 +56,8 @@ def load_targets(
     Warnings about the built-in targets, and the files that are `public`, come after the others.
     """
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    rows, usage, repeats = [], [], Repeats(keep_single_counts=by_species)
+    terms = all_terms(own_terms)
+    rows, usage, repeats = [], [], Repeats(terms, keep_single_counts=by_species)
     public_sources = []
     for name, source in _named(sources).items():
         built_in = _built_in_name(source)
@@ -65,7 +69,7 @@ def load_targets(
         with told_last() if is_public else nullcontext():
             # The calendar's spare columns are not the user's.
             with new_ledger() if built_in else nullcontext():
-                table, read = read_target_rows(source, scenario, last_year, name, by_species)
+                table, read = read_target_rows(source, scenario, last_year, name, by_species, terms)
             used = repeats.sifted(read, name)
             unused = table.account.left_out()
             for reason in unused.keys() - {NOT_KEPT} if built_in else ():
@@ -79,11 +83,16 @@ def load_targets(
             f"No row of {names} can be used with scenario {scenario.name} "
             f"({reasons or 'there are no rows'}). Check the groups, species, areas and years."
         )
+    kinds = {row["kind"] for row in rows}
+    for term in terms[len(terms) - len(own_terms) :]:
+        if kinds.isdisjoint(term.kinds):
+            notify(f"{term.__name__} is not used: no usable row has the `kind` {term.kinds[0]!r}.")
     return Targets(
         pd.DataFrame(rows),
         pd.DataFrame(usage, columns=["source", "reason", "rows"]),
         are_interpolated(sources),
         tuple(public_sources),
+        terms,
     )
 
 

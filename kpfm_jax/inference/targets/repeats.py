@@ -1,13 +1,14 @@
 """Rows of targets that say the same thing twice, in one table or in several."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.tabular.account import MERGED
 from kpfm_jax.files.tabular.tables import Row
-from kpfm_jax.inference.observations.term import terms_by_kind
+from kpfm_jax.inference.observations.term import Term, terms_by_kind
 from kpfm_jax.inference.targets.target import Read, Target
 
 EXACT_REPEAT = "exact repeat of an earlier row"
@@ -31,7 +32,8 @@ SeriesName = tuple[str, int, str, tuple[int, ...], str]  # kind, stock, species,
 class Repeats:
     """Sifts tables in turn, remembering what the earlier ones held."""
 
-    def __init__(self, keep_single_counts: bool = False) -> None:
+    def __init__(self, terms: Sequence[type[Term]], keep_single_counts: bool = False) -> None:
+        self._terms = terms_by_kind(terms)
         self._keep_single_counts = keep_single_counts
         self._direct: dict[tuple[object, ...], tuple[str, set[tuple[str, ...]]]] = {}
         self._series: dict[SeriesName, list[set[tuple[int, float]]]] = {}
@@ -39,9 +41,8 @@ class Repeats:
     def sifted(self, read: Read, source: str) -> list[Target]:
         """Ratios and abundances once each, then a row for each year of each series of counts."""
         used, series = [], dict[SeriesName, dict[int, Read]]()
-        terms = terms_by_kind()
         for target, row in read:
-            if terms[target.kind].is_in_series:
+            if self._terms[target.kind].is_in_series:
                 of = target.kind, target.stock, target.species, target.covers
                 years = series.setdefault((*of, target.series.casefold()), {})
                 years.setdefault(target.year, []).append((target, row))

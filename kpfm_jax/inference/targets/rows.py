@@ -1,5 +1,7 @@
 """The rows of one table of targets or survey counts, each checked on its own."""
 
+from collections.abc import Iterable, Mapping, Sequence
+
 from kpfm_jax.core.arrays import NOT_NEGATIVE
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.labels import area_number, group_name, ssmu_numbers
@@ -28,10 +30,16 @@ MAX_YEARS_AFTER = 200
 
 
 def read_target_rows(
-    source: MappedTable, scenario: Layout, last_year: int | None, name: str, by_species: bool
+    source: MappedTable,
+    scenario: Layout,
+    last_year: int | None,
+    name: str,
+    by_species: bool,
+    terms: Sequence[type[Term]],
 ) -> tuple[Table, Read]:
     """A table and its usable rows. Its account has the reason why each other row is not used."""
-    own_columns = dict.fromkeys(name for term in terms_by_kind().values() for name in term.columns)
+    kinds = terms_by_kind(terms)
+    own_columns = dict.fromkeys(name for term in terms for name in term.columns)
     table = read_table(
         source,
         ["group", "area", "year"],
@@ -53,7 +61,7 @@ def read_target_rows(
     say_how_errors_are_read(table)
     usable = []
     for row in table:
-        if isinstance(target := _target(row, scenario, last_year), str):
+        if isinstance(target := _target(row, scenario, last_year, kinds), str):
             row.leave_out(target)
         else:
             usable.append((target, row))
@@ -62,7 +70,9 @@ def read_target_rows(
     return table, usable if by_species else _without_species(usable)
 
 
-def _target(row: Row, scenario: Layout, last_year: int | None) -> Target | str:
+def _target(
+    row: Row, scenario: Layout, last_year: int | None, kinds: Mapping[str, type[Term]]
+) -> Target | str:
     """The row's target, or the reason why it has none."""
     cell = row["ratio" if "ratio" in row.table else "value"]
     if cell.blank:
@@ -71,7 +81,7 @@ def _target(row: Row, scenario: Layout, last_year: int | None) -> Target | str:
     stated = row["kind"].raw
     if row["kind"].blank and key(row["group"].raw) == "krill":
         stated = "density"
-    term = next((t for kind, t in terms_by_kind().items() if key(kind) == key(stated)), Term)
+    term = next((t for kind, t in kinds.items() if key(kind) == key(stated)), Term)
     group = group_name(row["group"], [g for g in term.groups(scenario) if g not in GROUPS])
     covers = ssmu_numbers(scenario, row["area"]) if term.spans_areas else ()
     area = covers[0] if covers else area_number(scenario, row["area"], boundary=True)
@@ -95,8 +105,10 @@ def _target(row: Row, scenario: Layout, last_year: int | None) -> Target | str:
     species, why_not = species_in(row, group, series)
     if why_not:
         return why_not
-    kind = _kind(row, value, group)
-    details = {name: row[name].number(allowed) for name, allowed in term.columns.items()} | facts
+    kind = _kind(row, value, group, kinds)
+    details = {
+        name: row[name].number(allowed) for name, allowed in term.column_ranges().items()
+    } | facts
     target = Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
     return target._replace(
         details=tuple(details.items()), species=species, given_series=series, covers=covers
@@ -136,7 +148,7 @@ def _without_species(read: Read) -> Read:
     return pooled
 
 
-def _kind(row: Row, value: float, group: str) -> str:
+def _kind(row: Row, value: float, group: str, kinds: Iterable[str]) -> str:
     if group == "krill" and row["kind"].blank:
         if "ratio" in row.table or value > LARGEST_DENSITY:
             raise row.error(
@@ -145,7 +157,7 @@ def _kind(row: Row, value: float, group: str) -> str:
             )
         return "density"
     if not row["kind"].blank:
-        return row["kind"].choice("kind", terms_by_kind(), dict.fromkeys(CALENDAR_POINTS, "ratio"))
+        return row["kind"].choice("kind", kinds, dict.fromkeys(CALENDAR_POINTS, "ratio"))
     if "ratio" in row.table:
         return "ratio"
     if not row["series"].blank:

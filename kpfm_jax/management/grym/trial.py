@@ -28,7 +28,7 @@ class Draws(NamedTuple):
     future: Float[Array, "year"]
 
 
-class Stock(NamedTuple):
+class KrillStock(NamedTuple):
     """A trial before any fishing."""
 
     per_krill: YearPerKrill
@@ -48,12 +48,12 @@ class Years(NamedTuple):
     fishing_mortality: Float[Array, "year"]  # F
 
 
-def unfished_stock(given: GrymParameters, draws: Draws) -> Stock:
+def unfished_stock(given: GrymParameters, draws: Draws) -> KrillStock:
     """Year 0, its survey, and SSB0: the median spawning biomass of many unfished states."""
     per_krill = year_per_krill(given, draws.krill)
     surviving = jnp.exp(-draws.krill.mortality * jnp.arange(given.classes))
     numbers = draws.start * surviving
-    return Stock(
+    return KrillStock(
         per_krill,
         draws.krill.mortality,
         numbers,
@@ -89,7 +89,7 @@ def fishing_mortality(series: Array, target: Array, cap: float) -> Array:
     return jnp.where(falls_short, cap, fishing)
 
 
-def fished_years(stock: Stock, harvest_rate: Number, cap: float) -> Years:
+def fished_years(stock: KrillStock, harvest_rate: Number, cap: float) -> Years:
     """Year 0 unfished, and then a catch of `harvest_rate` times B0 in every year."""
     per_krill = stock.per_krill
 

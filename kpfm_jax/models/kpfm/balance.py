@@ -9,7 +9,7 @@ from kpfm_jax.core.arithmetic import added_up, ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.roots import bounded_root
 from kpfm_jax.models.kpfm.feeding import predator_demand
-from kpfm_jax.models.kpfm.history import run_history, starting_levels, starting_state
+from kpfm_jax.models.kpfm.history import History, starting_levels, starting_state
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.structure import Structure
@@ -21,13 +21,13 @@ def starting_krill(structure: Structure, given: Parameters) -> Array:
 
 
 def krill_after_a_year(structure: Structure, given: Parameters, catch_t: Array | None) -> Array:
-    """Krill at the end of the history's first year, in numbers [ssmu]."""
+    """Krill at the end of the history's first year, with no drivers, in numbers [ssmu]."""
     steps = structure.n_seasons
     first_year = given._replace(
         environment=given.environment[:steps], boundary_krill=given.boundary_krill[:steps]
     )
-    state, _ = run_history(structure, first_year, None if catch_t is None else catch_t[:steps])
-    return state.krill[: structure.n_ssmus]
+    history = History(structure, None if catch_t is None else catch_t[:steps])
+    return history.run(first_year).last_state.krill[: structure.n_ssmus]
 
 
 @partial(jax.jit, static_argnames="structure")

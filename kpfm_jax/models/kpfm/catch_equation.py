@@ -65,7 +65,9 @@ def _improve(x: Array, r: Array, m: Array) -> Array:
     bottom = 6 * f1 * (f1 * f1 - f * f2) + f * f * f3
     # At so small a rate, f is lost in rounding. There x = r / H(z), by its series.
     small = z < (1e-4 if x.dtype == jnp.float64 else 0.02)
-    return jnp.where(small, r * (1 + z * (1 / 2 + z * (1 / 12))), x - top / bottom)
+    return jnp.where(
+        small, r * (1 + z * (1 / 2 + z * (1 / 12))), x - top / jnp.where(small, 1, bottom)
+    )
 
 
 @removal.defjvp

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.kpfm.axes import ByStock
+from kpfm_jax.models.kpfm.structure import ByStock
 
 
 def newborn_slots(recruitment_ages: tuple[int, ...]) -> Array:

@@ -7,81 +7,58 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Float
 
-from kpfm_jax.core.arrays import Array, Number
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.noise import Stream, TrialDraws
-from kpfm_jax.core.runtime import jit_seldom
-from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart, truth_after
+from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart, Truth, truth_after
+from kpfm_jax.models.forcing import Forcing
+from kpfm_jax.models.kpfm import splitting
 from kpfm_jax.models.kpfm.feeding import predator_demand
-from kpfm_jax.models.kpfm.history import Record, record_of, run_history, starting_levels
+from kpfm_jax.models.kpfm.history import History, HistoryRun, Record, record_of, starting_levels
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
-from kpfm_jax.models.kpfm.splitting import split_parameters
-from kpfm_jax.models.kpfm.step import Drivers, State, step, weight_in_step
+from kpfm_jax.models.kpfm.step import State, ready_for, step, weight_now, with_new_weight
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import GRAMS_PER_TONNE, GROUPS, LAND_BASED
 
 
-class Constants(NamedTuple):
-    """What stays the same throughout a projection."""
-
-    year: tuple[Rates, ...]
-    environment: Float[Array, "*#trial"]
-    boundary_krill: Float[Array, "boundary *#trial"]
-    chance: PyTree = None  # whatever a model needs that draws chance of its own
-
-
-class Outside(NamedTuple):
-    """One step's multipliers."""
-
-    recruitment: Number  # of krill
-    boundary_krill: Number
-    growth: Float[Array, "area *#trial"] | None  # of krill weight
-    unexplained: Float[Array, "stock *#trial"] | None = None  # of adults
-
-
 @dataclass(frozen=True)
 class KpfmDynamics:
-    """KPFM's `Dynamics`. Its unit of krill is one animal."""
+    """KPFM's `Dynamics`. Its unit of krill is one animal, and its constants are a year's rates."""
 
     structure: Structure  # before any SSMU is split
     softness: float = 0.0
 
     def begin(
-        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
-    ) -> tuple[State, Outside]:
-        draws = trial_draws.normal(Stream.NATURE, 0, 2 * steps).reshape(steps, 2, -1)
-        weight = None if growth is None else start.constants.year[0].krill_weight
-        return start.state._replace(weight=weight), Outside(
-            trial_draws.multipliers(draws[:, 0], trial_draws.chance.recruitment_sd),
-            trial_draws.multipliers(draws[:, 1], trial_draws.chance.boundary_sd),
-            growth,
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, forcing: Forcing
+    ) -> tuple[State, Forcing]:
+        state = ready_for(forcing, start.constants[0], start.state)
+        return state, self.process_noise(start, trial_draws, steps).times(forcing)
+
+    def process_noise(self, start: ProjectionStart, trial_draws: TrialDraws, steps: int) -> Forcing:
+        """The paper's: one lognormal on all recruitment (Eq. A.3), and one on all boundaries."""
+        draws = trial_draws.normal(Stream.NATURE, 0, 2 * steps).reshape(steps, 2, 1, -1)
+        levels = trial_draws.chance
+        return Forcing(
+            krill_recruitment=trial_draws.multipliers(draws[:, 0], levels.recruitment_sd),
+            boundary_krill=trial_draws.multipliers(draws[:, 1], levels.boundary_sd),
         )
 
     def grams_each(
-        self, constants: Constants, state: State, outside: Outside | None = None
+        self, year: tuple[Rates, ...], state: State, forcing: Forcing | None = None
     ) -> Array:
-        rates, growth = constants.year[0], None if outside is None else outside.growth
-        return weight_in_step(rates, state, growth)[: len(rates.fishing_threshold)]
+        if forcing is not None:
+            state = with_new_weight(state, forcing)
+        return weight_now(year[0], state)[: len(year[0].fishing_threshold)]
 
     def step(
-        self, constants: Constants, state: State, season: int, catch: Array, outside: Outside
+        self, year: tuple[Rates, ...], state: State, season: int, catch: Array, forcing: Forcing
     ) -> tuple[State, Outputs]:
-        boundary = constants.boundary_krill * outside.boundary_krill
-        drivers = Drivers(
-            constants.environment,
-            boundary,
-            catch,
-            outside.recruitment,
-            outside.growth,
-            self.softness,
-            outside.unexplained,
-        )
-        structure = replace(self.structure, n_ssmus=len(catch))
-        state, flows = step(structure, constants.year, season, state, drivers)
-        return state, outputs_from(structure, constants.year[season], record_of(state, flows))
+        structure, rates = replace(self.structure, n_ssmus=len(catch)), year[season]
+        state, flows = step(structure, year, season, state, catch, forcing, self.softness)
+        return state, outputs_from(structure, rates, record_of(rates, state, catch, flows))
 
     def softened(self, softness: float) -> Self:
         return replace(self, softness=softness)
@@ -124,25 +101,23 @@ def outputs_from(structure: Structure, rates: Rates, one: Record) -> Outputs:
             flows.predators_at_start,
             flows.feeding_level,
         ),
+        flows.recruits,
+        flows.krill_recruits,
+        (one.end_weight / rates.krill_weight)[:n],
     )
 
 
-def end_of_history(
-    structure: Structure, partition: Partition, given: Parameters, recorded_catch_t: Array | None
-) -> ProjectionStart:
-    """Run the history of a scenario, with its SSMUs split as the `partition` says."""
-    structure = replace(structure, n_ssmus=len(partition.parents))
-    given = split_parameters(partition, given)
-    if recorded_catch_t is not None:
-        recorded_catch_t = recorded_catch_t[:, partition.parents] * partition.portions()
-    return start_after(structure, given, *run_history(structure, given, recorded_catch_t))
+class Ending(NamedTuple):
+    """How a history ended, in whole SSMUs."""
+
+    state: State
+    truth: Truth
+    krill_before: Float[Array, "ssmu"]  # the mean `stock_of_krill` over its last year
 
 
-def start_after(
-    structure: Structure, given: Parameters, state: State, record: Record
-) -> ProjectionStart:
-    """Where a projection starts, after a history with this last state and record."""
-    n, age = structure.n_ssmus, structure.krill_age
+def ending_of(structure: Structure, run: HistoryRun) -> Ending:
+    """How this run of a history ended."""
+    given, record, n, age = run.parameters, run.record, structure.n_ssmus, structure.krill_age
     year = seasonal_rates(structure, given, fished=True)
     last_year = [
         outputs_from(structure, year[season], jax.tree.map(itemgetter((-1, index)), record))
@@ -150,15 +125,40 @@ def start_after(
     ]
 
     # The paper's survey is the oldest step that the krill delay still holds.
-    start = jnp.tile(starting_levels(structure, given, year)[0], (age, 1))
-    earlier = jnp.concatenate([start, record.krill[:-1, 0]])[-age:]
+    krill_t = run.yearly.krill_t
+    first_t = (starting_levels(structure, given, year)[0] * given.krill_weight)[
+        :n
+    ] / GRAMS_PER_TONNE
+    surveyed_t = jnp.concatenate([jnp.tile(first_t, (age, 1)), krill_t[:-1, 0]])[-age:]
+    before = jnp.stack([outputs.stock_of_krill for outputs in last_year]).mean(axis=0)
+    return Ending(run.last_state, truth_after(last_year, surveyed_t), before)
+
+
+def start_after(
+    structure: Structure, partition: Partition, given: Parameters, ending: Ending
+) -> ProjectionStart:
+    """Where a projection starts after this ending, with its SSMUs split as `partition` says."""
+    given = splitting.split_parameters(partition, given)
+    year = seasonal_rates(replace(structure, n_ssmus=len(partition.parents)), given, fished=True)
     return ProjectionStart(
-        Constants(year, given.environment[-1], given.boundary_krill[-1]),
-        state,
-        truth_after(last_year, (earlier * given.krill_weight)[:, :n] / GRAMS_PER_TONNE),
-        given.catch_timing,
-        record.krill[-1, :, :n].mean(axis=0),
+        constants=tuple(splitting.feeding_where_stated(partition, rates) for rates in year),
+        state=splitting.split_state(partition, ending.state),
+        truth=splitting.split_truth(partition, ending.truth),
+        catch_timing=given.catch_timing,
+        krill_before=partition.shared_out(ending.krill_before),
+        effects=given.effect,
     )
 
 
-compiled_end_of_history = jit_seldom(end_of_history, static_argnums=(0, 1))
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AfterHistory:
+    """Projections that start where a history ends, which depends on the parameters."""
+
+    history: History
+
+    def start(self, given: Parameters, partition: Partition) -> ProjectionStart:
+        """Run the history under these parameters, and start from its end."""
+        structure = self.history.structure
+        ending = ending_of(structure, self.history.run(given))
+        return start_after(structure, partition, given, ending)

@@ -3,9 +3,8 @@
 import jax.numpy as jnp
 
 from kpfm_jax.core.arithmetic import power, ratio, weighted_sum
-from kpfm_jax.models.kpfm.axes import ByArea, BySsmu, ByStock
 from kpfm_jax.models.kpfm.rates import Rates
-from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.kpfm.structure import ByArea, BySsmu, ByStock, Structure
 
 
 def feeding_level(structure: Structure, rates: Rates, density: ByArea) -> ByStock:

@@ -1,5 +1,9 @@
-"""The starting state, and the scan over the years of a scenario's forcing."""
+"""KPFM's history as a pure function of parameters and forcing.
 
+Simulations, fits, posteriors, sensitivity analyses and `differentiable` all run a `History`.
+"""
+
+from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -7,17 +11,22 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Bool, Float, PyTree
 
-from kpfm_jax.core.arithmetic import ratio
+from kpfm_jax.core.arithmetic import log, ratio
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import as_one_loop
+from kpfm_jax.models.drivers import exposures_of
+from kpfm_jax.models.dynamics import Trajectory, forcing_by
+from kpfm_jax.models.forcing import NO_FORCING, Forcing
 from kpfm_jax.models.kpfm import feeding, predators
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
-from kpfm_jax.models.kpfm.step import Drivers, Flows, State, step
+from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.kpfm.step import Flows, State, ready_for, step, weight_now, with_new_weight
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.places import GRAMS_PER_TONNE
+from kpfm_jax.models.protocol import LEAST_LOG, Prediction
 
 
 class Record(NamedTuple):
@@ -27,26 +36,109 @@ class Record(NamedTuple):
     predators: Float[Array, "... stock"]
     success: Float[Array, "... stock"]
     end_weight: Float[Array, "... area"]
+    attempted: Float[Array, "... ssmu"]  # krill that the fishery meant to take
     flows: Flows
 
 
-class Chance(NamedTuple):
-    """The multipliers by which a year differs from the forcing.
+class HistoryRun(NamedTuple):
+    """One run of a history: the parameters that it had, and all that followed from them."""
 
-    Years may lie on a first axis, and trials on a last.
-    """
+    parameters: Parameters
+    first_adults: Float[Array, "stock"]  # before the first step
+    record: Record
+    last_state: State
 
-    recruitment: Float[Array, "... ssmu"]  # of krill
-    boundary_krill: Float[Array, "... 1"]
-    unexplained: Float[Array, "... stock"]  # of adults, in the year's first step
-
-    def acting_on(self, drivers: Drivers, is_first_step: bool) -> Drivers:
-        """A step's drivers in a year with this chance."""
-        return drivers._replace(
-            boundary_krill=drivers.boundary_krill * self.boundary_krill,
-            recruitment_noise=self.recruitment,
-            unexplained=self.unexplained if is_first_step else None,
+    @property
+    def yearly(self) -> Trajectory:
+        """What happened in each step [year, step of the year, place]."""
+        record, flows = self.record, self.record.flows
+        ssmus = slice(flows.caught.shape[-1])
+        tonnes_each = flows.weight[..., ssmus] / GRAMS_PER_TONNE
+        return Trajectory(
+            abundance=record.predators,
+            krill_t=(record.krill * record.end_weight)[..., ssmus] / GRAMS_PER_TONNE,
+            success=record.success,
+            caught_t=flows.caught * tonnes_each,
+            allocated_t=record.attempted * tonnes_each,
+            krill=record.krill[..., ssmus],
+            recruits=flows.recruits,
+            krill_recruits=flows.krill_recruits,
         )
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """What happened in each step [step, place]."""
+        return self.yearly.by_step()
+
+    def prediction(self, limit_use: Array | None = None) -> Prediction:
+        """What observations are compared with: the state after each year's first step."""
+        yearly = self.yearly
+        return Prediction(
+            log_abundance=jnp.maximum(log(yearly.abundance[:, 0]), LEAST_LOG),
+            log_start=log(self.first_adults),
+            log_krill_t=log(yearly.krill_t[:, 0]),
+            limit_use=jnp.zeros_like(self.first_adults) if limit_use is None else limit_use,
+            run=yearly,
+            parameters=self.parameters,
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class History:
+    """All that a history takes as given, apart from the parameters."""
+
+    structure: Structure = field(metadata={"static": True})
+    catch_t: Float[Array, "step ssmu"] | None = None  # None for an unfished history
+    exposures: tuple[Forcing, ...] = ()  # each driver's x
+    # Where False, a catch is a number of krill, set at the first weights, as in the R model.
+    holds_tonnes: Bool[Array, "ssmu"] | bool = True
+    softness: float = field(default=0.0, metadata={"static": True})  # of the fishing threshold
+
+    def run(self, given: Parameters, forcing: Forcing = NO_FORCING) -> HistoryRun:
+        """Run every step, under its drivers and any further `forcing` [step, place]."""
+        structure, n = self.structure, self.structure.n_ssmus
+        forcing = forcing_by(self.exposures, given.effect).times(forcing)
+        year = seasonal_rates(structure, given, fished=self.catch_t is not None)
+        start = ready_for(forcing, year[0], starting_state(structure, given, year))
+        planned = None
+        if self.catch_t is not None:
+            planned = self.catch_t * (GRAMS_PER_TONNE / given.krill_weight[:n])
+
+        def one_step(state: State, season: int, inputs: PyTree) -> tuple[State, Record]:
+            environment, boundary_krill, catch, multipliers = inputs
+            rates = year[season]._replace(environment=environment, boundary_krill=boundary_krill)
+            if catch is None:
+                catch = jnp.zeros(n)
+            elif state.grown_weight is not None or state.weight_multiplier is not None:
+                weight = weight_now(rates, with_new_weight(state, multipliers))
+                catch *= jnp.where(self.holds_tonnes, (rates.krill_weight / weight)[:n], 1)
+            this_year = (*year[:season], rates, *year[season + 1 :])
+            state, flows = step(
+                structure, this_year, season, state, catch, multipliers, self.softness
+            )
+            return state, record_of(rates, state, catch, flows)
+
+        def one_year(state: State, inputs: PyTree) -> tuple[State, Record]:
+            records = []
+            for index, season in enumerate(structure.season_order):
+                state, record = one_step(state, season, jax.tree.map(itemgetter(index), inputs))
+                records.append(record)
+            return state, jax.tree.map(lambda *steps: jnp.stack(steps), *records)
+
+        inputs = (given.environment, given.boundary_krill, planned, forcing)
+        yearly = jax.tree.map(partial(by_year, structure), inputs)
+        last_state, record = as_one_loop(partial(jax.lax.scan, one_year))(start, yearly)
+        return HistoryRun(given, start.predators, record, last_state)
+
+
+def history_of(scenario: Scenario, structure: Structure | None = None) -> History:
+    """A scenario's history, with its recorded catches and its drivers.
+
+    Give a `structure` if other parameters than its own may switch on further processes.
+    """
+    exposures = exposures_of(scenario.drivers, scenario, scenario.years, "history")
+    return History(structure or scenario.structure, scenario.recorded_catch_t, exposures)
 
 
 def starting_levels(
@@ -85,55 +177,13 @@ def starting_state(structure: Structure, given: Parameters, year: tuple[Rates, .
     return State(krill, adults, levels[first - 1], spawners, young)
 
 
-def record_of(state: State, flows: Flows) -> Record:
+def record_of(rates: Rates, state: State, attempted: Array, flows: Flows) -> Record:
     """The record of the step that ended in `state`."""
-    end_weight = flows.weight if state.weight is None else state.weight
-    return Record(state.krill, state.predators, state.success, end_weight, flows)
-
-
-def tonnes_caught(record: Record) -> Array:
-    """The catch of each step [..., ssmu]."""
-    flows = record.flows
-    return flows.caught * flows.weight[..., : flows.caught.shape[-1]] / GRAMS_PER_TONNE
+    end_weight = weight_now(rates, state)
+    return Record(state.krill, state.predators, state.success, end_weight, attempted, flows)
 
 
 def by_year(structure: Structure, series: Array) -> Array:
     """Split a leading axis of steps into [year, step of the year]."""
     seasons = structure.n_seasons
     return series.reshape(len(series) // seasons, seasons, *series.shape[1:])
-
-
-def run_history(
-    structure: Structure,
-    given: Parameters,
-    catch_t: Array | None = None,
-    growth: Array | None = None,
-    chance: Chance | None = None,
-    softness: float = 0.0,
-) -> tuple[State, Record]:
-    """Run over the whole forcing; return the last state and every step's record.
-
-    `catch_t` [step, ssmu] is in tonnes at the starting weights, and `growth` [step, area]
-    multiplies krill weight. There is no noise but any `chance` [year, ...].
-    """
-    year = seasonal_rates(structure, given, fished=catch_t is not None)
-    per_tonne = GRAMS_PER_TONNE / given.krill_weight[: structure.n_ssmus]
-    catch = None if catch_t is None else catch_t * per_tonne
-    start = starting_state(structure, given, year)
-    if growth is not None:
-        start = start._replace(weight=given.krill_weight)
-
-    def one_year(state: State, outside: tuple[PyTree, Chance | None]) -> tuple[State, Record]:
-        (forcing, luck), records = outside, []
-        for index, season in enumerate(structure.season_order):
-            environment, boundary, wanted, gain = jax.tree.map(itemgetter(index), forcing)
-            wanted = jnp.zeros(structure.n_ssmus) if wanted is None else wanted
-            drivers = Drivers(environment, boundary, wanted, growth=gain, softness=softness)
-            drivers = drivers if luck is None else luck.acting_on(drivers, index == 0)
-            state, flows = step(structure, year, season, state, drivers)
-            records.append(record_of(state, flows))
-        return state, jax.tree.map(lambda *steps: jnp.stack(steps), *records)
-
-    forcing = (given.environment, given.boundary_krill, catch, growth)
-    yearly = jax.tree.map(lambda x: by_year(structure, x), forcing)
-    return as_one_loop(partial(jax.lax.scan, one_year))(start, (yearly, chance))

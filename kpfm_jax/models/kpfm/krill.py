@@ -5,11 +5,11 @@ import math
 import jax.numpy as jnp
 
 from kpfm_jax.core.arithmetic import mean_surviving, ratio, weighted_sum
-from kpfm_jax.core.arrays import Number
-from kpfm_jax.models.kpfm.axes import ByArea, BySsmu
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.forcing import multiplied
 from kpfm_jax.models.kpfm.catch_equation import MAX_REMOVAL_RATE, removal
 from kpfm_jax.models.kpfm.rates import Rates
-from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.kpfm.structure import ByArea, BySsmu, Structure
 
 
 def survive(
@@ -43,13 +43,13 @@ def immigrants(rates: Rates, present: ByArea) -> BySsmu:
     return rates.fastest_movement * weighted_sum(rates.currents, present)
 
 
-def recruits(rates: Rates, spawners: BySsmu, environment: Number, noise: Number) -> BySsmu:
-    """Eq. A.3: krill recruits, in numbers. `noise` is exp(eps), with mean 1.
+def recruits(rates: Rates, spawners: BySsmu, multiplier: Array | None) -> BySsmu:
+    """Eq. A.3: krill recruits, in numbers. The `multiplier` is exp(eps), and any drivers'.
 
     R = a K' / (b + K') exp(theta X + eps), where K' is the krill when they were spawned
     """
-    best = rates.krill_alpha * jnp.exp(rates.krill_theta * environment)
-    return best * noise * ratio(spawners, rates.krill_beta + spawners)
+    best = rates.krill_alpha * jnp.exp(rates.krill_theta * rates.environment)
+    return multiplied(best, multiplier) * ratio(spawners, rates.krill_beta + spawners)
 
 
 def mixed_weight(rates: Rates, weight: ByArea, present: ByArea, krill: BySsmu) -> ByArea:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Protocol, Self
 
 import jax
 import numpy as np
@@ -13,9 +13,10 @@ from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import notify
 from kpfm_jax.core.runtime import jit_seldom
+from kpfm_jax.models.drivers import Driver
 from kpfm_jax.models.dynamics import ProjectionStart
-from kpfm_jax.models.kpfm.dynamics import KpfmDynamics, compiled_end_of_history
-from kpfm_jax.models.kpfm.history import run_history, tonnes_caught
+from kpfm_jax.models.kpfm.dynamics import AfterHistory, KpfmDynamics
+from kpfm_jax.models.kpfm.history import History, history_of
 from kpfm_jax.models.kpfm.parameters import USUAL_LIMITS, Parameters
 from kpfm_jax.models.kpfm.predictor import (
     MU,
@@ -36,6 +37,19 @@ from kpfm_jax.models.unknowns import Unknown
 
 JOINT = "joint"
 USUALLY_FREE = ("rpeak", "speak.seals", "jphi.penguins")  # as in the paper
+
+
+class Origin(Protocol):
+    """Where projections start. It is a JAX pytree."""
+
+    def start(self, given: Parameters, partition: Partition) -> ProjectionStart:
+        """The start under these parameters, with SSMUs split as the `partition` says."""
+
+
+@partial(jit_seldom, static_argnums=2)
+def start_from(origin: Origin, given: Parameters, partition: Partition) -> ProjectionStart:
+    """`origin.start`, compiled."""
+    return origin.start(given, partition)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +125,41 @@ class Kpfm(OperatingModel):
         return self._with_estimates.structure if self.estimated else self.layout.structure
 
     @cached_property
+    def history(self) -> History:
+        """Its history, as a pure function of the parameters."""
+        return history_of(self.layout, self.structure)
+
+    def origin(self, member: int = 0, structure: Structure | None = None) -> Origin:
+        """Where a member's projections start, as a pure function of the parameters."""
+        return AfterHistory(replace(self.history, structure=structure or self.structure))
+
+    @cached_property
     def _varying(self) -> dict[str, np.ndarray]:
         """The parameters that the draws set [member, ...]."""
         if not self.estimated:
             return {}
-        names = (*self._with_estimates.slots, *SET_BY_JOINT * bool(self.opposite_corner))
+        names = tuple(self._with_estimates.slots)
+        if self.opposite_corner is not None:
+            names += SET_BY_JOINT
         return jax.device_get(_parameters_of_draws(self._with_estimates, self.draws, names))
 
     def parameters(self, member: int = 0) -> Parameters:
         """One member's parameters."""
         own = {name: values[member] for name, values in self._varying.items()}
         return self.layout.parameters._replace(**own)
+
+    def mean_parameters(self) -> Parameters:
+        """The mean of its members' parameters."""
+        own, first = self.layout.parameters, self.parameters()
+        if self.size == 1:
+            return first
+        each = [self.parameters(member) for member in range(self.size)]
+        means = {
+            name: np.mean([getattr(member, name) for member in each], axis=0)
+            for name in Parameters._fields
+            if getattr(first, name) is not getattr(own, name)
+        }
+        return own._replace(**means)
 
     def scenario(self) -> Scenario:
         """The scenario with the first member's values."""
@@ -143,14 +181,17 @@ class Kpfm(OperatingModel):
         )
 
     def projection_start(self, member: int, partition: Partition) -> ProjectionStart:
-        catch_t = self.layout.recorded_catch_t
-        return compiled_end_of_history(self.structure, partition, self.parameters(member), catch_t)
+        return start_from(self.origin(member), self.parameters(member), partition)
+
+    @property
+    def drivers(self) -> tuple[Driver, ...]:
+        return self.layout.drivers
 
     def catch_taken(self, member: int) -> tuple[Array, Array] | None:
         recorded_t = self.layout.recorded_catch_t
         if recorded_t is None:
             return None
-        return recorded_t, _caught_t(self.structure, self.parameters(member), recorded_t)
+        return recorded_t, _caught_t(self.history, self.parameters(member))
 
     def success_at(self, density: np.ndarray, season: int, stock: int) -> Array:
         """Eq. A.5."""
@@ -166,6 +207,6 @@ def _parameters_of_draws(
     return jax.vmap(lambda draw: {n: getattr(predictor.parameters(draw), n) for n in names})(draws)
 
 
-@partial(jit_seldom, static_argnums=0)
-def _caught_t(structure: Structure, given: Parameters, recorded_t: Array) -> Array:
-    return tonnes_caught(run_history(structure, given, recorded_t)[1]).reshape(recorded_t.shape)
+@jit_seldom
+def _caught_t(history: History, given: Parameters) -> Array:
+    return history.run(given).trajectory.caught_t

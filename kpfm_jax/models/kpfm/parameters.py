@@ -6,6 +6,8 @@ Validation, file columns, fitting transforms and sensitivity labels all derive f
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
+import numpy as np
+
 from kpfm_jax.core.arrays import (
     ABOVE_MINUS_ONE,
     ANY,
@@ -18,6 +20,7 @@ from kpfm_jax.core.arrays import (
 from kpfm_jax.models.places import GROUPS
 
 COMPETITORS = (*GROUPS, "fishery")
+NO_DRIVERS = np.zeros(0)
 USUAL_LIMITS = {"seals": 1.0, "penguins": 2.0}  # on Rpeak / Speak, in a fit
 
 
@@ -25,8 +28,8 @@ USUAL_LIMITS = {"seals": 1.0, "penguins": 2.0}  # on Rpeak / Speak, in a fit
 class Declared:
     """What one parameter is.
 
-    `axes` are among season, area, ssmu, boundary, stock, competitor, step and row. A blank cell
-    means `default`; without one it is an error, unless the parameter `unless_zero` is 0 there.
+    `axes` are among season, area, ssmu, boundary, stock, competitor, step, row and driver. A blank
+    cell means `default`; without one it is an error, unless the parameter `unless_zero` is 0 there.
 
     One that is added to the R model's has no `foosa` name, and a default that switches it off.
     Files from before it then open as they did.
@@ -124,6 +127,9 @@ class Parameters(NamedTuple):
         "step boundary", "krill in a boundary area", "krill", NOT_NEGATIVE, "Tub")]
     environment: Annotated[Array, _of(
         "step", "environmental anomaly, X", "", ANY, "Env.anomoly")]
+
+    effect: Annotated[Array, _of(
+        "driver", "effect of a driver", "per unit of x", ANY, "", default=0.0)] = NO_DRIVERS
     # fmt: on
 
 

@@ -1,7 +1,7 @@
 """KPFM as a `Predictor`: from values of the unknowns to parameters, and on to abundances."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -9,18 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Integer
 
-from kpfm_jax.core.arithmetic import log, ratio
+from kpfm_jax.core.arithmetic import ratio
 from kpfm_jax.core.arrays import Array, Number
-from kpfm_jax.models.kpfm.history import Record, run_history, starting_state
+from kpfm_jax.models.kpfm.history import History, history_of
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
-from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.seasons import is_used, seasonal_pattern
 from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
-from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Role, Unknown, by_parameter
 
+EFFECT = "effect"
 STABLE_PHI = 0.37
 MU = Unknown("mu", low=0.0, high=1.0, role=Role.PATH)
 PHI = Unknown("phi", low=STABLE_PHI, high=1.0)
@@ -41,7 +40,16 @@ def possible_unknowns(scenario: Scenario) -> list[Unknown]:
             continue
         ends, role = (declared.range.low, declared.range.high), ROLES.get(name, Role.PLAIN)
         found += [Unknown(name, *owner, *ends, role) for owner in owners]
-    return [unknown for unknown in found if _can_act(scenario, unknown)]
+    return [unknown for unknown in found if _can_act(scenario, unknown)] + effects_in(scenario)
+
+
+def effects_in(scenario: Scenario) -> list[Unknown]:
+    """The effect of each driver that acts in the history, with any prior that it states."""
+    return [
+        Unknown(EFFECT, driver.name, low=-np.inf, prior=driver.prior)
+        for driver in scenario.drivers
+        if driver.acts_in("history")
+    ]
 
 
 def _can_act(scenario: Scenario, unknown: Unknown) -> bool:
@@ -57,10 +65,17 @@ def _can_act(scenario: Scenario, unknown: Unknown) -> bool:
 
 def element_of(scenario: Scenario, unknown: Unknown) -> int:
     """The unknown's place on its parameter's last axis."""
+    if unknown.parameter == EFFECT:
+        return [driver.name for driver in scenario.drivers].index(unknown.group)
     assert unknown.area is not None
     if unknown.group == "krill":
         return unknown.area - 1
     return scenario.homes.index((unknown.group, unknown.area))
+
+
+def is_a_parameter(unknown: Unknown) -> bool:
+    """Whether it is one element of `Parameters`, unlike mu or the unknowns of the likelihood."""
+    return unknown.is_modelled and (unknown.area is not None or unknown.parameter == EFFECT)
 
 
 def values_in(scenario: Scenario, unknowns: Sequence[Unknown]) -> np.ndarray:
@@ -97,9 +112,8 @@ class Slots(NamedTuple):
     """Where one parameter's free elements come from."""
 
     position: Integer[Array, "element"]  # among the unknowns; -1 for a fixed element
-    pattern: Float[
-        Array, "*season element"
-    ]  # the parameter's shape; each season's multiple of the value
+    # In the parameter's shape, each season's multiple of the value.
+    pattern: Float[Array, "*season element"]
 
 
 @jax.tree_util.register_dataclass
@@ -110,9 +124,13 @@ class KpfmPredictor:
     base: Parameters
     slots: dict[str, Slots]
     inverse_limit: Float[Array, "stock"]  # 1 / the limit on Rpeak / Speak; 0 for no limit
-    recorded_catch: Float[Array, "step ssmu"] | None  # t
+    history: History
     opposite_corner: Parameters | None  # for `joint`, whose first unknowns are mu and phi
-    structure: Structure = field(metadata={"static": True})
+
+    @property
+    def structure(self) -> Structure:
+        """The static facts, which serve any values of the unknowns."""
+        return self.history.structure
 
     def parameters(self, values: Array) -> Parameters:
         """The full parameters, given the unknowns' values."""
@@ -128,23 +146,13 @@ class KpfmPredictor:
 
     def predict(self, values: Array) -> Prediction:
         """Each stock's abundance in each year: adults at the end of the year's first step."""
-        given, structure = self.parameters(values), self.structure
-        _, record = run_history(structure, given, self.recorded_catch)
-        start = starting_state(structure, given, seasonal_rates(structure, given, fished=False))
-        peak_ratio = jnp.where(given.alpha > 0, ratio(given.rpeak, given.speak), 0).max(axis=0)
-        return prediction_from(record, start.predators, peak_ratio * self.inverse_limit)
+        given = self.parameters(values)
+        return self.history.run(given).prediction(peak_recruitment(given) * self.inverse_limit)
 
 
-def prediction_from(record: Record, start: Array, limit_use: Array) -> Prediction:
-    """What a history with this record, and these adults at its `start`, predicts."""
-    n = record.flows.caught.shape[-1]
-    return Prediction(
-        # The floor keeps an extinct stock's misfit large but within reach of an optimiser.
-        jnp.maximum(log(record.predators[:, 0]), -300.0),
-        log(start),
-        log((record.krill * record.end_weight)[:, 0, :n] / GRAMS_PER_TONNE),
-        limit_use,
-    )
+def peak_recruitment(given: Parameters) -> Float[Array, "stock"]:
+    """Rpeak / Speak: the recruits for each adult at the peak, which a fit keeps within a limit."""
+    return jnp.where(given.alpha > 0, ratio(given.rpeak, given.speak), 0).max(axis=0)
 
 
 def make_predictor(
@@ -157,7 +165,7 @@ def make_predictor(
     slots: dict[str, Slots] = {}
     limited = np.zeros(len(scenario.stocks))
     for position, unknown in enumerate(unknowns):
-        if unknown.area is None:
+        if not is_a_parameter(unknown):
             continue
         name, element = unknown.parameter, element_of(scenario, unknown)
         if name not in slots:
@@ -178,7 +186,6 @@ def make_predictor(
         scenario.parameters,
         slots,
         limited,
-        scenario.recorded_catch_t,
+        history_of(scenario, replace(scenario.structure, **switches)),  # type: ignore[arg-type]
         opposite_corner.parameters if opposite_corner else None,
-        replace(scenario.structure, **switches),  # type: ignore[arg-type]
     )

@@ -9,17 +9,17 @@ from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import InLogs, in_logs, log, ratio, shares_of
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.kpfm.axes import (
+from kpfm_jax.models.kpfm.cohort_queue import newborn_slots
+from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.kpfm.structure import (
     ByArea,
     ByAreaAndStock,
     BySsmu,
     BySsmuAndArea,
     ByStock,
     ByStockAndArea,
+    Structure,
 )
-from kpfm_jax.models.kpfm.cohort_queue import newborn_slots
-from kpfm_jax.models.kpfm.parameters import Parameters
-from kpfm_jax.models.kpfm.structure import Structure
 
 
 class Rates(NamedTuple):
@@ -47,6 +47,9 @@ class Rates(NamedTuple):
     krill_alpha: BySsmu  # a, krill
     krill_beta: BySsmu  # b, krill
     krill_theta: BySsmu  # theta
+    # These two are the history's last, which a projection keeps. A history sets them by step.
+    environment: Float[Array, "*#trial"]  # X
+    boundary_krill: Float[Array, "boundary *#trial"]  # numbers at the end of the step
 
     # Predator survival (Eq. A.16)
     mean_survival: ByStock  # exp(-M)
@@ -80,9 +83,14 @@ def other_losses(krill_mortality: BySsmu, movement: Array) -> ByArea:
 def recruitment_shape(alpha: ByStock, rpeak: ByStock, speak: ByStock) -> ByStock:
     """Eq. A.20: the gamma at which Speak adults give the most recruits, Rpeak.
 
-    gamma = ln(Rpeak / alpha) / (ln Speak - 1)
+    gamma = ln(Rpeak / alpha) / (ln Speak - 1), or 0 where there is no breeding
     """
-    return jnp.log(ratio(rpeak, alpha, 1.0)) / (jnp.log(speak) - 1)
+    return jnp.log(ratio(rpeak, alpha, 1.0)) / (jnp.log(_usable_speak(alpha, speak)) - 1)
+
+
+def _usable_speak(alpha: ByStock, speak: ByStock) -> ByStock:
+    """Where there is no breeding, any Speak that keeps gamma finite will do."""
+    return jnp.where(alpha > 0, speak, 10.0)
 
 
 def seasonal_rates(structure: Structure, given: Parameters, fished: bool) -> tuple[Rates, ...]:
@@ -95,9 +103,7 @@ def _of(season: int, structure: Structure, given: Parameters, strength: Array) -
     ssmus = slice(structure.n_ssmus)
     foraging = shares_of(given.foraging[season], axis=1)
     mortality, switch = given.mortality[season], given.survival_switch[season]
-    alpha = given.alpha[season]
-    # Where there is no breeding, any Speak that keeps gamma finite will do.
-    speak = jnp.where(alpha > 0, given.speak[season], 10.0)
+    alpha, speak = given.alpha[season], given.speak[season]
     fastest = jax.lax.stop_gradient(jnp.max(given.movement[season]))
     fastest = jnp.where(fastest > 0, fastest, 1)
     return Rates(
@@ -118,12 +124,14 @@ def _of(season: int, structure: Structure, given: Parameters, strength: Array) -
         krill_alpha=given.krill_alpha[season],
         krill_beta=given.krill_beta[season],
         krill_theta=given.krill_theta[season],
+        environment=given.environment[-1],
+        boundary_krill=given.boundary_krill[-1],
         mean_survival=jnp.exp(-mortality),
         survival_anomaly=jnp.where(switch > 0, given.survival_anomaly[season], 0),
         survival_exponent=ratio(mortality, -log(switch)),
         alpha=in_logs(alpha),
         gamma=recruitment_shape(alpha, given.rpeak[season], speak),
-        inverse_speak=1 / speak,
+        inverse_speak=1 / _usable_speak(alpha, speak),
         phi=given.phi[season],
         jphi=given.jphi,
         newborn_slot=newborn_slots(structure.recruitment_ages),

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from kpfm_jax.core.arguments import wrong_type
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import unknown
+from kpfm_jax.models.drivers import Driver
 from kpfm_jax.models.kpfm.parameters import Parameters
 from kpfm_jax.models.kpfm.structure import Structure, processes_at_work
 from kpfm_jax.models.places import GROUPS, Layout, Monitor
@@ -37,6 +38,7 @@ class Scenario(Layout):
     base_fishing_option: int = 3  # the R model's, which `monitoring` scales; 1 to 4
     recorded_catch_t: Float[np.ndarray, "step ssmu"] | None = None  # None for an unfished history
     caveat: str = ""  # what anyone who uses it in memory should be told
+    drivers: tuple[Driver, ...] = ()  # their effects are the parameter `effect`
 
     @property
     def n_years(self) -> int:
@@ -70,6 +72,14 @@ class Scenario(Layout):
             environment=given.environment[:steps], boundary_krill=given.boundary_krill[:steps]
         )
         return replace(shorter, recorded_catch_t=None if catch_t is None else catch_t[:steps])
+
+    def with_driver(self, driver: Driver, effect: float) -> Self:
+        """The same with this driver, in place of any of the same name."""
+        drivers = {one.name: one for one in self.drivers}
+        effects = dict(zip(drivers, self.parameters.effect, strict=True))
+        drivers[driver.name], effects[driver.name] = driver, effect
+        changed = self.with_parameters(effect=np.array([*effects.values()]))
+        return replace(changed, drivers=tuple(drivers.values()))
 
     @cached_property
     def structure(self) -> Structure:

@@ -29,7 +29,7 @@ def seasonal_pattern(parameters: Parameters, name: str) -> tuple[np.ndarray, np.
     there is none, it is 0, and the pattern is 1 in every season that uses the parameter. A
     parameter without seasons has a pattern of ones [element].
     """
-    if name not in ELEMENT_AXIS:
+    if name not in (*ELEMENT_AXIS, "effect"):
         raise unknown("parameter of a stock or area", name, ELEMENT_AXIS)
     values = np.array(getattr(parameters, name), dtype=float)
     if values.ndim == 1:

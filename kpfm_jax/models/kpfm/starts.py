@@ -9,7 +9,7 @@ import pandas as pd
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_seldom
 from kpfm_jax.models.kpfm.history import starting_levels, starting_state
-from kpfm_jax.models.kpfm.predictor import KpfmPredictor, element_of, values_in
+from kpfm_jax.models.kpfm.predictor import KpfmPredictor, element_of, is_a_parameter, values_in
 from kpfm_jax.models.kpfm.rates import seasonal_rates
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.protocol import Starts
@@ -65,10 +65,13 @@ def starting_rule(
     scenario: Scenario, unknowns: tuple[Unknown, ...], predictor: KpfmPredictor, rows: pd.DataFrame
 ) -> StartingRule:
     """The rule for these unknowns and these target rows."""
-    local = np.array([unknown.area is not None for unknown in unknowns])
-    values = np.array([(unknown.low + unknown.high) / 2 for unknown in unknowns])
-    values[local] = values_in(scenario, tuple(u for u in unknowns if u.area is not None))
-    elements = np.array([-1 if u.area is None else element_of(scenario, u) for u in unknowns])
+    values, elements = np.zeros(len(unknowns)), np.full(len(unknowns), -1)
+    for position, unknown in enumerate(unknowns):
+        if is_a_parameter(unknown):
+            (values[position],) = values_in(scenario, [unknown])
+            elements[position] = element_of(scenario, unknown)
+        else:
+            values[position] = (unknown.low + unknown.high) / 2
     abundance = np.asarray(jit_seldom(_start_abundance)(predictor, values))
     growth, peak = _trend(rows, abundance, scenario.first_year)
     for position, unknown in enumerate(unknowns):

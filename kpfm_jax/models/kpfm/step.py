@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import share_below
-from kpfm_jax.core.arrays import Array, Number
+from kpfm_jax.core.arrays import Array
+from kpfm_jax.models.forcing import NO_FORCING, Forcing, multiplied
 from kpfm_jax.models.kpfm import feeding, krill, predators
-from kpfm_jax.models.kpfm.axes import ByArea, BySsmu, ByStock
 from kpfm_jax.models.kpfm.cohort_queue import aged_by_a_year
 from kpfm_jax.models.kpfm.rates import Rates
-from kpfm_jax.models.kpfm.structure import Structure
+from kpfm_jax.models.kpfm.structure import ByArea, BySsmu, ByStock, Structure
 
 
 class State(NamedTuple):
@@ -20,23 +20,12 @@ class State(NamedTuple):
     krill: ByArea  # numbers
     predators: ByStock  # adults
     success: ByStock  # foraging success in the step just ended
-    spawners: dict[
-        int, Float[Array, "years_to_wait ssmu *#trial"]
-    ]  # krill whose recruits are still to come
+    # Krill whose recruits are still to come.
+    spawners: dict[int, Float[Array, "years_to_wait ssmu *#trial"]]
     young: dict[int, tuple[ByStock, ...]]  # by years to wait, predators still to recruit
-    weight: Float[Array, "area *#trial"] | None = None  # g; None while weights stay as given
-
-
-class Drivers(NamedTuple):
-    """What acts on one step from outside."""
-
-    environment: Number  # X
-    boundary_krill: Float[Array, "boundary *#trial"]  # numbers at the end of the step
-    catch: Float[Array, "ssmu *#trial"]  # numbers that the fishery tries to take
-    recruitment_noise: Number = 1.0  # exp(eps)
-    growth: Float[Array, "area *#trial"] | None = None  # multiplies krill weight
-    softness: float = 0.0  # rounds off the fishing threshold, for gradients; in log density
-    unexplained: ByStock | None = None  # multiplies adults, in a state-space model
+    # These two are None unless the forcing has `krill_growth`, or `krill_weight`.
+    grown_weight: Float[Array, "area *#trial"] | None = None  # g, after growth and mixing
+    weight_multiplier: Float[Array, "area *#trial"] | None = None  # in the step just ended
 
 
 class Flows(NamedTuple):
@@ -48,26 +37,58 @@ class Flows(NamedTuple):
     feeding_level: ByStock  # h
     krill_at_start: ByArea
     predators_at_start: ByStock
+    krill_recruits: BySsmu  # numbers
+    recruits: ByStock  # new adults
 
 
-def weight_in_step(rates: Rates, state: State, growth: Array | None) -> Array:
-    """Krill weight in g [area] for the step that starts from `state`."""
-    weight = rates.krill_weight if state.weight is None else state.weight
-    return weight if growth is None else weight * growth
+def ready_for(forcing: Forcing, rates: Rates, state: State) -> State:
+    """The state from which to run under this forcing, with krill weight in it if that changes."""
+    if forcing.krill_growth is not None and state.grown_weight is None:
+        state = state._replace(grown_weight=rates.krill_weight)
+    if forcing.krill_weight is not None and state.weight_multiplier is None:
+        state = state._replace(weight_multiplier=jnp.ones_like(rates.krill_weight))
+    return state
+
+
+def weight_now(rates: Rates, state: State) -> ByArea:
+    """The weight of one krill in this state, in g."""
+    weight = rates.krill_weight if state.grown_weight is None else state.grown_weight
+    return multiplied(weight, state.weight_multiplier)
+
+
+def with_new_weight(state: State, forcing: Forcing) -> State:
+    """The state once a step's forcing has changed the weight of krill, which it does first."""
+    if state.grown_weight is not None:
+        state = state._replace(grown_weight=multiplied(state.grown_weight, forcing.krill_growth))
+    if state.weight_multiplier is not None:
+        unchanged = jnp.ones_like(state.weight_multiplier)
+        state = state._replace(weight_multiplier=multiplied(unchanged, forcing.krill_weight))
+    return state
 
 
 def step(
-    structure: Structure, year: tuple[Rates, ...], season: int, state: State, drivers: Drivers
+    structure: Structure,
+    year: tuple[Rates, ...],
+    season: int,
+    state: State,
+    catch: BySsmu,
+    forcing: Forcing = NO_FORCING,
+    softness: float = 0.0,
 ) -> tuple[State, Flows]:
-    """Advance the ecosystem through `season`, given the rates of each season of the `year`."""
+    """Advance the ecosystem through `season`, given the rates of each season of the `year`.
+
+    The fishery tries to take `catch`, in numbers. `softness` rounds off its threshold, in log
+    density, so that it has a gradient.
+    """
     rates, n = year[season], structure.n_ssmus
 
     # Feeding and fishing
-    weight = weight_in_step(rates, state, drivers.growth)
+    state = with_new_weight(state, forcing)
+    weight = weight_now(rates, state)
     density = state.krill * (weight / rates.area_m2)
     level = feeding.feeding_level(structure, rates, density)
-    too_sparse = share_below(density[:n], rates.fishing_threshold, drivers.softness)
-    attempted = drivers.catch * (1 - too_sparse)
+    too_sparse = share_below(density[:n], rates.fishing_threshold, softness)
+    attempted = catch * (1 - too_sparse)
     wanted = feeding.predator_demand(rates, state.predators, level)
     wanted += jnp.concatenate([attempted, jnp.zeros_like(wanted[n:])])
     supplied = feeding.share_supplied(rates, state.krill, wanted)
@@ -79,28 +100,47 @@ def step(
     if present is not None:
         numbers += krill.immigrants(rates, present)
     spawners = dict(state.spawners)
+    krill_recruits: Array = jnp.zeros_like(numbers)
     if season in spawners:
-        parents = spawners[season][0]
-        numbers += krill.recruits(rates, parents, drivers.environment, drivers.recruitment_noise)
+        krill_recruits = krill.recruits(rates, spawners[season][0], forcing.krill_recruitment)
+        numbers += krill_recruits
         spawners[season] = jnp.concatenate([spawners[season][1:], numbers[None]])
-    new_weight = None if state.weight is None else weight
-    if new_weight is not None and present is not None:
-        new_weight = krill.mixed_weight(rates, weight, present, numbers)
+    grown_weight = state.grown_weight
+    if grown_weight is not None and present is not None:
+        grown_weight = krill.mixed_weight(rates, grown_weight, present, numbers)
+    at_boundaries = multiplied(rates.boundary_krill, forcing.boundary_krill)
+    at_boundaries = jnp.broadcast_to(at_boundaries, state.krill[n:].shape)
 
     # Predators (Eq. A.15). Last step's young have now had their first season, so their number
     # is known, and they queue until they are old enough.
     young, last = dict(state.young), (season - 1) % structure.n_seasons
     if last in young:
-        born = predators.cohort(year[last], state.predators, state.success, success)
+        born = predators.cohort(
+            year[last], state.predators, state.success, success, forcing.juvenile_survival
+        )
         young[last] = aged_by_a_year(rates.newborn_slot, young[last], born)
-    surviving = predators.survival(structure, rates, success)
+    surviving = predators.survival(structure, rates, success, forcing.adult_survival)
     recruits = young[season][0] if season in young else None
     adults = predators.next_adults(state.predators, surviving, recruits)
-    if drivers.unexplained is not None:
-        adults *= drivers.unexplained
+    adults = multiplied(adults, forcing.unexplained_growth)
 
-    numbers = jnp.concatenate([numbers, drivers.boundary_krill])
-    return (
-        State(numbers, adults, success, spawners, young, new_weight),
-        Flows(caught, too_sparse, weight, level, state.krill, state.predators),
+    after = State(
+        jnp.concatenate([numbers, at_boundaries]),
+        adults,
+        success,
+        spawners,
+        young,
+        grown_weight,
+        state.weight_multiplier,
     )
+    flows = Flows(
+        caught,
+        too_sparse,
+        weight,
+        level,
+        state.krill,
+        state.predators,
+        krill_recruits,
+        jnp.zeros_like(adults) if recruits is None else recruits,
+    )
+    return after, flows

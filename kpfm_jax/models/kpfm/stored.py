@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from kpfm_jax.models.drivers import Driver
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, shape_of
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import Area, Monitor, Stock
@@ -15,6 +16,8 @@ def scenarios_as_text(scenarios: list[Scenario]) -> str:
     entries: list[dict] = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
     for entry in entries:
         del entry["caveat"]
+        if not entry["drivers"]:
+            del entry["drivers"], entry["parameters"]["effect"]
         entry["stocks"] = [{k: v for k, v in one.items() if v != ""} for one in entry["stocks"]]
     return json.dumps(entries, default=lambda array: array.tolist(), separators=(",", ":"))
 
@@ -29,6 +32,7 @@ def scenarios_from_text(text: str) -> list[Scenario]:
             "areas": tuple(Area(**area) for area in entry["areas"]),
             "stocks": tuple(Stock(**stock) for stock in entry["stocks"]),
             "monitors": tuple(Monitor(**monitor) for monitor in entry["monitors"]),
+            "drivers": tuple(map(_driver_from, entry.get("drivers", ()))),
             "seasons": tuple(entry["seasons"]),
             "parameters": _with_later_parameters(numbers),
             "recorded_catch_t": None if catch is None else np.array(catch, float),
@@ -37,9 +41,23 @@ def scenarios_from_text(text: str) -> list[Scenario]:
     return scenarios
 
 
+def _driver_from(entry: dict) -> Driver:
+    """JSON has turned its years into text, and its tuples into lists."""
+    return Driver(
+        name=entry["name"],
+        acts_on=entry["acts_on"],
+        places=tuple(entry["places"]),
+        values={int(year): x for year, x in entry["values"].items()},
+        otherwise=entry["otherwise"],
+        ramp=entry["ramp"] and tuple(entry["ramp"]),
+        during=entry["during"],
+        prior=entry["prior"] and tuple(entry["prior"]),
+    )
+
+
 def _with_later_parameters(stored: dict[str, np.ndarray]) -> Parameters:
     """The stored parameters, and at its default any that was declared since."""
-    sizes = {
+    sizes = {"driver": 0} | {
         axis: size
         for name, values in stored.items()
         for axis, size in zip(DECLARED[name].axes, values.shape, strict=False)

@@ -1,10 +1,21 @@
-"""The static facts that the step is compiled for."""
+"""The static facts that the step is compiled for, and the axes of its arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
 import numpy as np
+from jaxtyping import Float
 
+from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.kpfm.parameters import Parameters
+
+# In a projection, each array also ends in an axis of trials.
+ByArea: TypeAlias = Float[Array, "area *#trial"]  # SSMUs, then boundary areas
+BySsmu: TypeAlias = Float[Array, "ssmu *#trial"]
+ByStock: TypeAlias = Float[Array, "stock *#trial"]
+ByStockAndArea: TypeAlias = Float[Array, "stock area *#trial"]
+ByAreaAndStock: TypeAlias = Float[Array, "area stock *#trial"]
+BySsmuAndArea: TypeAlias = Float[Array, "ssmu area *#trial"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,25 @@ class Structure:
     def season_order(self) -> tuple[int, ...]:
         """The seasons of one model year, in step order."""
         return tuple((self.first_season + step) % self.n_seasons for step in range(self.n_seasons))
+
+    def with_every_rate(self) -> Self:
+        """With every process on but recruitment in further seasons, which would change the state.
+
+        A rate that is 0 in a scenario can then leave 0, and has a derivative.
+        """
+        return replace(
+            self,
+            krill_move_or_die=True,
+            type_three_feeding=True,
+            survival_anomalies=True,
+            unequal_competitors=True,
+            nearly_all_available=True,
+        )
+
+    def with_every_process(self) -> Self:
+        """With every process on in every season, so that it serves any parameters."""
+        always = (True,) * self.n_seasons
+        return replace(self.with_every_rate(), krill_recruit_in=always, predators_breed_in=always)
 
 
 def processes_at_work(*variants: Parameters) -> dict[str, bool | tuple[bool, ...]]:

@@ -1,30 +1,33 @@
 """All that a projection needs of one draw's history, as named arrays that a file can hold.
 
-They take the place of the history itself, and so of the recorded catches.
+They take the place of the history itself, and so of the recorded catches. An array that is named
+after one of KPFM's parameters is that draw's value of it.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.dynamics import Feeding, ProjectionStart, Truth
 from kpfm_jax.models.kpfm.cohort_queue import newborn_slots
-from kpfm_jax.models.kpfm.dynamics import Constants, start_after
+from kpfm_jax.models.kpfm.dynamics import Ending, ending_of, start_after
+from kpfm_jax.models.kpfm.history import HistoryRun
 from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters
-from kpfm_jax.models.kpfm.predictor import with_movement
-from kpfm_jax.models.kpfm.rates import seasonal_rates
-from kpfm_jax.models.kpfm.splitting import split_parameters
+from kpfm_jax.models.kpfm.predictor import EFFECT, MU, with_movement
 from kpfm_jax.models.kpfm.step import State
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
-from kpfm_jax.models.present.state_space import History
+from kpfm_jax.models.present.assumptions import ProcessSds
+from kpfm_jax.models.present.state_space import Draw, StateSpace
 
-ESTIMATED = ("alpha", "rpeak", "speak", "phi", "jphi", "krill_alpha")
-AXES = {name: DECLARED[name].axes for name in ESTIMATED} | {
-    "mu": (),
+# The axes of the arrays that every last state has.
+STATE_AXES = {
     "krill": ("area",),
     "predators": ("stock",),
     "spawners": ("spawning_season", "years_to_spawn", "ssmu"),
@@ -37,72 +40,97 @@ AXES = {name: DECLARED[name].axes for name in ESTIMATED} | {
     "mean_krill": ("ssmu",),
     "feeding_t": ("krill_or_demand", "step", "ssmu"),
 }
+# And of all that it may have.
+AXES = {
+    **{name: declared.axes for name, declared in DECLARED.items()},
+    "mu": (),
+    "weight_multiplier": ("area",),
+    **STATE_AXES,
+}
 
 
-def last_state(structure: Structure, history: History) -> dict[str, Array]:
-    """The arrays of `AXES`, but for `mu`."""
-    state, given = history.last_state, history.parameters
-    start = start_after(structure, given, state, history.record)
+def last_state(space: StateSpace, draw: Draw, run: HistoryRun) -> dict[str, Array]:
+    """The named arrays of this draw, whose history was this run."""
+    structure = space.history.structure
+    state, truth, krill_before = ending_of(structure, run)
+    spawners = jnp.array([*state.spawners.values()])
+    young = jnp.array([*state.young.values()])
     # The queue's places beyond a stock's own age are never read, and zeros take no room.
     slots = newborn_slots(structure.recruitment_ages)
-    in_use = jnp.cumsum(slots[::-1], axis=0)[::-1] > 0
-    return {name: getattr(given, name) for name in ESTIMATED} | {
+    is_in_use = jnp.cumsum(slots[::-1], axis=0)[::-1] > 0
+    arrays = space.estimated(draw) | {
         "krill": state.krill,
         "predators": state.predators,
-        "spawners": jnp.array([*state.spawners.values()]).reshape(
-            len(state.spawners), structure.krill_age, structure.n_ssmus
-        ),
-        "young": in_use
-        * jnp.array([*state.young.values()]).reshape(len(state.young), *slots.shape),
-        "shared_growth": history.shared_growth[-1],
-        "success": start.truth.success,
-        "surveyed_biomass_t": start.truth.biomass_t,
-        "demand_t": start.truth.demand_t,
-        "counted_predators": start.truth.predators,
-        "mean_krill": start.krill_before,
-        "feeding_t": jnp.array(start.truth.feeding),
+        "spawners": spawners.reshape(len(spawners), structure.krill_age, structure.n_ssmus),
+        "young": is_in_use * young.reshape(len(young), *slots.shape),
+        "shared_growth": space.process_noise(draw.normals)[1],
+        "success": truth.success,
+        "surveyed_biomass_t": truth.biomass_t,
+        "demand_t": truth.demand_t,
+        "counted_predators": truth.predators,
+        "mean_krill": krill_before,
+        "feeding_t": jnp.array(truth.feeding),
     }
+    if space.still is not None:
+        arrays["mu"] = space.value_of(MU, draw)
+    if state.weight_multiplier is not None:
+        arrays["weight_multiplier"] = state.weight_multiplier
+    return arrays
 
 
 def parameters_at(
-    base: Parameters, still: Parameters | None, last: Mapping[str, Array]
+    base: Parameters, still: Parameters | None, arrays: Mapping[str, Array]
 ) -> Parameters:
-    """The draw's parameters."""
-    given = base if still is None else with_movement(base, still, last["mu"])
-    return given._replace(**{name: last[name] for name in ESTIMATED})
+    """The parameters of the draw that has these named arrays."""
+    given = base if still is None else with_movement(base, still, arrays["mu"])
+    estimated = {name: values for name, values in arrays.items() if name in DECLARED}
+    if EFFECT in estimated:
+        # Drivers that were added after the fit follow its own.
+        fitted = estimated[EFFECT]
+        estimated[EFFECT] = jnp.concatenate([fitted, base.effect[len(fitted) :]])
+    return given._replace(**estimated)
 
 
-def start_from(
-    structure: Structure,
-    partition: Partition,
-    base: Parameters,
-    still: Parameters | None,
-    last: Mapping[str, Array],
-) -> ProjectionStart:
-    """Where the draw's projection starts. The parts of a split SSMU start at the same density."""
-    given = split_parameters(partition, parameters_at(base, still, last))
-    year = seasonal_rates(replace(structure, n_ssmus=len(partition.parents)), given, fished=True)
+class CarriedNoise(NamedTuple):
+    """What a projection needs, to carry on the process noise of the history."""
 
-    def split(values: Array, by: str = "share") -> Array:
-        return values[..., partition.parents] * partition.portions(by)
+    sds: ProcessSds
+    shared_growth: Float[Array, "kind *#trial"]  # in the history's last year
+    whole: Float[Array, "part ssmu *#trial"]  # 1 for the SSMU that a part is of
 
-    spawning, breeding = (
-        np.flatnonzero(seasons).tolist()
-        for seasons in (structure.krill_recruit_in, structure.predators_breed_in)
-    )
-    state = State(
-        jnp.concatenate([split(last["krill"]), last["krill"][structure.n_ssmus :]]),
-        last["predators"],
-        last["success"][-1],
-        dict(zip(spawning, split(last["spawners"]), strict=True)),
-        dict(zip(breeding, map(tuple, last["young"]), strict=True)),
-    )
-    truth = Truth(
-        split(last["surveyed_biomass_t"]),
-        split(last["demand_t"], "foraging_share"),
-        last["counted_predators"],
-        last["success"],
-        Feeding(split(last["feeding_t"][0]), *split(last["feeding_t"][1:], "foraging_share")),
-    )
-    constants = Constants(year, given.environment[-1], given.boundary_krill[-1])
-    return ProjectionStart(constants, state, truth, given.catch_timing, split(last["mean_krill"]))
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AfterLastState:
+    """Projections that start from a draw's stored last state, whatever the parameters."""
+
+    arrays: dict[str, Array]
+    process_sds: ProcessSds
+    structure: Structure = field(metadata={"static": True})
+
+    def start(self, given: Parameters, partition: Partition) -> ProjectionStart:
+        """The start under these parameters, with SSMUs split as the `partition` says."""
+        start = start_after(self.structure, partition, given, self._ending())
+        noise = CarriedNoise(self.process_sds, self.arrays["shared_growth"], partition.membership.T)
+        return start._replace(process_noise=noise)
+
+    def _ending(self) -> Ending:
+        arrays, structure = self.arrays, self.structure
+        spawning_seasons = np.flatnonzero(structure.krill_recruit_in).tolist()
+        breeding_seasons = np.flatnonzero(structure.predators_breed_in).tolist()
+        state = State(
+            krill=arrays["krill"],
+            predators=arrays["predators"],
+            success=arrays["success"][-1],
+            spawners=dict(zip(spawning_seasons, arrays["spawners"], strict=True)),
+            young=dict(zip(breeding_seasons, map(tuple, arrays["young"]), strict=True)),
+            weight_multiplier=arrays.get("weight_multiplier"),
+        )
+        truth = Truth(
+            biomass_t=arrays["surveyed_biomass_t"],
+            demand_t=arrays["demand_t"],
+            predators=arrays["counted_predators"],
+            success=arrays["success"],
+            feeding=Feeding(*arrays["feeding_t"]),
+        )
+        return Ending(state, truth, arrays["mean_krill"])

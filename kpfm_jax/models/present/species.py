@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import jax.numpy as jnp
 import numpy as np
 
 from kpfm_jax.core.arrays import Array
@@ -14,19 +13,14 @@ from kpfm_jax.models.kpfm.scenario import Scenario
 SpeciesShares = Mapping[int, Mapping[str, float]]  # by the whole stock's position; each sums to 1
 
 
-def gamma_of(given: Parameters) -> Array:
-    """Eq. A.20 [season, stock], and 0 in a season without breeding."""
-    speak = jnp.where(given.alpha > 0, given.speak, 10.0)
-    return recruitment_shape(given.alpha, given.rpeak, speak)
-
-
 def resized(given: Parameters, size: Array) -> Parameters:
     """Recruits of f R'(P / f), where f is `size` [stock]: the same curve for each adult.
 
     In Eqs A.17-A.23, Speak and Rpeak are multiplied by f and alpha by f^(1 - gamma).
     """
+    gamma = recruitment_shape(given.alpha, given.rpeak, given.speak)
     return given._replace(
-        alpha=given.alpha * size ** (1 - gamma_of(given)),
+        alpha=given.alpha * size ** (1 - gamma),
         speak=given.speak * size,
         rpeak=given.rpeak * size,
     )

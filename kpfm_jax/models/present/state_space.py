@@ -1,60 +1,59 @@
-"""From standard normal unknowns to parameters and chance, and on to a history."""
+"""The state-space model: KPFM with uncertain parameters, and with process noise in its history.
 
+It has two sorts of unknown. The shared ones, such as mu, are few, and each has a prior of its own.
+The others are standard normals: the deviations of each stock, each SSMU and each year.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Float
-from scipy.special import ndtri
 
+from kpfm_jax.core.arithmetic import log
 from kpfm_jax.core.arrays import Array, Number
-from kpfm_jax.models.kpfm.history import Chance, Record, run_history
+from kpfm_jax.core.runtime import jit_one_run
+from kpfm_jax.models.forcing import Forcing
+from kpfm_jax.models.kpfm.history import History, HistoryRun, history_of
 from kpfm_jax.models.kpfm.parameters import Parameters
-from kpfm_jax.models.kpfm.predictor import with_movement
-from kpfm_jax.models.kpfm.step import State
-from kpfm_jax.models.kpfm.structure import Structure
-from kpfm_jax.models.present.chance import (
-    ChanceSizes,
-    Sharing,
-    YearlyNormals,
-    chance_from,
-    shared_growth,
-)
-from kpfm_jax.models.present.species import gamma_of, resized
+from kpfm_jax.models.kpfm.predictor import EFFECT, MU, effects_in, element_of, with_movement
+from kpfm_jax.models.kpfm.scenario import Scenario, forcing_carried_on
+from kpfm_jax.models.present import parameters as equations
+from kpfm_jax.models.present.assumptions import PriorSds, ProcessSds
+from kpfm_jax.models.present.parameters import EstimatedStocks
+from kpfm_jax.models.present.process_noise import Sharing, YearlyNormals, past_noise, years_skipped
+from kpfm_jax.models.present.species import resized
+from kpfm_jax.models.unknowns import Unknown
 
-LEAST_MU = 0.003  # of the log-uniform prior
+SHARED_PHI = Unknown("phi", low=0.0, high=1.0)
+JPHI_MEAN = Unknown("jphi_mean", low=-np.inf)  # of the penguins' log Jphi
 THRESHOLD_SOFTNESS = 0.1  # in log density; a hard fishing threshold would have no gradient
+SMALL_MU = 0.003  # see `mu_at`
+
+_POSITIONS = np.linspace(0, 1, 13)  # on the scale of `mu_at`, where typical success is found
+_DEGREE = 5  # of the polynomial through them
+_LEAST_LOG_SUCCESS = -5.0  # for a stock that does not feed in a season
 
 
-class PriorSizes(NamedTuple):
-    """Means and sds of logs; for phi, of its logit. With no sd, the scenario's value stands."""
+def mu_at(position: Number) -> Array:
+    """Krill movement mu at a position from 0 to 1, on a scale that is logarithmic above 0.003.
 
-    phi_sd: Number = 1.5
-    jphi_mean: Number = 0.0
-    jphi_mean_sd: Number = 1.0
-    jphi_sd: Number = 0.5
-    recruits_sd: Number = 0.5
-    speak_sd: Number = 0.5
-    start_sd: Number = 1.0
-    krill_region_sd: Number = 0.3
-    krill_ssmu_sd: Number = 0.3
+    The ecosystem changes fastest at small mu, and about evenly along this scale.
+    """
+    return SMALL_MU * jnp.expm1(position * np.log1p(1 / SMALL_MU))
 
-    @property
-    def frees_jphi(self) -> Array | bool:
-        """Whether Jphi is unknown."""
-        return self.jphi_mean_sd + self.jphi_sd > 0
+
+def position_of(mu: Number) -> Array:
+    """The inverse of `mu_at`."""
+    return jnp.log1p(mu / SMALL_MU) / np.log1p(1 / SMALL_MU)
 
 
 class Normals(NamedTuple):
-    """The unknowns. Each is a standard normal a priori."""
+    """The unknowns that are standard normals a priori."""
 
-    mu: Float[Array, "one_or_none"]
-    phi: Float[Array, "1"]
-    jphi_mean: Float[Array, "1"]
     jphi: Float[Array, "penguin"]
     recruits: Float[Array, "free"]
     speak: Float[Array, "free"]
@@ -65,157 +64,197 @@ class Normals(NamedTuple):
     yearly: YearlyNormals
 
 
-class History(NamedTuple):
-    """One draw, run through the years."""
+class Draw(NamedTuple):
+    """A value for every unknown."""
 
-    parameters: Parameters
-    last_state: State
-    record: Record
-    shared_growth: Float[Array, "year kind"]
-    chance: Chance
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Which stocks each unknown is for."""
-
-    sharing: Sharing
-    free: tuple[int, ...]  # whose recruits and Speak are estimated
-    land_breeders: tuple[int, ...]  # seals and penguins, which share phi
-    penguins: tuple[int, ...]
-    skipped: int  # years missing from the first block of own growth, so that the last is whole
-
-
-def mu_at(place: Array) -> Array:
-    """Movement in [0, 1]. For a uniform `place`, its density is as 1 / (mu + LEAST_MU).
-
-    That lies between the two priors that are reported, so one run of the sampler serves both.
-    """
-    return LEAST_MU * jnp.expm1(place * np.log1p(1 / LEAST_MU))
-
-
-def normal_of(mu: float | np.ndarray) -> np.ndarray:
-    """The value of the unknown that gives this mu."""
-    return ndtri(np.log1p(mu / LEAST_MU) / np.log1p(1 / LEAST_MU))
-
-
-def prior_weights(mu: np.ndarray) -> dict[str, np.ndarray]:
-    """The density of each prior that is reported, over that of `mu_at`, up to a constant."""
-    return {"uniform": mu + LEAST_MU, "log-uniform": (mu >= LEAST_MU) * (1 + LEAST_MU / mu)}
+    values: Float[Array, "shared"]  # of `StateSpace.shared`, and then of any terms' unknowns
+    normals: Normals
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class StateSpace:
-    """A scenario with chance in its history, and its uncertain parameters left open."""
+    """A scenario with process noise in its history, and its uncertain parameters left open."""
 
     base: Parameters  # with full movement, if that is unknown
-    still: Parameters | None  # the same with none
-    recorded_catch_t: Float[Array, "step ssmu"] | None
-    # Mean log foraging success of the base values: with no movement; as a polynomial in `place`.
+    still: Parameters | None  # the same with no movement
+    history: History
+    # Mean log foraging success under the base parameters: with no movement, if that is unknown;
+    # and at any movement, as a polynomial in `position_of(mu)`, the highest power first.
     base_log_success: Float[Array, "season stock"]
     typical_log_success: Float[Array, "power season stock"]
-    priors: PriorSizes
-    sizes: ChanceSizes
-    structure: Structure = field(metadata={"static": True})
-    roles: Roles = field(metadata={"static": True})
-    held_place: float = -1.0  # on the prior of mu, from 0 to 1, if that is held
+    prior_sds: PriorSds
+    process_sds: ProcessSds
+    shared: tuple[Unknown, ...] = field(metadata={"static": True})
+    # The shared unknowns that are held: each stock keeps the scenario's value.
+    held: tuple[Unknown, ...] = field(metadata={"static": True})
+    # For each driver, the position of its effect in `shared`, or -1 if that is given.
+    effect_positions: tuple[int, ...] = field(metadata={"static": True})
+    stocks: EstimatedStocks = field(metadata={"static": True})
+    sharing: Sharing = field(metadata={"static": True})
+    skipped: int = field(metadata={"static": True})  # see `years_skipped`
 
     @property
     def n_years(self) -> int:
         """The length of the history."""
-        return len(self.base.environment) // self.structure.n_seasons
+        return len(self.base.environment) // self.sharing.n_seasons
 
     def zeros(self) -> Normals:
-        """The centre of the prior."""
-        roles, sharing = self.roles, self.roles.sharing
-        counts = (self.still is not None, 1, 1, len(roles.penguins), *2 * [len(roles.free)])
-        more = (len(sharing.counted), max(sharing.regions) + 1, len(sharing.regions))
-        fixed = (np.zeros(int(count)) for count in (*counts, *more, len(sharing.kinds)))
-        yearly = YearlyNormals(*map(np.zeros, sharing.shapes(self.n_years, roles.skipped)))
-        return Normals(*fixed, yearly)  # type: ignore[call-arg, arg-type]
-
-    @property
-    def size(self) -> int:
-        """The number of unknowns."""
-        return sum(leaf.size for leaf in jax.tree.leaves(self.zeros()))
-
-    def unpacked(self, point: Array) -> Normals:
-        """The unknowns by name, from one vector of them all."""
-        leaves, tree = jax.tree.flatten(self.zeros())
-        ends = np.cumsum([leaf.size for leaf in leaves])
-        pairs = zip(leaves, ends, strict=True)
-        return jax.tree.unflatten(
-            tree, [point[end - x.size : end].reshape(x.shape) for x, end in pairs]
+        """The standard normals at the centre of their prior."""
+        stocks, sharing = self.stocks, self.sharing
+        return Normals(
+            jphi=np.zeros(len(stocks.penguins)),
+            recruits=np.zeros(len(stocks.free)),
+            speak=np.zeros(len(stocks.free)),
+            start=np.zeros(len(stocks.counted)),
+            krill_region=np.zeros(sharing.n_regions),
+            krill_ssmu=np.zeros(len(sharing.regions)),
+            growth_before=np.zeros(len(sharing.kinds)),
+            yearly=YearlyNormals(*map(np.zeros, sharing.shapes(self.n_years, self.skipped))),
         )
 
-    def mu_of(self, points: np.ndarray) -> np.ndarray:
-        """Movement at each of some points [..., unknown], if it is unknown."""
-        return np.asarray(mu_at(ndtr(points[..., 0].astype(float))))
+    def value_of(self, unknown: Unknown, draw: Draw) -> Array:
+        """One shared unknown's value."""
+        return draw.values[self.shared.index(unknown)]
 
-    def with_mu_held(self, mu: float) -> Self:
-        """The same with no doubt about movement. It needs no new compilation."""
-        return replace(self, held_place=float(ndtr(normal_of(mu))))
+    def estimated(self, draw: Draw) -> dict[str, Array]:
+        """The parameters of KPFM that this draw sets, by name, beside movement and the boundaries.
 
-    def _place(self, normals: Normals) -> Array:
-        return jnp.where(self.held_place < 0, ndtr(normals.mu.sum()), self.held_place)
+        A posterior stores whatever is here, and its projections use it.
+        """
+        base, stocks, sds, normals = self.base, self.stocks, self.prior_sds, draw.normals
+        count, moved = len(base.jphi), self._with_movement(draw)
 
-    def shared_values(self, normals: Normals) -> dict[str, Array]:
-        """mu, if it is unknown; phi; and the mean of the penguins' log Jphi."""
-        priors = self.priors
-        return ({} if self.still is None else {"mu": mu_at(self._place(normals))}) | {
-            "phi": jax.nn.sigmoid(priors.phi_sd * normals.phi[0]),
-            "jphi_mean": priors.jphi_mean + priors.jphi_mean_sd * normals.jphi_mean[0],
+        phi, jphi = base.phi, base.jphi
+        if SHARED_PHI not in self.held:
+            phi = equations.breeding_sensitivity(base, stocks, self.value_of(SHARED_PHI, draw))
+        if JPHI_MEAN not in self.held:
+            mean = self.value_of(JPHI_MEAN, draw)
+            jphi = equations.juvenile_sensitivity(base, stocks, mean, sds.jphi_sd, normals.jphi)
+
+        recruits = equations.recruits_multiplier(
+            stocks,
+            sds.recruits_sd,
+            normals.recruits,
+            equations.log_effect_of_food(base, base.phi, base.jphi, self.base_log_success),
+            equations.log_effect_of_food(base, phi, jphi, self._typical_log_success(draw)),
+        )
+        size = equations.lognormal_multiplier(stocks.free, count, sds.speak_sd, normals.speak)
+        start = equations.lognormal_multiplier(stocks.counted, count, sds.start_sd, normals.start)
+        krill = equations.krill_multiplier(
+            self.sharing.regions, sds, normals.krill_region, normals.krill_ssmu
+        )
+        sized = resized(base, size)
+        found = {
+            "alpha": sized.alpha * recruits,
+            "rpeak": sized.rpeak * recruits,
+            "speak": sized.speak,
+            "phi": phi,
+            "jphi": jphi,
+            "start_value": base.start_value * start,
+            "krill_alpha": moved.krill_alpha * krill,
         }
+        if self.effect_positions:
+            positions = np.array(self.effect_positions)
+            found[EFFECT] = jnp.where(positions >= 0, draw.values[positions], base.effect)
+        return found
 
-    def parameters(self, normals: Normals) -> Parameters:
-        """KPFM's parameters for one draw."""
-        base, priors, roles = self.base, self.priors, self.roles
-        shared = self.shared_values(normals)
+    def parameters(self, draw: Draw) -> Parameters:
+        """All of KPFM's parameters for one draw."""
+        return self._with_movement(draw)._replace(**self.estimated(draw))
 
-        def of_stocks(stocks: tuple[int, ...], values: Array, others: Number = 0.0) -> Array:
-            whole = jnp.broadcast_to(others, base.jphi.shape)
-            return whole.at[np.array(stocks, int)].set(values)
-
-        stocks = np.arange(len(base.jphi))
-        on_land = np.isin(stocks, roles.land_breeders)
-        phi = jnp.where(on_land & (base.alpha > 0) & (priors.phi_sd > 0), shared["phi"], base.phi)
-        drawn = jnp.exp(shared["jphi_mean"] + priors.jphi_sd * normals.jphi)
-        jphi = jnp.where(priors.frees_jphi, of_stocks(roles.penguins, drawn, base.jphi), base.jphi)
-
-        def log_effect_of_food(phi: Array, jphi: Array, log_success: Array) -> Array:
-            """The log of y^(phi gamma) y'^Jphi in Eqs A.17-A.23."""
-            return phi * gamma_of(base) * log_success + jphi * jnp.roll(log_success, -1, axis=0)
-
-        # In a typical year a stock recruits as in the base scenario, but for its own multiplier.
-        # So phi and Jphi set the response to food, and not the mean.
-        place = self._place(normals)
-        typical = reduce(lambda sum_, term: sum_ * place + term, self.typical_log_success)
-        made_up = log_effect_of_food(base.phi, base.jphi, self.base_log_success)
-        made_up -= log_effect_of_food(phi, jphi, typical)
-        own = of_stocks(roles.free, priors.recruits_sd * normals.recruits)
-        multiplier = jnp.exp(own + made_up * np.isin(stocks, roles.free))
-        given = base if self.still is None else with_movement(base, self.still, shared["mu"])
-        given = resized(given, jnp.exp(of_stocks(roles.free, priors.speak_sd * normals.speak)))
-        start = of_stocks(roles.sharing.counted, priors.start_sd * normals.start)
-        by_region = priors.krill_region_sd * normals.krill_region[np.array(roles.sharing.regions)]
-        krill = by_region + priors.krill_ssmu_sd * normals.krill_ssmu
-        return given._replace(
-            phi=phi,
-            jphi=jphi,
-            alpha=given.alpha * multiplier,
-            rpeak=given.rpeak * multiplier,
-            start_value=given.start_value * jnp.exp(start),
-            krill_alpha=given.krill_alpha * jnp.exp(krill),
+    def process_noise(self, normals: Normals) -> tuple[Forcing, Array]:
+        """One draw's process noise, and the shared growth [kind] of its last year."""
+        return past_noise(
+            self.sharing, self.process_sds, normals.growth_before, normals.yearly, self.skipped
         )
 
-    def history(self, normals: Normals) -> History:
-        """Run one draw."""
-        given, roles, sizes = self.parameters(normals), self.roles, self.sizes
-        before = sizes.shared_growth_sd * normals.growth_before
-        shared = shared_growth(sizes, normals.yearly.shared_growth, before)
-        chance = chance_from(roles.sharing, sizes, normals.yearly, shared, roles.skipped)
-        state, record = run_history(
-            self.structure, given, self.recorded_catch_t, None, chance, THRESHOLD_SOFTNESS
+    def run(self, draw: Draw) -> HistoryRun:
+        """Run one draw through the years."""
+        forcing, _ = self.process_noise(draw.normals)
+        return self.history.run(self.parameters(draw), forcing)
+
+    def carried_on(self, scenario: Scenario, years: int) -> Self:
+        """With so many more years after this scenario's, each with the catches of its last."""
+        seasons = self.sharing.n_seasons
+
+        def longer(given: Parameters) -> Parameters:
+            return given._replace(**forcing_carried_on(given, years * seasons))
+
+        catch_t = self.history.catch_t
+        if catch_t is not None:
+            catch_t = np.vstack([catch_t, np.tile(catch_t[-seasons:], (years, 1))])
+        exposures = history_of(scenario.until(scenario.last_year + years)).exposures
+        return replace(
+            self,
+            base=longer(self.base),
+            still=None if self.still is None else longer(self.still),
+            history=replace(self.history, catch_t=catch_t, exposures=exposures),
         )
-        return History(given, state, record, shared, chance)
+
+    def _with_movement(self, draw: Draw) -> Parameters:
+        if self.still is None:
+            return self.base
+        return with_movement(self.base, self.still, self.value_of(MU, draw))
+
+    def _typical_log_success(self, draw: Draw) -> Array:
+        """Mean log foraging success [season, stock] at this draw's movement, by Horner's rule."""
+        total, *lower_powers = self.typical_log_success
+        for coefficient in lower_powers:
+            total = total * position_of(self.value_of(MU, draw)) + coefficient
+        return total
+
+
+def state_space(
+    scenario: Scenario,
+    still: Parameters | None,
+    counted: Collection[int],
+    prior_sds: PriorSds,
+    process_sds: ProcessSds,
+    held: Collection[Unknown] = (),
+) -> StateSpace:
+    """The model in which these stocks have counts. Given `still`, movement is unknown."""
+    base, sharing = scenario.parameters, Sharing.of(scenario, counted)
+    undriven = History(scenario.structure)
+    if still is None:
+        shared = [SHARED_PHI, JPHI_MEAN]
+        base_log_success = np.asarray(plain_run(undriven, base)[0])
+        typical = base_log_success[None]
+    else:
+        shared = [MU, SHARED_PHI, JPHI_MEAN]
+        runs = [with_movement(base, still, mu_at(position)) for position in _POSITIONS]
+        each = np.array([plain_run(undriven, given)[0] for given in runs])
+        base_log_success = each[0]
+        typical = np.polyfit(_POSITIONS, each.reshape(len(each), -1), _DEGREE)
+        typical = typical.reshape(-1, *base_log_success.shape)
+
+    effect_positions = [-1] * len(scenario.drivers)
+    for effect in effects_in(scenario):
+        if effect.prior is not None:
+            effect_positions[element_of(scenario, effect)] = len(shared)
+            shared.append(effect)
+
+    by_kind = np.full(len(sharing.kinds), process_sds.shared_growth_sd)
+    return StateSpace(
+        base=base,
+        still=still,
+        history=replace(history_of(scenario), softness=THRESHOLD_SOFTNESS),
+        base_log_success=base_log_success,
+        typical_log_success=typical,
+        prior_sds=prior_sds,
+        process_sds=ProcessSds(*map(np.asarray, process_sds._replace(shared_growth_sd=by_kind))),
+        shared=tuple(shared),
+        held=tuple(held),
+        effect_positions=tuple(effect_positions),
+        stocks=equations.estimated_stocks(scenario, sharing.counted),
+        sharing=sharing,
+        skipped=years_skipped(scenario.n_years),
+    )
+
+
+@jit_one_run
+def plain_run(history: History, given: Parameters) -> tuple[Array, Array]:
+    """With no noise: mean log foraging success [season, stock], and adults [year, stock]."""
+    yearly = history.run(given).yearly
+    by_step = log(yearly.success).clip(_LEAST_LOG_SUCCESS).mean(axis=0)
+    return by_step[np.argsort(history.structure.season_order)], yearly.abundance[:, 0]

@@ -12,6 +12,7 @@ from jax.scipy.special import ndtr
 from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.models.dynamics import Feeding, Outputs, ProjectionStart
+from kpfm_jax.models.forcing import Forcing
 from kpfm_jax.models.smom.step import (
     GRAMS_PER_KG,
     KG_PER_TONNE,
@@ -43,7 +44,7 @@ class SmomDynamics:
     land_based: tuple[bool, ...] | None = None  # for each predator, if that is known of all
 
     def begin(
-        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, growth: Array | None
+        self, start: ProjectionStart, trial_draws: TrialDraws, steps: int, forcing: Forcing
     ) -> tuple[SmomState, Luck]:
         # One call draws them all, since each call adds to the time that compiling takes.
         of_year = partial(trial_draws.normal, Stream.SMOM, count=2 * len(start.state.krill))

@@ -22,7 +22,13 @@ from kpfm_jax.models.protocol import Fishery, OperatingModel, Starts, starts_aro
 from kpfm_jax.models.smom.dynamics import SmomConstants, SmomDynamics
 from kpfm_jax.models.smom.initialisation import LOWEST_DEPLETION, initialise
 from kpfm_jax.models.smom.inputs import SmomInputs
-from kpfm_jax.models.smom.predictor import ABUNDANCE, DEPLETION, History, SmomPredictor, run_years
+from kpfm_jax.models.smom.predictor import (
+    ABUNDANCE,
+    DEPLETION,
+    SmomHistory,
+    SmomPredictor,
+    run_years,
+)
 from kpfm_jax.models.smom.step import KG_PER_TONNE, Form, SmomParameters, SmomState
 from kpfm_jax.models.unknowns import Unknown, to_coordinates
 
@@ -136,7 +142,7 @@ class Smom(OperatingModel):
         return len(self.draws) if self.estimated or self.chosen else len(self.reference_set)
 
     @cached_property
-    def histories(self) -> History:
+    def histories(self) -> SmomHistory:
         """Each member's [member, ...]. Without a fit it has no years."""
         if self.estimated:
             return jax.device_get(_fitted_histories(self.predictor(self.estimated), self.draws))

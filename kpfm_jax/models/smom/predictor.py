@@ -18,7 +18,7 @@ from kpfm_jax.models.smom.step import KG_PER_TONNE, Form, Luck, SmomParameters, 
 DEPLETION, ABUNDANCE = "depletion", "abundance"
 
 
-class History(NamedTuple):
+class SmomHistory(NamedTuple):
     """A run over some years."""
 
     given: SmomParameters
@@ -28,7 +28,9 @@ class History(NamedTuple):
     caught: Float[Array, "year ssmu"]  # kg
 
 
-def run_years(form: Form, given: SmomParameters, catch: Array, luck: Luck | None = None) -> History:
+def run_years(
+    form: Form, given: SmomParameters, catch: Array, luck: Luck | None = None
+) -> SmomHistory:
     """Initialise, and run under a `catch` [year, ssmu] in kg, with any `luck` [year, ssmu]."""
     start = initialise(form, given)
 
@@ -38,7 +40,7 @@ def run_years(form: Form, given: SmomParameters, catch: Array, luck: Luck | None
 
     luck = luck or Luck(np.ones(catch.shape), np.ones(catch.shape))
     end, years = jax.lax.scan(one_year, start.state, (catch, luck))
-    return History(given, start._replace(state=end), *years)
+    return SmomHistory(given, start._replace(state=end), *years)
 
 
 @jax.tree_util.register_dataclass
@@ -70,7 +72,7 @@ class SmomPredictor:
         trend = trend_at(self.form, given, filled(DEPLETION, np.array(0.5)))
         return given._replace(trend=jnp.where(self.positions[DEPLETION] >= 0, trend, given.trend))
 
-    def history(self, values: Array) -> History:
+    def history(self, values: Array) -> SmomHistory:
         """The fitted years."""
         return run_years(self.form, self.parameters(values), self.catch)
 

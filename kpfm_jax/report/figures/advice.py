@@ -84,7 +84,7 @@ def plot_shares(results: ResultsSources) -> Figure:
         panel.grid(axis="x")
     panels[0].set_yticks(areas, [short(name_of(area), 18) for area in areas])
     panels[0].set_ylim(areas.max() + 0.6, areas.min() - 0.6)
-    by_season = ". Dark: the first season; pale: the rest of the year" * ("season" in shares)
+    by_season = ". Dark: the first season; pale: the rest of the year" if "season" in shares else ""
     figure.supxlabel(f"Share of the allocation (%){by_season}")
     return figure
 

@@ -40,7 +40,7 @@ def plot_harvest_rate(results: ResultsSources) -> Figure:
         found = "never broken" if np.isnan(rule.gamma) else "broken with no fishing"
         if rule.gamma > 0:
             panel.plot(rule.gamma, 100 * rule.limit, "o", color=style.INK, zorder=3)
-            found = f"{rule.gamma:.3g}" + ", the harvest rate" * rule.binds
+            found = f"{rule.gamma:.3g}, the harvest rate" if rule.binds else f"{rule.gamma:.3g}"
         panel.set(
             title=f"{rule.rule.capitalize()} rule: {found}",
             xlabel="Yearly catch over surveyed biomass, gamma",

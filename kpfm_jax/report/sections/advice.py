@@ -4,7 +4,7 @@ import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report.advice import BY_SCALE, finding, worst_case
+from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, worst_case
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.changes import changes_behind
@@ -15,7 +15,6 @@ from kpfm_jax.report.figures.advice import (
     plot_frontier,
     plot_shares,
 )
-from kpfm_jax.report.ranges import advice_ranges
 from kpfm_jax.report.tables import optional, recorded_setting
 
 WORST_CASE = "Health risk in the worst case"

@@ -6,7 +6,7 @@ from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.figures import smom as figures
 from kpfm_jax.report.plain_names import area_names, stock_names
-from kpfm_jax.report.ranges import with_model_ranges
+from kpfm_jax.report.ranking import with_model_ranges
 
 MOST_COLUMNS = 7  # of SSMUs in one figure of trajectories
 MOST_OPTIONS = 4  # that get figures of trajectories

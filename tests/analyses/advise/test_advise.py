@@ -136,7 +136,7 @@ def test_the_slopes_are_those_of_finite_differences(shape):
     assert abs(difference).max(axis=1).min() > 1e-4
     for first in range(len(difference)):
         rows = (first + np.arange(128)) % len(difference)
-        slopes = slopes_of_trials(design, start, plan, trial_draws, None, unfished, parts, rows)
+        slopes = slopes_of_trials(design, start, plan, trial_draws, unfished, parts, rows)
         assert_allclose(
             slopes @ direction.ravel(), difference[rows, range(128)], rtol=1e-4, atol=1e-6
         )

@@ -12,16 +12,16 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.scenarios.balance_settings import BalanceSettings
 from kpfm_jax.files.scenarios.sources import load_scenario
 from kpfm_jax.files.scenarios.steady_start import balancer_for
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import History
 
-history = jax.jit(run_history, static_argnums=0)
+history = jax.jit(History.run)
 
 
 def first_year_change(scenario):
     """From the whole history, not from the year that the balance itself runs."""
     given = scenario.parameters
     start = given.krill_density * given.area_m2[:15] / given.krill_weight[:15]
-    _, record = history(load_scenario("ml").structure, given)
+    record = history(History(load_scenario("ml").structure), given).record
     return np.asarray(record.krill[0, -1, :15]) / start - 1
 
 

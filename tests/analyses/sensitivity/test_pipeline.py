@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from management.runs import two_draws
 from models.invented import Shape, random_scenario
 from support import EXAMPLES, kpfm, small_scenario
 
@@ -150,6 +151,34 @@ def test_the_derivatives_of_a_tiny_model_match_finite_differences():
         ).elasticity_checks
     assert checks["input"].nunique() == 12
     assert np.allclose(checks["response"], checks["finite_difference"], rtol=0.01, atol=0)
+
+
+@pytest.mark.slow
+def test_the_risk_of_a_posterior_responds_as_the_mean_of_its_draws_does():
+    posterior, scenarios = two_draws()
+    sizes = {"options": "catch", "scales": 3, "trials": 512, "checks": 0}
+    drawn = kpfm_jax.analyse_sensitivity("gradient", posterior=posterior, **sizes).elasticities
+    each = [
+        kpfm_jax.analyse_sensitivity("gradient", one, balance=False, condition=False, **sizes)
+        for one in scenarios
+    ]
+    low, high = (one.elasticities for one in each)
+    mean, error = (low["response"] + high["response"]) / 2, np.hypot(low["se"], high["se"])
+    # These responses tell the two draws apart, so one draw alone would not pass.
+    differs = abs(low["response"] - high["response"]) > 10 * error + 1e-4
+    assert differs.any()
+    assert (abs(drawn["response"] - mean) < 4 * error)[differs].all()
+
+
+@pytest.mark.slow
+def test_the_derivatives_of_todays_risks_match_finite_differences(tmp_path):
+    sizes = "--options", "recent", "--scales", "0.3", "--trials", "64", "--checks", "6"
+    done = kpfm("sensitivity", "gradient", "present", *sizes, "--out", tmp_path / "out")
+    assert done.status == 0, done.err
+    checks = open_results(tmp_path / "out").table("elasticity_checks")
+    assert checks["input"].nunique() >= 4
+    assert abs(checks["relative_error"]).max() < 0.05
+    assert "last state is held" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

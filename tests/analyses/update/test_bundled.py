@@ -10,14 +10,15 @@ from support import kpfm, shared
 
 import kpfm_jax as model
 from kpfm_jax.analyses.update.summaries import past_tables
-from kpfm_jax.files.present import bundled_path, bundled_present
+from kpfm_jax.files.present import bundled_present
+from kpfm_jax.files.scenarios.bundled import data_folder
 from kpfm_jax.inference.sample.convergence import mixing
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 
 
 def test_it_is_small_converged_and_holds_no_observation():
     posterior = bundled_present()
-    assert bundled_path().stat().st_size <= 5e6
+    assert (data_folder() / "posteriors" / "posterior_present.nc").stat().st_size <= 5e6
     unknowns, values = posterior.draws()
     checked = [u.parameter in ("mu", "phi", "jphi_mean", "krill_t", "abundance") for u in unknowns]
     assert sum(checked) == 4 + 51
@@ -69,7 +70,7 @@ def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     [
         ("risk present ms", "Give it alone"),
         ("simulate present", "`present` is a posterior"),
-        ("sensitivity local present", "`present` is a posterior"),
+        ("sensitivity local present", "only the method `gradient`"),
         ("condition present", "`present` is a posterior"),
         ("risk present --model smom", "`present` is a posterior"),
     ],

@@ -141,7 +141,7 @@ def test_nothing_after_a_cut_reaches_what_is_fitted():
         settings = UpdateSettings(catches=catches)
         problem = gather(None, [table, "synoptic"], settings).until(2005).problem(settings)
         assert problem.rows["year"].max() <= 2005 == problem.scenario.last_year
-        return content_hash(problem.density, problem.colonies, problem.colony_sizes)
+        return content_hash(problem.density, problem.colonies, problem.colony_sds)
 
     table = counts()
     later, earlier = table["year"] > 2005, table["year"] == 2002

@@ -18,10 +18,10 @@ from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.runtime import computation, jit_one_run
 from kpfm_jax.inference.state_space.chains import Lengths
-from kpfm_jax.inference.state_space.colonies import ColonySizes
+from kpfm_jax.inference.state_space.density import normal_of
 from kpfm_jax.inference.state_space.fit import fit_problem
-from kpfm_jax.inference.state_space.implied import implied_by
-from kpfm_jax.models.present.state_space import normal_of
+from kpfm_jax.inference.state_space.histories import histories_of
+from kpfm_jax.models.present.assumptions import ColonySds
 
 pytestmark = pytest.mark.slow
 SCENARIO, COUNTS = EXAMPLES / "nine_units", EXAMPLES / "nine_units_counts.csv"
@@ -92,15 +92,13 @@ def test_real_counts_are_hindcast_better_than_by_repeating_the_last(data):
 def simulated(problem, sizes, generator):
     """The problem with every observation drawn afresh from a draw of the prior; and that draw."""
     density, space = problem.density, problem.density.space
-    predict = jit_one_run(
-        lambda d, x: (d.prediction(d.space.history(d.space.unpacked(x))), d.misfits(x))
-    )
+    predict = jit_one_run(lambda d, x: (d.space.run(d.draw_at(x)).prediction(), d.misfits(x)))
     while True:
-        truth = generator.standard_normal(space.size)
+        truth = generator.standard_normal(density.size)
         truth[0] = normal_of(generator.uniform())
         prediction, misfits = predict(density, truth)
         # The recorded catches are data too: a world that could not yield them is not ours.
-        if np.abs(misfits.others[-space.n_years :]).max() < 0.5:
+        if np.abs(misfits.residuals[-space.n_years :]).max() < 0.5:
             break
     paths = np.asarray(misfits.paths)
     paths = paths + sizes.year_sd * generator.standard_normal(paths.shape)
@@ -119,25 +117,28 @@ def simulated(problem, sizes, generator):
     )
     terms = []
     for term in density.terms:
-        logs = term.log_model(prediction) + generator.normal(0, term.spread(truth, density.errors))
+        logs = term.log_model(prediction) + generator.normal(
+            0, term.spread(truth, density.assumptions.errors)
+        )
         if "series" in term.details:
             sd = np.where(term.details["is_density"], 0.7, 0.2)
             logs += sd * generator.standard_normal(len(term))[term.details["series"]]
         terms.append(replace(term, log_value=np.asarray(logs)))
-    density = replace(density, counts=colonies.quadratic(problem.colony_sizes), terms=tuple(terms))
+    density = replace(density, counts=colonies.quadratic(problem.colony_sds), terms=tuple(terms))
     return replace(problem, colonies=colonies, density=density), truth
 
 
 @computation
 def recovered(data, replicates):
-    settings, sizes = UpdateSettings(data=data), ColonySizes(0.16, 0.04, 0.15, 0.08)
+    settings, sizes = UpdateSettings(data=data), ColonySds(0.16, 0.04, 0.15, 0.08)
     real = gather(None, (), settings).problem(settings)
     inside, sds = {"shared": [], "last abundance": [], "paths": [], "krill": []}, []
     for replicate in range(replicates):
         problem, point = simulated(real, sizes, np.random.default_rng(replicate))
         fit = fit_problem(problem, Lengths(2, 100, 300), 0.8, replicate, Engine(), "simulated data")
-        truth = implied_by(real.density, point[None, None])
-        draws = implied_by(fit.problem.density, fit.at(fit.kept(150))["points"])
+        truth = histories_of(real.density, real.density.draws_at(point[None, None]))
+        draws = histories_of(fit.problem.density, fit.draws(150))
+        truth, draws = (one._replace(krill_t=one.krill_t.sum(axis=-1)) for one in (truth, draws))
 
         def covered(name, truth=truth, draws=draws):
             low, high = np.quantile(getattr(draws, name), [0.05, 0.95], axis=(0, 1))
@@ -151,7 +152,7 @@ def recovered(data, replicates):
         )
         for shares, found in zip(inside.values(), each, strict=True):
             shares.append(found.mean())
-        sds.append(fit.problem.colony_sizes[:4])
+        sds.append(fit.problem.colony_sds[:4])
     return pd.DataFrame(inside), np.array(sds) / sizes[:4]
 
 

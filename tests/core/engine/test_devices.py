@@ -20,7 +20,7 @@ from kpfm_jax.core.engine.devices import TRIALS_PER_DEVICE, Devices
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import TrialDraws
 from kpfm_jax.files.scenarios.sources import load_scenario
-from kpfm_jax.models.kpfm.history import run_history
+from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.trials import spread
 from kpfm_jax.trials.driver import Runner
 from kpfm_jax.trials.jobs import make_job
@@ -174,7 +174,7 @@ def test_the_gradient_of_the_history_lowers_for_cuda():
     ml = load_scenario("ml")
 
     def score(values):
-        _, record = run_history(ml.structure, type(ml.parameters)(*values))
+        record = History(ml.structure).run(type(ml.parameters)(*values)).record
         return jnp.log(record.predators).mean()
 
     lowered_for_cuda(jax.grad(score), tuple(ml.parameters))

@@ -1,0 +1,40 @@
+"""The standard deviations that the state-space model assumes, and their defaults.
+
+This module needs no JAX, so that a command can show the defaults without loading it.
+"""
+
+from typing import NamedTuple
+
+from kpfm_jax.core.arrays import Number
+
+
+class PriorSds(NamedTuple):
+    """How far each stock and SSMU may differ from the scenario, as sds of logs."""
+
+    jphi_sd: Number = 0.5  # about the penguins' shared mean
+    recruits_sd: Number = 0.5
+    speak_sd: Number = 0.5
+    start_sd: Number = 1.0
+    krill_region_sd: Number = 0.3
+    krill_ssmu_sd: Number = 0.3
+
+
+class ProcessSds(NamedTuple):
+    """The size of the process noise, as sds of logs."""
+
+    recruitment_sd: Number = 0.7
+    boundary_sd: Number = 0.85
+    shared_growth_sd: Number = 0.05  # a year; one for all, or one for each kind of predator
+    shared_growth_years: Number = 10.0  # its memory
+    own_growth_sd: Number = 0.05  # a year
+
+
+class ColonySds(NamedTuple):
+    """How colonies wander from their stocks, as sds of logs for a colony of 1,000 nests or pups."""
+
+    walk_sd: float = 0.1  # a year
+    drift_sd: float = 0.1  # a year
+    noise_sd: float = 0.1
+    year_sd: float = 0.1  # for a stock of any size
+    drift_years: float = 7.0  # the drift's memory
+    size_exponent: float = -0.2  # small colonies vary more
