@@ -1,49 +1,96 @@
-"""The wait for whole commands, over that of an earlier release, timed in turn.
+"""Trials, gradients and whole commands, over those of release 0.2.0, timed in turn.
 
 Name a checkout of that release in KPFM_BASELINE. Without one, this measures nothing.
 """
 
 import os
-from collections.abc import Iterator
+import statistics
+import subprocess
+import sys
+import timeit
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
 from harness import Measurement, kpfm, scratch
+from update import SERIES, made_up_counts, made_up_density
+
+PAIRS = 15
+CALLS = {
+    "ml": "A trial of `ml`",
+    "present": "A trial of `present`",
+    "gradient": "A gradient of the present-day posterior",
+}
 
 
 def measure() -> Iterator[Measurement]:
     if "KPFM_BASELINE" not in os.environ:
         return
     baseline = str(Path(os.environ["KPFM_BASELINE"]).resolve())
-
-    def ratios(what: str, ours: str, theirs: str, most: float) -> Iterator[Measurement]:
-        before, now = kpfm(*theirs.split(), checkout=baseline), kpfm(*ours.split())
-        yield Measurement(f"A first `kpfm {ours}`", now.seconds, "s")
-        yield Measurement(f"The same, over {what}", now.seconds / before.seconds, "times", most)
-
-    today, paper = "present --options recent --tonnes 620000", "ns --options catch --scales 0.11"
-    yield from ratios(f"the release's `risk {paper}`", f"risk {today}", f"risk {paper}", 2)
-    yield from ratios("the release's", "run --quick", "run --quick", 0.5)
-
-    before = kpfm("run", checkout=baseline)
-    with scratch() as cache:
-        for what, most in (("A first `kpfm run`", 0.5), ("A second, with a warm cache", 0.3)):
-            now = kpfm("run", cache=cache)
-            yield Measurement(what, now.seconds, "s")
+    with _timer(baseline) as before, _timer(str(Path(__file__).resolve().parents[1])) as now:
+        for name, what in CALLS.items():
+            _, *ratios = (now(name) / before(name) for _ in range(1 + PAIRS))  # The first compiles.
             yield Measurement(
-                "Over the release's first", now.seconds / before.seconds, "times", most
+                f"{what}, over the release's", statistics.median(ratios), "times", 1.05
             )
-            yield Measurement("Its peak memory", now.peak_mb, "MB", 2000)
-        (study := cache / "study.toml").write_text("[risk]\ntrials = 4004\n", encoding="utf-8")
-        growth = kpfm("run", study, cache=cache).peak_mb / now.peak_mb
-        yield Measurement("Its peak memory at four times the trials", growth, "times", 1.3)
 
-    def effective_draws_a_second(checkout: str) -> float:
-        with scratch() as out:
-            seconds = kpfm("sample", "joint", "--out", out, checkout=checkout).seconds
-            return pd.read_csv(out / "posterior_checks.csv")["min_ess_bulk"][0] / seconds
+    with scratch() as folder:
+        made_up_counts(SERIES).to_csv(folder / "counts.csv", index=False)
+        for what, arguments in (
+            ("run", ["run"]),
+            ("update --quick", ["update", "--quick", "--targets", folder / "counts.csv"]),
+        ):
+            theirs, ours = kpfm(*arguments, checkout=baseline), kpfm(*arguments)
+            yield Measurement(f"A first `kpfm {what}`", ours.seconds, "s")
+            yield Measurement("Over the release's", ours.seconds / theirs.seconds, "times")
+            yield Measurement("Its peak memory", ours.peak_mb, "MB", 2000)
 
-    gain = effective_draws_a_second("") / effective_draws_a_second(baseline)
-    yield Measurement(
-        "The joint posterior's least ESS a second, over the release's", gain, "times", at_least=2
-    )
+
+@contextmanager
+def _timer(checkout: str) -> Iterator[Callable[[str], float]]:
+    """A function that times one of `CALLS`, in a process of this checkout on the first core."""
+    core = min(os.sched_getaffinity(0))
+    with subprocess.Popen(
+        [sys.executable, Path(__file__).resolve()],
+        env=os.environ | {"PYTHONPATH": checkout, "KPFM_CACHE": "off"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: os.sched_setaffinity(0, [core]),
+    ) as process:
+
+        def seconds(name: str) -> float:
+            print(name, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield seconds
+
+
+def _serve() -> None:
+    """Time each call that is named on standard input."""
+    import jax
+    import numpy as np
+
+    from kpfm_jax import assess_risk
+    from kpfm_jax.core.runtime import computation, jit_gradient
+
+    density = made_up_density()
+    if hasattr(density, "energy"):  # the release's names
+        function, point = type(density).energy, np.zeros(density.space.size)
+    else:
+        function, point = type(density).negative_log_density, np.zeros(density.size)
+    gradient = jit_gradient(jax.value_and_grad(function, 1))
+    spread = {"spread_draws": 2, "spread_trials": 2}
+    calls = {
+        "ml": lambda: assess_risk("ml", options="catch", scales=1, trials=16_384),
+        "present": lambda: assess_risk("present", options="catch", scales=1, trials=8192, **spread),
+        "gradient": computation(
+            lambda: [jax.block_until_ready(gradient(density, point)) for _ in range(500)]
+        ),
+    }
+    for name in sys.stdin:
+        print(timeit.timeit(calls[name.strip()], number=1), flush=True)
+
+
+if __name__ == "__main__":
+    _serve()
