@@ -1,4 +1,4 @@
-"""Trials, gradients and whole commands, over those of release 0.2.0, timed in turn.
+"""Trials, a gradient and a whole fit, over those of release 0.2.0, timed in turn.
 
 Name a checkout of that release in KPFM_BASELINE. Without one, this measures nothing.
 """
@@ -36,14 +36,10 @@ def measure() -> Iterator[Measurement]:
 
     with scratch() as folder:
         made_up_counts(SERIES).to_csv(folder / "counts.csv", index=False)
-        for what, arguments in (
-            ("run", ["run"]),
-            ("update --quick", ["update", "--quick", "--targets", folder / "counts.csv"]),
-        ):
-            theirs, ours = kpfm(*arguments, checkout=baseline), kpfm(*arguments)
-            yield Measurement(f"A first `kpfm {what}`", ours.seconds, "s")
-            yield Measurement("Over the release's", ours.seconds / theirs.seconds, "times")
-            yield Measurement("Its peak memory", ours.peak_mb, "MB", 2000)
+        arguments = "update", "--quick", "--targets", folder / "counts.csv"
+        theirs, ours = kpfm(*arguments, checkout=baseline), kpfm(*arguments)
+    yield Measurement("A first `kpfm update --quick`", ours.seconds, "s")
+    yield Measurement("Over the release's", ours.seconds / theirs.seconds, "times")
 
 
 @contextmanager

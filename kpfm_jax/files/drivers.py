@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.core.notices import listed, notify
+from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.files.driver_settings import GROWTH, OF_STOCKS, DriverSettings
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.labels import area_number, group_name
@@ -64,15 +64,23 @@ def with_drivers_to_run(
     for driver in scenario.drivers:
         years = _years_of(driver, history, projection)
         if driver.name in names and not any(np.any(driver.covariate(year)) for year in years):
-            notify(
-                f"The driver {driver.name!r} is not used: it changes nothing in the years of this "
-                f"run, {_spans([*history, *projection])}."
+            text = (
+                f"{unused_driver(driver.name)}: it changes nothing in the years of this run, "
+                f"{_spans([*history, *projection])}."
             )
+            if driver.ramp is None and years:
+                text += " If it should, lengthen its table, or state a value as `otherwise`."
+            notify(Notice(text, Kind.INPUT, scenario.name))
             continue
         _tell_of_missing_years(driver, years)
         if driver.name in names and (unused := set(driver.values) - {*scenario.years, *years}):
             notify(f"Driver {driver.name!r}: its values for {_spans(unused)} are outside this run.")
     return scenario
+
+
+def unused_driver(name: str) -> str:
+    """How the warning of a driver that changes nothing starts. Reports go by it."""
+    return f"The driver {name!r} is not used"
 
 
 def with_stored_drivers(scenario: Scenario, stated: Sequence[DriverSettings]) -> Scenario:

@@ -4,10 +4,14 @@ A risk compares each fished trial with the same trial unfished, which is its bas
 baseline has the changes too, the risk is that of fishing. If not, it is that of both together.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from kpfm_jax.core.notices import listed
+from kpfm_jax.core.notices import as_notice, listed
+from kpfm_jax.files.drivers import unused_driver
+from kpfm_jax.files.results.manifest import Manifest, warnings_of
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.models.places import PRESENT
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.tables import TODAY, record_behind
 from kpfm_jax.report.words import quoted, short
@@ -71,7 +75,8 @@ class Changes:
 
 def changes_behind(results: Results, table: str) -> Changes:
     """Those that the analysis which wrote this table was given, as `growth` or as `drivers`."""
-    settings = record_behind(results, table)["settings"]
+    record = record_behind(results, table)
+    settings = record["settings"]
     if study := settings.get("study"):
         stated = {name: x for name, x in (study.get("risk") or {}).items() if x}
         settings = study | stated
@@ -81,6 +86,8 @@ def changes_behind(results: Results, table: str) -> Changes:
         names.append(GROWTH)
         descriptions.append(GROWTH)
     for driver in settings.get("drivers") or []:
+        if not _has_acted(driver, record, table):
+            continue
         name, process = quoted(driver["name"]), driver["acts_on"].replace("_", " ")
         names.append(name)
         descriptions.append(f"{name} (a change in {process})")
@@ -88,3 +95,15 @@ def changes_behind(results: Results, table: str) -> Changes:
         return Changes()
     is_left_out = str(settings.get("baseline")).startswith("without")
     return Changes(tuple(names), tuple(descriptions), are_in_baseline=not is_left_out)
+
+
+def _has_acted(driver: Mapping[str, object], record: Manifest, table: str) -> bool:
+    """Whether a driver that was given changed the trials behind this table."""
+    start = unused_driver(str(driver["name"]))
+    unused_in = {as_notice(text).scenario for text in warnings_of(record) if text.startswith(start)}
+    if table.startswith(TODAY):
+        # `run` estimates an effect in the paper's part alone.
+        return PRESENT not in unused_in and not isinstance(driver.get("effect"), dict)
+    if any(name.startswith(TODAY) for name in record["tables"]):
+        unused_in.discard(PRESENT)
+    return not unused_in

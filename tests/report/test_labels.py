@@ -4,12 +4,14 @@ import re
 
 import pandas as pd
 import pytest
+from support import small_scenario
 
 import kpfm_jax as kpfm
 from kpfm_jax.analyses.common import manifest_of
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.cli.risk_summary import show_risks
 from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.files.drivers import unused_driver
 from kpfm_jax.report import page
 from kpfm_jax.report.answer import Answer, headlines_in
 from kpfm_jax.report.blocks import Bullets, Note, PageTable
@@ -41,7 +43,7 @@ def terminal(capsys):
 
 
 def record(tables=("risk",), **settings):
-    return {"settings": settings, "inputs": {}, "tables": dict.fromkeys(tables)}
+    return {"settings": settings, "inputs": {}, "tables": dict.fromkeys(tables), "warnings": []}
 
 
 def with_catch_outside(tables, plan, outside_t):
@@ -176,6 +178,19 @@ def test_a_whole_run_has_its_table_of_growth_in_the_papers_part_alone(made_up):
     results = made_up.results({}, manifests=[record(("risk", "present_risk"), study=study)])
     assert not changes_behind(results, "risk").are_in_baseline
     assert changes_behind(results, "present_risk").cause("fishing") == "fishing"
+
+
+def test_a_driver_that_did_not_act_is_not_named(made_up, tmp_path):
+    late = WARMING | {"name": "late", "change": -0.3, "years": 2200}
+    drivers = [late, WARMING | {"change": -0.3, "years": 2025}]
+    kpfm.save_results(kpfm.simulate(small_scenario(), drivers=drivers[0]), tmp_path / "unused")
+    assert changes_behind(kpfm.open_results(tmp_path / "unused"), "trajectory").names == ()
+
+    whole = record(("risk", "present_risk"), study={"drivers": drivers})
+    whole |= {"warnings": [unused_driver("late")], "warning_kinds": [["input", "present"]]}
+    results = made_up.results({}, manifests=[whole])
+    assert changes_behind(results, "risk").names == ("“late”", "“warming”")
+    assert changes_behind(results, "present_risk").names == ("“warming”",)
 
 
 def said_of_fits(made_up, command, **arguments):
