@@ -159,21 +159,21 @@ def test_a_projection_with_no_key_is_the_deterministic_one_and_forcing_is_a_driv
 def test_trials_map_over_keys_and_their_risk_is_that_of_assess_risk():
     model, trials = kpfm.differentiable("ns"), 512
     table = kpfm.assess_risk(
-        "ns", options="catch", tonnes=300_000, trials=trials, noise={"allocation_cv": 0}
+        "ns", options="catch", tonnes=500_000, trials=trials, noise={"allocation_cv": 0}
     ).risk
     expected = table.query("scenario == 'ns' and metric == 'health'")["risk"].to_numpy()
     assert ((expected > 0.1) & (expected < 0.9)).any()
     allowed = 4 * np.sqrt(2 * (expected * (1 - expected) + 0.005) / trials)
 
     exact = jax.jit(
-        lambda drawn: model.smoothed_risk(model.parameters, 3e5, drawn, trials=trials, softness=0)
+        lambda drawn: model.smoothed_risk(model.parameters, 5e5, drawn, trials=trials, softness=0)
     )
     assert (abs(exact(key()) - expected) < allowed).all()
 
     @jax.jit
     @jax.vmap
     def is_depleted(drawn):
-        fished, unfished = (model.project(model.parameters, t, drawn).abundance for t in (3e5, 0))
+        fished, unfished = (model.project(model.parameters, t, drawn).abundance for t in (5e5, 0))
         return fished[-1] < 0.75 * unfished[-1]
 
     assert (
@@ -254,9 +254,8 @@ def test_jaxopts_solvers_find_the_truth_through_the_public_functions(small, solv
     factors, stocks = np.log([1.2, 0.9]), np.array([4, 5])
 
     def at(logs):
-        return small.parameters._replace(
-            rpeak=jnp.asarray(small.parameters.rpeak).at[:, stocks].multiply(jnp.exp(logs))
-        )
+        by_stock = jnp.zeros(len(small.stocks)).at[stocks].set(logs)
+        return small.parameters._replace(rpeak=small.parameters.rpeak * jnp.exp(by_stock))
 
     adults = jax.jit(small.history)(at(factors)).abundance[small.years == 2020][0, stocks]
     homes = [small.stocks[stock].split(".") for stock in stocks]
