@@ -80,6 +80,7 @@ def test_the_weights_turn_the_samplers_prior_of_mu_into_the_two_reported():
     assert mu_at(jax.scipy.special.ndtr(normal_of(0.2))) == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_a_projection_from_the_last_state_carries_the_history_on_with_its_drivers():
     scenario, years = random_scenario(THREE_SEASONS, seed=1), 6
     scenario = replace(scenario, recorded_catch_t=random_catch_t(scenario))

@@ -135,6 +135,7 @@ def test_the_history_is_that_of_simulate_and_eq_b2_sums_its_relative_errors(smal
     assert found(small.parameters) == pytest.approx(0.5 + 0.25)
 
 
+@pytest.mark.slow
 def test_a_projection_with_no_key_is_the_deterministic_one_and_forcing_is_a_driver(small):
     lighter = {"name": "l", "acts_on": "krill_weight", "change": -0.2, "years": 2025}
     expected = steps_of(

@@ -88,6 +88,7 @@ def test_fishing_and_failing_krill_each_get_the_change_that_they_make(steady):
         assert_allclose(found[cause], part, atol=1e-5, err_msg=cause)  # stored in float32
 
 
+@pytest.mark.slow
 def test_a_fall_in_the_counts_that_nothing_in_the_model_causes_is_unexplained(steady):
     by_itself = log_change(steady)
     found = causes(steady, by_itself[SEALS] - 0.5, own_growth_sd=0.2)

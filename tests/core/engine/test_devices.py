@@ -56,6 +56,7 @@ with open(sys.argv[1], "wb") as file:
     return pickle.loads((folder / "result").read_bytes())
 
 
+@pytest.mark.slow
 def test_the_number_of_devices_changes_nothing(tmp_path):
     assert_as_expected(on_devices(3, "assess()", tmp_path))
 

@@ -86,6 +86,7 @@ def test_a_stopped_command_resumes(tmp_path, resume, name, status):
     [pytest.param(4096, 0, marks=pytest.mark.slow), (20_000, CHUNKS)],
     ids=["among the chunks", "at the results"],
 )
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_folder_that_resumes(tmp_path, resume, room, kept):
     process = start_python("-c", ON_A_FULL_DISK, room, *LONG, "--out", tmp_path)
     _, errors = process.communicate()
