@@ -49,6 +49,7 @@ def surveys(truth):
     )
 
 
+@pytest.mark.slow
 def test_a_fit_to_it_finds_the_truth_and_is_projected(truth, surveys):
     stray = surveys[:1].assign(group="seals")
     fit = kpfm.condition(small_scenario(), pd.concat([surveys, stray]), starts=1, **SETTINGS)

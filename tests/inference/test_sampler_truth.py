@@ -98,6 +98,7 @@ def test_a_draw_s_lp_is_the_density_at_its_coordinates(drawn):
     assert np.ptp(but_for_a_constant) < 1e-9
 
 
+@pytest.mark.slow
 def test_two_modes_with_a_deep_valley_between_get_their_exact_shares():
     toy = Toy(np.array([[0.05, 0.0], [-0.97, 1.0], [-1.0, 1.0]]), np.array([0.4, 0.0, 0.0]))
     grid = np.stack(np.meshgrid(*[np.linspace(-4, 4, 801)] * 2), axis=-1)

@@ -69,6 +69,7 @@ def test_a_reassessment_reads_the_last_simulated_year():
     assert_allclose(steps.allocated[2].ravel() / steps.allocated[2].sum(), alpha, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_limit_within_one_subarea_takes_its_biomass_and_shares_alone():
     plan = Plan("chain", option="overlap", harvest_rate=0.03, within="48.1", outside_t=1000)
     allocated, everywhere = in_ms(plan), in_ms("stock", harvest_rate=0.03)
@@ -151,6 +152,7 @@ def test_a_plan_keeps_its_own_limit_unless_the_levels_can_be_for_no_other():
     assert levels(options="limits-2022", scales=[0.5, 2]) == [Level(0.5), Level(2)]
 
 
+@pytest.mark.slow
 def test_a_plans_overlap_index_is_the_regional_index_of_its_allocation():
     scenario = small_scenario()
     plans = ["overlap", Plan("own", option="catch", harvest_rate=0.01)]

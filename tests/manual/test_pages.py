@@ -29,7 +29,10 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("kpfm ")]
 
 
-@pages_with("python", slow=("counts", "diagnostics", "inference", "management", "sensitivity"))
+SLOW = ("README", "counts", "diagnostics", "inference", "management", "report", "sensitivity")
+
+
+@pages_with("python", slow=SLOW)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -20,6 +20,7 @@ write.csv(tables$risk, "from_r.csv", row.names = FALSE)
 """
 
 
+@pytest.mark.slow
 def test_r_gets_the_data_frames_that_python_does(tmp_path):
     plain = {name: x for name, x in os.environ.items() if name != "RETICULATE_PYTHON"}
     start = f"reticulate::use_virtualenv({sys.prefix!r}, TRUE); reticulate::py_eval('1')"

@@ -32,6 +32,7 @@ def test_only_unquoted_scales_of_a_long_run_are_interpolated_and_within_one_plan
             assert cell in projected
 
 
+@pytest.mark.slow
 def test_the_spread_is_that_of_each_draw_run_alone():
     posterior, each = two_draws()
     settings = {"options": "catch", "scales": PAPER_SCALES, "trials": 128, **LENGTH}

@@ -113,7 +113,8 @@ def test_the_report_plots_the_saved_advice(folder, advice):
     assert_allclose(markers * [unit, 0.01], advice[["catch_t", "health_risk"]])
 
 
-@pytest.mark.parametrize("shape", [(9,), pytest.param((2, 9), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("shape", [(9,), (2, 9)])
+@pytest.mark.slow
 def test_the_slopes_are_those_of_finite_differences(shape):
     settings = ProjectionSettings.of(LENGTH)
     models = models_to_project([small_scenario()], settings)

@@ -30,6 +30,7 @@ def assert_same_fit(one, other):
     np.testing.assert_allclose(both["speak_x"], both["speak_y"], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_every_fit_is_within_two_percent_of_the_best_known(fits):
     summary = fits.fit_summary.set_index("scenario")
     assert summary["converged"].all()
@@ -37,6 +38,7 @@ def test_every_fit_is_within_two_percent_of_the_best_known(fits):
     assert (summary["starts_agreeing"] >= 2).all()
 
 
+@pytest.mark.slow
 def test_the_reported_misfit_is_that_of_the_saved_scenario(fits, tmp_path):
     model.save_results(fits, tmp_path)
     for name in ("ml", "ns"):
@@ -50,6 +52,7 @@ def test_the_reported_misfit_is_that_of_the_saved_scenario(fits, tmp_path):
         np.testing.assert_allclose(applied["abundance"], saved["abundance"], rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_penalty_follows_its_formula(fits):
     table = fits.parameters
     limit = table["group"].map({"seals": 1, "penguins": 2})
@@ -65,6 +68,7 @@ def test_another_seed_gives_the_same_fit(fits):
     assert_same_fit(fits, model.condition("ms", seed=1))
 
 
+@pytest.mark.slow
 def test_a_tie_goes_to_the_fit_nearest_the_annual_targets(fits):
     scenario, ties = fits.scenarios[0], fits.ties[fits.ties["scenario"] == "ms"]
     annual = prepare_fit(Kpfm(scenario), ("annual",), FitSettings()).objective.problem.rows

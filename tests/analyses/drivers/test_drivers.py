@@ -95,6 +95,7 @@ def test_survival_never_passes_one_and_no_young_survive_a_multiplier_of_zero():
     assert favoured.recruits[4:].any()
 
 
+@pytest.mark.slow
 def test_lighter_krill_everywhere_are_the_same_as_a_table_of_growth():
     first = small_scenario().last_year + 1
     lighter = {"name": "l", "acts_on": "krill_weight", "change": -0.5, "years": [first, first + 3]}

@@ -43,6 +43,7 @@ def test_it_passes_through_both_synoptic_surveys_and_follows_the_pups_down():
     assert seals[2025] / seals[2000] == pytest.approx(pups[2025] / pups[2000], rel=0.3)
 
 
+@pytest.mark.slow
 def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     settings = "--options recent --tonnes 0,620000 --trials 64 --spread-draws 2 --recovery-years 0"
     done = kpfm("risk", "present", *settings.split(), "--spread-trials", 8, "--out", tmp_path)

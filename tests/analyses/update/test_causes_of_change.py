@@ -68,6 +68,7 @@ def steady():
     return with_catch(smallest_scenario().with_parameters(environment=np.zeros(6)), 0)
 
 
+@pytest.mark.slow
 def test_fishing_and_failing_krill_each_get_the_change_that_they_make(steady):
     failing = steady.with_parameters(environment=-0.4 * np.arange(6), krill_theta=np.ones((1, 2)))
     fished = with_catch(failing, 40_000)

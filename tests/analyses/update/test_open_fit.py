@@ -90,6 +90,7 @@ def fit(case):
     return kpfm.update(scenario, targets, chains=2, warmup=150, transitions=200, **settings)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_effect_and_the_terms_own_unknowns(fit):
     summary = fit.posterior_summary.set_index("name")
     for name, truth, most_sd in (
@@ -103,6 +104,7 @@ def test_a_fit_recovers_the_effect_and_the_terms_own_unknowns(fit):
     assert change["drivers"] < -0.1 < -abs(change["unexplained"])
 
 
+@pytest.mark.slow
 def test_arviz_scores_the_saved_posterior(fit, tmp_path):
     fit.posterior.save(tmp_path / "fit.nc")
     arviz = imported_arviz()
@@ -123,6 +125,7 @@ def test_arviz_scores_the_saved_posterior(fit, tmp_path):
             assert len(arviz.plot_ppc_dist(data, num_samples=5).viz["plot"]) == 2
 
 
+@pytest.mark.slow
 def test_a_draws_history_is_the_fitted_path_and_its_projection_carries_its_effect(fit):
     model = kpfm.differentiable(fit.posterior, draw=203)
     states = fit.posterior.data["yearly_states"].isel(chain=1, draw=3)

@@ -46,6 +46,7 @@ def pair():
         yield running
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_risks(pair, tmp_path):
     address = pair[0].scheduler_address
     assert kpfm(*COMMAND, "--trials", 700, "--scheduler", address, "--out", tmp_path).status == 0

@@ -83,7 +83,7 @@ def test_a_stopped_command_resumes(tmp_path, resume, name, status):
 
 @pytest.mark.parametrize(
     ("room", "kept"),
-    [pytest.param(4096, 0, marks=pytest.mark.slow), (20_000, CHUNKS)],
+    [(4096, 0), (20_000, CHUNKS)],
     ids=["among the chunks", "at the results"],
 )
 @pytest.mark.slow
