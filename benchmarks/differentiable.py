@@ -13,7 +13,7 @@ def measure() -> list[Measurement]:
     return [
         Measurement("`history` of `ms`", ms["value"], "ms"),
         Measurement("Its gradient by every parameter, over that", ms["all"] / ms["value"], "times"),
-        Measurement("Its gradient by Rpeak, over that", ms["rpeak"] / ms["value"], "times"),
+        Measurement("By Rpeak, with the rest as constants", ms["rpeak"] / ms["value"], "times"),
         Measurement(
             f"Each of {BATCH} gradients by Rpeak under `vmap`, over one alone",
             ms["mapped"] / BATCH / ms["rpeak"],
