@@ -119,16 +119,19 @@ class History:
             )
             return state, record_of(rates, state, catch, flows)
 
-        def one_year(state: State, inputs: PyTree) -> tuple[State, Record]:
+        def one_year(state: State, steps: list[PyTree]) -> tuple[State, list[Record]]:
             records = []
-            for index, season in enumerate(structure.season_order):
-                state, record = one_step(state, season, jax.tree.map(itemgetter(index), inputs))
+            for season, inputs in zip(structure.season_order, steps, strict=True):
+                state, record = one_step(state, season, inputs)
                 records.append(record)
-            return state, jax.tree.map(lambda *steps: jnp.stack(steps), *records)
+            return state, records
 
+        # Each step of the year has arrays of its own in the loop, which makes a gradient quicker.
         inputs = (given.environment, given.boundary_krill, planned, forcing)
-        yearly = jax.tree.map(partial(by_year, structure), inputs)
-        last_state, record = as_one_loop(partial(jax.lax.scan, one_year))(start, yearly)
+        seasons = structure.n_seasons
+        steps = [jax.tree.map(itemgetter(slice(i, None, seasons)), inputs) for i in range(seasons)]
+        last_state, records = as_one_loop(partial(jax.lax.scan, one_year))(start, steps)
+        record = jax.tree.map(lambda *each: jnp.stack(each, axis=1), *records)
         return HistoryRun(given, start.predators, record, last_state)
 
 
@@ -181,9 +184,3 @@ def record_of(rates: Rates, state: State, attempted: Array, flows: Flows) -> Rec
     """The record of the step that ended in `state`."""
     end_weight = weight_now(rates, state)
     return Record(state.krill, state.predators, state.success, end_weight, attempted, flows)
-
-
-def by_year(structure: Structure, series: Array) -> Array:
-    """Split a leading axis of steps into [year, step of the year]."""
-    seasons = structure.n_seasons
-    return series.reshape(len(series) // seasons, seasons, *series.shape[1:])
