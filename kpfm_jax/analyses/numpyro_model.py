@@ -35,7 +35,7 @@ from kpfm_jax.inference.state_space import numpyro_form
 from kpfm_jax.inference.state_space.fit import StateSpaceProblem, with_estimated_sds
 from kpfm_jax.inference.targets.loading import TargetsGiven
 from kpfm_jax.models.dynamics import Trajectory
-from kpfm_jax.models.places import PRESENT, Layout
+from kpfm_jax.models.places import Layout
 from kpfm_jax.models.present.state_space import Draw
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Unknown, by_parameter, to_values
@@ -205,12 +205,12 @@ def _of_update(
 ) -> NumpyroModel:
     refuse_idle(settings, SAMPLER_SETTINGS, SAMPLED_BY_YOU)
     evidence = gather(scenario, () if targets is None else target_sources(targets), settings)
-    problem = evidence.problem(settings)
+    problem = evidence.problem()
     if not problem.density.assumptions.sd.all():
         raise InputError(
             "In NumPyro, a prior must have an sd above 0. Give `jphi_mean_sd` a small one."
         )
-    problem, mode, _ = with_estimated_sds(problem, Engine(), PRESENT)
+    problem, mode, _ = with_estimated_sds(problem, Engine(), evidence.name)
     return _OfUpdate(evidence, problem, mode, settings.keep_data)
 
 

@@ -13,7 +13,7 @@ from kpfm_jax.core.settings import Settings, refuse_idle
 from kpfm_jax.files.drivers import with_drivers_to_run, with_growth
 from kpfm_jax.files.labels import area_number
 from kpfm_jax.files.posterior import Posterior, PosteriorSource, load_posterior, with_posterior
-from kpfm_jax.files.present import bundled_present
+from kpfm_jax.files.present import bundled_posterior
 from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project, with_estimates
 from kpfm_jax.files.scenarios.bundled import is_present
 from kpfm_jax.files.scenarios.sources import ScenarioSource
@@ -108,12 +108,18 @@ def posterior_of(
         return load_posterior(posterior)
     if not any(map(is_present, as_list(sources))) or loader_of(model) is not LOADERS["kpfm"]:
         return None
+    names = [str(one).strip().lower() for one in as_list(sources) if is_present(one)]
+    if len(names) > 1:
+        raise InputError(
+            "Hypotheses are not averaged. Name one, or give several with --hypotheses for the "
+            "risk under each."
+        )
     if len(as_list(sources)) > 1:
         raise InputError(
-            "`present` starts in another year than the scenarios, so it cannot be averaged with "
-            "them. Give it alone, or use `kpfm run`, which reports both."
+            f"`{names[0]}` starts in another year than the scenarios, so it cannot be averaged "
+            "with them. Give it alone, or use `kpfm run`, which reports both."
         )
-    return bundled_present()
+    return bundled_posterior(names[0])
 
 
 def own_settings(loader: Loader, given: ModelSettings) -> Settings:

@@ -13,7 +13,7 @@ from kpfm_jax.analyses.overlap.settings import OverlapSettings
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
 from kpfm_jax.analyses.smom.settings import SmomSettings
-from kpfm_jax.analyses.update.settings import UpdateSettings
+from kpfm_jax.analyses.update.settings import Hypothesis, UpdateSettings
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.core.settings import Listed, Seed, Settings, Word
@@ -64,6 +64,7 @@ class Study(Settings):
     model: Word | None = None
     plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
     drivers: Drivers = ()
+    hypotheses: Annotated[tuple[Hypothesis, ...], Field(max_length=100)] = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
     update: UpdateSettings | None = None
@@ -88,6 +89,7 @@ class Study(Settings):
         by_name = {str(plan.get("name")).strip().lower(): plan for plan in plans}
         if len(by_name) < len(plans) and "none" not in by_name:
             raise InputError("two [[plans]] have the same name. Give each its own.")
+        given = _with_hypotheses_spelled_out(given)
         return given | {
             name: table | {"options": _looked_up(table["options"], by_name)}
             for name, table in given.items()
@@ -114,6 +116,8 @@ class Study(Settings):
         stated |= {name: value for name, value in flags.items() if value is not None}
         if table in ("risk", "advice") and self.plans:
             stated["options"] = self.options(stated.get("options", self.plans))
+        if table == "update":
+            stated = _with_own_hypotheses(stated, {one.name: one for one in self.hypotheses})
         return stated
 
     def model_settings(self, task: Literal["project", "diagnose"]) -> dict[str, Any]:
@@ -162,3 +166,25 @@ StudySource = str | Path | Mapping[str, Any] | Study | None
 def _looked_up(options: object, plans: Mapping[str, object]) -> list[object]:
     listed = options if isinstance(options, list | tuple) else [options]
     return [plans.get(one.strip().lower(), one) if isinstance(one, str) else one for one in listed]
+
+
+def _with_hypotheses_spelled_out(given: dict[str, Any]) -> dict[str, Any]:
+    """A study whose [update] table may name its own [[hypotheses]]."""
+    listed = given.get("hypotheses")
+    own = [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
+    by_name = {str(one.get("name")).strip().lower(): one for one in own}
+    if len(by_name) < len(own) and "none" not in by_name:
+        raise InputError("two [[hypotheses]] have the same name. Give each its own.")
+    if not isinstance(given.get("update"), dict):
+        return given
+    return given | {"update": _with_own_hypotheses(given["update"], by_name)}
+
+
+def _with_own_hypotheses(update: dict[str, Any], own: Mapping[str, object]) -> dict[str, Any]:
+    """The settings of `update`, with a study's own hypotheses in place of their names."""
+    update = dict(update)
+    if isinstance(update.get("hypothesis"), str):
+        (update["hypothesis"],) = _looked_up(update["hypothesis"], own)
+    if "compare" in update:
+        update["compare"] = _looked_up(update["compare"], own)
+    return update

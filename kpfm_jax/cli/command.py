@@ -16,6 +16,7 @@ _SHARED = {
     "out": flags.Out,
     "force": flags.Force,
 }
+_GIVEN_BY_NAME = ("options", "hypothesis", "compare")  # though in a study they may be tables
 _ALSO_SPELLED = {"profiles": ["--profile"], "harvest_rates": ["--harvest-rate"]}
 
 
@@ -89,7 +90,7 @@ def _flag(settings: type[Settings], name: str) -> tuple[object, Callable[[Any], 
     field, spelled = settings.model_fields[name], "--" + name.replace("_", "-")
     types = [kind for kind in _types_in(field.annotation) if isinstance(kind, type)]
     is_nested = dict in types or any(issubclass(kind, Settings) for kind in types)
-    is_nested &= name != "options"  # which may be plans, but go by their names
+    is_nested &= name not in _GIVEN_BY_NAME
     if is_nested or type in types:  # Only Python can give a class.
         return None
 

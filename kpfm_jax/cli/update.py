@@ -13,6 +13,8 @@ from kpfm_jax.cli.inference import show_rows_used
 from kpfm_jax.cli.terminal import say, show_table
 from kpfm_jax.core.errors import InputError
 
+SCORES = ("mase", "coverage", "log_score")
+
 
 @analysis_command(with_study=False, with_device=False)
 def data(
@@ -59,4 +61,9 @@ def update(
     shared = result.past.present_shared.drop(columns=["prior_low", "prior_high"])
     show_table("Medians and 90% intervals", shared)
     if result.skill is not None:
-        show_table("Hindcasts. A MASE below 1 beats repeating the last count", result.skill)
+        own = result.skill.filter(["hypothesis", "cut", "group", "species", "counts", *SCORES])
+        show_table("Hindcasts. A MASE below 1 beats repeating the last count", own)
+    if result.skill_comparison is not None:
+        pooled = result.skill_comparison[result.skill_comparison["cut"] == "all"]
+        columns = ["forecast", *SCORES, "mase_difference", "mase_difference_se"]
+        show_table("All cuts together, beside the baselines", pooled[columns])

@@ -37,15 +37,18 @@ def area_number(
     return number
 
 
-def ssmu_numbers(scenario: Layout, cell: Cell) -> tuple[int, ...]:
-    """The SSMUs that a cell lists, as in "5 6" or "APBSW; APBSE"; or "all" of them."""
+def ssmu_numbers(scenario: Layout, cell: Cell, boundary: bool = False) -> tuple[int, ...]:
+    """The SSMUs that a cell lists, as in "5 6" or "APBSW; APBSE"; or "all" of them.
+
+    One area alone may be a boundary area, if `boundary` is set.
+    """
     text = cell.text()
     if key(text) == "all":
         return tuple(range(1, scenario.n_ssmus + 1))
     names = {key(area.name) for area in scenario.areas}
     parts = re.split(r" ?[;,+&] ?" if re.search("[;,+&]", text) else r"(?<![Uu]) ", text)
     if key(text) in names or len(parts) == 1:
-        return (area_number(scenario, cell),)
+        return (area_number(scenario, cell, boundary),)
     return tuple(sorted({area_number(scenario, Cell(part, cell.where)) for part in parts}))
 
 

@@ -24,11 +24,15 @@ _WITH_HEMISPHERE = re.compile(
 
 
 def nearest_ssmus(
-    degrees: np.ndarray, outlines: bytes, file: str | Path, names: Mapping[int, str]
+    degrees: np.ndarray,
+    outlines: bytes,
+    file: str | Path,
+    names: Mapping[int, str],
+    within_m: float = COAST_M,
 ) -> np.ndarray:
     """For each place [place, (longitude, latitude)], the number of the SSMU that it is in.
 
-    A place in none of those `names` takes the nearest within `COAST_M`, or else 0. `outlines` is
+    A place in none of those `names` takes the nearest `within_m`, or else 0. `outlines` is
     the content of the GeoJSON `file`.
     """
     polygons = outlines_in_metres(outlines, file, names)
@@ -41,7 +45,7 @@ def nearest_ssmus(
         shapely.prepare(outline)
         # Measuring is slow, so it is kept for the few places that are just outside.
         distance_m = np.where(shapely.intersects(outline, points), 0, np.inf)
-        is_near = (distance_m > 0) & shapely.dwithin(outline, points, COAST_M)
+        is_near = (distance_m > 0) & shapely.dwithin(outline, points, within_m)
         distance_m[is_near] = shapely.distance(outline, points[is_near])
         numbers[distance_m < nearest_m] = number
         nearest_m = np.minimum(nearest_m, distance_m)

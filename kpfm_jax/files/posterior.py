@@ -157,9 +157,9 @@ def is_posterior(source: object) -> bool:
 
 @checked
 def load_posterior(source: PosteriorSource) -> Posterior:
-    """Read a posterior that `sample` or `update` made, or the bundled "present"."""
+    """Read a posterior that `sample` or `update` made, or a bundled one, such as "present"."""
     if is_present(source):
-        source = data_folder() / "posteriors" / "posterior_present.nc"
+        source = data_folder() / "posteriors" / f"posterior_{str(source).strip().lower()}.nc"
     name = "The posterior" if isinstance(source, Posterior) else str(source)
     try:
         posterior = source if isinstance(source, Posterior) else _read(on_disk(Path(source)))

@@ -17,7 +17,6 @@ from kpfm_jax.models.forcing import NO_FORCING, Forcing
 from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
-from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.assumptions import ProcessSds
 from kpfm_jax.models.present.last_state import AXES, STATE_AXES
 from kpfm_jax.models.present.model import Present
@@ -43,9 +42,9 @@ _PACKED = {"dtype": "float32", "zlib": True, "complevel": 6, "shuffle": True}
 
 
 @cache
-def bundled_present() -> Posterior:
-    """The posterior that `present` names, read once."""
-    return load_posterior(PRESENT)
+def bundled_posterior(name: str) -> Posterior:
+    """The posterior that comes with the package under this name, read once."""
+    return load_posterior(name)
 
 
 def packed(data: xr.Dataset) -> xr.Dataset:
@@ -101,7 +100,8 @@ def catches_group(catch_t: np.ndarray) -> xr.Dataset:
 def state_space_facts(space: StateSpace, arrays: Sequence[str], **more: object) -> str:
     """What the file must say of the fit, beside its scenarios. `arrays` name a last state's."""
     sds = {name: np.asarray(sd).tolist() for name, sd in space.process_sds._asdict().items()}
-    return json.dumps({"counted": space.sharing.counted, "chance": sds, "arrays": arrays, **more})
+    facts = {"counted": space.sharing.counted, "chance": sds, "arrays": arrays, "by_region": True}
+    return json.dumps(facts | {"placebo_years": space.history.placebo_years} | more)
 
 
 def mu_priors_of(posterior: Posterior) -> list[str]:
@@ -133,7 +133,7 @@ def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Presen
                 has_natural_krill_risk=True,
             ),
             last_states=states,
-            sharing=Sharing.of(scenario, facts["counted"]),
+            sharing=Sharing.of(scenario, facts["counted"], facts.get("by_region", False)),
             process_sds=ProcessSds(**{name: np.array(x) for name, x in facts["chance"].items()}),
         )
     except (KeyError, ValueError, TypeError, IndexError) as error:
@@ -157,7 +157,11 @@ def fitted_past(posterior: Posterior, history: History) -> tuple[History, Forcin
         notify(Notice(text, Kind.HISTORY, posterior.name))
         return history, NO_FORCING
     if CONSTANT_DATA in groups:
-        history = replace(history, catch_t=groups[CONSTANT_DATA]["catch_t"].to_numpy())
+        history = replace(
+            history,
+            catch_t=groups[CONSTANT_DATA]["catch_t"].to_numpy(),
+            placebo_years=json.loads(posterior.facts["state_space"]).get("placebo_years", 0),
+        )
     model = present_model(posterior)
     normals = {
         name: groups[PROCESS_NOISE][name].to_numpy()[0, 0].astype(float) for name in _NOISE_AXES

@@ -20,8 +20,6 @@ from kpfm_jax.files.posterior import Posterior, numbered
 from kpfm_jax.inference.observations.term import RowFits, Term
 from kpfm_jax.inference.settings import Errors
 
-LARGEST_LOG = 700  # beyond which a simulated observation would overflow
-
 
 def for_each_draw(function: Callable[[PyTree], PyTree], draws: PyTree) -> PyTree:
     """The results of a compiled function for draws whose arrays start [chain, draw], likewise.
@@ -38,8 +36,9 @@ class Observed(NamedTuple):
 
     name: str  # of one row, such as "count"
     labels: list[str]
-    log_value: Float[Array, "row"]
-    simulated_logs: Float[Array, "chain draw row"]  # of new observations like these
+    values: Float[Array, "row"]  # in their tables' units
+    simulated_logs: Float[Array, "chain draw row"]  # new ones like these, as a term scales them
+    simulated: Float[Array, "chain draw row"]  # and in their tables' units
     set_name: str  # of one independent set of rows, such as "series"
     set_labels: list[str]
     log_likelihood: Float[Array, "chain draw set"]
@@ -56,11 +55,13 @@ class Observed(NamedTuple):
         """From a term, its rows in its own order, and its comparison with each draw."""
         set_name, sets = term.independent_sets(rows)
         noise = term.simulated_errors(comparison.spread, errors, generator)
+        simulated_logs = comparison.log_expected + noise
         return cls(
             name=term.name,
             labels=term.row_labels(rows),
-            log_value=term.log_value,
-            simulated_logs=comparison.log_expected + noise,
+            values=term.unscaled(term.log_value),
+            simulated_logs=simulated_logs,
+            simulated=term.unscaled(simulated_logs),
             set_name=set_name,
             set_labels=list(sets["label"]),
             log_likelihood=comparison.log_likelihood,
@@ -70,16 +71,13 @@ class Observed(NamedTuple):
 def observed_data(kinds: Sequence[Observed]) -> xr.Dataset:
     """The observations, with a variable for each kind, such as `counts`, in their tables' units."""
     return xr.Dataset(
-        {f"{one.name}s": _labelled(np.exp(one.log_value), one.name, one.labels) for one in kinds}
+        {f"{one.name}s": _labelled(one.values, one.name, one.labels) for one in kinds}
     )
 
 
 def predictive(kinds: Sequence[Observed]) -> xr.Dataset:
     """New observations from each draw, laid out as `observed_data` is."""
-    variables = {}
-    for one in kinds:
-        simulated = np.exp(np.minimum(one.simulated_logs, LARGEST_LOG))
-        variables[f"{one.name}s"] = _labelled(simulated, one.name, one.labels)
+    variables = {f"{one.name}s": _labelled(one.simulated, one.name, one.labels) for one in kinds}
     return numbered(xr.Dataset(variables))
 
 

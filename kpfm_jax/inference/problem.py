@@ -172,6 +172,7 @@ def problem_for(
     possible = model.possible_unknowns()
     if settings.free is None:
         observed = {"", *rows["group"], *(rows["group"] + "." + rows["area"].astype(str))}
+        observed |= {model.layout.stock_labels[i] for own in rows["stocks"] for i in own}
         chosen = [u for u in possible if u.owner in observed and model.is_usually_free(u)]
     else:
         chosen = named(settings.free, possible, "free")

@@ -95,6 +95,8 @@ class Errors(NamedTuple):
     density_extra_sd: float = 0.7
     density_catchability_sd: float = 0.7
     biomass_catchability_sd: float = 0.2
+    net_extra_sd: float = 1.2
+    recruit_share_sd: float = 0.9
 
 
 class PriorAndErrorSettings(Settings):

@@ -13,12 +13,11 @@ from kpfm_jax.files.scenarios.recent_fishery import recent_shares
 from kpfm_jax.files.units import limit_of_2022_t, limits_of_2022_t
 from kpfm_jax.management.settings import (
     LIMITS_2022,
-    RECENT,
     TRIGGER_SCALE,
     TRIGGER_TONNES,
     PlanSettings,
 )
-from kpfm_jax.models.places import Layout
+from kpfm_jax.models.places import FLEET, RECENT, Layout
 from kpfm_jax.models.protocol import OperatingModel
 
 HARVEST_RATE = 0.093
@@ -115,8 +114,8 @@ def weights_at(weights: Array, level: Level) -> Option:
 
 def seasonal_weights(plan: PlanSettings, layout: Layout) -> np.ndarray:
     """The weights [step, ssmu] of an option that fixes its seasons too; 0 for any other."""
-    if plan.option == RECENT:
-        return recent_shares(layout)
+    if plan.option in (RECENT, FLEET):
+        return recent_shares(layout, plan.option)
     if plan.option == LIMITS_2022:
         return limits_of_2022_t(plan.split, layout)
     return np.zeros((len(layout.seasons), layout.n_ssmus))

@@ -21,10 +21,11 @@ from kpfm_jax.core.settings import (
 )
 from kpfm_jax.files.tabular.mapping import MappedTable
 from kpfm_jax.files.tabular.setting import Table
+from kpfm_jax.models.places import FLEET, RECENT
 
 PAPERS_FIVE = ("catch", "demand", "stock", "stock-minus-demand", "current")
-RECENT, OVERLAP, LIMITS_2022 = "recent", "overlap", "limits-2022"
-OPTIONS = (*PAPERS_FIVE, RECENT, OVERLAP, LIMITS_2022)
+OVERLAP, LIMITS_2022 = "overlap", "limits-2022"
+OPTIONS = (*PAPERS_FIVE, RECENT, FLEET, OVERLAP, LIMITS_2022)
 LIMITS_2022_AS_FISHED = "limits-2022-as-fished"
 TRIGGER_SCALE = 0.11
 TRIGGER_TONNES = 620_000.0

@@ -11,7 +11,15 @@ GROUPS = ("whales", "seals", "penguins", "fish")
 LAND_BASED = ("seals", "penguins")  # tied to a colony; the others range freely
 GRAMS_PER_TONNE = 1e6
 SPECIES = ("adelie", "chinstrap", "gentoo")  # into which a penguin stock may be split
-PRESENT = "present"  # what tables call a state-space fit
+PRESENT = "present"  # what tables call a state-space fit under the reference hypothesis
+REFERENCE = "reference"
+# The bundled posteriors, by hypothesis. The headline is the range of their risks.
+BUNDLED_FITS = {
+    REFERENCE: PRESENT,
+    **{name: name for name in ("performance", "local-depletion", "retention")},
+}
+SEVERAL_SSMUS = "all of SSMUs"  # how the `series` of a row that spans stocks begins
+RECENT, FLEET = "recent", "fleet-2020-24"  # where the catch was taken in 2011-2015, and since 2020
 ALL_SCENARIOS = "all"  # what tables call their average
 
 StockName = tuple[str, int, str]

@@ -2,7 +2,8 @@
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -12,7 +13,7 @@ import requests
 
 from kpfm_jax.analyses.data.sources import GITHUB, Source
 from kpfm_jax.core.errors import InputError
-from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.core.safe_files import MAX_FILE_BYTES, on_disk
 from kpfm_jax.files.tabular.text import read_bytes
 
@@ -37,18 +38,46 @@ class _Failure(NamedTuple):
     pause_seconds: float | None = None  # that the server asks for
 
 
-def fetch(sources: Sequence[Source], place: str | Path | None, folder: Path) -> dict[Source, bytes]:
-    """The content of each. Downloads are kept in `folder`, and a whole one is not repeated."""
+class Fetched(NamedTuple):
+    """The content of each file that could be had, and what went wrong with each other."""
+
+    files: dict[Source, bytes]
+    problems: dict[Source, str]
+
+
+def fetch(
+    needed: Sequence[Source], further: Sequence[Source], place: str | Path | None, folder: Path
+) -> Fetched:
+    """Get the files. It is an error if one that is `needed` cannot be had.
+
+    Downloads are kept in `folder`, and a whole one is not repeated.
+    """
+    get: Callable[[Source], bytes]
     if place is None or str(place).lower().startswith(("http://", "https://")):
         base = GITHUB if place is None else str(place).rstrip("/")
-        each = (_download(source, sources, base, place is None, folder) for source in sources)
-        return dict(zip(sources, tracked(each, "Downloading", len(sources)), strict=True))
-    own = on_disk(Path(place))
-    if not own.is_dir():
-        raise InputError(f"{place} is neither a folder nor an address that starts with http.")
-    if missing := [source for source in sources if not on_disk(own / source.file).is_file()]:
-        raise InputError(f"{own} lacks {len(missing)} of the published files. {_by_hand(missing)}")
-    return {source: _checked(source, on_disk(own / source.file)) for source in sources}
+        get = partial(_download, base=base, is_github=place is None, folder=folder)
+    else:
+        own = on_disk(Path(place))
+        if not own.is_dir():
+            raise InputError(f"{place} is neither a folder nor an address that starts with http.")
+        missing = [one for one in (*needed, *further) if not on_disk(own / one.file).is_file()]
+        if any(source in needed for source in missing):
+            raise InputError(
+                f"{own} lacks {len(missing)} of the published files. {_by_hand(missing)}"
+            )
+        get = partial(_from_folder, own)
+
+    found = Fetched({}, {})
+    with progress_bar("Fetching", len(needed) + len(further)) as advance:
+        for source in (*needed, *further):
+            try:
+                found.files[source] = get(source)
+            except InputError as error:
+                if source in needed:
+                    raise InputError(f"{error} {_by_hand([*needed, *further])}") from None
+                found.problems[source] = str(error)
+            advance(1)
+    return found
 
 
 def _by_hand(sources: Sequence[Source]) -> str:
@@ -56,19 +85,20 @@ def _by_hand(sources: Sequence[Source]) -> str:
     return f"Save these in one folder, and give it with --from:{addresses}"
 
 
-def _checked(source: Source, file: Path) -> bytes:
+def _from_folder(folder: Path, source: Source) -> bytes:
+    file = on_disk(folder / source.file)
+    if not file.is_file():
+        raise InputError(f"{folder} has no {source.file}.")
     content = read_bytes(file)
     if hashlib.sha256(content).hexdigest() != source.sha256:
         raise InputError(
             f"{file} is not the published file: its SHA-256 hash differs. A spreadsheet or a "
-            f"browser may have saved it again. Fetch it afresh from {source.address()}"
+            "browser may have saved it again."
         )
     return content
 
 
-def _download(
-    source: Source, sources: Sequence[Source], base: str, is_github: bool, folder: Path
-) -> bytes:
+def _download(source: Source, base: str, is_github: bool, folder: Path) -> bytes:
     store = pooch.Pooch(folder, "", {source.file: f"sha256:{source.sha256}"})
     addresses = [source.address(base)]
     if not is_github:
@@ -83,7 +113,7 @@ def _download(
         if not outcome.is_refusal:
             break
     failure = failures[0] if failures[-1].is_refusal else failures[-1]
-    raise InputError(f"{failure.problem} {_by_hand(sources)}")
+    raise InputError(failure.problem)
 
 
 def _with_retries(store: pooch.Pooch, file: str) -> bytes | _Failure:

@@ -1,7 +1,7 @@
 """The public counts, krill surveys and catches, ready for `update`."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -9,10 +9,36 @@ from pathlib import Path
 import pandas as pd
 
 from kpfm_jax.analyses.common import analysis
-from kpfm_jax.analyses.data import sources, tidying
+from kpfm_jax.analyses.data import (
+    covariates,
+    krill_samples,
+    performance,
+    sources,
+    south_georgia,
+    tidying,
+)
 from kpfm_jax.analyses.data.fetching import fetch
+from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.files.outlines import OUTLINES_FILE
 from kpfm_jax.files.results.saving import Result
+
+TIDIERS = {
+    sources.BIRD_ISLAND_PUPS: south_georgia.bird_island_pups,
+    sources.MAIVIKEN_PUPS: south_georgia.maiviken_pups,
+    sources.MACARONI_NESTS: south_georgia.macaroni_nests,
+    sources.CENSUS: south_georgia.census,
+    sources.SUBAREA_CATCHES: tidying.subarea_catches,
+    sources.NET_HAULS: krill_samples.net_hauls,
+    sources.YOUNG_KRILL: krill_samples.young_in_diets,
+    sources.AMLR_SUCCESS: performance.chicks_at_creche,
+    sources.AMLR_SURVIVAL: performance.returning_cohorts,
+    sources.CHICKS_A_NEST: performance.chicks_a_nest,
+    sources.MACARONI_SUCCESS: performance.macaroni_success,
+    sources.PUP_SURVIVAL: performance.pup_survival,
+    sources.EL_NINO: covariates.oni,
+    sources.ANNULAR_MODE: covariates.sam,
+    sources.LEOPARD_SEALS: covariates.leopard_seals,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +51,14 @@ class PublicData(Result):
     data_rows: pd.DataFrame
     credits: pd.DataFrame
     outlines: bytes = field(repr=False)  # GeoJSON
+    # Each of these is None if none of its sources could be had.
+    south_georgia_counts: pd.DataFrame | None = None
+    south_georgia_census: pd.DataFrame | None = None
+    subarea_catches: pd.DataFrame | None = None
+    krill_nets: pd.DataFrame | None = None
+    krill_recruits: pd.DataFrame | None = None
+    performance: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None
 
     def other_files(self) -> dict[str, Callable[[Path], None]]:
         """How to save the SSMUs' outlines."""
@@ -42,21 +76,53 @@ def download_data(
     """Fetch the published files, check their hashes and tidy them. Save them with `save_results`.
 
     `source` is a folder or a web address that holds the files, in place of GitHub. Downloads are
-    kept in the folder `checkpoints`, and a repeated call resumes.
+    kept in the folder `checkpoints`, and a repeated call resumes. If a file of one of the further
+    tables cannot be had, a warning says what a fit will lack.
     """
     with tempfile.TemporaryDirectory() as spare:
-        files = fetch(sources.SOURCES, source, Path(checkpoints or spare))
-    tally, outlines = tidying.Tally(), files[sources.OUTLINES]
-    counts = [
-        tidying.penguin_counts(files[sources.PENGUINS], files[sources.SITES], outlines, tally),
-        tidying.seal_counts(files[sources.SEALS], tally),
-    ]
+        folder = Path(checkpoints or spare)
+        files, problems = fetch(sources.SOURCES, sources.FURTHER_SOURCES, source, folder)
+    tally = tidying.Tally()
+    counts = [tidying.penguin_counts(files, tally), tidying.seal_counts(files, tally)]
+    krill, catches = tidying.krill_surveys(files, tally), tidying.catches(files, tally)
+    further = _further_tables(files, tally)
+    tally.rows += [(one.file, sources.NOT_HAD, 0) for one in problems]
+    _say_what_is_lacking(problems)
     credits = [(one.file, one.credit, one.terms, one.address(), one.sha256) for one in files]
     return PublicData(
         pd.concat(counts, ignore_index=True),
-        tidying.krill_surveys(files[sources.KRILL], tally),
-        tidying.catches(files[sources.CATCHES], tally),
-        pd.DataFrame(tally.rows, columns=["file", "reason", "rows"]),
+        krill,
+        catches,
+        pd.DataFrame(dict.fromkeys(tally.rows).keys(), columns=["file", "reason", "rows"]),
         pd.DataFrame(credits, columns=["file", "credit", "terms", "address", "sha256"]),
-        outlines,
+        files[sources.OUTLINES],
+        **further,
     )
+
+
+def _further_tables(files: tidying.Files, tally: tidying.Tally) -> dict[str, pd.DataFrame]:
+    """Each table by name, from those of its parts whose files are all here."""
+    pieces: dict[str, list[pd.DataFrame]] = {}
+    for part in sources.PARTS:
+        if all(source in files for source in part.sources):
+            pieces.setdefault(part.table, []).append(TIDIERS[part](files, tally))
+    tables = {}
+    for name, own in pieces.items():
+        if name == "covariates":
+            tables[name] = pd.concat(own, axis="columns").sort_index().reset_index()
+        else:
+            tables[name] = pd.concat(own, ignore_index=True)
+    return tables
+
+
+def _say_what_is_lacking(problems: Mapping[sources.Source, str]) -> None:
+    if not problems:
+        return
+    lacking = [part.what for part in sources.PARTS if problems.keys() & set(part.sources)]
+    notify(
+        f"{len(problems)} of the published files could not be had, so a fit to this folder lacks "
+        f"{listed(lacking, len(lacking))}. The rest is whole. To try again, repeat the command "
+        "with --force, or save the files in one folder and give it with --from."
+    )
+    for source, problem in problems.items():
+        notify(problem if source.address() in problem else f"{problem} See {source.address()}")

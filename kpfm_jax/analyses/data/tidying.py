@@ -4,12 +4,14 @@ A year is that in which the southern summer ends.
 """
 
 import io
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.data.sources import (
+    BULLETIN,
     CATCHES,
     KRILL,
     OLDER_MODEL,
@@ -27,6 +29,7 @@ from kpfm_jax.files.tabular.r_data import read_frames
 
 # MAPPPD's accuracy classes are bounds on the error. These CVs for them are assumed.
 CV_OF_ACCURACY = {1: 0.025, 2: 0.05, 3: 0.075, 4: 0.25, 5: 0.45}
+PENGUIN_SUBAREAS = ("48.1", "48.2")
 SEAL_COLONIES = {"CS": "Cape Shirreff", "STI": "San Telmo"}
 SEAL_SSMU = 3
 # By the file's source and stratum: the series, and the SSMUs that it covers by our reading.
@@ -39,7 +42,11 @@ KRILL_SERIES = {
     ("GBR", "WCB"): ("Western Core Box", "14"),
     ("NOR", "SOI"): ("South Orkneys", "10 11 12"),
 }
+BULLETIN_SUBAREAS = {"481": "48.1", "482": "48.2", "483": "48.3"}
+NOT_A_WHOLE_YEAR = "the start of a season that the file does not end"
 COUNT_COLUMNS = ["series", "group", "species", "area", "year", "value", "cv"]
+
+Files = Mapping[Source, bytes]
 
 
 @dataclass
@@ -54,20 +61,41 @@ class Tally:
             self.rows.append((source.file, why, int((~kept).sum())))
         return table[kept]
 
-    def used(self, source: Source, table: pd.DataFrame) -> None:
+    def used(self, source: Source, table: Sized) -> None:
         """Count what is left."""
         self.rows.append((source.file, "used", len(table)))
 
 
-def penguin_counts(counts: bytes, sites: bytes, outlines: bytes, tally: Tally) -> pd.DataFrame:
-    """Nests by colony and species."""
+def table_in(files: Files, source: Source) -> pd.DataFrame:
+    """A published CSV file that has a header."""
+    return pd.read_csv(io.BytesIO(files[source]), encoding="utf-8-sig", encoding_errors="replace")
+
+
+def model_year(calendar_year: pd.Series, month: pd.Series) -> pd.Series:
+    """October to December count in the summer that ends in the next year."""
+    return calendar_year + (month >= FIRST_SUMMER_MONTH)
+
+
+def penguin_records(files: Files) -> pd.DataFrame:
+    """MAPPPD's rows, each with its `series`, `year` and `area`, which is 0 far from any SSMU."""
     (table,), (places,) = (
-        read_frames(content, source.file).values()
-        for content, source in ((counts, PENGUINS), (sites, SITES))
+        read_frames(files[source], source.file).values() for source in (PENGUINS, SITES)
     )
-    table = table.merge(places.assign(area=_coastal_ssmus(places, outlines)), on="site_id")
-    inside = table["ccamlr_id"].isin(["48.1", "48.2"])
-    table = tally.keep(PENGUINS, table, inside, "outside Subareas 48.1 and 48.2")
+    coastal = {n: area.name for n, area in enumerate(usual_ssmus(), 1) if area.kind == "coastal"}
+    degrees = places[["longitude", "latitude"]].to_numpy(float)
+    areas = nearest_ssmus(degrees, files[OUTLINES], OUTLINES.file, coastal)
+    table = table.merge(places.assign(area=areas), on="site_id")
+    return table.assign(
+        series=(table["site_id"] + "-" + table["species_id"]).astype(str),
+        year=table["season"].astype(int) + 1,
+    )
+
+
+def penguin_counts(files: Files, tally: Tally) -> pd.DataFrame:
+    """Nests by colony and species."""
+    records = penguin_records(files)
+    inside = records["ccamlr_id"].isin(PENGUIN_SUBAREAS)
+    table = tally.keep(PENGUINS, records, inside, "outside Subareas 48.1 and 48.2")
     table = tally.keep(PENGUINS, table, table["type"] == "nests", "of chicks or adults, not nests")
     table = tally.keep(PENGUINS, table, table["count"].notna(), "no count")
     table = tally.keep(PENGUINS, table, table["area"] > 0, "over 5 km from any coastal SSMU")
@@ -75,25 +103,16 @@ def penguin_counts(counts: bytes, sites: bytes, outlines: bytes, tally: Tally) -
     table = tally.keep(PENGUINS, table, is_known, "of a species that eats little krill")
     tally.used(PENGUINS, table)
     return table.assign(
-        series=(table["site_id"] + "-" + table["species_id"]).astype(str),
         group="penguins",
         species=table["species_id"].map(penguin_species),
-        year=table["season"].astype(int) + 1,
         value=table["count"].astype(int),
         cv=table["accuracy"].map(CV_OF_ACCURACY).astype(float),
     )[COUNT_COLUMNS].sort_values(["series", "year"], kind="stable")
 
 
-def _coastal_ssmus(places: pd.DataFrame, outlines: bytes) -> np.ndarray:
-    """The number of the coastal SSMU nearest to each place; 0 if none is near."""
-    coastal = {n: area.name for n, area in enumerate(usual_ssmus(), 1) if area.kind == "coastal"}
-    degrees = places[["longitude", "latitude"]].to_numpy(float)
-    return nearest_ssmus(degrees, outlines, OUTLINES.file, coastal)
-
-
-def seal_counts(content: bytes, tally: Tally) -> pd.DataFrame:
+def seal_counts(files: Files, tally: Tally) -> pd.DataFrame:
     """Fur seal pups at the two colonies that are counted apart."""
-    table = pd.read_csv(io.BytesIO(content), encoding="cp1252")
+    table = pd.read_csv(io.BytesIO(files[SEALS]), encoding="cp1252")
     is_colony = table["location"].isin(SEAL_COLONIES)
     table = tally.keep(
         SEALS, table, is_colony, "a total of all the islands, which includes the others"
@@ -110,9 +129,9 @@ def seal_counts(content: bytes, tally: Tally) -> pd.DataFrame:
     )[COUNT_COLUMNS]
 
 
-def krill_surveys(content: bytes, tally: Tally) -> pd.DataFrame:
+def krill_surveys(files: Files, tally: Tally) -> pd.DataFrame:
     """Acoustic densities in summer, in g/m²."""
-    given = pd.read_csv(io.BytesIO(content), dtype=str)
+    given = pd.read_csv(io.BytesIO(files[KRILL]), dtype=str)
     numbers = {name[:3].title(): number for number, name in enumerate(MONTHS, start=1)}
     strata = zip(given["sourceexl"], given["Stratum name"].str.strip(), strict=True)
     table = pd.DataFrame(
@@ -134,23 +153,43 @@ def krill_surveys(content: bytes, tally: Tally) -> pd.DataFrame:
     table = tally.keep(KRILL, table, ~table["is_older_model"], OLDER_MODEL)
     table = tally.keep(KRILL, table, ~table["has_note"], "noted by WG-ASAM as incomplete")
     tally.used(KRILL, table)
-    table = table.assign(year=table["year"] + (table["month"] >= FIRST_SUMMER_MONTH))
+    table = table.assign(year=model_year(table["year"], table["month"]))
     columns = [name for name in COUNT_COLUMNS if name != "species"]
     return table[columns].sort_values(["series", "year"], kind="stable", ignore_index=True)
 
 
-def catches(content: bytes, tally: Tally) -> pd.DataFrame:
+def catches(files: Files, tally: Tally) -> pd.DataFrame:
     """Tonnes by year, season and SSMU."""
-    table = pd.read_csv(io.BytesIO(content))
+    table = table_in(files, CATCHES)
     numbers = {area.name: number for number, area in enumerate(usual_ssmus(), start=1)}
     table = tally.keep(CATCHES, table, table["AssignedSSMU"].isin(numbers), "outside the 15 SSMUs")
     table = tally.keep(CATCHES, table, table["TotalCatch"] > 0, "no catch")
     table = table.assign(
-        year=table["CalendarYear"] + (table["Month"] >= FIRST_SUMMER_MONTH),
+        year=model_year(table["CalendarYear"], table["Month"]),
         season=np.where(table["Month"].map(is_summer_month), 1, 2),
         area=table["AssignedSSMU"].map(numbers),
     )
     is_whole = table["year"] <= table["CalendarYear"].max()
-    table = tally.keep(CATCHES, table, is_whole, "the start of a season that the file does not end")
+    table = tally.keep(CATCHES, table, is_whole, NOT_A_WHOLE_YEAR)
     tally.used(CATCHES, table)
     return table.groupby(["year", "season", "area"])["TotalCatch"].sum().reset_index(name="catch_t")
+
+
+def subarea_catches(files: Files, tally: Tally) -> pd.DataFrame:
+    """The Statistical Bulletin's tonnes by year, season and subarea."""
+    table = table_in(files, BULLETIN)
+    table = tally.keep(BULLETIN, table, table["taxon_code"] == "KRI", "not Antarctic krill")
+    table = table.assign(subarea=table["asd_code"].astype(str).map(BULLETIN_SUBAREAS))
+    table = tally.keep(BULLETIN, table, table["subarea"].notna(), "outside Subareas 48.1 to 48.3")
+    table = tally.keep(BULLETIN, table, table["month"].notna(), "no month")
+    table = table.assign(catch_t=table["greenweight_caught_tonne"])
+    table = tally.keep(BULLETIN, table, table["catch_t"] > 0, "no catch")
+    last_calendar_year = table["year"].max()
+    table = table.assign(
+        year=model_year(table["year"], table["month"]).astype(int),
+        season=np.where(table["month"].map(is_summer_month), "summer", "winter"),
+    )
+    table = tally.keep(BULLETIN, table, table["year"] <= last_calendar_year, NOT_A_WHOLE_YEAR)
+    tally.used(BULLETIN, table)
+    tonnes = table.groupby(["year", "season", "subarea"])["catch_t"].sum().round().astype(int)
+    return tonnes[tonnes > 0].reset_index()

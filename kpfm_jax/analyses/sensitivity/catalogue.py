@@ -54,7 +54,7 @@ def _elements(model: Smoothed, name: str, values: np.ndarray) -> pd.DataFrame:
     scenario, axes = model.pipeline.scenario, DECLARED[name].axes
     seasons, order = np.array(scenario.seasons), np.array(scenario.structure.season_order)
     columns = {"input": name, "value": values.ravel(), "group": "krill"}
-    if name in NOT_MEASURED[1:]:
+    if name in (*NOT_MEASURED[1:], "local_depletion"):
         columns["group"] = "fishery"
     for axis, index in zip(axes, np.indices(values.shape).reshape(len(axes), -1), strict=True):
         if axis == "season":

@@ -1,12 +1,11 @@
-"""Skill: fit up to a cut, predict the next ten years' counts, and compare."""
+"""Hindcasts: fit up to a cut, and predict the next ten years' counts."""
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from kpfm_jax.analyses.update.baselines import baseline_forecasts
 from kpfm_jax.analyses.update.evidence import Evidence
-from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.notices import new_ledger, notify
@@ -15,7 +14,10 @@ from kpfm_jax.inference.state_space.fit import StateSpaceProblem, fit_problem
 from kpfm_jax.inference.state_space.prediction import new_counts
 
 HORIZON = 10  # years
-COLUMNS = ["cut", "series", "group", "species", "area", "year", "value", "last_count"]
+COLUMNS = [
+    *("cut", "series", "group", "species", "area", "year", "value", "last_count"),
+    *("median", "low", "high", "log_score"),
+]
 
 
 def held_out(evidence: Evidence, cut: int) -> pd.DataFrame:
@@ -35,55 +37,35 @@ class Cut(NamedTuple):
     """A fit with nothing from after some year, and the later counts that it is to predict."""
 
     year: int
+    evidence: Evidence
     problem: StateSpaceProblem
     later: pd.DataFrame
 
 
-def cut_at(evidence: Evidence, year: int, settings: UpdateSettings) -> Cut:
+def cut_at(evidence: Evidence, year: int) -> Cut:
     """The cut at this year. It is set up before any fit runs, so that a mistake shows at once."""
-    later = held_out(evidence, year)
+    later, earlier = held_out(evidence, year), evidence.until(year)
     try:
         with new_ledger():  # The whole fit tells of the same inputs.
-            return Cut(year, evidence.until(year).problem(settings), later)
+            return Cut(year, earlier, earlier.problem(), later)
     except InputError as error:
         raise InputError(f"In the hindcast from {year}: {error}") from None
 
 
-def hindcast(given: Cut, settings: UpdateSettings, seed: int, engine: Engine) -> pd.DataFrame:
-    """Each held-out count beside its prediction."""
-    (cut, problem, later), lengths = given, Lengths(*settings.lengths(quick=True))
-    fit = fit_problem(problem, lengths, settings.target_accept, seed, engine, f"the cut at {cut}")
+def hindcast(cut: Cut, seed: int, engine: Engine) -> pd.DataFrame:
+    """Each held-out count beside its prediction, and beside those of the baselines."""
+    settings, name = cut.evidence.settings, f"{cut.evidence.name} cut at {cut.year}"
+    lengths = Lengths(*settings.lengths(quick=True))
+    fit = fit_problem(cut.problem, lengths, settings.target_accept, seed, engine, name)
     draws = fit.draws(settings.kept_draws(quick=True))
-    table = later.join(new_counts(fit.problem, draws, later, seed).add_prefix("new_"))
-    table = table.assign(cut=cut, series=table["given_series"], last_count=table["new_last_count"])
-    if missing := int(table["new_median"].isna().sum()):
+    predicted = new_counts(fit.problem, draws, cut.later, seed).dropna(subset="median")
+    if missing := len(cut.later) - len(predicted):
         notify(
-            f"The hindcast from {cut} leaves out {missing} counts that are of no modelled stock."
+            f"The hindcast from {cut.year} leaves out {missing} counts that are of no modelled "
+            "stock."
         )
-    predicted = {f"new_{name}": name for name in ("median", "low", "high")}
-    return table.dropna(subset="new_median")[[*COLUMNS, *predicted]].rename(columns=predicted)
-
-
-def skill_table(hindcasts: pd.DataFrame) -> pd.DataFrame:
-    """By cut, for each species or group and then for `all`.
-
-    MASE is the mean absolute log error, over that of repeating each series' last count.
-    """
-    scored = hindcasts.assign(
-        error=np.log(hindcasts["median"] / hindcasts["value"]).abs(),
-        naive=np.log(hindcasts["last_count"] / hindcasts["value"]).abs(),
-        inside=hindcasts["value"].between(hindcasts["low"], hindcasts["high"]),
-    )
-    both = pd.concat(
-        [scored.sort_values(["group", "species"]), scored.assign(group="all", species="")]
-    )
-    each = both.groupby(["cut", "group", "species"], sort=False)
-    naive = each["naive"].sum()
-    table = pd.DataFrame(
-        {
-            "counts": each.size(),
-            "mase": each["error"].sum() / naive.where(naive > 1e-9),
-            "coverage": each["inside"].mean(),
-        }
-    )
-    return table.reset_index().sort_values("cut", kind="stable", ignore_index=True)
+    later = cut.later.loc[predicted.index]
+    table = later.drop(columns=["low", "high"]).join(predicted)
+    table = table.assign(cut=cut.year, series=table["given_series"])[COLUMNS]
+    table["hypothesis"] = settings.hypothesis_name
+    return table.join(baseline_forecasts(fit.problem.counts, later))

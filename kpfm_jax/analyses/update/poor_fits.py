@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import chi2
 
 from kpfm_jax.core.notices import listed
-from kpfm_jax.models.places import PRESENT, stock_words
+from kpfm_jax.models.places import stock_words
 
 LEAST_CHANCE = 1e-5  # of misfits so large, for surveys and other series with normal errors
 MOST_SDS_OF_COUNTS = 3  # as a root mean square over a series
@@ -22,7 +22,7 @@ FEWEST_FOR_A_TYPICAL_FACTOR = 4
 
 
 def poor_fits(
-    rows: pd.DataFrame, misfits: pd.DataFrame, public_sources: Collection[str]
+    name: str, rows: pd.DataFrame, misfits: pd.DataFrame, public_sources: Collection[str]
 ) -> list[str]:
     """A warning for each table with series that are fitted very badly, the user's own first.
 
@@ -34,7 +34,7 @@ def poor_fits(
         if _is_poor(series):
             names.setdefault(series["source"].iloc[0], []).append(_in_words(series))
     return [
-        f"{PRESENT} fits {source} very badly: {listed(names[source], 20)}. Check the units, errors "
+        f"{name} fits {source} very badly: {listed(names[source], 20)}. Check the units, errors "
         "and areas there, since a fit that bends toward wrong values is wrong elsewhere too. See "
         "posterior_fit.csv."
         for source in sorted(names, key=lambda source: source in public_sources)

@@ -29,7 +29,6 @@ from kpfm_jax.inference.state_space.histories import (
 from kpfm_jax.inference.state_space.prediction import LikeTheObserved, like_the_observed
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_as_text
-from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.state_space import Draw
 
 IF_CHAINS_STILL_DISAGREE = (
@@ -38,10 +37,6 @@ IF_CHAINS_STILL_DISAGREE = (
 )
 BARS = convergence.Bars(1.05, 200, 0.01, "--transitions", IF_CHAINS_STILL_DISAGREE)
 PRIOR_DRAWS = 400
-QUICK_WARNING = (
-    f"The fit of {PRESENT} is a quick approximation, from chains too short to rely on. Run "
-    "`kpfm update` without --quick before you quote it."
-)
 
 
 @dataclass(frozen=True)
@@ -71,10 +66,10 @@ def summed_up(
 ) -> SummedUp:
     """Run and check every draw. Without `keep_data`, the posterior holds no observed value."""
     density, unknowns = problem.density, reported_unknowns(problem.scenario, problem.density)
-    histories = histories_of(density, draws.main)
+    name, histories = evidence.name, histories_of(density, draws.main)
     values, prior = np.asarray(histories.values), _before_the_data(density, seed)
-    summary = summary_table(PRESENT, unknowns, values, prior).join(convergence.mixing(values))
-    checks, notes = _checked(density, summary, values, draws)
+    summary = summary_table(name, unknowns, values, prior).join(convergence.mixing(values))
+    checks, notes = _checked(name, density, summary, values, draws)
     fitted = like_the_observed(problem, histories, seed)
 
     groups = {
@@ -88,21 +83,22 @@ def summed_up(
         groups |= _groups_with_data(problem, draws.main, histories, fitted)
     main_prior = density.mu_priors[0] if density.mu_priors else ""
     shared = [tables.shared_table(summary, density, main_prior)]
-    for name, others in draws.under_other_priors.items():
+    for mu_prior, others in draws.under_other_priors.items():
         under = histories_of(density, others)
-        groups[stored.STATE_GROUPS[name]] = stored.states_group(under.last_state)
-        its_summary = summary_table(PRESENT, unknowns, np.asarray(under.values), prior[:0])
-        shared.append(tables.shared_table(its_summary, density, name))
+        groups[stored.STATE_GROUPS[mu_prior]] = stored.states_group(under.last_state)
+        its_summary = summary_table(name, unknowns, np.asarray(under.values), prior[:0])
+        shared.append(tables.shared_table(its_summary, density, mu_prior))
     if draws.with_mu_held:
         each = [histories_of(density, held).last_state for held in draws.with_mu_held]
-        states = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+        states = {array: np.concatenate([one[array] for one in each]) for array in each[0]}
         groups[stored.STATE_GROUPS["held"]] = stored.states_group(states)
 
+    poor = poor_fits(name, problem.rows, fitted.misfits, evidence.public_sources)
     corners = [one for one in (problem.scenario, problem.still) if one is not None]
     facts = {
         "kpfm_format_version": FORMAT_VERSION,
         "scenarios": scenarios_as_text([_as_stored(one, keep_data) for one in corners]),
-        "poor_fits": json.dumps(poor_fits(problem.rows, fitted.misfits, evidence.public_sources)),
+        "poor_fits": json.dumps(poor),
         "state_space": stored.state_space_facts(
             density.space,
             list(histories.last_state),
@@ -110,25 +106,30 @@ def summed_up(
             catch_statuses=evidence.catch_statuses,
             sds=tables.sd_rows(problem),
             shared=pd.concat(shared).to_dict("list"),
-            checks={name: np.asarray(value).tolist() for name, value in checks.items()},
+            checks={label: np.asarray(value).tolist() for label, value in checks.items()},
+            assumes=evidence.settings.hypothesis.assumes if evidence.settings.hypothesis else "",
         ),
     }
-    posterior = posterior_groups.assembled(groups, PRESENT, draws.method, notes, facts)
+    posterior = posterior_groups.assembled(groups, name, draws.method, notes, facts)
     return SummedUp(posterior, histories, fitted, summary, pd.DataFrame([checks]))
 
 
 def _checked(
-    density: Density, summary: pd.DataFrame, values: np.ndarray, draws: DrawSets
+    name: str, density: Density, summary: pd.DataFrame, values: np.ndarray, draws: DrawSets
 ) -> tuple[dict[str, object], list[str]]:
     """The checks of the shared unknowns, and of the last year's krill and stocks; any warnings."""
     is_checked = summary["name"].isin(tables.shared_names(density))
     is_checked |= summary["name"].str.startswith("abundance.")
     # What a prior of no width holds fixed has no R-hat.
     is_checked &= np.ptp(values, axis=(0, 1)) > 0
-    checks, notes = convergence.verdict(PRESENT, summary[is_checked], draws.diverging, BARS)
+    checks, notes = convergence.verdict(name, summary[is_checked], draws.diverging, BARS)
     if draws.method == SHORT_RUN:
-        checks["passed"], notes = False, [QUICK_WARNING]
-    return {"scenario": PRESENT, "chains": len(values), "draws": values.shape[1]} | checks, notes
+        checks["passed"] = False
+        notes = [
+            f"The fit of {name} is a quick approximation, from chains too short to rely on. Run "
+            "`kpfm update` without --quick before you quote it."
+        ]
+    return {"scenario": name, "chains": len(values), "draws": values.shape[1]} | checks, notes
 
 
 def _groups_with_data(

@@ -9,9 +9,10 @@ import pandas as pd
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.update import summaries, tables
 from kpfm_jax.analyses.update.evidence import gather, read_wanted
-from kpfm_jax.analyses.update.hindcasts import cut_at, hindcast, skill_table
+from kpfm_jax.analyses.update.hindcasts import cut_at, hindcast
 from kpfm_jax.analyses.update.posterior import DrawSets, summed_up
 from kpfm_jax.analyses.update.settings import UpdateSettings
+from kpfm_jax.analyses.update.skill import comparison_table, skill_table
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.core.progress import progress_bar, tracked
@@ -24,7 +25,6 @@ from kpfm_jax.inference.state_space.chains import Lengths
 from kpfm_jax.inference.state_space.fit import Fit, StateSpaceProblem, fit_problem, with_mu_held
 from kpfm_jax.inference.state_space.prediction import new_counts
 from kpfm_jax.inference.targets.loading import TargetsGiven
-from kpfm_jax.models.places import PRESENT
 from kpfm_jax.models.present.state_space import Draw
 
 # A short run with mu held has at most these lengths, and keeps so many draws from each chain.
@@ -41,11 +41,13 @@ class Update(Sampling):
     skill: pd.DataFrame | None
     hindcasts: pd.DataFrame | None
     predictions: pd.DataFrame | None
+    skill_comparison: pd.DataFrame | None = None
 
     @property
     def posterior(self) -> Posterior:
         """The posterior, to give to `assess_risk`, `project` or `advise`."""
-        return self.posteriors[PRESENT]
+        (posterior,) = self.posteriors.values()
+        return posterior
 
 
 @analysis
@@ -63,30 +65,38 @@ def update(
     With no scenario, krill movement is unknown. Finished segments of each chain are kept in the
     folder `checkpoints`, and a repeated call resumes.
     """
-    evidence = gather(scenario, () if targets is None else target_sources(targets), settings)
-    problem = evidence.problem(settings)
-    cuts = [cut_at(evidence, year, settings) for year in sorted(set(settings.hindcast))]
+    sources = () if targets is None else target_sources(targets)
+    evidence = gather(scenario, sources, settings)
+    others = [
+        gather(scenario, sources, settings.model_copy(update={"hypothesis": one, "compare": ()}))
+        for one in settings.compare
+    ]
+    name, settings, problem = evidence.name, evidence.settings, evidence.problem()
+    years = sorted(set(settings.hindcast))
+    cuts = [cut_at(each, year) for each in (evidence, *others) for year in years]
     given = settings.predict
     wanted = None if given is None else read_wanted(given, evidence.scenario)
     convergence.imported_arviz()  # so that it cannot fail after the work is done
 
     engine, lengths = Engine(checkpoints, settings.scheduler), settings.lengths(settings.quick)
-    fit = fit_problem(problem, Lengths(*lengths), settings.target_accept, seed, engine, PRESENT)
+    fit = fit_problem(problem, Lengths(*lengths), settings.target_accept, seed, engine, name)
     problem, draws = fit.problem, _draw_sets(fit, settings, seed, engine)
     with progress_bar("Summing up", 1) as advance:
         found = summed_up(evidence, problem, draws, settings.keep_data, seed)
         advance(1)
-    each = [hindcast(cut, settings, seed, engine) for cut in cuts]
+    each = [hindcast(cut, seed, engine) for cut in cuts]
     hindcasts = pd.concat(each, ignore_index=True) if each else None
 
     posterior, histories = found.posterior, found.histories
     past, method = summaries.past_tables(posterior), posterior.method
     return Update(
-        posteriors={PRESENT: posterior},
+        posteriors={name: posterior},
         posterior_checks=found.checks.assign(method=method),
         posterior_summary=found.summary.assign(method=method),
-        posterior_fit=tables.fit_table(problem, histories, found.fitted).assign(method=method),
-        posterior_history=tables.history_table(past.present_history, histories).assign(
+        posterior_fit=tables.fit_table(name, problem, histories, found.fitted).assign(
+            method=method
+        ),
+        posterior_history=tables.history_table(name, past.present_history, histories).assign(
             method=method
         ),
         posterior_rows=tables.usage_table(evidence, problem.left_out).assign(method=method),
@@ -94,6 +104,7 @@ def update(
         past=past,
         posterior_catches=tables.catch_table(evidence, histories),
         skill=None if hindcasts is None else skill_table(hindcasts),
+        skill_comparison=None if hindcasts is None else comparison_table(hindcasts, seed),
         hindcasts=hindcasts,
         predictions=None if wanted is None else _predictions(problem, draws.main, wanted, seed),
         warnings=posterior.warnings,

@@ -14,27 +14,26 @@ from kpfm_jax.inference.state_space.fit import StateSpaceProblem
 from kpfm_jax.inference.state_space.histories import DrawnHistory
 from kpfm_jax.inference.state_space.mode import ESTIMATED_OF_COLONIES
 from kpfm_jax.inference.state_space.prediction import LikeTheObserved
-from kpfm_jax.models.places import PRESENT
 
 SHORT_BEYOND = 0.05  # of a year's recorded catch
 
 
 def fit_table(
-    problem: StateSpaceProblem, histories: DrawnHistory, fitted: LikeTheObserved
+    name: str, problem: StateSpaceProblem, histories: DrawnHistory, fitted: LikeTheObserved
 ) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
     with np.errstate(divide="ignore"):
         log_start = np.log(np.median(histories.start, axis=(0, 1)))
-    table, factor = observation_table(PRESENT, problem.rows, log_start)
+    table, factor = observation_table(name, problem.rows, log_start)
     table.insert(3, "species", problem.rows["species"])
     return table.join(fitted.intervals.add_prefix("predicted_").mul(factor, axis=0))
 
 
-def history_table(paths: pd.DataFrame, histories: DrawnHistory) -> pd.DataFrame:
+def history_table(name: str, paths: pd.DataFrame, histories: DrawnHistory) -> pd.DataFrame:
     """The stocks' paths, with the columns that `sample` gives them."""
     start = np.median(histories.start, axis=(0, 1))
     table = paths.drop(columns="has_counts")
-    return table.assign(scenario=PRESENT, start=np.resize(start, len(table)))
+    return table.assign(scenario=name, start=np.resize(start, len(table)))
 
 
 def usage_table(evidence: Evidence, left_out: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +45,7 @@ def usage_table(evidence: Evidence, left_out: pd.DataFrame) -> pd.DataFrame:
     usage = evidence.usage
     lost = usage["source"].map(more.groupby("source")["rows"].sum()).fillna(0).astype(int)
     usage = usage.assign(rows=usage["rows"] - lost * (usage["reason"] == "used"))
-    return pd.concat([usage, more], ignore_index=True).assign(scenario=PRESENT)
+    return pd.concat([usage, more], ignore_index=True).assign(scenario=evidence.name)
 
 
 def catch_table(evidence: Evidence, histories: DrawnHistory) -> pd.DataFrame:
@@ -60,21 +59,23 @@ def catch_table(evidence: Evidence, histories: DrawnHistory) -> pd.DataFrame:
     known = evidence.given_catches | statuses
     table["status"] = [known.get(year, "none") for year in years]
     table = table.assign(**quantiles(np.concatenate(histories.caught_t), "caught_t_"))
+    table["split"] = np.where(table["year"].isin(statuses), "unknown", table["status"])
     if len(short := table["year"][table["caught_t_median"] < (1 - SHORT_BEYOND) * recorded_t]):
         text = (
             f"The fit cannot take all the recorded catch of {listed(short)}. Check that the "
             "catches are in tonnes; see posterior_catches.csv."
         )
-        notify(Notice(text, Kind.HISTORY, PRESENT))
+        notify(Notice(text, Kind.HISTORY, evidence.name))
     if statuses:
         assumed = [year for year, status in statuses.items() if status == "assumed"]
         text = (
-            f"From {min(statuses)}, {len(statuses)} years' catches are totals that are spread over "
-            "the SSMUs as in 2011-2015."
+            f"From {min(statuses)}, {len(statuses)} years' catches are totals whose split "
+            "among SSMUs and seasons is unknown. They are spread as in 2011-2015, or from 2020 as "
+            "in 2020-2024."
         )
         text += f" The totals of {listed(assumed, 12)} are assumed." if assumed else ""
         with told_last():
-            notify(Notice(text, Kind.HISTORY, PRESENT))
+            notify(Notice(text, Kind.HISTORY, evidence.name))
     return table
 
 

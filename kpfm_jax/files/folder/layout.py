@@ -6,7 +6,8 @@ from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, declared_on
 from kpfm_jax.models.places import Monitor
 
 FORMAT_VERSION = 2
-WITHOUT_DRIVERS = 1  # Version 2 adds drivers. A folder that has none is still version 1.
+# Version 2 adds drivers and local depletion. A folder that has neither is still version 1.
+WITHOUT_ADDITIONS = 1
 SETTINGS_FILE = "scenario.toml"
 TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 

@@ -11,7 +11,7 @@ from kpfm_jax.core.limits import MAX_AGE, MAX_SEASONS
 from kpfm_jax.core.settings import Settings
 from kpfm_jax.files.driver_settings import Drivers, DriverSettings
 from kpfm_jax.files.drivers import settings_of
-from kpfm_jax.files.folder.layout import COLUMNS, FORMAT_VERSION, WITHOUT_DRIVERS
+from kpfm_jax.files.folder.layout import COLUMNS, FORMAT_VERSION, WITHOUT_ADDITIONS
 from kpfm_jax.files.labels import season_number
 from kpfm_jax.files.scenarios.findings import Findings
 from kpfm_jax.files.tabular.cells import Cell, tidy
@@ -89,7 +89,7 @@ def read_settings(path: Path, findings: Findings) -> FolderSettings:
 def settings_text(scenario: Scenario) -> str:
     """The scenario.toml of a scenario."""
     text = (
-        f"format_version = {FORMAT_VERSION if scenario.drivers else WITHOUT_DRIVERS}\n"
+        f"format_version = {FORMAT_VERSION if scenario.has_additions else WITHOUT_ADDITIONS}\n"
         f"first_year = {scenario.first_year}\n"
         f"last_year = {scenario.last_year}  # forcing.csv must end in this year\n"
         f"seasons = {json.dumps(list(scenario.seasons), ensure_ascii=False)}\n"

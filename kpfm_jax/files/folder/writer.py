@@ -16,7 +16,7 @@ from kpfm_jax.files.folder.tables import table_files
 from kpfm_jax.files.labels import step_labels
 from kpfm_jax.files.scenarios.filling import Index
 from kpfm_jax.files.tabular.numerals import shortest
-from kpfm_jax.models.kpfm.parameters import DECLARED, declared_on
+from kpfm_jax.models.kpfm.parameters import DECLARED, declared_on, idle_additions
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.seasons import is_used
 
@@ -25,7 +25,8 @@ def write_folder(scenario: Scenario, folder: Path) -> None:
     """Write a scenario folder, replacing any scenario in it and leaving other files alone."""
     with staged(folder) as staging:
         for name, table in _tables(scenario):
-            write_table(staging.path / f"{name}.csv", table)
+            used = table.drop(columns=idle_additions(scenario.parameters), errors="ignore")
+            write_table(staging.path / f"{name}.csv", used)
         write_text(staging.path / layout.SETTINGS_FILE, settings_text(scenario))
         old = [path.name for name in layout.COLUMNS for path in table_files(folder, name)]
         new = [path.name for path in staging.path.glob("*.csv")]

@@ -12,7 +12,7 @@ from kpfm_jax.files.folder.layout import AREA_LABELS
 from kpfm_jax.files.foosa import layout as layout
 from kpfm_jax.files.labels import step_labels
 from kpfm_jax.files.tabular.numerals import shortest
-from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED
+from kpfm_jax.models.kpfm.parameters import COMPETITORS, DECLARED, idle_additions
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.seasons import is_used
 
@@ -42,7 +42,7 @@ def _refuse_loss(scenario: Scenario) -> None:
             "folder."
         )
     for name, declared in DECLARED.items():
-        if not declared.foosa and (getattr(scenario.parameters, name) != declared.default).any():
+        if not declared.foosa and name not in idle_additions(scenario.parameters):
             raise InputError(
                 f"Scenario {scenario.name} sets {name}, which a Foosa file cannot hold. Save it "
                 "as a folder."

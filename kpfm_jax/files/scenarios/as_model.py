@@ -17,7 +17,6 @@ from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.models.kpfm.model import JOINT, Kpfm
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
-from kpfm_jax.models.places import PRESENT
 
 
 def is_joint(source: object) -> bool:
@@ -61,7 +60,7 @@ def kpfm_to_project(
         raise InputError(
             f"The posterior {posterior.name} is of another model than KPFM. Name it with --model."
         )
-    names = [PRESENT if is_present(one) else one for one in as_list(sources or ())]
+    names = [str(one).strip().lower() if is_present(one) else one for one in as_list(sources or ())]
     if names not in ([], [posterior.name]):
         raise InputError(
             f"The posterior carries its own scenario, {posterior.name}. Leave the scenarios out."

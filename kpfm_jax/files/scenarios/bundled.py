@@ -9,7 +9,7 @@ from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.files.folder.layout import SETTINGS_FILE
 from kpfm_jax.files.folder.tables import read_areas
 from kpfm_jax.files.tabular.cells import key
-from kpfm_jax.models.places import PRESENT, Area, Layout
+from kpfm_jax.models.places import BUNDLED_FITS, Area, Layout
 
 BUILT_IN_TARGETS = ("benchmarks", "empirical", "annual", "synoptic")
 BUNDLED = ("ms", "ml", "ns", "nl")
@@ -30,6 +30,12 @@ def bundled_study(source: str | Path) -> Path | None:
     return None if Path(source).is_file() else own.get(str(source).lower())
 
 
+def bundled_hypotheses() -> dict[str, Path]:
+    """The study file of each hypothesis that comes with the package."""
+    files = sorted((data_folder().parent / "studies" / "hypotheses").glob("*.toml"))
+    return {path.stem: path for path in files}
+
+
 @cache
 def usual_ssmus() -> tuple[Area, ...]:
     """The 15 SSMUs of Subareas 48.1 to 48.3, as the bundled scenarios label them."""
@@ -39,8 +45,8 @@ def usual_ssmus() -> tuple[Area, ...]:
 
 
 def is_present(source: object, folder: Path = Path()) -> bool:
-    """Whether a SCENARIO asks for the bundled posterior. A user's own of that name comes first."""
-    if not isinstance(source, str) or source.strip().lower() != PRESENT:
+    """Whether a SCENARIO asks for a bundled posterior. A user's own of that name comes first."""
+    if not isinstance(source, str) or source.strip().lower() not in BUNDLED_FITS.values():
         return False
     return not ((folder / source).is_file() or on_disk(folder / source / SETTINGS_FILE).exists())
 

@@ -45,21 +45,23 @@ def catches_for(source: TableSource, scenario: Scenario) -> Catches:
     return read_catches(source, scenario.areas, years, scenario.seasons, scenario.first_season)
 
 
-def with_catches(scenario: Scenario, catches: Catches) -> Scenario:
+def with_catches(scenario: Scenario, catches: Catches, is_published: bool = False) -> Scenario:
     """The scenario with these catches in place of its own for the same time and place.
 
     A year's catch is shared among its seasons by the catch timing. Later years are dropped.
+    A warning names what changes, unless the table `is_published` and so is known to.
     """
     longer, timing = scenario.until(max(catches.years)), scenario.parameters.catch_timing
     before_t = longer.recorded_catch_t
     if before_t is None:
         before_t = np.zeros((len(longer.parameters.environment), longer.n_ssmus))
-    placed = in_ssmus(
-        catches,
-        longer.areas[: longer.n_ssmus],
-        lambda year, season: before_t[_steps_of(longer, year, season)].sum(axis=0),
-        longer.parameters.historical_catch,
-    )
+
+    def earlier_t(year: int, season: str) -> np.ndarray:
+        steps = _steps_of(longer, year, season) if year in longer.years else []
+        return before_t[steps].sum(axis=0)
+
+    ssmus = longer.areas[: longer.n_ssmus]
+    placed = in_ssmus(catches, ssmus, earlier_t, longer.parameters.historical_catch)
     given_t, is_given = np.zeros(before_t.shape), np.zeros(before_t.shape, bool)
     for (year, season, area), tonnes in placed.items():
         steps = _steps_of(longer, year, season)
@@ -73,7 +75,8 @@ def with_catches(scenario: Scenario, catches: Catches) -> Scenario:
         totals_t = catch_t.reshape(longer.n_years, -1).sum(axis=1)[: scenario.n_years]
         return dict(enumerate(totals_t, start=scenario.first_year))
 
-    warn_of_replaced(catches.name, by_year(before_t), by_year(after_t))
+    if not is_published:
+        warn_of_replaced(catches.name, by_year(before_t), by_year(after_t))
     return validated(replace(longer, recorded_catch_t=after_t).ending_in(scenario.last_year))
 
 

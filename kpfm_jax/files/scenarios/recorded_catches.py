@@ -11,11 +11,12 @@ from kpfm_jax.files.scenarios.bundled import are_usual_ssmus
 from kpfm_jax.files.scenarios.recent_fishery import FIRST_RECENT_YEAR, recent_shares_in
 from kpfm_jax.models.places import Area
 
-# The tonnes in each SSMU, given a year and a season, or "" for the whole year.
+# The tonnes in each SSMU, given any year and a season, or "" for the whole year.
 CatchLookup = Callable[[int, str], np.ndarray]
 UNLIKE_BEYOND = 0.01  # the share by which two records of one year's catch may differ unremarked
 # A record by SSMU that holds less of a subarea's catch than this cannot say where the rest was.
 LEAST_SHARE_FOR_A_PATTERN = 0.5
+NEARBY_YEARS = 5
 
 
 def in_ssmus(
@@ -43,6 +44,8 @@ def in_ssmus(
                 patterns["as the catches already recorded for that time"] = before_t
             if year >= FIRST_RECENT_YEAR and are_usual_ssmus([area.name for area in ssmus]):
                 patterns["as in 2011-2015"] = recent_shares_in(season)[own]
+            nearby = range(year - NEARBY_YEARS, year + NEARBY_YEARS + 1)
+            patterns["as in nearby years"] = np.sum([earlier_t(y, season)[own] for y in nearby], 0)
             patterns["as the scenario's `historical_catch`"] = np.asarray(historical_catch)[own]
             patterns["equally"] = np.ones(len(own))
             way = next(way for way, pattern in patterns.items() if pattern.any())

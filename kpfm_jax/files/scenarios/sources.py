@@ -37,11 +37,6 @@ __all__ = [
     "save_scenario",
 ]
 
-PRESENT_IS_A_POSTERIOR = (
-    "`present` is a posterior, which only `risk`, `project`, `advise`, `overlap` and `sensitivity "
-    "gradient` take, with KPFM. To fit it again, use `kpfm update`."
-)
-
 ScenarioSource = str | Path | Scenario
 ScenarioSources = ScenarioSource | Sequence[ScenarioSource] | None
 
@@ -204,7 +199,10 @@ def _locate(source: str | Path) -> Path | None:
             )
         return None if name == AVERAGE else bundled
     if is_present(source):
-        raise InputError(PRESENT_IS_A_POSTERIOR)
+        raise InputError(
+            f"`{name}` is a posterior, which only `risk`, `project`, `advise`, `overlap` and "
+            "`sensitivity gradient` take, with KPFM. To fit it again, use `kpfm update`."
+        )
     path = on_disk(path)
     if not name or not path.exists():
         raise InputError(

@@ -106,6 +106,12 @@ def read_frames(content: bytes, name: str) -> dict[str, pd.DataFrame]:
     return {title: table.frame() for title, table in read_r_tables(content, name).items()}
 
 
+def read_numbers(content: bytes, name: str) -> np.ndarray:
+    """The values of a file that holds one vector of numbers."""
+    with _reading(name):
+        return np.asarray(unserialize(_unpacked(content, name)).values, float)
+
+
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
     try:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.scipy.special import logsumexp
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.observations.term import Term
@@ -17,14 +18,28 @@ class Abundances(Term):
 
     name = "target"
     kinds = ("ratio", "abundance")
+    spans_areas = True
 
     @classmethod
     def details_of(cls, rows: pd.DataFrame, unknowns: tuple[Unknown, ...]) -> dict[str, Array]:
-        return {"is_ratio": (rows["kind"] == "ratio").to_numpy(bool)}
+        details: dict[str, Array] = {"is_ratio": (rows["kind"] == "ratio").to_numpy(bool)}
+        if any(len(own) > 1 for own in rows["stocks"]):
+            stocks = np.arange(max(map(max, rows["stocks"])) + 1)
+            details["members"] = np.array([np.isin(stocks, own) for own in rows["stocks"]])
+        return details
 
     def log_model(self, prediction: Prediction) -> Array:
-        start = jnp.where(self.details["is_ratio"], prediction.log_start[self.stock], 0)
-        return prediction.log_abundance[self.year, self.stock] - start
+        """A row that lists several SSMUs is of their stocks together."""
+        if "members" in self.details:
+            members = self.details["members"]  # [row, stock]
+            count = members.shape[1]
+            now = logsumexp(prediction.log_abundance[self.year, :count], axis=1, where=members)
+            starts = jnp.broadcast_to(prediction.log_start[:count], members.shape)
+            start = logsumexp(starts, axis=1, where=members)
+        else:
+            now = prediction.log_abundance[self.year, self.stock]
+            start = prediction.log_start[self.stock]
+        return now - jnp.where(self.details["is_ratio"], start, 0)
 
     def log_likelihood(self, prediction: Prediction, values: Array, errors: Errors) -> Array:
         if errors.likelihood != "laplace":

@@ -31,6 +31,7 @@ class Counts(Term):
     name = "count"
     kinds = ("index",)
     is_in_series = True
+    has_free_levels = True
 
     @classmethod
     def in_order(cls, rows: pd.DataFrame) -> pd.DataFrame:

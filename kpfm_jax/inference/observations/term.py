@@ -27,6 +27,8 @@ from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Role, Unknown
 
+LARGEST_LOG = 700  # beyond which a simulated observation would overflow
+
 
 class TermUnknown(NamedTuple):
     """An unknown of a term's own, with a normal prior: on its log, if it is `positive`.
@@ -67,11 +69,13 @@ class Term:
     is_of_krill: ClassVar[bool] = False  # whether rows are of an SSMU's krill, and not of a stock
     is_in_series: ClassVar[bool] = False  # whether rows of one series and year are repeats
     spans_areas: ClassVar[bool] = False  # whether a row's `area` may list several SSMUs
+    has_free_levels: ClassVar[bool] = False  # whether a series' scale is wholly unknown
+    takes_zeros: ClassVar[bool] = False  # whether a value of 0 is a datum; see `scaled`
 
     year: Integer[Array, "row"]  # from 0, the history's first
     area: Integer[Array, "row"]  # from 0
     stock: Integer[Array, "row"]
-    log_value: Float[Array, "row"]
+    log_value: Float[Array, "row"]  # or whatever else `scaled` makes of the values
     sd: Float[Array, "row"]  # of the log; NaN where the table gives none
     weight: Float[Array, "row"]  # 1, or 0 for a row that is held out
     details: dict[str, Array]  # its `columns`, and anything else that it needs
@@ -102,6 +106,11 @@ class Term:
         if (group, area) not in layout.homes:
             return "no such stock in the scenario"
         return layout.homes.index((group, area))
+
+    @classmethod
+    def compared_over(cls, layout: Layout, listed: tuple[int, ...]) -> tuple[int, ...]:
+        """The SSMUs that a row covers, if it `spans_areas` and has `listed` these."""
+        return listed
 
     @classmethod
     def facts_of(cls, layout: Layout, covers: tuple[int, ...]) -> dict[str, float] | str:
@@ -148,13 +157,22 @@ class Term:
         return details
 
     @classmethod
+    def scaled(cls, rows: pd.DataFrame) -> np.ndarray:
+        """The rows' values on the scale on which their errors add: the log."""
+        return np.log(rows["value"].to_numpy(float))
+
+    def unscaled(self, scaled: Array) -> np.ndarray:
+        """The inverse of `scaled`, for an array [..., row]."""
+        return np.exp(np.minimum(scaled, LARGEST_LOG))
+
+    @classmethod
     def of(cls, rows: pd.DataFrame, first_year: int, unknowns: tuple[Unknown, ...]) -> Self:
         """The term for these rows."""
         return cls(
             year=rows["year"].to_numpy(int) - first_year,
             area=rows["area"].to_numpy(int) - 1,
             stock=rows["stock"].to_numpy(int),
-            log_value=np.log(rows["value"].to_numpy(float)),
+            log_value=cls.scaled(rows),
             sd=stated_sd(rows),
             weight=np.ones(len(rows)),
             details=cls.details_of(rows, unknowns),
@@ -257,9 +275,11 @@ def terms_by_kind(terms: Sequence[type[Term]]) -> dict[str, type[Term]]:
 
 @cache
 def _terms_of_folder() -> tuple[type[Term], ...]:
+    ours = set()
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        import_module(f"{__package__}.{module.name}")
-    ours = [term for term in Term.__subclasses__() if term.__module__.startswith(f"{__package__}.")]
+        members = vars(import_module(f"{__package__}.{module.name}")).values()
+        classes = [one for one in members if isinstance(one, type) and issubclass(one, Term)]
+        ours |= {term for term in classes if hasattr(term, "kinds")}
     return tuple(sorted(ours, key=lambda term: (term.name != "target", term.name)))
 
 

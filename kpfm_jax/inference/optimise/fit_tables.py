@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.notices import listed
 from kpfm_jax.inference.observations.abundances import Abundances
 from kpfm_jax.inference.optimise.descent import whole_range
 from kpfm_jax.inference.optimise.objectives import Objective
 from kpfm_jax.inference.optimise.search import Search
 from kpfm_jax.inference.problem import Core, Problem, predict
+from kpfm_jax.models.places import SEVERAL_SSMUS
 from kpfm_jax.models.unknowns import by_owner, to_values
 
 # From here on the penalty's slope rivals that of a target, so the limit shapes the fit.
@@ -31,7 +33,8 @@ def observation_table(
     name: str, rows: pd.DataFrame, log_start: Array
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows with ratios turned into abundances, and the factor that did so."""
-    factor = np.where(rows["kind"] == "ratio", np.exp(log_start)[rows["stock"]], 1.0)
+    starts = [np.exp(log_start)[list(own)].sum() for own in rows["stocks"]]
+    factor = np.where(rows["kind"] == "ratio", starts, 1.0)
     table = rows[["group", "area", "year"]].assign(
         target=rows["value"] * factor,
         low=rows["low"] * factor,
@@ -41,6 +44,10 @@ def observation_table(
         source=rows["source"],
     )
     table.insert(0, "scenario", name)
+    is_of_several = rows["stocks"].map(len) > 1
+    table.loc[is_of_several, "series"] = [
+        f"{SEVERAL_SSMUS} {listed(own, len(own))}" for own in rows["covers"][is_of_several]
+    ]
     return table, factor
 
 
@@ -50,7 +57,9 @@ def fit_table(objective: Objective, coordinates: np.ndarray) -> pd.DataFrame:
     table, factor = observation_table(
         problem.name, problem.rows, predict(problem.core, coordinates).log_start
     )
-    table.insert(5, "model", np.exp(expected_rows(objective, coordinates)) * factor)
+    logs = expected_rows(objective, coordinates)
+    expected = [term.unscaled(logs[own]) for term, own in problem.core.by_term()]
+    table.insert(5, "model", np.concatenate(expected) * factor)
     return table
 
 

@@ -105,6 +105,8 @@ def _distance_from_annual(problem: Problem, owner: str, fit: Descent) -> float:
     owners = [f"{group}.{area}" for group, area in problem.model.layout.homes]
     rows = problem.core.direct
     own = (rows.stock == (owners.index(owner) if owner in owners else -1)) & (rows.weight > 0)
+    if "members" in rows.details:
+        own &= rows.details["members"].sum(axis=1) == 1
     if not own.any():
         return fit.value
     stock = owners.index(owner)

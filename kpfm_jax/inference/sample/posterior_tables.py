@@ -39,9 +39,8 @@ def summary_table(
 def predictive_table(problem: Problem, implied: Implied, kinds: Sequence[Observed]) -> pd.DataFrame:
     """Each observation beside the median and 90% interval of new observations like it."""
     table, factor = observation_table(problem.name, problem.rows, _median_log_start(implied))
-    simulated = np.concatenate([np.concatenate(kind.simulated_logs) for kind in kinds], axis=1)
-    logs = quantiles(simulated, "predicted_")
-    return table.assign(**{name: np.exp(values) * factor for name, values in logs.items()})
+    simulated = np.concatenate([np.concatenate(kind.simulated) for kind in kinds], axis=1)
+    return table.assign(**quantiles(simulated * factor, "predicted_"))
 
 
 def band_table(problem: Problem, implied: Implied) -> pd.DataFrame:

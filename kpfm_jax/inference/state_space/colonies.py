@@ -151,7 +151,7 @@ class Levels(NamedTuple):
 
     weights: Float[np.ndarray, "stock year"]  # of a mean over the years that were counted
     log_abundance: Float[np.ndarray, "stock"]  # that mean
-    sd: float
+    sd: Float[np.ndarray, "stock"]
 
 
 @dataclass(frozen=True)
@@ -212,8 +212,8 @@ class Colonies:
             np.add.at(pull, (stock, year), np.einsum("sij,sj->si", own, batch.log_value))
         if self.levels is not None:
             weights, mean, sd = self.levels
-            precision += weights[:, :, None] * weights[:, None, :] / sd**2
-            pull += weights * mean[:, None] / sd**2
+            precision += weights[:, :, None] * weights[:, None, :] / sd[:, None, None] ** 2
+            pull += weights * (mean / sd**2)[:, None]
         values, vectors = np.linalg.eigh(precision)
         kept = values > 1e-10 * values.max(axis=1, keepdims=True, initial=1.0)
         scale = np.sqrt(np.where(kept, values, 1.0))

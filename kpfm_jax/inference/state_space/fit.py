@@ -40,8 +40,8 @@ from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.predictor import MU
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.present.assumptions import ColonySds, PriorSds, ProcessSds
-from kpfm_jax.models.present.species import split_by_species
-from kpfm_jax.models.present.state_space import Draw, plain_run, state_space
+from kpfm_jax.models.present.species import split_by_species, with_sizes
+from kpfm_jax.models.present.state_space import Draw, Form, plain_run, state_space
 from kpfm_jax.models.unknowns import Unknown
 
 MAX_UNKNOWNS = 5000  # The sampler holds several matrices of this size squared.
@@ -53,6 +53,7 @@ class Assumptions(NamedTuple):
     usual_priors: Mapping[Unknown, tuple[float, float]]  # the mean and sd of a shared unknown
     stated_priors: Mapping[str, Prior]  # a user's changes, by the unknown's name
     held_unknowns: Collection[Unknown]  # the shared ones for which the scenario's values stand
+    form: Form
     prior_sds: PriorSds
     process_sds: ProcessSds
     colony_sds: ColonySds
@@ -99,7 +100,8 @@ def state_space_problem(
     rows = rows.reset_index(drop=True)
     counts = rows[rows["kind"].isin(Counts.kinds)]
     counted = tuple(sorted(set(counts["stock"])))
-    colonies = _colonies(still or scenario, counts, counted, assumed.level_sd)
+    sizes, colonies = _sizes_and_colonies(still or scenario, rows, counted, assumed.level_sd)
+    scenario, still = with_sizes(scenario, sizes), still and with_sizes(still, sizes)
     space = state_space(
         scenario,
         None if still is None else still.parameters,
@@ -107,6 +109,7 @@ def state_space_problem(
         assumed.prior_sds,
         assumed.process_sds,
         assumed.held_unknowns,
+        assumed.form,
     )
 
     rows_of = {term: term.in_order(rows) for term in assumed.terms if term is not Counts}
@@ -136,14 +139,15 @@ def state_space_problem(
     )
 
 
-def _colonies(
-    scenario: Scenario, counts: pd.DataFrame, counted: tuple[int, ...], level_sd: float
-) -> Colonies:
-    """The series of counts, with each stock's size tied to them or to this scenario's own run."""
+def _sizes_and_colonies(
+    scenario: Scenario, rows: pd.DataFrame, counted: tuple[int, ...], level_sd: float
+) -> tuple[np.ndarray, Colonies]:
+    """The factor by which each stock is to be resized, and the series of counts."""
+    counts, years = rows[rows["kind"].isin(Counts.kinds)], scenario.years
     steady = stocks.most_of_their_stocks(scenario, counts)
     _, published = plain_run(History(scenario.structure), scenario.parameters)
-    levels = stocks.levels_of(counts, counted, scenario.years, steady, published, level_sd)
-    return replace(Colonies.of(counts, counted, scenario.years, steady), levels=levels)
+    sizes, levels = stocks.sizes_and_levels(rows, counted, years, steady, published, level_sd)
+    return sizes, replace(Colonies.of(counts, counted, years, steady), levels=levels)
 
 
 def _with_priors(

@@ -208,7 +208,8 @@ def _better_growth_sds(
     if "shared_growth_sd" not in held:
         elements = np.vstack([normals.growth_before, normals.yearly.shared_growth])
         # The penguin species have one sd between them.
-        groups = np.array(["penguins" if k in SPECIES else k for k in density.space.sharing.kinds])
+        names = density.space.sharing.kinds
+        groups = np.array(["species" if name.startswith(SPECIES) else name for name in names])
         for group in np.unique(groups):
             kinds = groups == group
             change = factor(

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
+from scipy.stats import norm
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.runtime import jit_one_run
@@ -85,7 +86,8 @@ def new_counts(
 ) -> pd.DataFrame:
     """For each row, a new count's `low`, `median` and `high`, and its series' `last_count`.
 
-    They are blank for a series that the fit has no count of.
+    They are blank for a series that the fit has no count of. If the rows have a `value`, its
+    `log_score` is the log of the predictive density of its log.
     """
     scenario, counts = problem.scenario, problem.counts
     more_years = max(wanted["year"].max() - scenario.last_year, 0) if len(wanted) else 0
@@ -98,8 +100,10 @@ def new_counts(
         known[first["stock"], first["species"], first["given_series"].casefold()] = batch, index
     of_any_species = {(stock, name): found for (stock, _, name), found in known.items()}
 
-    table = pd.DataFrame(np.nan, wanted.index, [*QUANTILES, "last_count"])
-    for row in placed(wanted.assign(stock=0, kind="", source=""), scenario).itertuples():
+    table = pd.DataFrame(np.nan, wanted.index, [*QUANTILES, "last_count", "log_score"])
+    for row in placed(
+        wanted.assign(stock=0, kind="", source="", stocks=[()] * len(wanted)), scenario
+    ).itertuples():
         name = row.given_series.casefold()
         # A species on one side alone is no mismatch, but two different ones are.
         found = known.get((row.stock, row.species, name), known.get((row.stock, "", name)))
@@ -108,8 +112,10 @@ def new_counts(
         if found and row.year >= scenario.first_year:
             one = found[0].with_a_new_count(found[1], row.year - scenario.first_year)
             means, sd = one.given_the_others(problem.colony_sds, paths)
-            logs = [*mixture_quantiles(means[:, 0, -1], sd[0, -1]).values(), one.log_value[0, -2]]
-            table.loc[row.Index] = np.exp(logs)
+            means, sd = means[:, 0, -1], sd[0, -1]
+            logs = [*mixture_quantiles(means, sd).values(), one.log_value[0, -2]]
+            densities = norm.logpdf(np.log(getattr(row, "value", np.nan)), means, sd)
+            table.loc[row.Index] = [*np.exp(logs), logsumexp(densities, b=1 / len(means))]
     return table
 
 
@@ -145,7 +151,7 @@ def like_the_observed(
     for batch in batches:
         index = problem.counts.index[batch.row.ravel()]
         means, sd = batch.given_the_others(problem.colony_sds, paths)
-        enter(intervals, index, mixture_quantiles(means[some], sd).values())
+        enter(intervals, index, map(np.exp, mixture_quantiles(means[some], sd).values()))
         log_errors = means.mean(axis=0) - batch.log_value
         enter(misfits, index, [log_errors, log_errors / np.hypot(sd, means.std(axis=0))])
         simulated.append(generator.normal(means, sd).reshape(*shape, -1))
@@ -159,8 +165,9 @@ def like_the_observed(
             Observed(
                 name=Counts.name,
                 labels=[f"{row.series} {row.year}" for row in counts.itertuples()],
-                log_value=np.log(counts["value"].to_numpy(float)),
+                values=counts["value"].to_numpy(float),
                 simulated_logs=np.concatenate(simulated, axis=2),
+                simulated=np.exp(np.concatenate(simulated, axis=2)),
                 set_name="series",
                 set_labels=list(firsts["series"]),
                 log_likelihood=np.concatenate(log_likelihoods, axis=2),
@@ -169,7 +176,7 @@ def like_the_observed(
     for term, comparison in zip(density.terms, histories.comparisons, strict=True):
         own, each = term.in_order(rows), jax.tree.map(np.concatenate, comparison)
         quantiles = mixture_quantiles(each.log_expected[some], each.spread[some])
-        enter(intervals, own.index, quantiles.values())
+        enter(intervals, own.index, map(term.unscaled, quantiles.values()))
         enter(misfits, own.index, [each.log_errors.mean(axis=0), each.residuals.mean(axis=0)])
         kinds.append(Observed.of(term, own, comparison, density.assumptions.errors, generator))
-    return LikeTheObserved(np.exp(intervals), misfits, kinds)
+    return LikeTheObserved(intervals, misfits, kinds)

@@ -1,10 +1,12 @@
-"""Which stock each observation is of, once penguins are split into species."""
+"""Which stock each observation is of, once penguins are split into species; and its size."""
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean, truncnorm
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.state_space.colonies import Levels
+from kpfm_jax.inference.targets.target import Target
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import SPECIES
 from kpfm_jax.models.present.species import SpeciesShares
@@ -14,6 +16,8 @@ LEAST_SHARE = 0.001  # so that a species seen at a nest or two is still a stock 
 KEPT_WHOLE = ("48.3",)
 FEW_MACARONIS = ("48.1", "48.2")
 ADULTS_PER_COUNT = 2  # a nest or a pup stands for a pair
+SD_OF_THE_COUNTED = 0.15  # of the log of a sum of colonies that were counted in different years
+LEAST_REMAINDER = 0.1  # of an abundance over several stocks
 
 
 def colony_sizes(counts: pd.DataFrame) -> pd.DataFrame:
@@ -40,17 +44,13 @@ def placed(rows: pd.DataFrame, split: Scenario, by_species: bool = False) -> pd.
 
     In a fit `by_species`, macaronis stand for a whole stock only where they are most of it.
     """
-    positions = {name: position for position, name in enumerate(split.stock_names)}
     of_stock = rows["stock"] >= 0
-    stock = [
-        positions.get(
-            (row.group, row.area, row.species), positions.get((row.group, row.area, ""), -1)
-        )
-        for row in rows.itertuples()
-    ]
+    found = [_stocks_of(row, split) if row.stock >= 0 else () for row in rows.itertuples()]
+    stock = [own[0] if own else -1 for own in found]
     subareas = rows["area"].map(lambda area: split.areas[area - 1].subarea)
     is_minority = by_species & (rows["species"] == "macaroni") & subareas.isin(FEW_MACARONIS)
     rows = rows.assign(stock=np.where(of_stock & ~is_minority, stock, -1), reason="")
+    rows["stocks"] = pd.Series(found, rows.index, object)
     lost = of_stock & (rows["stock"] < 0)
     rows.loc[lost, "reason"] = np.where(
         rows["species"][lost] == "",
@@ -63,6 +63,22 @@ def placed(rows: pd.DataFrame, split: Scenario, by_species: bool = False) -> pd.
     return rows
 
 
+def _stocks_of(row: Target, split: Scenario) -> tuple[int, ...]:
+    """The positions of the stocks that a row is of, in any of its SSMUs.
+
+    A row over several SSMUs that names no species is of all their species.
+    """
+    is_of_several = len(row.stocks) > 1
+    areas = row.covers if is_of_several else (row.area,)
+    return tuple(
+        position
+        for position, (group, area, species) in enumerate(split.stock_names)
+        if group == row.group
+        and area in areas
+        and (species in (row.species, "") or (is_of_several and not row.species))
+    )
+
+
 def most_of_their_stocks(scenario: Scenario, counts: pd.DataFrame) -> list[str]:
     """The series that hold over half of what is counted, and of their group's Speak in the SSMU."""
     sizes = colony_sizes(counts)
@@ -73,26 +89,65 @@ def most_of_their_stocks(scenario: Scenario, counts: pd.DataFrame) -> list[str]:
     return list(sizes.index[sizes["largest"] > whole / 2])
 
 
-def levels_of(
-    counts: pd.DataFrame,
+def sizes_and_levels(
+    rows: pd.DataFrame,
     counted: tuple[int, ...],
     years: range,
     steady: list[str],
     published: Array,
     sd: float,
-) -> Levels:
-    """Each stock's size while it was counted: from a `steady` series, or else the `published` run.
+) -> tuple[np.ndarray, Levels]:
+    """How many times the `published` run each stock is [stock], and the tie on each counted one.
 
-    Without this a stock could stand far above its Speak, with unexplained growth for recruits.
+    Counts give only a trend. Without a tie, a stock could stand far above its Speak, with
+    unexplained growth for recruits. One that has abundances of its own needs no tie.
     """
-    weights, means, sizes = np.zeros((len(counted), len(years))), [], colony_sizes(counts)
+    published = np.asarray(published)
+    published = published.clip(0.01 * published[0])
+    counts, abundances = rows[rows["kind"] == "index"], rows[rows["kind"] == "abundance"]
+    by_census = _sizes_by_census(abundances, published, years)
+    sizes, weights = np.ones(published.shape[1]), np.zeros((len(counted), len(years)))
+    means, sds = np.zeros(len(counted)), np.full(len(counted), sd)
     for position, stock in enumerate(counted):
-        own, largest = counts[counts["stock"] == stock], sizes["largest"][sizes["stock"] == stock]
-        if len(most := own[own["series"].isin(steady)]):
-            own, adults = most, ADULTS_PER_COUNT * most["value"] * largest.sum() / largest.max()
+        if stock in by_census:
+            sizes[stock] = by_census[stock]
+            continue
+        own = counts[counts["stock"] == stock]
+        colonies, most = colony_sizes(own), own[own["series"].isin(steady)]
+        if len(most):
+            np.add.at(weights[position], most["year"] - years.start, 1 / len(most))
+            whole = colonies["largest"].sum() / colonies["largest"].max()
+            means[position] = np.log(ADULTS_PER_COUNT * whole * most["value"]).mean()
         else:
-            path = np.asarray(published)[:, stock]
-            adults = path.clip(0.01 * path[0])[own["year"] - years.start]
-        np.add.at(weights[position], own["year"] - years.start, 1 / len(own))
-        means.append(np.log(adults).mean())
-    return Levels(weights, np.array(means), sd)
+            # Each year counts for as much as the colonies that were counted in it.
+            each = colonies["size"] / own.groupby("series").size() / colonies["size"].sum()
+            np.add.at(weights[position], own["year"] - years.start, own["series"].map(each))
+            least = np.log(ADULTS_PER_COUNT * colonies["size"].sum())
+            expected = weights[position] @ np.log(published[:, stock])
+            means[position], sds[position] = _at_least(least, expected, sd)
+        shortfall = means[position] - weights[position] @ np.log(published[:, stock])
+        sizes[stock] = np.exp(max(shortfall, 0.0))
+    return sizes, Levels(weights, means, sds)
+
+
+def _at_least(least: float, mean: float, sd: float) -> tuple[float, float]:
+    """The mean and sd of a normal log size, given that it is at least about that counted."""
+    cut = truncnorm((least - mean) / sd, np.inf, mean, sd)
+    return float(cut.mean()), min(float(np.hypot(cut.std(), SD_OF_THE_COUNTED)), sd)
+
+
+def _sizes_by_census(
+    abundances: pd.DataFrame, published: np.ndarray, years: range
+) -> dict[int, float]:
+    """For each stock that has abundances, their geometric mean over the `published` run.
+
+    A row over several stocks sizes those that no smaller row has, by what the others leave of it.
+    """
+    sizes: dict[int, float] = {}
+    for stocks, own in sorted(abundances.groupby("stocks"), key=lambda pair: len(pair[0])):
+        adults, others = published[own["year"] - years.start], [i for i in stocks if i not in sizes]
+        if others:
+            known = sum(sizes[i] * adults[:, i] for i in stocks if i in sizes)
+            rest = np.maximum(own["value"] - known, LEAST_REMAINDER * own["value"])
+            sizes |= dict.fromkeys(others, float(gmean(rest / adults[:, others].sum(axis=1))))
+    return sizes

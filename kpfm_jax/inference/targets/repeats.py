@@ -57,15 +57,19 @@ class Repeats:
         for years in every:
             first = next(iter(years.values()))[0][0]
             where = " ".join(map(str, first.covers or [first.area]))
-            where = f"{first.area} to {first.covers[-1]}" if _is_long_run(first.covers) else where
+            if _is_long_run(first.covers):
+                where = f"{first.covers[0]} to {first.covers[-1]}"
             name = first.series or first.kind
-            label = f"{name} ({first.species or first.group} {where}, {source})"
+            of_what = first.species or first.group
+            if first.kind != "index" and first.stock >= 0:  # A colony may have several kinds.
+                of_what = f"{first.kind} of {of_what}"
+            label = f"{name} ({of_what} {where}, {source})"
             used += [_merged(years[year])._replace(series=label) for year in sorted(years)]
         return used
 
     def _is_new(self, target: Target, row: Row, source: str) -> bool:
         """Within a table, rows that differ in any cell may be two surveys that happen to agree."""
-        of = target.group, target.species, target.area, target.year
+        of = target.group, target.species, target.area, target.covers, target.year
         content = (*of, target.value, target.kind, target.details)
         first_source, seen = self._direct.setdefault(content, (source, set()))
         details = (
@@ -81,8 +85,9 @@ class Repeats:
         rows = [pair for repeats in years.values() for pair in repeats]
         counts = {(target.year, target.value) for target, _ in rows}
         earlier = self._series.setdefault(name, [])
-        # Only a count has a free scale, with which one year alone shows nothing.
-        is_lone = len(years) == 1 and name[0] == "index" and not self._keep_single_counts
+        # With a free level, one year alone shows nothing; but a count tells its colony's size.
+        is_lone = len(years) == 1 and self._terms[name[0]].has_free_levels
+        is_lone &= not (name[0] == "index" and self._keep_single_counts)
         if is_lone or any(counts <= other for other in earlier):
             for _, row in rows:
                 row.leave_out("series with one usable year" if is_lone else EXACT_REPEAT)
@@ -104,7 +109,8 @@ def _warn_of_unlike(groups: list[Read], kind: str) -> None:
     """Tell of merged rows of this kind that may be of different things."""
 
     def spread(repeats: Read) -> float:
-        return max(target.value for target, _ in repeats) / min(t.value for t, _ in repeats)
+        values = [target.value for target, _ in repeats if target.value > 0] or [1.0]
+        return max(values) / min(values)
 
     # Equal counts or densities lose nothing by merging, but two equal parts of a biomass do.
     merged = [repeats for repeats in groups if spread(repeats) > 1 or kind == "biomass"]
@@ -143,6 +149,9 @@ def _merged(read: Read) -> Target:
         row.leave_out(MERGED)
     if len(repeats) == 1:
         return repeats[0]
+    if any(target.value == 0 for target in repeats):  # which has no log
+        mean = sum(target.value for target in repeats) / len(repeats)
+        return repeats[0]._replace(value=mean, cv=math.nan, low=math.nan, high=math.nan)
     logs = np.log([(target.value, target.low, target.high) for target in repeats])
     value, low, high = np.exp(logs.mean(axis=0))
     stated = [math.log1p(target.cv * target.cv) for target in repeats if not math.isnan(target.cv)]

@@ -81,20 +81,27 @@ def _target(
     stated = row["kind"].raw
     if row["kind"].blank and key(row["group"].raw) == "krill":
         stated = "density"
+    elif key(stated) in CALENDAR_POINTS or (row["kind"].blank and "ratio" in row.table):
+        stated = "ratio"
     term = next((t for kind, t in kinds.items() if key(kind) == key(stated)), Term)
     group = group_name(row["group"], [g for g in term.groups(scenario) if g not in GROUPS])
-    covers = ssmu_numbers(scenario, row["area"]) if term.spans_areas else ()
-    area = covers[0] if covers else area_number(scenario, row["area"], boundary=True)
+    areas = _areas(row, scenario, term)
+    area, covers = areas[0], tuple[int, ...]()
+    if term.spans_areas and (term.is_of_krill or len(areas) > 1):
+        covers = term.compared_over(scenario, areas)
     year = row["year"].year()
     if not scenario.first_year - MAX_YEARS_BEFORE <= year <= scenario.last_year + MAX_YEARS_AFTER:
         raise row["year"].error(
             f"{year} is far from the years of scenario {scenario.name}, {scenario.first_year} to "
             f"{scenario.last_year}. Correct it, or the scenario's first year."
         )
-    if value == 0:
+    if value == 0 and not term.takes_zeros:
         return "zero count"
-    if isinstance(stock := term.stock_of(scenario, group, area), str):
-        return stock
+    found = {number: term.stock_of(scenario, group, number) for number in areas}
+    stocks = {number: stock for number, stock in found.items() if isinstance(stock, int)}
+    if not stocks:
+        return str(found[area])
+    area, stock = next(iter(stocks.items()))
     if year < scenario.first_year:
         return "before the first year"
     if last_year is not None and year > last_year:
@@ -111,8 +118,19 @@ def _target(
     } | facts
     target = Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
     return target._replace(
-        details=tuple(details.items()), species=species, given_series=series, covers=covers
+        details=tuple(details.items()),
+        species=species,
+        given_series=series,
+        covers=covers,
+        stocks=() if stock < 0 else tuple(stocks.values()),
     )
+
+
+def _areas(row: Row, scenario: Layout, term: type[Term]) -> tuple[int, ...]:
+    """The areas that a row lists. A predator's may be a boundary area, which has no stock."""
+    if term.spans_areas:
+        return ssmu_numbers(scenario, row["area"], boundary=not term.is_of_krill)
+    return (area_number(scenario, row["area"], boundary=True),)
 
 
 def species_in(row: Row, group: str, series: str) -> tuple[str, str]:

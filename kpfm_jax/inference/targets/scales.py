@@ -92,6 +92,6 @@ def _warn_of_rates(suspects: list[Read]) -> None:
     notify(
         f"{suspects[0][0][1].table.name}: the values of {listed(names)}, {min(values):.3g} to "
         f"{max(values):.3g}, are not counts of animals, but are fitted as the size of a colony or "
-        "stock. If they are breeding success, such as chicks per nest, or another rate, leave them "
-        "out. If they are scaled counts, give the counts."
+        "stock. If they are chicks per nest, or a share that survived, give them the `kind` "
+        "breeding-success or juvenile-survival. If they are scaled counts, give the counts."
     )

@@ -17,7 +17,10 @@ LARGEST_CV = 3
 LEAST_LIKELY_CV_OF_A_COUNT = 0.004
 LEAST_LIKELY_CV = 0.01
 LEAST_CV = 1e-4  # below which a row with no extra error would outweigh all else in a fit
-KINDS_WITH_EXTRA_ERROR = ("index", "density")
+KINDS_WITH_EXTRA_ERROR = (
+    *("index", "density", "net-index", "recruit-share"),
+    *("breeding-success", "juvenile-survival"),
+)
 _SCALES = (
     "An sd, se, variance or range must be in the units of the value, a `cv` is 0.3 for 30%, and a "
     "`cv_percent` is 30. Head an error of the log `cv`, which is nearly the same."
@@ -51,6 +54,9 @@ def say_how_errors_are_read(table: Table) -> None:
 
 def stated_error(row: Row, value: float, kind: str) -> tuple[float, float, float]:
     """The row's CV, and the low and high ends of its range. NaN stands for a blank."""
+    if value == 0:
+        row.pass_over(ERROR_COLUMNS, "a value of 0 has no relative error")
+        return math.nan, math.nan, math.nan
     spreads = [column for column in SPREADS if not row[column].blank]
     try:
         cv = _cv(row, spreads[0], value, kind) if spreads else math.nan

@@ -22,6 +22,7 @@ class Target(NamedTuple):
     species: str = ""
     given_series: str = ""  # as its table names it
     covers: tuple[int, ...] = ()  # SSMUs, for a kind that spans areas; `area` is the first
+    stocks: tuple[int, ...] = ()  # all that it is of; `stock` is the first
 
     def as_row(self) -> dict[str, object]:
         """Its columns."""

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
@@ -21,7 +20,7 @@ from kpfm_jax.models.kpfm.rates import Rates, seasonal_rates
 from kpfm_jax.models.kpfm.step import State, ready_for, step, weight_now, with_new_weight
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
-from kpfm_jax.models.places import GRAMS_PER_TONNE, GROUPS, LAND_BASED
+from kpfm_jax.models.places import GRAMS_PER_TONNE
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,7 @@ def feeding_of(
     structure: Structure, rates: Rates, krill: Array, weight: Array, adults: Array, level: Array
 ) -> Feeding:
     """The biomass of these krill [area], and Eq. A.6 for each kind of these adults [stock]."""
-    on_land = np.array([GROUPS[group] in LAND_BASED for group in structure.groups], bool)
-    on_land = on_land.reshape(-1, *[1] * (adults.ndim - 1))
+    on_land = structure.is_on_land(adults)
     demands = (predator_demand(rates, adults * kind, level) for kind in (on_land, ~on_land))
     return Feeding(
         *(

@@ -7,12 +7,28 @@ from kpfm_jax.models.kpfm.rates import Rates
 from kpfm_jax.models.kpfm.structure import ByArea, BySsmu, ByStock, Structure
 
 
-def feeding_level(structure: Structure, rates: Rates, density: ByArea) -> ByStock:
+def depleted_density(rates: Rates, density: ByArea, krill: ByArea, attempted: BySsmu) -> ByArea:
+    """The density that seals and penguins meet while a fleet works their swarms, in g/m².
+
+    d exp(-c T / K), where T is the attempted catch and K the krill. The paper has c = 0.
+    """
+    n = len(attempted)
+    left = jnp.exp(-rates.local_depletion * ratio(attempted, krill[:n]))
+    return jnp.concatenate([density[:n] * left, density[n:]])
+
+
+def feeding_level(
+    structure: Structure, rates: Rates, density: ByArea, depleted: ByArea | None = None
+) -> ByStock:
     """Eq. A.5: intake as a share of its maximum, from the density that a stock meets, in g/m².
 
     h = D^(q+1) / (k^(q+1) + D^(q+1)), where D = sum over areas of p d
+
+    Seals and penguins meet any `depleted` density in place of d.
     """
     met, half = weighted_sum(rates.foraging, density), rates.half_saturation
+    if depleted is not None:
+        met = jnp.where(structure.is_on_land(met), weighted_sum(rates.foraging, depleted), met)
     if structure.type_three_feeding:
         relative = power(met / half, rates.response_shape + 1)
         return relative / (relative + 1)

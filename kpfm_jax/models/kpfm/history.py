@@ -94,6 +94,8 @@ class History:
     # Where False, a catch is a number of krill, set at the first weights, as in the R model.
     holds_tonnes: Bool[Array, "ssmu"] | bool = True
     softness: float = field(default=0.0, metadata={"static": True})  # of the fishing threshold
+    # For a placebo: in local depletion alone, each year has the catch of so many years before it.
+    placebo_years: int = field(default=0, metadata={"static": True})
 
     def run(self, given: Parameters, forcing: Forcing = NO_FORCING) -> HistoryRun:
         """Run every step, under its drivers and any further `forcing` [step, place]."""
@@ -101,12 +103,16 @@ class History:
         forcing = forcing_by(self.exposures, given.effect).times(forcing)
         year = seasonal_rates(structure, given, fished=self.catch_t is not None)
         start = ready_for(forcing, year[0], starting_state(structure, given, year))
-        planned = None
+        planned = placebo = None
         if self.catch_t is not None:
             planned = self.catch_t * (GRAMS_PER_TONNE / given.krill_weight[:n])
+            if self.placebo_years:
+                by_year = planned.reshape(-1, structure.n_seasons, n)
+                shifted = (np.arange(len(by_year)) - self.placebo_years).clip(0, len(by_year) - 1)
+                placebo = by_year[shifted].reshape(planned.shape)
 
         def one_step(state: State, season: int, inputs: PyTree) -> tuple[State, Record]:
-            environment, boundary_krill, catch, multipliers = inputs
+            environment, boundary_krill, catch, placebo_catch, multipliers = inputs
             rates = year[season]._replace(environment=environment, boundary_krill=boundary_krill)
             if catch is None:
                 catch = jnp.zeros(n)
@@ -115,7 +121,14 @@ class History:
                 catch *= jnp.where(self.holds_tonnes, (rates.krill_weight / weight)[:n], 1)
             this_year = (*year[:season], rates, *year[season + 1 :])
             state, flows = step(
-                structure, this_year, season, state, catch, multipliers, self.softness
+                structure,
+                this_year,
+                season,
+                state,
+                catch,
+                multipliers,
+                self.softness,
+                placebo_catch,
             )
             return state, record_of(rates, state, catch, flows)
 
@@ -127,7 +140,7 @@ class History:
             return state, records
 
         # Each step of the year has arrays of its own in the loop, which makes a gradient quicker.
-        inputs = (given.environment, given.boundary_krill, planned, forcing)
+        inputs = (given.environment, given.boundary_krill, planned, placebo, forcing)
         seasons = structure.n_seasons
         steps = [jax.tree.map(itemgetter(slice(i, None, seasons)), inputs) for i in range(seasons)]
         last_state, records = as_one_loop(partial(jax.lax.scan, one_year))(start, steps)

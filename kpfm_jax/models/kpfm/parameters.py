@@ -128,6 +128,9 @@ class Parameters(NamedTuple):
     environment: Annotated[Array, _of(
         "step", "environmental anomaly, X", "", ANY, "Env.anomoly")]
 
+    local_depletion: Annotated[Array, _of(
+        "ssmu", "how far a catch thins the krill that seals and penguins meet, c", "",
+        NOT_NEGATIVE, "", default=0.0)]
     effect: Annotated[Array, _of(
         "driver", "effect of a driver", "per unit of x", ANY, "", default=0.0)] = NO_DRIVERS
     # fmt: on
@@ -147,3 +150,12 @@ def declared_on(*axes: str) -> list[str]:
 def shape_of(name: str, sizes: dict[str, int]) -> tuple[int, ...]:
     """The shape of a parameter's array."""
     return tuple(sizes[axis] for axis in DECLARED[name].axes)
+
+
+def idle_additions(given: Parameters) -> list[str]:
+    """The parameters that the R model lacks, and that are switched off here. Files omit them."""
+    return [
+        name
+        for name, declared in DECLARED.items()
+        if not declared.foosa and (getattr(given, name) == declared.default).all()
+    ]

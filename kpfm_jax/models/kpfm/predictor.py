@@ -55,7 +55,7 @@ def effects_in(scenario: Scenario) -> list[Unknown]:
 def _can_act(scenario: Scenario, unknown: Unknown) -> bool:
     """Whether any value of it could change the history."""
     given, name, element = scenario.parameters, unknown.parameter, element_of(scenario, unknown)
-    if name == "fishing_threshold":
+    if name in ("fishing_threshold", "local_depletion"):
         catch = scenario.recorded_catch_t
         return catch is not None and bool(catch[:, element].any())
     if name == "krill_theta" and not given.environment.any():

@@ -31,6 +31,7 @@ class Rates(NamedTuple):
     available_fraction: ByArea  # delta
     fishing_threshold: BySsmu  # tau, g/m²
     fishery_strength: BySsmu  # the fishery's c
+    local_depletion: BySsmu
     foraging: ByStockAndArea  # p, which sums to 1 over areas
     appetite: ByAreaAndStock  # p Qmax, krill per adult
     contested_foraging: ByStockAndArea  # p c
@@ -112,6 +113,7 @@ def _of(season: int, structure: Structure, given: Parameters, strength: Array) -
         available_fraction=given.available_fraction,
         fishing_threshold=given.fishing_threshold,
         fishery_strength=strength[ssmus, -1],
+        local_depletion=given.local_depletion,
         foraging=foraging,
         appetite=foraging.T * given.max_intake[season],
         contested_foraging=foraging * strength[:, np.array(structure.groups, int)].T,

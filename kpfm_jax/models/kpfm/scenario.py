@@ -50,6 +50,11 @@ class Scenario(Layout):
         """That of each SSMU."""
         return np.asarray(self.parameters.area_m2[: self.n_ssmus])
 
+    @property
+    def has_additions(self) -> bool:
+        """Whether it has drivers or local depletion, which the paper's model lacks."""
+        return bool(self.drivers) or bool(self.parameters.local_depletion.any())
+
     def until(self, last_year: int) -> Self:
         """The same to `last_year`. An added step is unfished, and keeps the forcing of the last."""
         added = (0, max(last_year - self.last_year, 0) * len(self.seasons))

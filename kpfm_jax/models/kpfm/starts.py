@@ -85,7 +85,7 @@ def starting_rule(
 def _trend(rows: pd.DataFrame, start: np.ndarray, first_year: int) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's early yearly growth and largest abundance, as its targets suggest."""
     growth, peak = np.ones(len(start)), start.copy()
-    for stock, own in rows[rows["stock"] >= 0].groupby("stock"):
+    for stock, own in rows[rows["stocks"].map(len) == 1].groupby("stock"):
         direct = own[own["kind"].isin(["ratio", "abundance"]) & (own["year"] > first_year)]
         if len(direct):
             ratios = direct["value"] / np.where(direct["kind"] == "ratio", 1, start[stock])

@@ -74,11 +74,12 @@ def step(
     catch: BySsmu,
     forcing: Forcing = NO_FORCING,
     softness: float = 0.0,
+    placebo_catch: BySsmu | None = None,
 ) -> tuple[State, Flows]:
     """Advance the ecosystem through `season`, given the rates of each season of the `year`.
 
     The fishery tries to take `catch`, in numbers. `softness` rounds off its threshold, in log
-    density, so that it has a gradient.
+    density, so that it has a gradient. A `placebo_catch` takes its place in local depletion alone.
     """
     rates, n = year[season], structure.n_ssmus
 
@@ -86,9 +87,13 @@ def step(
     state = with_new_weight(state, forcing)
     weight = weight_now(rates, state)
     density = state.krill * (weight / rates.area_m2)
-    level = feeding.feeding_level(structure, rates, density)
     too_sparse = share_below(density[:n], rates.fishing_threshold, softness)
     attempted = catch * (1 - too_sparse)
+    depleted = None
+    if structure.local_depletion:
+        depleting = attempted if placebo_catch is None else placebo_catch * (1 - too_sparse)
+        depleted = feeding.depleted_density(rates, density, state.krill, depleting)
+    level = feeding.feeding_level(structure, rates, density, depleted)
     wanted = feeding.predator_demand(rates, state.predators, level)
     wanted += jnp.concatenate([attempted, jnp.zeros_like(wanted[n:])])
     supplied = feeding.share_supplied(rates, state.krill, wanted)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from kpfm_jax.models.drivers import Driver
-from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, shape_of
+from kpfm_jax.models.kpfm.parameters import DECLARED, Parameters, idle_additions, shape_of
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.places import Area, Monitor, Stock
 
@@ -14,10 +14,12 @@ from kpfm_jax.models.places import Area, Monitor, Stock
 def scenarios_as_text(scenarios: list[Scenario]) -> str:
     """The scenarios as JSON."""
     entries: list[dict] = [asdict(s) | {"parameters": s.parameters._asdict()} for s in scenarios]
-    for entry in entries:
+    for scenario, entry in zip(scenarios, entries, strict=True):
         del entry["caveat"]
-        if not entry["drivers"]:
-            del entry["drivers"], entry["parameters"]["effect"]
+        for name in idle_additions(scenario.parameters):
+            del entry["parameters"][name]
+        if not scenario.drivers:
+            del entry["drivers"]
         entry["stocks"] = [{k: v for k, v in one.items() if v != ""} for one in entry["stocks"]]
     return json.dumps(entries, default=lambda array: array.tolist(), separators=(",", ":"))
 
@@ -34,7 +36,7 @@ def scenarios_from_text(text: str) -> list[Scenario]:
             "monitors": tuple(Monitor(**monitor) for monitor in entry["monitors"]),
             "drivers": tuple(map(_driver_from, entry.get("drivers", ()))),
             "seasons": tuple(entry["seasons"]),
-            "parameters": _with_later_parameters(numbers),
+            "parameters": _with_omitted_parameters(numbers, len(entry.get("drivers", ()))),
             "recorded_catch_t": None if catch is None else np.array(catch, float),
         }
         scenarios.append(Scenario(**entry | typed))
@@ -55,9 +57,9 @@ def _driver_from(entry: dict) -> Driver:
     )
 
 
-def _with_later_parameters(stored: dict[str, np.ndarray]) -> Parameters:
-    """The stored parameters, and at its default any that was declared since."""
-    sizes = {"driver": 0} | {
+def _with_omitted_parameters(stored: dict[str, np.ndarray], drivers: int) -> Parameters:
+    """The stored parameters, and at its default any that the text leaves out."""
+    sizes = {"driver": drivers} | {
         axis: size
         for name, values in stored.items()
         for axis, size in zip(DECLARED[name].axes, values.shape, strict=False)

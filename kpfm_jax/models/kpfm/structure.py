@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.models.kpfm.parameters import Parameters
+from kpfm_jax.models.places import GROUPS, LAND_BASED
 
 # In a projection, each array also ends in an axis of trials.
 ByArea: TypeAlias = Float[Array, "area *#trial"]  # SSMUs, then boundary areas
@@ -41,11 +42,17 @@ class Structure:
     survival_anomalies: bool = True
     unequal_competitors: bool = True
     nearly_all_available: bool = True
+    local_depletion: bool = True
 
     @property
     def season_order(self) -> tuple[int, ...]:
         """The seasons of one model year, in step order."""
         return tuple((self.first_season + step) % self.n_seasons for step in range(self.n_seasons))
+
+    def is_on_land(self, like: ByStock) -> np.ndarray:
+        """Whether each stock is of seals or penguins, shaped to go with this array."""
+        on_land = np.array([GROUPS[group] in LAND_BASED for group in self.groups], bool)
+        return on_land.reshape(-1, *[1] * (like.ndim - 1))
 
     def with_every_rate(self) -> Self:
         """With every process on but recruitment in further seasons, which would change the state.
@@ -59,6 +66,7 @@ class Structure:
             survival_anomalies=True,
             unequal_competitors=True,
             nearly_all_available=True,
+            local_depletion=True,
         )
 
     def with_every_process(self) -> Self:
@@ -87,4 +95,5 @@ def processes_at_work(*variants: Parameters) -> dict[str, bool | tuple[bool, ...
         ),
         "unequal_competitors": bool((competition != competition[..., :1]).any()),
         "nearly_all_available": bool((gathered("available_fraction") > 0.95).any()),
+        "local_depletion": bool(gathered("local_depletion").any()),
     }

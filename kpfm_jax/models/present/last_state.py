@@ -24,7 +24,8 @@ from kpfm_jax.models.kpfm.step import State
 from kpfm_jax.models.kpfm.structure import Structure
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.present.assumptions import ProcessSds
-from kpfm_jax.models.present.state_space import Draw, StateSpace
+from kpfm_jax.models.present.parameters import with_krill_decline
+from kpfm_jax.models.present.state_space import KRILL_DECLINE, Draw, StateSpace
 
 # The axes of the arrays that every last state has.
 STATE_AXES = {
@@ -44,6 +45,7 @@ STATE_AXES = {
 AXES = {
     **{name: declared.axes for name, declared in DECLARED.items()},
     "mu": (),
+    KRILL_DECLINE.name: (),
     "weight_multiplier": ("area",),
     **STATE_AXES,
 }
@@ -73,6 +75,8 @@ def last_state(space: StateSpace, draw: Draw, run: HistoryRun) -> dict[str, Arra
     }
     if space.still is not None:
         arrays["mu"] = space.value_of(MU, draw)
+    if KRILL_DECLINE in space.shared:
+        arrays[KRILL_DECLINE.name] = space.value_of(KRILL_DECLINE, draw)
     if state.weight_multiplier is not None:
         arrays["weight_multiplier"] = state.weight_multiplier
     return arrays
@@ -83,6 +87,8 @@ def parameters_at(
 ) -> Parameters:
     """The parameters of the draw that has these named arrays."""
     given = base if still is None else with_movement(base, still, arrays["mu"])
+    if KRILL_DECLINE.name in arrays:
+        given = with_krill_decline(given, arrays[KRILL_DECLINE.name])
     estimated = {name: values for name, values in arrays.items() if name in DECLARED}
     if EFFECT in estimated:
         # Drivers that were added after the fit follow its own.

@@ -75,6 +75,12 @@ class Present(Kpfm):
     def movement(self) -> np.ndarray | None:
         return self.last_states.get("mu")
 
+    @property
+    def structure(self) -> Structure:
+        if "local_depletion" in self.last_states:
+            return replace(self.layout.structure, local_depletion=True)
+        return self.layout.structure
+
     def with_members(self, chosen: np.ndarray) -> Self:
         return replace(self, last_states=self._arrays_of(chosen))
 

@@ -14,6 +14,9 @@ from kpfm_jax.models.kpfm.rates import recruitment_shape
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.present.assumptions import PriorSds
 
+# The paper's scenarios, which start in 1970, halve the supply of krill between these years.
+FIRST_YEAR, DECLINE_YEARS, PAPERS_DECLINE = 1970, (1984, 1988), float(np.log(2))
+
 
 @dataclass(frozen=True)
 class EstimatedStocks:
@@ -51,6 +54,26 @@ def juvenile_sensitivity(
     Jphi = exp(mean + sd z)
     """
     return _placed(stocks.penguins, jnp.exp(mean + sd * z), base.jphi)
+
+
+def without_link(values: Array, stocks: EstimatedStocks) -> Array:
+    """phi or Jphi at 0 for seals and penguins, whose recruits then do not depend on krill."""
+    return jnp.where(np.isin(np.arange(values.shape[-1]), stocks.land_breeders), 0.0, values)
+
+
+def with_krill_decline(given: Parameters, decline: Array) -> Parameters:
+    """A paper's scenario in which the supply of krill fell by this much in the log, and not ln 2.
+
+    Later surveys fix the level after the fall, so the level before it is what changes:
+    recruitment (X of Eq. A.3) and boundary krill are multiplied by exp(w (decline - ln 2)),
+    where w falls from 1 to 0 over the years of the decline.
+    """
+    years = FIRST_YEAR + np.arange(len(given.environment)) // len(given.alpha)
+    change = np.interp(years, DECLINE_YEARS, (1, 0)) * (decline - PAPERS_DECLINE)
+    return given._replace(
+        environment=given.environment + change,
+        boundary_krill=given.boundary_krill * jnp.exp(change)[:, None],
+    )
 
 
 def log_effect_of_food(base: Parameters, phi: Array, jphi: Array, log_success: Array) -> Array:

@@ -2,7 +2,7 @@
 
 Krill recruitment and boundary krill have lognormal noise. A stock with counts also has
 unexplained growth: its adults are multiplied by exp(g + own) in each year's first step, where g
-is shared with the other stocks of its kind.
+is shared with the other stocks of its species and region.
 """
 
 from collections.abc import Collection
@@ -35,7 +35,10 @@ class YearlyNormals(NamedTuple):
 
 @dataclass(frozen=True)
 class Sharing:
-    """Which SSMUs and stocks share each draw. A kind is a species, or a group that has none."""
+    """Which SSMUs and stocks share each draw.
+
+    A kind is a species, or a group that has none, in one region.
+    """
 
     regions: tuple[int, ...]  # [ssmu]
     kinds: tuple[str, ...]
@@ -45,12 +48,20 @@ class Sharing:
     n_seasons: int
 
     @classmethod
-    def of(cls, layout: Layout, counted: Collection[int]) -> Self:
-        """Each subarea is a region, but for 48.1 and 48.2, which are one."""
+    def of(cls, layout: Layout, counted: Collection[int], by_region: bool = True) -> Self:
+        """Each subarea is a region, but for 48.1 and 48.2, which are one.
+
+        In files of version 2, kinds are not `by_region`.
+        """
         subareas = [area.subarea or "" for area in layout.areas[: layout.n_ssmus]]
         region_names = [SAME_REGION.get(name, name) for name in subareas]
         stocks = tuple(sorted(map(int, counted)))
-        kind_names = [layout.stocks[i].species or layout.stocks[i].group for i in stocks]
+        animals = [layout.stocks[i].species or layout.stocks[i].group for i in stocks]
+        homes = [region_names[layout.stocks[i].area - 1] for i in stocks]
+        kind_names = []
+        for animal, home in zip(animals, homes, strict=True):
+            regions = {h for a, h in zip(animals, homes, strict=True) if a == animal}
+            kind_names.append(f"{animal} in {home}" if by_region and len(regions) > 1 else animal)
         kinds = tuple(sorted(set(kind_names)))
         return cls(
             regions=tuple(map(sorted(set(region_names)).index, region_names)),

@@ -26,6 +26,13 @@ def resized(given: Parameters, size: Array) -> Parameters:
     )
 
 
+def with_sizes(scenario: Scenario, size: Array) -> Scenario:
+    """The scenario with each stock so many times as large, at the start and ever after."""
+    given = scenario.parameters
+    sized = resized(given, size)._replace(start_value=given.start_value * size)
+    return scenario.with_parameters(**sized._asdict())
+
+
 def split_by_species(scenario: Scenario, shares: SpeciesShares) -> Scenario:
     """The scenario with a stock for each species, at its share and with its parent's rates."""
     parts = [
@@ -41,6 +48,5 @@ def split_by_species(scenario: Scenario, shares: SpeciesShares) -> Scenario:
             if "stock" in declared.axes
         }
     )
-    split = resized(copied, size)._replace(start_value=copied.start_value * size)
     stocks = tuple(stock for _, stock, _ in parts)
-    return replace(scenario, stocks=stocks).with_parameters(**split._asdict())
+    return with_sizes(replace(scenario, stocks=stocks, parameters=copied), size)

@@ -30,6 +30,8 @@ from kpfm_jax.models.unknowns import Unknown
 
 SHARED_PHI = Unknown("phi", low=0.0, high=1.0)
 JPHI_MEAN = Unknown("jphi_mean", low=-np.inf)  # of the penguins' log Jphi
+LOCAL_DEPLETION = Unknown("local_depletion")  # c, the same in every SSMU
+KRILL_DECLINE = Unknown("krill_decline", low=-np.inf)  # in the log of the supply, in the 1980s
 THRESHOLD_SOFTNESS = 0.1  # in log density; a hard fishing threshold would have no gradient
 SMALL_MU = 0.003  # see `mu_at`
 
@@ -49,6 +51,18 @@ def mu_at(position: Number) -> Array:
 def position_of(mu: Number) -> Array:
     """The inverse of `mu_at`."""
     return jnp.log1p(mu / SMALL_MU) / np.log1p(1 / SMALL_MU)
+
+
+class Form(NamedTuple):
+    """Which processes the model has, beside those that every form has."""
+
+    has_link: bool = True  # whether seals' and penguins' recruits depend on foraging success
+    estimates_depletion: bool = False
+    estimates_decline: bool = False
+    placebo_years: int = 0  # see `History`
+
+
+PLAIN_FORM = Form()
 
 
 class Normals(NamedTuple):
@@ -90,6 +104,7 @@ class StateSpace:
     held: tuple[Unknown, ...] = field(metadata={"static": True})
     # For each driver, the position of its effect in `shared`, or -1 if that is given.
     effect_positions: tuple[int, ...] = field(metadata={"static": True})
+    has_link: bool = field(metadata={"static": True})  # see `Form`
     stocks: EstimatedStocks = field(metadata={"static": True})
     sharing: Sharing = field(metadata={"static": True})
     skipped: int = field(metadata={"static": True})  # see `years_skipped`
@@ -118,7 +133,7 @@ class StateSpace:
         return draw.values[self.shared.index(unknown)]
 
     def estimated(self, draw: Draw) -> dict[str, Array]:
-        """The parameters of KPFM that this draw sets, by name, beside movement and the boundaries.
+        """The parameters of KPFM that this draw sets, by name, beside movement and the supply.
 
         A posterior stores whatever is here, and its projections use it.
         """
@@ -131,6 +146,8 @@ class StateSpace:
         if JPHI_MEAN not in self.held:
             mean = self.value_of(JPHI_MEAN, draw)
             jphi = equations.juvenile_sensitivity(base, stocks, mean, sds.jphi_sd, normals.jphi)
+        if not self.has_link:
+            phi, jphi = equations.without_link(phi, stocks), equations.without_link(jphi, stocks)
 
         recruits = equations.recruits_multiplier(
             stocks,
@@ -154,6 +171,9 @@ class StateSpace:
             "start_value": base.start_value * start,
             "krill_alpha": moved.krill_alpha * krill,
         }
+        if LOCAL_DEPLETION in self.shared:
+            depletion = self.value_of(LOCAL_DEPLETION, draw)
+            found["local_depletion"] = jnp.full_like(base.local_depletion, depletion)
         if self.effect_positions:
             positions = np.array(self.effect_positions)
             found[EFFECT] = jnp.where(positions >= 0, draw.values[positions], base.effect)
@@ -161,7 +181,10 @@ class StateSpace:
 
     def parameters(self, draw: Draw) -> Parameters:
         """All of KPFM's parameters for one draw."""
-        return self._with_movement(draw)._replace(**self.estimated(draw))
+        given = self._with_movement(draw)._replace(**self.estimated(draw))
+        if KRILL_DECLINE in self.shared:
+            given = equations.with_krill_decline(given, self.value_of(KRILL_DECLINE, draw))
+        return given
 
     def process_noise(self, normals: Normals) -> tuple[Forcing, Array]:
         """One draw's process noise, and the shared growth [kind] of its last year."""
@@ -212,6 +235,7 @@ def state_space(
     prior_sds: PriorSds,
     process_sds: ProcessSds,
     held: Collection[Unknown] = (),
+    form: Form = PLAIN_FORM,
 ) -> StateSpace:
     """The model in which these stocks have counts. Given `still`, movement is unknown."""
     base, sharing = scenario.parameters, Sharing.of(scenario, counted)
@@ -228,6 +252,14 @@ def state_space(
         typical = np.polyfit(_POSITIONS, each.reshape(len(each), -1), _DEGREE)
         typical = typical.reshape(-1, *base_log_success.shape)
 
+    history = replace(history_of(scenario), softness=THRESHOLD_SOFTNESS)
+    if form.estimates_decline:
+        shared.append(KRILL_DECLINE)
+    if form.estimates_depletion:
+        shared.append(LOCAL_DEPLETION)
+        structure = replace(history.structure, local_depletion=True)
+        history = replace(history, structure=structure, placebo_years=form.placebo_years)
+
     effect_positions = [-1] * len(scenario.drivers)
     for effect in effects_in(scenario):
         if effect.prior is not None:
@@ -238,7 +270,7 @@ def state_space(
     return StateSpace(
         base=base,
         still=still,
-        history=replace(history_of(scenario), softness=THRESHOLD_SOFTNESS),
+        history=history,
         base_log_success=base_log_success,
         typical_log_success=typical,
         prior_sds=prior_sds,
@@ -246,6 +278,7 @@ def state_space(
         shared=tuple(shared),
         held=tuple(held),
         effect_positions=tuple(effect_positions),
+        has_link=form.has_link,
         stocks=equations.estimated_stocks(scenario, sharing.counted),
         sharing=sharing,
         skipped=years_skipped(scenario.n_years),
