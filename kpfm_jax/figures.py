@@ -17,6 +17,8 @@ from kpfm_jax.report.figures.krill_surveys import plot_krill_surveys
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.figures.present import (
     plot_krill_history,
+    plot_risk_by_depletion,
+    plot_risk_by_hypothesis,
     plot_risk_by_movement,
     plot_stock_histories,
 )
@@ -86,6 +88,8 @@ __all__ = [
     "plot_resilience",
     "plot_responses",
     "plot_retrospective",
+    "plot_risk_by_depletion",
+    "plot_risk_by_hypothesis",
     "plot_risk_by_movement",
     "plot_risk_by_scenario",
     "plot_risk_comparison",

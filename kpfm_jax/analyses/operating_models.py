@@ -122,6 +122,31 @@ def posterior_of(
     return bundled_posterior(names[0])
 
 
+def other_hypotheses(main: Posterior | None, given: Sequence[PosteriorSource]) -> list[Posterior]:
+    """The posteriors that a setting of `hypotheses` names, but for the `main` one."""
+    if not given:
+        return []
+    if main is None or not main.has_states:
+        raise InputError(
+            "`hypotheses` stand beside a fit to today's data. Name `present`, or give a posterior "
+            "from `update`."
+        )
+    others: dict[str, Posterior] = {}
+    for source in given:
+        one = bundled_posterior(source) if isinstance(source, str) else load_posterior(source)
+        if not one.has_states:
+            raise InputError(f"The posterior {one.name} is not from `update`, so is no hypothesis.")
+        known = {main.name: main, **others}.get(one.name)
+        if known is None:
+            others[one.name] = one
+        elif known is not one and not known.data["posterior"].equals(one.data["posterior"]):
+            raise InputError(
+                f"Two different fits are called {one.name}. Leave one out, or fit it under a "
+                "hypothesis with a name of its own."
+            )
+    return list(others.values())
+
+
 def own_settings(loader: Loader, given: ModelSettings) -> Settings:
     """The settings of the model itself."""
     if given and not loader.settings.model_fields:

@@ -12,6 +12,7 @@ from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
 from kpfm_jax.report.answer import Answer, RiskByMovement, answers_at, headline_of
 from kpfm_jax.report.catch_levels import CatchLevel, levels_in, rows_at
 from kpfm_jax.report.caveats import outside_notes
+from kpfm_jax.report.hypotheses import forecast_sentences, headline_answers, range_sentences
 from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.tables import optional
@@ -23,6 +24,7 @@ MOST_COLUMNS = 6
 
 def show_risks(risks: Risks) -> None:
     """Print the highest health risk of each option, and how the headline rests on movement."""
+    headline = headline_of(risks, risks.bases[0])
     rows_by_unit = _rows_by_unit(risks)
     for unit, rows in rows_by_unit.items():
         title = _title(risks, unit, is_only_table=len(rows_by_unit) == 1)
@@ -33,8 +35,21 @@ def show_risks(risks: Risks) -> None:
         typer.echo("`current` caps Subarea 48.1 by the rule that lapsed in 2024.")
     for note in (*risks.changes.notes, *outside_notes(risks.outside_t)):
         typer.echo(note.text)
-    if headline := headline_of(risks, risks.bases[0]):
+    if headline:
         _show_movement(headline)
+    if headline and headline.by_hypothesis:
+        _show_range(headline)
+
+
+def _show_range(headline: Answer) -> None:
+    """Print the answer last, where the eye rests."""
+    period = headline.risks.period("fishing")
+    typer.echo(f"
+THE ANSWER, for {headline.level.words} through {period}")
+    sentences = [*map(range_sentences, headline_answers(headline)), forecast_sentences(headline)]
+    for text in sentences:
+        typer.echo(f"
+{text}")
 
 
 def _rows_by_unit(risks: Risks) -> dict[str, pd.DataFrame]:
@@ -88,7 +103,8 @@ def _rows_at(
             for basis in (*risks.scenarios, *risks.posteriors)
         ]
         row = {unit: amount, "option": option} | _highest_risks(singles[0])
-        krill_risks = pd.Series([answer.risk_of("productivity") for answer in singles])
+        each = [one for answer in singles for one in answer.by_hypothesis or [answer]]
+        krill_risks = pd.Series([answer.risk_of("productivity") for answer in each])
         row["krill risk"] = span(krill_risks.dropna(), _brief)
         if unit != "tonnes":
             limits_t = pd.Series([answer.limit_t for answer in singles])
@@ -102,12 +118,14 @@ def _highest_risks(cell: Answer) -> dict[str, str]:
     risks = cell.risks
     scenarios = cell.under(risks.scenarios)
     others = cell.under([basis for basis in risks.bases if basis not in risks.scenarios])
+    others = [one for answer in others for one in answer.by_hypothesis or [answer]]
     columns, apart = {}, [*scenarios, *others]
     if scenarios and len(apart) > MOST_COLUMNS:
         columns["scenarios"] = span([answer.most_at_risk.risk for answer in scenarios], _brief)
         apart = others
     for answer in apart:
         name = "average" if answer.basis.name == ALL_SCENARIOS else answer.basis.name
+        name = answer.basis.hypothesis or name
         columns[name] = _brief(answer.most_at_risk.risk)
     at_risk = [answer.most_at_risk for answer in (*scenarios, *others) if answer.most_at_risk.risk]
     if not at_risk:
@@ -133,7 +151,8 @@ def _show_movement(headline: Answer) -> None:
     }
     if columns:
         amount = level.amount.removesuffix(" a year")
-        title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
+        under = f" under {headline.by_hypothesis[0].basis.hypothesis}" if headline.by_hypothesis else ""
+        title = f"The same at {amount}{under}, by krill movement (mu): as fitted, and if it were known"
         show_table(title, pd.DataFrame(columns).rename_axis("mu").reset_index())
 
 

@@ -63,7 +63,7 @@ def update(
     if result.skill is not None:
         own = result.skill.filter(["hypothesis", "cut", "group", "species", "counts", *SCORES])
         show_table("Hindcasts. A MASE below 1 beats repeating the last count", own)
-    if result.skill_comparison is not None:
-        pooled = result.skill_comparison[result.skill_comparison["cut"] == "all"]
+    if result.past.skill_comparison is not None:
+        pooled = result.past.skill_comparison[result.past.skill_comparison["cut"] == "all"]
         columns = ["forecast", *SCORES, "mase_difference", "mase_difference_se"]
         show_table("All cuts together, beside the baselines", pooled[columns])

@@ -17,6 +17,7 @@ from kpfm_jax.models.forcing import NO_FORCING, Forcing
 from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
+from kpfm_jax.models.places import PRESENT, REFERENCE
 from kpfm_jax.models.present.assumptions import ProcessSds
 from kpfm_jax.models.present.last_state import AXES, STATE_AXES
 from kpfm_jax.models.present.model import Present
@@ -107,6 +108,12 @@ def state_space_facts(space: StateSpace, arrays: Sequence[str], **more: object) 
 def mu_priors_of(posterior: Posterior) -> list[str]:
     """The priors of mu that a fit with unknown movement has draws under, the main one first."""
     return json.loads(posterior.facts["state_space"]).get("mu_priors", ["uniform", "log-uniform"])
+
+
+def hypothesis_of(posterior: Posterior) -> tuple[str, str]:
+    """The name of the hypothesis that it was fitted under, and what that assumes, if it says."""
+    assumes = json.loads(posterior.facts["state_space"]).get("assumes", "")
+    return REFERENCE if posterior.name == PRESENT else posterior.name, assumes
 
 
 def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Present:

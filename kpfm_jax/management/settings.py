@@ -25,6 +25,7 @@ from kpfm_jax.models.places import FLEET, RECENT
 
 PAPERS_FIVE = ("catch", "demand", "stock", "stock-minus-demand", "current")
 OVERLAP, LIMITS_2022 = "overlap", "limits-2022"
+ALL_IN_48_1 = "all-in-48.1"  # as its cap, which lapsed in 2024, now allows
 OPTIONS = (*PAPERS_FIVE, RECENT, FLEET, OVERLAP, LIMITS_2022)
 LIMITS_2022_AS_FISHED = "limits-2022-as-fished"
 TRIGGER_SCALE = 0.11
@@ -232,8 +233,10 @@ def _plan(given: object) -> object:
     ready = ("pulse", "reassessment", "monitoring", "penguin-trend")
     if name == LIMITS_2022_AS_FISHED:
         return {"name": name, "option": LIMITS_2022, "split": "fleet"}
+    if name == ALL_IN_48_1:
+        return {"name": name, "option": FLEET, "within": "48.1", "outside_t": 0}
     if name not in (*OPTIONS, *ready):
-        raise unknown("option", given, (*OPTIONS, LIMITS_2022_AS_FISHED, *ready))
+        raise unknown("option", given, (*OPTIONS, ALL_IN_48_1, LIMITS_2022_AS_FISHED, *ready))
     return {"name": name, "option" if name in OPTIONS else "strategy": name}
 
 

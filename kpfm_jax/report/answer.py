@@ -12,13 +12,13 @@ from typing import NamedTuple, Self
 import pandas as pd
 
 from kpfm_jax.files.results.opening import ResultsSources
-from kpfm_jax.models.places import STOCK_COLUMNS, StockName
+from kpfm_jax.models.places import FLEET, RECENT, STOCK_COLUMNS, StockName
 from kpfm_jax.report.catch_levels import CatchLevel, key_levels_in, levels_in, rows_at
 from kpfm_jax.report.caveats import FEW_TRIALS, outside_notes
 from kpfm_jax.report.risks import Basis, IntervalKind, Risks, risks_in
 from kpfm_jax.report.words import counted, percent, span
 
-AS_FISHED = ("recent", "catch")  # the options that follow the fleet, from the most recent
+AS_FISHED = (FLEET, RECENT, "catch")  # the options that follow the fleet, from the most recent
 WITH_MOVEMENT, WITHOUT_MOVEMENT = ("ms", "ml"), ("ns", "nl")  # the paper's scenarios
 WIDE = 0.25  # a gap in risk beyond which an average describes neither side
 
@@ -136,6 +136,26 @@ class Answer:
     def alternatives(self) -> list[Self]:
         """The answers that this one's range is over: those of an average's scenarios."""
         return self.under(self.risks.members_of(self.basis))
+
+    @cached_property
+    def by_hypothesis(self) -> list[Self]:
+        """The same plan and catch under each hypothesis, its own first; none if it has no others."""
+        return self.under(self.risks.hypotheses_of(self.basis))
+
+    @property
+    def highest_by_area(self) -> dict[int, float]:
+        """The highest risk among each SSMU's stocks, under any hypothesis."""
+        stocks = pd.concat(one.stocks for one in self.by_hypothesis or [self])
+        return stocks.groupby("area")["risk"].max().to_dict()
+
+    @cached_property
+    def by_depletion(self) -> pd.DataFrame | None:
+        """The row of the stock most at risk at each held value of local depletion, if any."""
+        for one in self.by_hypothesis or [self]:
+            if (rows := one._own_rows_of("risk_by_depletion")) is not None:
+                health = rows[rows["metric"] == "health"].dropna(subset="risk")
+                return health.loc[health.groupby("local_depletion")["risk"].idxmax()]
+        return None
 
     @property
     def highest_by_alternative(self) -> dict[str, float]:

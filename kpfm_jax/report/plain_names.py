@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from kpfm_jax.models.places import ALL_SCENARIOS, PRESENT, stock_words
+from kpfm_jax.management.settings import ALL_IN_48_1
+from kpfm_jax.models.places import ALL_SCENARIOS, BUNDLED_FITS, FLEET, PRESENT, stock_words
 from kpfm_jax.report.words import capitalised, quoted, short
 
 
@@ -18,10 +19,16 @@ class PosteriorName(NamedTuple):
 
 
 POSTERIORS = {
+    **{
+        name: PosteriorName(f"the fit under {name}", f"Present day, under the hypothesis {name}")
+        for name in BUNDLED_FITS.values()
+    },
     PRESENT: PosteriorName("the present-day fit", "Present day, fitted to counts and surveys"),
     "joint": PosteriorName("the joint posterior", "The paper's scenarios as one posterior"),
 }
 OPTIONS = {
+    FLEET: "shared as it was in 2020-2024",
+    ALL_IN_48_1: "all taken in Subarea 48.1, whose cap has lapsed",
     "recent": "shared as it was in 2011-2015",
     "catch": "shared as the past catch was",
     "demand": "shared by predators' demand for krill",

@@ -1,7 +1,7 @@
 """The risk table, sorted by what each risk rests on and by catch level."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -65,6 +65,8 @@ class Basis:
     flaw: str = ""
     is_posterior: bool = False
     past_up_to_today: pd.DataFrame | None = None  # each stock's path, under a state-space fit
+    hypothesis: str = ""  # only of those that `Risks.hypotheses_of` gives
+    assumes: str = ""
 
     @property
     def starts_today(self) -> bool:
@@ -214,6 +216,26 @@ class Risks:
         """The scenarios that an average is of; none for any other basis."""
         return self.scenarios if basis.name == ALL_SCENARIOS else []
 
+    def hypotheses_of(self, basis: Basis) -> list[Basis]:
+        """A basis for each hypothesis that was run beside this one, itself first; or none."""
+        return self._hypotheses if basis.name in [one.name for one in self._hypotheses[:1]] else []
+
+    @cached_property
+    def _hypotheses(self) -> list[Basis]:
+        about, risks = (optional(self.results, x) for x in ("hypotheses", "risk_by_hypothesis"))
+        if about is None or risks is None:
+            return []
+        bases, past = [], past_up_to_today(self.results, about["scenario"].iloc[0])
+        for row in about.itertuples():
+            own = self.levelled(risks[risks["hypothesis"] == row.hypothesis]).dropna(subset="risk")
+            basis = self._posterior(row.scenario, own)
+            bases.append(
+                replace(
+                    basis, past_up_to_today=past, hypothesis=row.hypothesis, assumes=row.assumes
+                )
+            )
+        return bases
+
     def levelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of the same analysis, by whole catch, with a `species` even if it is blank."""
         settings = record_behind(self.results, self._table_name)["settings"]
@@ -348,7 +370,8 @@ class Risks:
         notes += self.caveats.fit_notes(points if self.rests_on_fits else [])
         for basis in bases:
             if basis.is_posterior:
-                notes += self.caveats.posterior_notes(basis.name)
+                for one in self.hypotheses_of(basis) or [basis]:
+                    notes += self.caveats.posterior_notes(one.name)
         if self.tonnage is not None:
             run = self.tonnage["scenario"].isin([name for b in bases for name in b.members])
             if failed := int(self.tonnage["failed"][run].sum()):

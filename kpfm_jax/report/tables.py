@@ -34,6 +34,9 @@ _NEEDED = {
     "present_tonnage": ("run", "scenario option scale limit_t catch_t trials failed"),
     "present_futures": ("run", f"{_STOCK_YEAR} option scale low median high"),
     "risk_by_movement": ("risk present", "scenario option scale metric risk mu_prior mu_median"),
+    "risk_by_hypothesis": ("risk present", "scenario option scale metric risk hypothesis"),
+    "hypotheses": ("risk present", "hypothesis scenario assumes"),
+    "risk_by_depletion": ("risk present", "scenario option scale metric risk local_depletion"),
     "halving": ("risk present", "scenario option scale group area fished unfished"),
     "present_history": ("update", f"{_STOCK_YEAR} species has_counts low median high"),
     "present_krill": ("update", "year catch low median high"),
@@ -46,6 +49,7 @@ _NEEDED = {
     "plans": ("risk --measures", "scenario option limit_t catch_t overlap_index stocks_depleted"),
     "frontier": ("advise", "strategy max_health_risk catch_t health_risk within_limits"),
     "skill": ("update --hindcast YEARS", "cut group species counts mase coverage"),
+    "skill_comparison": ("update --hindcast YEARS", "forecast cut counts mase coverage log_score"),
 }
 
 

@@ -69,7 +69,12 @@ class Appraiser:
     @property
     def judges_each(self) -> bool:
         """Whether the limits hold in every model, and not for an average or a whole posterior."""
-        return self.settings.each_scenario or self.settings.worst_case
+        return self.settings.each_scenario or self.settings.worst_case or self.has_hypotheses
+
+    @property
+    def has_hypotheses(self) -> bool:
+        """Whether its models are hypotheses, which are never averaged."""
+        return bool(self.settings.hypotheses) and len(self.scenarios) > 1
 
     def level(self, scale: float) -> Level:
         """The limit that a scale of the search stands for."""
@@ -90,7 +95,8 @@ class Appraiser:
         cells = [GridCell(plan, self.level(scale)) for plan, scale in wanted]
         job = with_cells(self.job, self.models, cells)
         sums = run_grid(job, self.trials, self.settings, self.engine, description)
-        risk = tables.risk_table(self.models, cells, sums, average=len(self.scenarios) > 1)
+        average = len(self.scenarios) > 1 and not self.has_hypotheses
+        risk = tables.risk_table(self.models, cells, sums, average)
         tonnage = tables.tonnage_table(self.models, cells, job, sums, len(self.trials))
         found = []
         for (plan, scale), cell in zip(wanted, cells, strict=True):

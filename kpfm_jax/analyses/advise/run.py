@@ -14,14 +14,23 @@ from kpfm_jax.analyses.advise.optima import Shared, optima
 from kpfm_jax.analyses.advise.search import GRID, ScaleSearch, search_scales
 from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.analyses.common import analysis
-from kpfm_jax.analyses.operating_models import ModelSettings, ModelSources, models_to_project
+from kpfm_jax.analyses.operating_models import (
+    ModelSettings,
+    ModelSources,
+    models_to_project,
+    other_hypotheses,
+    posterior_of,
+)
 from kpfm_jax.core.errors import InputError, NumericalError
+from kpfm_jax.core.notices import notify
 from kpfm_jax.core.settings import refuse_idle
 from kpfm_jax.files.posterior import MAX_DRAWS, PosteriorSource
+from kpfm_jax.files.present import hypothesis_of
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level
-from kpfm_jax.management.settings import RECENT, PlanSettings
+from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.models.places import FLEET, RECENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import NO_FISHING, GridCell, make_job
@@ -63,7 +72,15 @@ def advise(
     and the `practical` ones keep `max_offshore`, `max_shift` and any `bounds`.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
+    posterior = posterior_of(scenarios, posterior, model)
     models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
+    for other in other_hypotheses(posterior, settings.hypotheses):
+        models += models_to_project(None, settings, posterior=other)
+    if posterior is not None and posterior.has_states and len(models) == 1:
+        notify(
+            f"This advice holds under the hypothesis {hypothesis_of(posterior)[0]} alone. Give "
+            "--hypotheses all to keep the limits under every bundled one."
+        )
     _refuse_unlike(models)
     first = models[0]
     if not first.layout.stocks:
@@ -119,7 +136,11 @@ def advise(
         pd.concat([one.area_table() for one in models]),
         frontier,
         in_the_tenth,
-        warnings=[*first.caveats, *tables.warnings_for(appraiser, searches, fresh), *notes],
+        warnings=[
+            *(text for one in models for text in one.caveats),
+            *tables.warnings_for(appraiser, searches, fresh),
+            *notes,
+        ],
     )
 
 
@@ -142,7 +163,7 @@ def _plans(options: AdviceSettings, model: OperatingModel) -> list[PlanSettings]
         lacking.add("current")
     plans = [plan for plan in options.options if plan.name not in lacking]
     if model.defaults.fishes_as_recently:
-        plans.insert(0, PlanSettings(name=RECENT, option=RECENT))
+        plans = [*(PlanSettings(name=name, option=name) for name in (RECENT, FLEET)), *plans]
     return plans
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Listed, Share, refuse_idle
+from kpfm_jax.files.hypotheses_setting import Hypotheses
 from kpfm_jax.management.settings import PAPERS_FIVE, Plans, Region
 from kpfm_jax.trials.settings import METRICS, TrialSettings
 
@@ -48,6 +49,8 @@ class AdviceSettings(TrialSettings):
     """Keep the limits in each scenario, not only on average."""
     worst_case: bool = False
     """Keep the limits in each scenario, or in a posterior's tenth with least krill movement."""
+    hypotheses: Hypotheses = ()
+    """Keep the limits under each of these fits too: all, or names or posterior files."""
     in_tonnes: bool = False
     """Search for a fixed tonnage, and not for a share of the surveyed krill."""
     frontier: Annotated[tuple[Share, ...], Listed, Field(max_length=20)] = (0.05, 0.1, 0.2, 0.3)
@@ -82,6 +85,8 @@ class AdviceSettings(TrialSettings):
         names = [plan.name for plan in self.options]
         if self.deterministic:
             raise InputError("Advice rests on risks, which need noise. Leave `deterministic` out.")
+        if self.hypotheses:
+            refuse_idle(self, ("each_scenario", "worst_case"), "beside `hypotheses`")
         if not self.optimise:
             refuse_idle(self, _OF_THE_OPTIMISER, "when the shares are not optimised")
         elif OPTIMISED in names:

@@ -1,4 +1,4 @@
-"""What a state-space posterior adds to the risks: their dependence on movement, and halving."""
+"""What a state-space posterior adds: risk against movement and local depletion, and halving."""
 
 from dataclasses import replace
 from itertools import starmap
@@ -27,6 +27,7 @@ from kpfm_jax.trials.projection import Outcome
 
 MOST_LEVELS = 4
 TRIALS_A_CHUNK = 256
+HELD_DEPLETIONS = (0.0, 0.5, 1.0, 2.5, 5.0, 10.0)
 
 
 def key_cells(cells: list[GridCell]) -> list[GridCell]:
@@ -78,21 +79,54 @@ def risk_by_movement(
 
     def of_one(prior: str, one: Present) -> pd.DataFrame:
         trials = min(settings.trials, TRIALS_A_CHUNK) if prior == "held" else settings.trials
-        years = job.cases[0].design.years
-        starts = {
-            # Every array keeps the axes that it has in the main run, so nothing is compiled again.
-            split: jax.tree.map(_as_wide, projection_starts(one, split, trials, years), main)
-            for split, main in job.cases[0].projection_starts.items()
-        }
-        own = job.with_each_case(projection_starts=starts)
-        sums = run_grid(own, range(trials), settings, engine, "Risk by krill movement")
-        table = tables.risk_table([model], cells, sums, average=False)
+        table = _risk_of_variant(one, job, cells, trials, settings, engine)
         return labelled(table, prior, one.last_states["mu"])
 
     blocks = tracked(starmap(of_one, others), "Risk by krill movement", len(others))
     keys = tables.cell_labels(model.name, cells)
     main = keys.merge(risk)[[name for name in risk if name not in tables.SPREAD_COLUMNS]]
     return pd.concat([labelled(main, main_prior, mus[main_prior]), *blocks], ignore_index=True)
+
+
+def risk_by_depletion(
+    model: Present, job: Job, cells: list[GridCell], settings: RiskSettings, engine: Engine
+) -> pd.DataFrame | None:
+    """The risks with local depletion held at some values, if the model estimates it.
+
+    The draws are not fitted again, since the data hardly inform it.
+    """
+    if (fitted := model.last_states.get("local_depletion")) is None:
+        return None
+    job = with_cells(job, [model], cells)
+
+    def held_at(value: float) -> pd.DataFrame:
+        states = {**model.last_states, "local_depletion": np.full_like(fitted, value)}
+        one = replace(model, last_states=states)
+        table = _risk_of_variant(one, job, cells, settings.trials, settings, engine)
+        return table.assign(local_depletion=value, chance_below=np.mean(fitted < value))
+
+    blocks = tracked(map(held_at, HELD_DEPLETIONS), "Risk by depletion", len(HELD_DEPLETIONS))
+    return pd.concat(blocks, ignore_index=True)
+
+
+def _risk_of_variant(
+    model: Present,
+    job: Job,
+    cells: list[GridCell],
+    trials: int,
+    settings: RiskSettings,
+    engine: Engine,
+) -> pd.DataFrame:
+    """The risks of a job's cells, for other draws than those that the job was made for."""
+    years = job.cases[0].design.years
+    starts = {
+        # Every array keeps the axes that it has in the main run, so nothing is compiled again.
+        split: jax.tree.map(_as_wide, projection_starts(model, split, trials, years), main)
+        for split, main in job.cases[0].projection_starts.items()
+    }
+    own = job.with_each_case(projection_starts=starts)
+    sums = run_grid(own, range(trials), settings, engine, "Projecting")
+    return tables.risk_table([model], cells, sums, average=False)
 
 
 def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:

@@ -4,11 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kpfm_jax.management.settings import Plans, Rates, Scales, Tonnes
+from kpfm_jax.files.hypotheses_setting import Hypotheses
+from kpfm_jax.management.settings import ALL_IN_48_1, Plans, Rates, Scales, Tonnes
+from kpfm_jax.models.places import FLEET, RECENT
 from kpfm_jax.trials.settings import TrialSettings
 
 PAPER_OPTIONS = ("catch", "demand", "stock", "current")
-TODAYS_OPTIONS = ("recent", "catch", "demand", "stock")
+TODAYS_OPTIONS = (FLEET, ALL_IN_48_1, RECENT, "catch", "demand", "stock")
 PAPER_SCALES = (
     *(0.02, 0.04, 0.06, 0.08, 0.1, 0.11, 0.12, 0.14, 0.16, 0.18, 0.2, 0.22),
     *(0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2),
@@ -26,6 +28,8 @@ class RiskSettings(TrialSettings):
     """Limits in tonnes a year, such as 620000."""
     harvest_rates: Rates = ()
     """Limits as shares of the surveyed biomass, such as 0.0338."""
+    hypotheses: Hypotheses | None = None
+    """Other fits to give the risks under: names, posterior files or none. Under present: all."""
     ccamlr_limits: bool = False
     """Also assess at exactly 620,000 t and 5.61 million t."""
     catch_curve: bool = False

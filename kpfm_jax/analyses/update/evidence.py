@@ -72,6 +72,11 @@ class Evidence:
         """What its posterior is called."""
         return _name_of(self.settings)
 
+    @property
+    def assumes(self) -> str:
+        """What its hypothesis assumes, if it names one."""
+        return "" if self.settings.hypothesis is None else self.settings.hypothesis.assumes
+
     def until(self, cut: int) -> Self:
         """With nothing from after this year."""
         rows = self.rows[self.rows["year"] <= cut]

@@ -62,9 +62,17 @@ class SummedUp(NamedTuple):
 
 
 def summed_up(
-    evidence: Evidence, problem: StateSpaceProblem, draws: DrawSets, keep_data: bool, seed: int
+    evidence: Evidence,
+    problem: StateSpaceProblem,
+    draws: DrawSets,
+    keep_data: bool,
+    seed: int,
+    skill: Mapping[str, pd.DataFrame] | None = None,
 ) -> SummedUp:
-    """Run and check every draw. Without `keep_data`, the posterior holds no observed value."""
+    """Run and check every draw. Without `keep_data`, the posterior holds no observed value.
+
+    It carries any tables of `skill`, so that they go wherever its risks do.
+    """
     density, unknowns = problem.density, reported_unknowns(problem.scenario, problem.density)
     name, histories = evidence.name, histories_of(density, draws.main)
     values, prior = np.asarray(histories.values), _before_the_data(density, seed)
@@ -107,7 +115,8 @@ def summed_up(
             sds=tables.sd_rows(problem),
             shared=pd.concat(shared).to_dict("list"),
             checks={label: np.asarray(value).tolist() for label, value in checks.items()},
-            assumes=evidence.settings.hypothesis.assumes if evidence.settings.hypothesis else "",
+            assumes=evidence.assumes,
+            skill={title: table.to_dict("list") for title, table in (skill or {}).items()},
         ),
     }
     posterior = posterior_groups.assembled(groups, name, draws.method, notes, facts)

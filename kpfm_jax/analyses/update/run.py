@@ -41,7 +41,6 @@ class Update(Sampling):
     skill: pd.DataFrame | None
     hindcasts: pd.DataFrame | None
     predictions: pd.DataFrame | None
-    skill_comparison: pd.DataFrame | None = None
 
     @property
     def posterior(self) -> Posterior:
@@ -81,11 +80,14 @@ def update(
     engine, lengths = Engine(checkpoints, settings.scheduler), settings.lengths(settings.quick)
     fit = fit_problem(problem, Lengths(*lengths), settings.target_accept, seed, engine, name)
     problem, draws = fit.problem, _draw_sets(fit, settings, seed, engine)
+    hindcasts, skill = None, {}
+    if cuts:
+        hindcasts = pd.concat([hindcast(cut, seed, engine) for cut in cuts], ignore_index=True)
+        skill["skill"] = skill_table(hindcasts)
+        skill["skill_comparison"] = comparison_table(hindcasts, seed)
     with progress_bar("Summing up", 1) as advance:
-        found = summed_up(evidence, problem, draws, settings.keep_data, seed)
+        found = summed_up(evidence, problem, draws, settings.keep_data, seed, skill)
         advance(1)
-    each = [hindcast(cut, seed, engine) for cut in cuts]
-    hindcasts = pd.concat(each, ignore_index=True) if each else None
 
     posterior, histories = found.posterior, found.histories
     past, method = summaries.past_tables(posterior), posterior.method
@@ -103,8 +105,7 @@ def update(
         areas=problem.scenario.area_table().assign(scenario=posterior.label),
         past=past,
         posterior_catches=tables.catch_table(evidence, histories),
-        skill=None if hindcasts is None else skill_table(hindcasts),
-        skill_comparison=None if hindcasts is None else comparison_table(hindcasts, seed),
+        skill=past.skill,
         hindcasts=hindcasts,
         predictions=None if wanted is None else _predictions(problem, draws.main, wanted, seed),
         warnings=posterior.warnings,

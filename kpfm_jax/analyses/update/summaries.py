@@ -27,6 +27,9 @@ class PastTables(Result):
     present_change: pd.DataFrame
     present_sds: pd.DataFrame
     present_shared: pd.DataFrame
+    # Only a fit with hindcasts has these.
+    skill: pd.DataFrame | None = None
+    skill_comparison: pd.DataFrame | None = None
 
 
 def summaries_group(histories: DrawnHistory, causes: list[str]) -> xr.Dataset:
@@ -68,4 +71,5 @@ def past_tables(posterior: Posterior) -> PastTables:
         change.assign(mean=stored["mean_change"].to_numpy().astype(float).ravel()),
         pd.DataFrame(facts["sds"], columns=["name", "value", "estimated"]),
         pd.DataFrame(facts["shared"]),
+        *map(pd.DataFrame, facts.get("skill", {}).values()),
     )

@@ -18,7 +18,7 @@ from kpfm_jax.analyses.study import QUICK_STARTS, QUICK_TRIALS, Study, StudySour
 from kpfm_jax.analyses.study_account import unused_settings
 from kpfm_jax.analyses.trajectories.run import project
 from kpfm_jax.analyses.update.summaries import PastTables
-from kpfm_jax.core.errors import NumericalError
+from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
@@ -34,7 +34,7 @@ from kpfm_jax.inference.targets.loading import are_interpolated
 from kpfm_jax.management.settings import CCAMLR_TONNES, TRIGGER_SCALE
 from kpfm_jax.models.kpfm.model import JOINT
 from kpfm_jax.models.kpfm.scenario import Scenario
-from kpfm_jax.models.places import PRESENT
+from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
@@ -59,6 +59,9 @@ class PresentAssessment(Result):
     halving: pd.DataFrame | None
     past: PastTables | None
     present_futures: pd.DataFrame | None = None
+    risk_by_hypothesis: pd.DataFrame | None = None
+    hypotheses: pd.DataFrame | None = None
+    risk_by_depletion: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +92,13 @@ def run(
     targets, seed = target_sources(study.targets), study.seed
     fitting, sampling, risks = (study.settings(name) for name in ("fit", "posterior", "risk"))
     own = [source for source in study.scenarios if not (is_joint(source) or is_present(source))]
+    if sum(map(is_present, study.scenarios)) > 1:
+        raise InputError("Name one hypothesis in `scenarios`, and others in [risk] `hypotheses`.")
     scenarios = load_scenarios(own)
     sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
     with new_ledger():  # Each step below tells of its own inputs, once they are fitted.
         _check(scenarios, sampled, targets, study)
+    today_alone = {"hypotheses": risks.pop("hypotheses", None)}
     at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
 
     def by_point_estimates() -> tuple[Conditioning, Assessment, pd.DataFrame]:
@@ -115,10 +121,11 @@ def run(
     def by_present() -> Assessment | None:
         if not (_are_the_papers(study) or any(map(is_present, study.scenarios))):
             return None
-        today = _for_today(risks)
+        today = _for_today(risks) | today_alone
         if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
-        return assess_risk(PRESENT, seed=seed, checkpoints=checkpoints, **today)
+        name = next(filter(is_present, study.scenarios), PRESENT)
+        return assess_risk(name, seed=seed, checkpoints=checkpoints, **today)
 
     # Compiling and searching each leave a core free, which another part can use.
     jobs = by_point_estimates, by_posterior, by_present
@@ -140,6 +147,8 @@ def run(
         stated, {n: getattr(study, n) for n in done_here}
     )
     if today is None:
+        if today_alone["hypotheses"]:
+            notes.append("`hypotheses` is not used: this study has no part for today.")
         return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
     if "growth" in risks:
         notes.append("The table of growth is used for the paper's part alone, and not for today's.")
@@ -150,7 +159,15 @@ def run(
                 "have it in today's, fit it with `kpfm update`."
             )
     present = PresentAssessment(
-        today.risk, today.tonnage, today.risk_by_movement, today.halving, today.past, today.futures
+        today.risk,
+        today.tonnage,
+        today.risk_by_movement,
+        today.halving,
+        today.past,
+        today.futures,
+        today.risk_by_hypothesis,
+        today.hypotheses,
+        today.risk_by_depletion,
     )
     notes = [*notes, *today.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
@@ -171,7 +188,7 @@ def _for_today(risks: dict[str, Any]) -> dict[str, Any]:
 def _are_the_papers(study: Study) -> bool:
     """Whether the study has the four bundled scenarios, by default or by name."""
     names = {source.lower() if isinstance(source, str) else None for source in study.scenarios}
-    return names - {JOINT, PRESENT} in (set(), set(BUNDLED))
+    return names - {JOINT, *BUNDLED_FITS.values()} in (set(), set(BUNDLED))
 
 
 def _to_sample(study: Study, scenarios: list[Scenario]) -> Sequence[ScenarioSource]:

@@ -21,6 +21,7 @@ from kpfm_jax.files.results.manifest import Manifest, new_manifest, read_manifes
 from kpfm_jax.files.results.saving import Result
 
 OF_THE_PAST = [f"present_{name}" for name in ("history", "krill", "change", "sds", "shared")]
+OF_THE_PAST += ["skill", "skill_comparison"]
 
 
 def _whole_number(cell: str) -> int:

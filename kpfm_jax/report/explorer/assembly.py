@@ -28,6 +28,7 @@ class Explorer(NamedTuple):
     opening: Opening
     chart: Chart
     highest: dict[int, float]  # the answer's highest risk in each SSMU
+    has_hypotheses: bool
     classes: list[tuple[int, int, str]]  # of risk: from and to in percent, and the shade
     data: str  # JSON that is safe within a script element; empty if it is too large
     notes: list[str]
@@ -48,7 +49,8 @@ def explorer_of(results: Results, folder: Path, map: Path | str | None) -> Explo
     return Explorer(
         opening(first),
         chart,
-        first.stocks.groupby("area")["risk"].max().to_dict(),
+        first.highest_by_area,
+        bool(first.by_hypothesis),
         list(zip(CLASSES, CLASSES[1:], SHADES, strict=False)),
         data,
         [note for note in (left_out, public.trouble) if note],

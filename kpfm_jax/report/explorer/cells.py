@@ -47,7 +47,7 @@ def model_json(headline: Answer, every: int) -> Json:
         "id": basis.name,
         "title": basis.plain_title,
         "today": basis.starts_today,
-        "cautions": headline.model_cautions,
+        "cautions": [*headline.model_cautions, *_of_one_hypothesis(headline)],
         "interval": basis.interval_kind,
         "fishing": risks.period("fishing"),
         "recovery": risks.period("recovery"),
@@ -73,6 +73,15 @@ def model_json(headline: Answer, every: int) -> Json:
         ],
         "cells": _cells(risks, basis, kept),
     }
+
+
+def _of_one_hypothesis(headline: Answer) -> list[str]:
+    if not headline.by_hypothesis:
+        return []
+    return [
+        f"These risks are under the {headline.by_hypothesis[0].basis.hypothesis} hypothesis alone. "
+        "Those under the others may be several times as high, and are in risk_by_hypothesis.csv."
+    ]
 
 
 def _cells(risks: Risks, basis: Basis, kept: set[CatchLevel]) -> list[Json]:

@@ -1,4 +1,4 @@
-"""The first screen: the answer in three plain sentences, and its chief uncertainty."""
+"""The first screen: the answer in a few plain sentences, and what it rests on."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from kpfm_jax.core.notices import listed
+from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.answer import Answer, RiskByMovement
+from kpfm_jax.report.hypotheses import (
+    forecast_sentences,
+    headline_answers,
+    range_of,
+    range_sentences,
+)
 from kpfm_jax.report.plain_names import sharing, stock_at
 from kpfm_jax.report.words import capitalised, percent, span, tonnes
 
@@ -29,19 +36,22 @@ class Opening(NamedTuple):
     question: str
     context: str
     sentences: list[str]
-    doubt: Doubt
+    doubts: list[Doubt]
     cautions: list[str]
 
 
 def opening(answer: Answer) -> Opening:
     """The answer in the first screen's words."""
-    sentences = [_at_the_limit(answer), _at_a_higher_limit(answer)]
+    sentences, doubts = [_at_the_limit(answer), _at_a_higher_limit(answer)], [_doubt(answer)]
+    if answer.by_hypothesis:
+        sentences[:1] = map(range_sentences, headline_answers(answer))
+        doubts.insert(0, Doubt("What forecasts of counts show", forecast_sentences(answer)))
     if answer.halving is not None:
         sentences.append(_without_fishing(answer, answer.halving))
     elif not math.isnan(answer.catch_t):
         taken, limit = tonnes(answer.catch_t), tonnes(answer.limit_t)
         sentences.append(f"On average the fleet takes {taken} a year, of a limit of {limit}.")
-    return Opening(_question(answer), _context(answer), sentences, _doubt(answer), answer.cautions)
+    return Opening(_question(answer), _context(answer), sentences, doubts, answer.cautions)
 
 
 def _question(answer: Answer) -> str:
@@ -96,6 +106,11 @@ def _at_a_higher_limit(answer: Answer) -> str:
             f"{percent(NOTABLE)}."
         )
     name = f"CCAMLR's {higher.level.benchmark} of " if higher.level.benchmark else ""
+    if higher.by_hypothesis:
+        return (
+            f"At {name}{_amount(higher)}, {sharing(higher.option)}, the highest chance is "
+            f"{range_of(higher)}."
+        )
     return (
         f"At {name}{_amount(higher)}, the highest chance is {percent(higher.most_at_risk.risk)}, "
         f"and {_notable_stocks(higher)} one above {percent(NOTABLE)}."
@@ -104,7 +119,8 @@ def _at_a_higher_limit(answer: Answer) -> str:
 
 def _notable_stocks(answer: Answer) -> str:
     """Such as "3 of the 51 stocks have"."""
-    count = int((answer.stocks["risk"] > NOTABLE).sum())
+    stocks = pd.concat(one.stocks for one in answer.by_hypothesis or [answer])
+    count = len(stocks[stocks["risk"] > NOTABLE].drop_duplicates(STOCK_COLUMNS))
     return f"{count or 'none'} of the {len(answer.stocks)} stocks {'has' if count < 2 else 'have'}"
 
 
@@ -120,7 +136,16 @@ def _without_fishing(answer: Answer, halving: pd.DataFrame) -> str:
     return (
         f"{lead} {changes.unfished}, {falling} of the {len(halving)} have a chance of at least "
         f"{percent(LIKELY)} of halving, to which {changes.cause(answer.level.amount)} adds at "
-        f"most {added:.1f} percentage points."
+        f"most {added:.1f} percentage points{_under_its_hypothesis(answer)}."
+    )
+
+
+def _under_its_hypothesis(answer: Answer) -> str:
+    """What follows a number that is of one hypothesis, where others are given too."""
+    return (
+        f" under the {answer.by_hypothesis[0].basis.hypothesis} hypothesis"
+        if answer.by_hypothesis
+        else ""
     )
 
 
@@ -150,7 +175,7 @@ def _doubt(answer: Answer) -> Doubt:
 def _movement(answer: Answer, by_movement: RiskByMovement) -> str:
     low, high = by_movement.mu_interval
     text = (
-        f"The fit has currents renew krill at {percent(low)} to {percent(high)} of their full "
+        f"The fit{_under_its_hypothesis(answer)} has currents renew krill at {percent(low)} to {percent(high)} of their full "
         "rate, but the evidence is indirect."
     )
     held = by_movement.held.head(MOST_HELD_VALUES)

@@ -1,4 +1,4 @@
-"""A state-space fit: the paths of stocks and krill, and risk against krill movement."""
+"""A state-space fit: the paths of stocks and krill, and what its risk rests on."""
 
 import math
 from itertools import chain
@@ -14,10 +14,11 @@ from kpfm_jax.models.places import stock_words
 from kpfm_jax.report import style
 from kpfm_jax.report.answer import answers_at, todays_headline
 from kpfm_jax.report.caveats import flagged, posterior_title
+from kpfm_jax.report.hypotheses import headline_answers
 from kpfm_jax.report.layout import grid, log_axis, percent_axis, wrapped, year_axis
-from kpfm_jax.report.plain_names import stock_names
+from kpfm_jax.report.plain_names import option_title, stock_names
 from kpfm_jax.report.tables import optional, required
-from kpfm_jax.report.words import capitalised
+from kpfm_jax.report.words import capitalised, short
 
 SPECIES_COLOURS = {"adelie": "#0072B2", "chinstrap": "#882255", "gentoo": "#009E73"}
 LINEAR_BELOW = 0.01  # of mu, so that 0 has a place on a logarithmic axis
@@ -61,6 +62,64 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
             xlim=(-0.001, 1.15), title=flagged(f"Stock most at risk, {level.amount}", basis.flaw)
         )
         percent_axis(panel, 100, labelled=panel is panels[0])
+    style.legend(figure, handles)
+    return figure
+
+
+@style.styled
+def plot_risk_by_hypothesis(results: ResultsSources) -> Figure:
+    """The highest health risk under each hypothesis, as the fleet fishes and all in 48.1."""
+    headline = todays_headline(results)
+    if headline is None or not headline.by_hypothesis:
+        raise InputError("These results have one hypothesis or none. `kpfm risk present` has four.")
+    answers, count = headline_answers(headline), len(headline.by_hypothesis)
+    title = headline.risks.changes.in_title(f"Stock most at risk, {headline.level.amount}")
+    figure, (panels,) = grid(
+        [len(answers)],
+        0.5 + 0.3 * count,
+        "Chance of depletion (%)",
+        "",
+        row_titles=[title],
+        gap=0.25,
+        legend_lines=0,
+        left=1.25,
+    )
+    highest = max(one.most_at_risk.high for x in answers for one in x.by_hypothesis)
+    for panel, answer in zip(panels, answers, strict=True):
+        for row, one in enumerate(answer.by_hypothesis):
+            worst = one.most_at_risk
+            panel.plot([100 * worst.low, 100 * worst.high], [row, row], color=style.GREY)
+            panel.plot(100 * worst.risk, row, "o", color="black", clip_on=False)
+        names = [flagged(short(x.basis.hypothesis, 18), x.basis.flaw) for x in answer.by_hypothesis]
+        panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
+        panel.set(ylim=(count - 0.5, -0.5), xlim=(0, max(105 * highest, 5)))
+        panel.set_title(short(option_title(answer.option), 50))
+    return figure
+
+
+@style.styled
+def plot_risk_by_depletion(results: ResultsSources) -> Figure:
+    """The highest health risk of each option, if local depletion were known."""
+    headline = todays_headline(results)
+    if headline is None or headline.by_depletion is None:
+        raise InputError("These results have no local depletion. `kpfm risk present` has it.")
+    looks = style.option_styles(headline.basis.rows["option"])
+    handles = style.option_handles(looks)
+    title = headline.risks.changes.in_title(f"Stock most at risk, {headline.level.amount}")
+    figure, ((panel,),) = grid(
+        [1],
+        2.2,
+        "Local depletion, c",
+        "Chance of depletion (%)",
+        row_titles=[title],
+        legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
+    )
+    for answer in answers_at(headline.risks, headline.basis, headline.level):
+        if (held := answer.by_depletion) is not None:
+            look = looks[answer.option]
+            panel.plot(held["local_depletion"], 100 * held["risk"], clip_on=False, **look)
+    panel.set_xlim(0, None)
+    percent_axis(panel, 100)
     style.legend(figure, handles)
     return figure
 

@@ -24,6 +24,8 @@ SHARED = {
     "mu": "Krill movement, mu",
     "phi": "Breeding sensitivity, phi",
     "jphi_mean": "Penguins' mean log Jphi",
+    "krill_decline": "Fall in the krill supply in the 1980s, in the log",
+    "local_depletion": "Local depletion, c",
     "krill_t": "Krill in the last year (t)",
 }
 _COLUMNS = {
@@ -49,15 +51,15 @@ def section(results: Results) -> Section | None:
         Picture(
             "stock_histories",
             plot_stock_histories(results),
-            "Medians and 90% intervals, on logarithmic axes. Counts set a stock's trend, and its "
-            "size is largely assumed. A stock with no counts follows the experts' benchmarks and "
+            "Medians and 90% intervals, on logarithmic axes. Counts set a stock's trend, and the "
+            "least that its size can be. A stock with no counts follows the experts' benchmarks and "
             "then the model alone, so its interval is too narrow.",
         ),
         Picture(
             "krill_history",
             plot_krill_history(results),
-            "Krill in all SSMUs: the median and 90% interval. Before the first survey, the level "
-            f"and any fall in it are the scenario's assumption.{catches}",
+            "Krill in all SSMUs: the median and 90% interval. Before the first acoustic survey, "
+            f"it rests on any net hauls, and on the scenario's assumptions.{catches}",
         ),
         Paragraph(
             "It is whatever change in the counts krill and fishing do not account for, such as "
@@ -68,7 +70,11 @@ def section(results: Results) -> Section | None:
         _change_table(results, flagged(f"What the fit lays each stock's change on, {years}", flaw)),
         _shared_table(required(results, "present_shared"), flaw),
     ]
+    if (compared := optional(results, "skill_comparison")) is not None:
+        blocks.append(_comparison_table(compared))
     if (skill := optional(results, "skill")) is not None:
+        if "hypothesis" in skill:  # The first is the one that was fitted.
+            skill = skill[skill["hypothesis"] == skill["hypothesis"].iloc[0]]
         blocks.append(_skill_table(skill))
     return Section("past", "The evidence for today", blocks)
 
@@ -100,6 +106,25 @@ def _shared_table(shared: pd.DataFrame, flaw: str) -> PageTable:
         return PageTable(frame, caption)
     frame.insert(0, "Prior", "With a " + shared["mu_prior"] + " prior on mu")
     return PageTable(frame, caption, grouped_by="Prior")
+
+
+def _comparison_table(compared: pd.DataFrame) -> PageTable:
+    pooled = compared[compared["cut"] == "all"]
+    columns = {
+        "forecast": "Forecast",
+        "mase": "MASE",
+        "coverage": "Inside the 90% interval",
+        "log_score": "Log score",
+        "log_score_difference": "Less the first's",
+        "log_score_difference_se": "Its standard error",
+    }
+    frame = pooled[list(columns)].rename(columns=columns)
+    caption = (
+        "Hindcasts of all cuts together, beside two forecasts that need no model. A higher log "
+        "score is better. skill_comparison.csv has each cut."
+    )
+    formats = dict.fromkeys(frame.columns[1:], ".3f") | {columns["coverage"]: ".0%"}
+    return PageTable(frame, caption, formats)
 
 
 def _skill_table(skill: pd.DataFrame) -> PageTable:

@@ -1,16 +1,20 @@
-"""What a catch limit would do from today's state, and how that rests on krill movement."""
+"""What a catch limit would do from today's state, and what that rests on."""
 
 import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.answer import Answer, answers_at, todays_headline
-from kpfm_jax.report.blocks import Block, PageTable, Picture, Section
+from kpfm_jax.report.blocks import Block, Bullets, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import flagged, outside_notes
-from kpfm_jax.report.figures.present import plot_risk_by_movement
+from kpfm_jax.report.figures.present import (
+    plot_risk_by_depletion,
+    plot_risk_by_hypothesis,
+    plot_risk_by_movement,
+)
 from kpfm_jax.report.plain_names import option_title, sharing
 from kpfm_jax.report.tables import recorded_setting
-from kpfm_jax.report.words import capitalised, counted
+from kpfm_jax.report.words import capitalised, counted, quoted
 
 MOST_STOCKS = 12
 
@@ -22,6 +26,22 @@ def section(results: Results) -> Section | None:
         return None
     risks = headline.risks
     blocks: list[Block] = [*risks.caveats.posterior_notes(headline.basis.name)]
+    if headline.by_hypothesis:
+        caption = (
+            "The chance of depletion of the stock most at risk under each hypothesis, with its 90% "
+            "interval over that fit's draws."
+        )
+        blocks.append(Picture("risk_by_hypothesis", plot_risk_by_hypothesis(results), caption))
+        blocks += [_hypothesis_table(headline), _assumptions(headline)]
+    if headline.by_depletion is not None:
+        caption = (
+            "The risk if local depletion, c, were known. Even fishing gives 0.5, and the paper's "
+            "model has 0. The data hardly inform c, so the draws are not fitted again."
+        )
+        blocks.append(Picture("risk_by_depletion", plot_risk_by_depletion(results), caption))
+    if headline.by_hypothesis:
+        name = headline.by_hypothesis[0].basis.hypothesis
+        blocks.append(Paragraph(f"All that follows is under the {name} hypothesis alone."))
     blocks += [_option_table(headline), *outside_notes(risks.outside_t)]
     if headline.by_movement is not None and len(headline.by_movement.held):
         caption = (
@@ -30,7 +50,27 @@ def section(results: Results) -> Section | None:
         )
         blocks.append(Picture("risk_by_movement", plot_risk_by_movement(results), caption))
     blocks.append(_halving_table(headline, headline.halving))
-    return Section("today", "Today: krill movement, and the chance of halving", blocks)
+    return Section("today", "Today: what the risk rests on, and the chance of halving", blocks)
+
+
+def _hypothesis_table(headline: Answer) -> PageTable:
+    rows = [
+        {"Limit": f"At {level.words}", "Option": option_title(answer.option)}
+        | {one.basis.hypothesis: one.most_at_risk.risk for one in answer.by_hypothesis}
+        for level in headline.detailed_levels
+        for answer in answers_at(headline.risks, headline.basis, level)
+    ]
+    frame = pd.DataFrame(rows)
+    caption = headline.risks.changes.in_title("The highest chance of depletion, by hypothesis")
+    formats = dict.fromkeys(frame.columns[2:], ".1%")
+    return PageTable(frame, f"{caption}. The stock may differ.", formats, grouped_by="Limit")
+
+
+def _assumptions(headline: Answer) -> Bullets:
+    bases = [one.basis for one in headline.by_hypothesis]
+    return Bullets(
+        [f"{quoted(x.hypothesis)} assumes that {x.assumes}." for x in bases if x.assumes]
+    )
 
 
 def _option_table(headline: Answer) -> PageTable:
