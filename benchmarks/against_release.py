@@ -71,12 +71,13 @@ def _serve() -> None:
     from kpfm_jax.core.runtime import computation, jit_gradient
 
     density = made_up_density()
+    spread = {"spread_draws": 2, "spread_trials": 2}
     if hasattr(density, "energy"):  # the release's names
         function, point = type(density).energy, np.zeros(density.space.size)
     else:
         function, point = type(density).negative_log_density, np.zeros(density.size)
+        spread["hypotheses"] = "none"
     gradient = jit_gradient(jax.value_and_grad(function, 1))
-    spread = {"spread_draws": 2, "spread_trials": 2}
     calls = {
         "ml": lambda: assess_risk("ml", options="catch", scales=1, trials=16_384),
         "present": lambda: assess_risk("present", options="catch", scales=1, trials=8192, **spread),

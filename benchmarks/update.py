@@ -39,7 +39,9 @@ def made_up_density() -> "Density":
     def made() -> "Density":
         with new_ledger():
             evidence = gather(None, [made_up_counts(SERIES)], UpdateSettings())
-            return jax.device_put(evidence.problem(UpdateSettings()).density)
+            # Release 0.2.0, which is timed beside this one, takes the settings again.
+            again = () if hasattr(evidence, "settings") else (UpdateSettings(),)
+            return jax.device_put(evidence.problem(*again).density)
 
     return made()
 

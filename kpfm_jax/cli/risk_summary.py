@@ -44,12 +44,10 @@ def show_risks(risks: Risks) -> None:
 def _show_range(headline: Answer) -> None:
     """Print the answer last, where the eye rests."""
     period = headline.risks.period("fishing")
-    typer.echo(f"
-THE ANSWER, for {headline.level.words} through {period}")
+    typer.echo(f"\nTHE ANSWER, for {headline.level.words} through {period}")
     sentences = [*map(range_sentences, headline_answers(headline)), forecast_sentences(headline)]
     for text in sentences:
-        typer.echo(f"
-{text}")
+        typer.echo(f"\n{text}")
 
 
 def _rows_by_unit(risks: Risks) -> dict[str, pd.DataFrame]:
@@ -151,8 +149,9 @@ def _show_movement(headline: Answer) -> None:
     }
     if columns:
         amount = level.amount.removesuffix(" a year")
-        under = f" under {headline.by_hypothesis[0].basis.hypothesis}" if headline.by_hypothesis else ""
-        title = f"The same at {amount}{under}, by krill movement (mu): as fitted, and if it were known"
+        if headline.hypothesis:
+            amount += f" under the {headline.hypothesis} hypothesis"
+        title = f"The same at {amount}, by krill movement (mu): as fitted, and if it were known"
         show_table(title, pd.DataFrame(columns).rename_axis("mu").reset_index())
 
 

@@ -139,8 +139,13 @@ class Answer:
 
     @cached_property
     def by_hypothesis(self) -> list[Self]:
-        """The same plan and catch under each hypothesis, its own first; none if it has no others."""
+        """The same plan and catch under each hypothesis, from its own; none if it is alone."""
         return self.under(self.risks.hypotheses_of(self.basis))
+
+    @property
+    def hypothesis(self) -> str:
+        """The name of its own hypothesis, if others were run beside it."""
+        return self.by_hypothesis[0].basis.hypothesis if self.by_hypothesis else ""
 
     @property
     def highest_by_area(self) -> dict[int, float]:

@@ -24,6 +24,7 @@ from kpfm_jax.models.present.state_space import (
     JPHI_MEAN,
     SHARED_PHI,
     Draw,
+    Form,
     StateSpace,
     mu_at,
     state_space,
@@ -64,6 +65,21 @@ def test_with_no_species_chance_or_catches_the_history_is_the_r_models(name):
     assert_allclose(np.concatenate(record.krill)[:, :15], krill, rtol=1e-6)
 
 
+def test_growth_that_lasts_is_not_undone_by_density_dependence():
+    scenario = kpfm.load_scenario("ms").until(2100)
+    growth = np.ones((2 * scenario.n_years, len(scenario.stocks)))
+    growth[100, 3] = 0.5  # seals that are too few to change the krill
+
+    def last_adults(lasts, growth):
+        history = History(replace(scenario.structure, growth_lasts=lasts))
+        run = run_history(history, scenario.parameters, kpfm.Forcing(unexplained_growth=growth))
+        return run.record.predators[-1, 0, 3]
+
+    unchanged = last_adults(True, np.ones_like(growth))
+    assert last_adults(True, growth) / unchanged == pytest.approx(0.5, rel=1e-3)
+    assert last_adults(False, growth) / unchanged == pytest.approx(1, rel=1e-3)
+
+
 def test_shared_growth_is_a_stationary_autoregression():
     sizes, basis = ProcessSds(shared_growth_sd=0.2, shared_growth_years=5.0), np.eye(13)
     slopes = np.asarray(shared_growth(sizes, basis[1:], 0.2 * basis[0]))
@@ -87,8 +103,9 @@ def test_a_projection_from_the_last_state_carries_the_history_on_with_its_driver
     for number, process in enumerate(PROCESSES):
         ramp = scenario.first_year + number, scenario.last_year + 3
         scenario = scenario.with_driver(Driver(process, process, ramp=ramp), -0.3)
-    space = state_space(scenario, None, [0, 2], PriorSds(), ProcessSds())
-    draw = random_draw(space, 0.3)
+    form = Form(growth_lasts=True, estimates_depletion=True)
+    space = state_space(scenario, None, [0, 2], PriorSds(), ProcessSds(), form=form)
+    draw = random_draw(space, 0.3)._replace(values=np.array([0.6, -0.2, 3.0]))
     last = jax.jit(last_state)(space, draw, run_draw(space, draw))
     model = Present(
         scenario,

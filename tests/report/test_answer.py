@@ -301,5 +301,6 @@ def test_the_opening_warns_that_an_average_of_far_apart_scenarios_describes_neit
         "On average the fleet takes 589,000 t a year, of a limit of 620,000 t.",
     ]
     assert (
-        "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in told.doubt.text
+        "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not"
+        in told.doubts[-1].text
     )

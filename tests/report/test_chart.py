@@ -10,7 +10,7 @@ from support import shared
 
 import kpfm_jax as kpfm
 from kpfm_jax.analyses.update.summaries import past_tables
-from kpfm_jax.files.present import bundled_present
+from kpfm_jax.files.present import bundled_posterior
 from kpfm_jax.files.scenarios.bundled import data_folder
 from kpfm_jax.report.explorer.assembly import explorer_of
 from kpfm_jax.report.explorer.chart import _equal_area
@@ -38,7 +38,7 @@ def test_fetched_data_give_outlines_and_counts_with_their_credit(made_up, tmp_pa
     risks = made_up.risks(scenario="present", spread=0.1)
     moved = risks["risk"].assign(area=risks["risk"]["area"] + 2, species="")
     risks["risk"] = moved.assign(species=moved["group"].map({"penguins": "gentoo"}).fillna(""))
-    history = past_tables(bundled_present()).present_history
+    history = past_tables(bundled_posterior("present")).present_history
     areas = pd.DataFrame(
         {"area": range(1, 16), "name": [*SSMUS], "longitude": -50, "latitude": -60}
     )

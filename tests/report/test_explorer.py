@@ -161,7 +161,7 @@ def test_the_first_screen_answers_without_scripts(read, today):
     assert len(sentences) == 3
     assert f"depletion of {percent(trigger)} (" in sentences[0]
     assert f"2.5 million t, the highest chance is {percent(higher)}," in sentences[1]
-    assert "if krill did not move" in page.locator(".doubt").text_content()
+    assert "if krill did not move" in page.locator(".doubt").last.text_content()
     assert shown(trigger) in page.locator("#opening tspan").all_text_contents()
     box = page.locator("#opening").bounding_box()
     assert box["y"] + box["height"] <= 800

@@ -249,7 +249,7 @@ def test_a_fit_may_have_one_prior_of_movement_of_its_own(made_up, terminal):
     by_movement = tables["risk_by_movement"].query("mu_prior == 'uniform'")
     tables["risk_by_movement"] = by_movement.assign(mu_prior="stated")
     results = made_up.results(tables)
-    doubt = opening(headlines_in(results)[0]).doubt.text
+    doubt = opening(headlines_in(results)[0]).doubts[-1].text
     assert "renew krill at 10% to 30% of their full rate" in doubt
     assert "favours weak movement" not in doubt
     assert "0.10 to 0.30, stated prior 20%" in terminal(results)

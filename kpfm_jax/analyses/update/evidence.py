@@ -118,6 +118,7 @@ def _assumptions(settings: UpdateSettings, is_the_usual_model: bool) -> Assumpti
         held_unknowns=held_unknowns,
         form=Form(
             has_link=settings.krill_link,
+            growth_lasts=settings.lasting_growth,
             estimates_depletion=settings.local_depletion,
             estimates_decline=is_the_usual_model and priors.krill_decline_sd > 0,
             placebo_years=settings.placebo_years or 0,

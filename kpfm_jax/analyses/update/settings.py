@@ -132,6 +132,8 @@ class ModelSettings(Settings):
     """Use the authors' figures of 2017 for where predators feed in winter."""
     krill_link: bool = True
     """Let the recruits of seals and penguins depend on their foraging success."""
+    lasting_growth: bool = True
+    """Let unexplained growth move a stock's Speak and Rpeak too, so that it is not undone."""
     local_depletion: bool = False
     """Let a catch thin the krill that seals and penguins meet in the same season."""
     placebo_years: Annotated[int, Field(ge=-50, le=50)] | None = None

@@ -190,7 +190,8 @@ def starting_state(structure: Structure, given: Parameters, year: tuple[Rates, .
         for season, rates in enumerate(year)
         if structure.predators_breed_in[season]
     }
-    return State(krill, adults, levels[first - 1], spawners, young)
+    scale = jnp.ones_like(adults) if structure.growth_lasts else None
+    return State(krill, adults, levels[first - 1], spawners, young, stock_scale=scale)
 
 
 def record_of(rates: Rates, state: State, attempted: Array, flows: Flows) -> Record:

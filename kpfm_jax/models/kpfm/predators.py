@@ -30,6 +30,7 @@ def cohort(
     success: ByStock,
     next_success: ByStock,
     multiplier: Array | None = None,
+    scale: Array | None = None,
 ) -> ByStock:
     """Eqs A.17-A.23: the young of one breeding step that will reach adulthood, in animals.
 
@@ -37,8 +38,10 @@ def cohort(
 
     P and y are the adults and their foraging success in the breeding step. y' is the success in
     the step after it, the young's first. Any `multiplier` from the forcing acts on their survival
-    of that step, y'^Jphi, which stays at most 1.
+    of that step, y'^Jphi, which stays at most 1. With a `scale` f, the young are f R(P / f).
     """
+    if scale is not None:
+        return scale * cohort(rates, adults / scale, success, next_success, multiplier)
     breeders = in_logs(adults) * in_logs(success) ** rates.phi
     crowding = InLogs(-adults * rates.inverse_speak)  # exp(-P / Speak)
     born = rates.alpha * (breeders * crowding) ** rates.gamma

@@ -26,6 +26,8 @@ class State(NamedTuple):
     # These two are None unless the forcing has `krill_growth`, or `krill_weight`.
     grown_weight: Float[Array, "area *#trial"] | None = None  # g, after growth and mixing
     weight_multiplier: Float[Array, "area *#trial"] | None = None  # in the step just ended
+    # All its unexplained growth so far, if that lasts; see `Structure.growth_lasts`.
+    stock_scale: ByStock | None = None
 
 
 class Flows(NamedTuple):
@@ -121,13 +123,21 @@ def step(
     young, last = dict(state.young), (season - 1) % structure.n_seasons
     if last in young:
         born = predators.cohort(
-            year[last], state.predators, state.success, success, forcing.juvenile_survival
+            year[last],
+            state.predators,
+            state.success,
+            success,
+            forcing.juvenile_survival,
+            state.stock_scale,
         )
         young[last] = aged_by_a_year(rates.newborn_slot, young[last], born)
     surviving = predators.survival(structure, rates, success, forcing.adult_survival)
     recruits = young[season][0] if season in young else None
     adults = predators.next_adults(state.predators, surviving, recruits)
     adults = multiplied(adults, forcing.unexplained_growth)
+    stock_scale = state.stock_scale
+    if stock_scale is not None:
+        stock_scale = multiplied(stock_scale, forcing.unexplained_growth)
 
     after = State(
         jnp.concatenate([numbers, at_boundaries]),
@@ -137,6 +147,7 @@ def step(
         young,
         grown_weight,
         state.weight_multiplier,
+        stock_scale,
     )
     flows = Flows(
         caught,

@@ -43,6 +43,9 @@ class Structure:
     unequal_competitors: bool = True
     nearly_all_available: bool = True
     local_depletion: bool = True
+    # Unlike those switches, this one changes results. With it, unexplained growth stretches a
+    # stock's recruitment curve as well, so that density dependence does not undo it.
+    growth_lasts: bool = False
 
     @property
     def season_order(self) -> tuple[int, ...]:

@@ -47,6 +47,7 @@ AXES = {
     "mu": (),
     KRILL_DECLINE.name: (),
     "weight_multiplier": ("area",),
+    "stock_scale": ("stock",),
     **STATE_AXES,
 }
 
@@ -79,6 +80,8 @@ def last_state(space: StateSpace, draw: Draw, run: HistoryRun) -> dict[str, Arra
         arrays[KRILL_DECLINE.name] = space.value_of(KRILL_DECLINE, draw)
     if state.weight_multiplier is not None:
         arrays["weight_multiplier"] = state.weight_multiplier
+    if state.stock_scale is not None:
+        arrays["stock_scale"] = state.stock_scale
     return arrays
 
 
@@ -131,6 +134,7 @@ class AfterLastState:
             spawners=dict(zip(spawning_seasons, arrays["spawners"], strict=True)),
             young=dict(zip(breeding_seasons, map(tuple, arrays["young"]), strict=True)),
             weight_multiplier=arrays.get("weight_multiplier"),
+            stock_scale=arrays.get("stock_scale"),
         )
         truth = Truth(
             biomass_t=arrays["surveyed_biomass_t"],

@@ -77,9 +77,9 @@ class Present(Kpfm):
 
     @property
     def structure(self) -> Structure:
-        if "local_depletion" in self.last_states:
-            return replace(self.layout.structure, local_depletion=True)
-        return self.layout.structure
+        own, states = self.layout.structure, self.last_states
+        depletes = own.local_depletion or "local_depletion" in states
+        return replace(own, local_depletion=depletes, growth_lasts="stock_scale" in states)
 
     def with_members(self, chosen: np.ndarray) -> Self:
         return replace(self, last_states=self._arrays_of(chosen))

@@ -2,7 +2,8 @@
 
 Krill recruitment and boundary krill have lognormal noise. A stock with counts also has
 unexplained growth: its adults are multiplied by exp(g + own) in each year's first step, where g
-is shared with the other stocks of its species and region.
+is shared with the other stocks of its species and region. Where that growth lasts, the step
+stretches the stock's recruitment curve by the same factor.
 """
 
 from collections.abc import Collection

@@ -57,6 +57,7 @@ class Form(NamedTuple):
     """Which processes the model has, beside those that every form has."""
 
     has_link: bool = True  # whether seals' and penguins' recruits depend on foraging success
+    growth_lasts: bool = False  # see `Structure`
     estimates_depletion: bool = False
     estimates_decline: bool = False
     placebo_years: int = 0  # see `History`
@@ -252,13 +253,13 @@ def state_space(
         typical = np.polyfit(_POSITIONS, each.reshape(len(each), -1), _DEGREE)
         typical = typical.reshape(-1, *base_log_success.shape)
 
-    history = replace(history_of(scenario), softness=THRESHOLD_SOFTNESS)
+    structure = replace(scenario.structure, growth_lasts=form.growth_lasts)
     if form.estimates_decline:
         shared.append(KRILL_DECLINE)
     if form.estimates_depletion:
         shared.append(LOCAL_DEPLETION)
-        structure = replace(history.structure, local_depletion=True)
-        history = replace(history, structure=structure, placebo_years=form.placebo_years)
+        structure = replace(structure, local_depletion=True)
+    history = history_of(scenario, structure)
 
     effect_positions = [-1] * len(scenario.drivers)
     for effect in effects_in(scenario):
@@ -270,7 +271,7 @@ def state_space(
     return StateSpace(
         base=base,
         still=still,
-        history=history,
+        history=replace(history, softness=THRESHOLD_SOFTNESS, placebo_years=form.placebo_years),
         base_log_success=base_log_success,
         typical_log_success=typical,
         prior_sds=prior_sds,

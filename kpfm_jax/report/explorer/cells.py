@@ -79,7 +79,7 @@ def _of_one_hypothesis(headline: Answer) -> list[str]:
     if not headline.by_hypothesis:
         return []
     return [
-        f"These risks are under the {headline.by_hypothesis[0].basis.hypothesis} hypothesis alone. "
+        f"These risks are under the {headline.hypothesis} hypothesis alone. "
         "Those under the others may be several times as high, and are in risk_by_hypothesis.csv."
     ]
 

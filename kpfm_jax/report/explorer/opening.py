@@ -142,11 +142,7 @@ def _without_fishing(answer: Answer, halving: pd.DataFrame) -> str:
 
 def _under_its_hypothesis(answer: Answer) -> str:
     """What follows a number that is of one hypothesis, where others are given too."""
-    return (
-        f" under the {answer.by_hypothesis[0].basis.hypothesis} hypothesis"
-        if answer.by_hypothesis
-        else ""
-    )
+    return f" under the {answer.hypothesis} hypothesis" if answer.hypothesis else ""
 
 
 def _doubt(answer: Answer) -> Doubt:
@@ -175,8 +171,8 @@ def _doubt(answer: Answer) -> Doubt:
 def _movement(answer: Answer, by_movement: RiskByMovement) -> str:
     low, high = by_movement.mu_interval
     text = (
-        f"The fit{_under_its_hypothesis(answer)} has currents renew krill at {percent(low)} to {percent(high)} of their full "
-        "rate, but the evidence is indirect."
+        f"The fit{_under_its_hypothesis(answer)} has currents renew krill at {percent(low)} to "
+        f"{percent(high)} of their full rate, but the evidence is indirect."
     )
     held = by_movement.held.head(MOST_HELD_VALUES)
     if len(held):

@@ -51,8 +51,8 @@ def section(results: Results) -> Section | None:
         Picture(
             "stock_histories",
             plot_stock_histories(results),
-            "Medians and 90% intervals, on logarithmic axes. Counts set a stock's trend, and the "
-            "least that its size can be. A stock with no counts follows the experts' benchmarks and "
+            "Medians and 90% intervals, on logarithmic axes. Counts set a stock's trend, and its "
+            "least size. A stock with no counts follows the experts' benchmarks and "
             "then the model alone, so its interval is too narrow.",
         ),
         Picture(

@@ -40,7 +40,7 @@ def section(results: Results) -> Section | None:
         )
         blocks.append(Picture("risk_by_depletion", plot_risk_by_depletion(results), caption))
     if headline.by_hypothesis:
-        name = headline.by_hypothesis[0].basis.hypothesis
+        name = headline.hypothesis
         blocks.append(Paragraph(f"All that follows is under the {name} hypothesis alone."))
     blocks += [_option_table(headline), *outside_notes(risks.outside_t)]
     if headline.by_movement is not None and len(headline.by_movement.held):

@@ -14,8 +14,12 @@ from support import kpfm, shared, told
 import kpfm_jax as model
 from kpfm_jax.analyses.data import fetching
 from kpfm_jax.analyses.data.folder import data_files
-from kpfm_jax.analyses.data.sources import SOURCES, Source
+from kpfm_jax.analyses.data.sources import FURTHER_SOURCES, KRILLBASE, MAIVIKEN, SOURCES, Source
 
+FURTHER_TABLES = (
+    *("south_georgia_counts", "subarea_catches", "krill_nets", "krill_recruits"),
+    *("performance", "covariates"),
+)
 CONTENT = b"year,count\n" * 500
 MADE_UP = Source("who/what", "abc", "a folder/n.csv", hashlib.sha256(CONTENT).hexdigest(), "", "")
 
@@ -74,6 +78,8 @@ def serving(files, cut_short=0, mishaps=()):
 def test_the_sources_are_the_pinned_ones():
     pinned = pd.read_csv(shared("observations/published/sources.csv"))
     assert [(one.file, *one[:4]) for one in SOURCES] == list(pinned.itertuples(False, None))
+    further = pd.read_csv(shared("observations/published/further_sources.csv")).iloc[:, :5]
+    assert {(one.file, *one[:4]) for one in FURTHER_SOURCES} <= {*further.itertuples(False, None)}
 
 
 def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_path):
@@ -84,11 +90,14 @@ def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_pa
         "counts": ["penguin_nests", "fur_seal_pups"],
         "krill": ["krill_density"],
         "catches": ["krill_catches"],
+        **{name: [name] for name in FURTHER_TABLES},
     }.items():
         expected = pd.concat(pd.read_csv(folder.parent / f"{name}.csv") for name in theirs)
         found = pd.read_csv(tmp_path / "a" / f"{ours}.csv")[expected.columns]
         pair = (t.sort_values(list(t.columns), ignore_index=True) for t in (found, expected))
         pd.testing.assert_frame_equal(*pair, check_dtype=False)
+    census = pd.read_csv(tmp_path / "a" / "south_georgia_census.csv").query("area == '14 15'")
+    assert list(census["value"]) == pytest.approx([1.71e6, 1.02e6], rel=0.005)
     outlines = (tmp_path / "a" / "ssmus.geojson").read_bytes()
     assert outlines == (folder.parent / "ssmu_polygons.geojson").read_bytes()
     rows = pd.read_csv(tmp_path / "a" / "data_rows.csv").groupby("file")["rows"].sum()
@@ -103,9 +112,25 @@ def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_pa
     assert (done.status, "no longer as it was written" in " ".join(done.err.split())) == (2, True)
 
     with serving({f"/{one.file}": (folder / one.file).read_bytes() for one in SOURCES}) as (url, _):
-        assert kpfm("data", "--from", url, "--out", tmp_path / "b").status == 0
+        done = kpfm("data", "--from", url, "--out", tmp_path / "b")
+    assert (done.status, "lacks pups at Bird Island" in " ".join(done.err.split())) == (0, True)
     for name in ("counts.csv", "krill.csv", "catches.csv"):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+
+
+def test_a_further_source_that_cannot_be_had_loses_only_its_own_rows(tmp_path):
+    for one in {*SOURCES, *FURTHER_SOURCES} - {KRILLBASE}:
+        shutil.copyfile(shared(f"observations/published/{one.file}"), tmp_path / one.file)
+    (tmp_path / MAIVIKEN.file).write_bytes(b"year,pups\n")
+    found = model.download_data(tmp_path)
+    assert found.krill_nets is None
+    assert set(found.south_georgia_counts["area"]) == {14}
+    assert "lacks pups at Maiviken and net hauls." in found.warnings[0]
+    assert "maiviken.csv is not the published file" in found.warnings[1]
+    model.save_results(found, tmp_path / "out")
+    files, said = told(data_files, tmp_path / "out")
+    assert "The fit lacks pups at Maiviken and net hauls," in said
+    assert "krill_recruits.csv" in [file.name for file in files.observations]
 
 
 def test_a_changed_file_in_a_folder_is_refused_and_nothing_is_written(tmp_path):
@@ -121,13 +146,13 @@ def test_a_changed_file_in_a_folder_is_refused_and_nothing_is_written(tmp_path):
 def test_a_download_that_is_cut_short_is_repeated_and_a_whole_one_is_not(tmp_path):
     with serving({"/n.csv": CONTENT}, cut_short=1) as (url, asked):
         for _ in range(2):
-            assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+            assert fetching.fetch([MADE_UP], [], url, tmp_path).files == {MADE_UP: CONTENT}
     assert len(asked) == 2
 
 
 def test_a_server_may_be_laid_out_as_github_is(tmp_path):
     with serving({"/who/what/abc/a%20folder/n.csv": CONTENT}) as (url, _):
-        assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+        assert fetching.fetch([MADE_UP], [], url, tmp_path).files == {MADE_UP: CONTENT}
 
 
 @pytest.mark.parametrize(
@@ -140,7 +165,7 @@ def test_a_server_may_be_laid_out_as_github_is(tmp_path):
 )
 def test_a_bad_download_is_named_and_not_kept(files, cut_short, problem, tmp_path):
     with serving(files, cut_short) as (url, _), pytest.raises(model.InputError, match=problem):
-        fetching.fetch([MADE_UP], url, tmp_path)
+        fetching.fetch([MADE_UP], [], url, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
@@ -148,7 +173,7 @@ def test_a_bad_download_is_named_and_not_kept(files, cut_short, problem, tmp_pat
 def test_a_failure_that_may_pass_is_tried_again(mishap, tmp_path, monkeypatch):
     monkeypatch.setattr(fetching, "TIMEOUT_SECONDS", 1)
     with serving({"/n.csv": CONTENT}, mishaps=[mishap]) as (url, _):
-        assert fetching.fetch([MADE_UP], url, tmp_path) == {MADE_UP: CONTENT}
+        assert fetching.fetch([MADE_UP], [], url, tmp_path).files == {MADE_UP: CONTENT}
 
 
 @pytest.mark.parametrize(
@@ -165,13 +190,13 @@ def test_a_lasting_failure_is_given_its_true_cause(mishap, problem, requests, tm
         serving({}, mishaps=[mishap] * 9) as (url, asked),
         pytest.raises(model.InputError, match=problem),
     ):
-        fetching.fetch([MADE_UP], url, tmp_path)
+        fetching.fetch([MADE_UP], [], url, tmp_path)
     assert (len(asked), list(tmp_path.iterdir())) == (requests, [])
 
 
 def test_a_failure_of_tls_is_not_blamed_on_the_network(tmp_path):
     with serving({}) as (url, _), pytest.raises(model.InputError, match="REQUESTS_CA_BUNDLE"):
-        fetching.fetch([MADE_UP], url.replace("http:", "https:"), tmp_path)
+        fetching.fetch([MADE_UP], [], url.replace("http:", "https:"), tmp_path)
 
 
 def test_a_proxy_that_refuses_is_named(tmp_path, monkeypatch):
@@ -179,7 +204,7 @@ def test_a_proxy_that_refuses_is_named(tmp_path, monkeypatch):
         monkeypatch.setenv("no_proxy", "none")
         monkeypatch.setenv("https_proxy", url)
         with pytest.raises(model.InputError, match="The proxy did not pass on"):
-            fetching.fetch([MADE_UP], url.replace("http:", "https:"), tmp_path)
+            fetching.fetch([MADE_UP], [], url.replace("http:", "https:"), tmp_path)
 
 
 def test_with_no_network_it_gives_every_address(tmp_path, monkeypatch):

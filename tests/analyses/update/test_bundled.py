@@ -10,14 +10,14 @@ from support import kpfm, shared
 
 import kpfm_jax as model
 from kpfm_jax.analyses.update.summaries import past_tables
-from kpfm_jax.files.present import bundled_present
+from kpfm_jax.files.present import bundled_posterior
 from kpfm_jax.files.scenarios.bundled import data_folder
 from kpfm_jax.inference.sample.convergence import mixing
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 
 
 def test_it_is_small_converged_and_holds_no_observation():
-    posterior = bundled_present()
+    posterior = bundled_posterior("present")
     assert (data_folder() / "posteriors" / "posterior_present.nc").stat().st_size <= 5e6
     unknowns, values = posterior.draws()
     checked = [u.parameter in ("mu", "phi", "jphi_mean", "krill_t", "abundance") for u in unknowns]
@@ -33,7 +33,7 @@ def test_it_is_small_converged_and_holds_no_observation():
 
 
 def test_it_passes_through_both_synoptic_surveys_and_follows_the_pups_down():
-    past = past_tables(bundled_present())
+    past = past_tables(bundled_posterior("present"))
     krill = past.present_krill.set_index("year")
     for year, tonnes in ((2000, 60.3e6), (2019, 62.6e6)):
         assert krill["low"][year] < tonnes < krill["high"][year]
@@ -62,7 +62,7 @@ def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     page = model.write_report(tmp_path).read_text(encoding="utf-8")
     assert page.index("This rests on how far krill move") < page.index("not a mechanism")
     assert "from 2027" in page
-    with_its_fit = model.open_results([past_tables(bundled_present()), tmp_path])
+    with_its_fit = model.open_results([past_tables(bundled_posterior("present")), tmp_path])
     assert with_its_fit.table("risk") is not None
 
 

@@ -9,7 +9,6 @@ from support import EXAMPLES, kpfm, shared, told
 import kpfm_jax as model
 from kpfm_jax.analyses.data.sources import KRILL
 from kpfm_jax.analyses.update.evidence import gather
-from kpfm_jax.analyses.update.hindcasts import skill_table
 from kpfm_jax.analyses.update.poor_fits import poor_fits
 from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.core.fingerprint import content_hash
@@ -29,12 +28,13 @@ def counts():
 
 def test_stocks_split_by_their_counts_and_counts_displace_benchmarks():
     settings = UpdateSettings()
-    problem = gather(None, [counts()], settings).problem(settings)
+    problem = gather(None, [counts()], settings).problem()
     assert problem.scenario.stock_names[7:9] == (
         ("penguins", 2, "adelie"),
         ("penguins", 2, "gentoo"),
     )
-    assert_allclose(problem.scenario.parameters.start_value[7:9], np.array([0.25, 0.75]) * 241_540)
+    starts = problem.scenario.parameters.start_value[7:9]
+    assert_allclose(starts, np.array([0.25, 0.75]) * 241_540)
     assert problem.left_out.groupby("source").size().to_dict() == {"benchmarks": 2, "table": 20}
 
 
@@ -110,6 +110,7 @@ def test_an_old_data_folder_opens_and_is_told_of_after_the_users_own_tables(tmp_
     (tmp_path / "data_rows.csv").write_text(f"file,reason,rows\n{KRILL.file},used,194\n")
     evidence, said = gathered(counts().assign(area=5, observer="A"), data=tmp_path)
     assert "krill.csv" in set(evidence.rows["source"])
+    assert "The fit lacks pups at Bird Island, " in said
     assert said.index("'observer'") < said.index("`kpfm data` again") < said.index("zero count")
 
 
@@ -128,7 +129,7 @@ def test_a_series_is_poorly_fitted_by_its_sds_or_its_factors(kind, factors, resi
     rows = pd.DataFrame({"year": range(2000, 2000 + len(factors)), "kind": kind, "stock": 1})
     rows = rows.assign(source="a", series="s", given_series="s", group="seals", species="", area=3)
     misfits = pd.DataFrame({"log_error": np.log(factors), "residual": residuals})
-    assert len(poor_fits(rows, misfits, ())) == is_poor
+    assert len(poor_fits("present", rows, misfits, ())) == is_poor
 
 
 def test_a_history_with_no_catches_says_so():
@@ -139,7 +140,9 @@ def test_nothing_after_a_cut_reaches_what_is_fitted():
     def fitted(table, later_catch_t):
         catches = pd.DataFrame({"year": [2000, 2006], "area": 5, "catch_t": [9, later_catch_t]})
         settings = UpdateSettings(catches=catches)
-        problem = gather(None, [table, "synoptic"], settings).until(2005).problem(settings)
+        census = pd.DataFrame({"group": ["penguins"], "area": "2 3", "year": 2006})
+        census = census.assign(kind="abundance", value=1e5 + later_catch_t)
+        problem = gather(None, [table, census, "synoptic"], settings).until(2005).problem()
         assert problem.rows["year"].max() <= 2005 == problem.scenario.last_year
         return content_hash(problem.density, problem.colonies, problem.colony_sds)
 
@@ -149,14 +152,6 @@ def test_nothing_after_a_cut_reaches_what_is_fitted():
     changed = pd.concat([table.assign(value=table["value"].mask(later, 1e5)), newcomer])
     assert fitted(changed, 1e5) == fitted(table, 1)
     assert fitted(table.assign(value=table["value"].mask(earlier, 50)), 1) != fitted(table, 1)
-
-
-def test_skill_is_the_ratio_of_mean_log_errors_and_the_share_inside():
-    rows = pd.DataFrame({"value": [100, 100], "median": [200, 100], "last_count": [25, 400]})
-    rows = rows.assign(cut=2005, group="seals", species="", low=[150, 50], high=300)
-    table = skill_table(rows)
-    assert list(table["group"]) == ["seals", "all"]
-    assert_allclose(table[["counts", "mase", "coverage"]], [[2, 0.25, 0.5]] * 2)
 
 
 @pytest.mark.parametrize(
@@ -171,6 +166,13 @@ def test_skill_is_the_ratio_of_mean_log_errors_and_the_share_inside():
         ),
         (["ms", "--targets", "benchmarks", "--mu", "0.1"], "has its own movement"),
         (["ms", "ns"], "one scenario"),
+        (["--hypothesis", "retension"], "retention"),
+        (["retention"], "give it with --hypothesis"),
+        (["--hypothesis", "performance", "--targets", "synoptic"], "give that with --data"),
+        (["--placebo-years", "5"], "without `local_depletion`"),
+        (["--compare", "no-link"], "without `hindcast`"),
+        (["--compare", "reference", "--hindcast", "2005"], "or the one that is fitted"),
+        (["ms", "--hypothesis", "retention"], "has its own movement"),
         (["--transitions", "20", "--draws", "50"], "cannot be kept"),
     ],
 )

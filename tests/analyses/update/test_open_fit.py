@@ -139,7 +139,7 @@ def test_a_draws_history_is_the_fitted_path_and_its_projection_carries_its_effec
 def test_the_numpyro_form_has_the_density_of_the_sum_of_squares(case):
     scenario, targets, settings = case
     settings = UpdateSettings.of(settings)
-    density = told(lambda: gather(scenario, [targets], settings).problem(settings))[0].density
+    density = told(lambda: gather(scenario, [targets], settings).problem())[0].density
     on_device = jax.tree.map(jnp.asarray, density)
 
     @jax.jit

@@ -131,7 +131,7 @@ def simulated(problem, sizes, generator):
 @computation
 def recovered(data, replicates):
     settings, sizes = UpdateSettings(data=data), ColonySds(0.16, 0.04, 0.15, 0.08)
-    real = gather(None, (), settings).problem(settings)
+    real = gather(None, (), settings).problem()
     inside, sds = {"shared": [], "last abundance": [], "paths": [], "krill": []}, []
     for replicate in range(replicates):
         problem, point = simulated(real, sizes, np.random.default_rng(replicate))
