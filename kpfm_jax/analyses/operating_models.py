@@ -12,7 +12,13 @@ from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Settings, refuse_idle
 from kpfm_jax.files.drivers import with_drivers_to_run, with_growth
 from kpfm_jax.files.labels import area_number
-from kpfm_jax.files.posterior import Posterior, PosteriorSource, load_posterior, with_posterior
+from kpfm_jax.files.posterior import (
+    Posterior,
+    PosteriorSource,
+    are_one_fit,
+    load_posterior,
+    with_posterior,
+)
 from kpfm_jax.files.present import bundled_posterior
 from kpfm_jax.files.scenarios.as_model import kpfm_to_fit, kpfm_to_project, with_estimates
 from kpfm_jax.files.scenarios.bundled import is_present
@@ -139,7 +145,7 @@ def other_hypotheses(main: Posterior | None, given: Sequence[PosteriorSource]) -
         known = {main.name: main, **others}.get(one.name)
         if known is None:
             others[one.name] = one
-        elif known is not one and not known.data["posterior"].equals(one.data["posterior"]):
+        elif not are_one_fit(known, one):
             raise InputError(
                 f"Two different fits are called {one.name}. Leave one out, or fit it under a "
                 "hypothesis with a name of its own."

@@ -121,6 +121,11 @@ def one_draw(posterior: Posterior, index: int) -> Posterior:
     return Posterior(xr.DataTree.from_dict(groups))
 
 
+def are_one_fit(one: Posterior, other: Posterior) -> bool:
+    """Whether two posteriors have the same draws, wherever they were read from."""
+    return one is other or np.array_equal(one.draws()[1], other.draws()[1])
+
+
 def evenly_ordered(count: int) -> np.ndarray:
     """An order for so many draws in which the first few already span them all."""
     # Multiples of the golden ratio fall evenly, however many are taken.

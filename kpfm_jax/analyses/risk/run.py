@@ -24,7 +24,7 @@ from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.settings import name_idle, refuse_idle
-from kpfm_jax.files.posterior import Posterior, PosteriorSource
+from kpfm_jax.files.posterior import Posterior, PosteriorSource, are_one_fit
 from kpfm_jax.files.present import bundled_posterior, hypothesis_of
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.tabular.mapping import TableSource
@@ -170,8 +170,7 @@ def _hypotheses_wanted(
         return settings.hypotheses
     if posterior is None or posterior.name != PRESENT:
         return []
-    is_bundled = posterior.data["posterior"].equals(bundled_posterior(PRESENT).data["posterior"])
-    return [*BUNDLED_FITS.values()] if is_bundled else []
+    return [*BUNDLED_FITS.values()] if are_one_fit(posterior, bundled_posterior(PRESENT)) else []
 
 
 def _under_another(

@@ -30,15 +30,16 @@ class Abundances(Term):
 
     def log_model(self, prediction: Prediction) -> Array:
         """A row that lists several SSMUs is of their stocks together."""
+        now, start = (
+            prediction.log_abundance[self.year, self.stock],
+            prediction.log_start[self.stock],
+        )
         if "members" in self.details:
             members = self.details["members"]  # [row, stock]
             count = members.shape[1]
             now = logsumexp(prediction.log_abundance[self.year, :count], axis=1, where=members)
             starts = jnp.broadcast_to(prediction.log_start[:count], members.shape)
             start = logsumexp(starts, axis=1, where=members)
-        else:
-            now = prediction.log_abundance[self.year, self.stock]
-            start = prediction.log_start[self.stock]
         return now - jnp.where(self.details["is_ratio"], start, 0)
 
     def log_likelihood(self, prediction: Prediction, values: Array, errors: Errors) -> Array:

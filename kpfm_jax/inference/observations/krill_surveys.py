@@ -121,7 +121,7 @@ class RecruitShares(KrillIndices):
 
     def log_model(self, prediction: Prediction) -> Array:
         run = prediction.run
-        assert run is not None
+        assert run is not None and run.krill_recruits is not None
         share = ratio(self.summed(run.krill_recruits.sum(axis=1)), self.summed(run.krill[:, 0]))
         return jnp.maximum(log(share), LEAST_LOG)
 

@@ -119,7 +119,7 @@ def plot_risk_by_depletion(results: ResultsSources) -> Figure:
             look = looks[answer.option]
             panel.plot(held["local_depletion"], 100 * held["risk"], clip_on=False, **look)
     panel.set_xlim(0, None)
-    percent_axis(panel, 100)
+    percent_axis(panel, 100, labelled=True)
     style.legend(figure, handles)
     return figure
 

@@ -22,10 +22,12 @@ from kpfm_jax.inference.state_space.density import normal_of
 from kpfm_jax.inference.state_space.fit import fit_problem
 from kpfm_jax.inference.state_space.histories import histories_of
 from kpfm_jax.models.present.assumptions import ColonySds
+from kpfm_jax.models.present.state_space import LOCAL_DEPLETION
 
 pytestmark = pytest.mark.slow
 SCENARIO, COUNTS = EXAMPLES / "nine_units", EXAMPLES / "nine_units_counts.csv"
 BRIEF = {"chains": 2, "warmup": 30, "transitions": 30}
+QUICK = Lengths(2, 100, 300)
 
 
 def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp_path):
@@ -34,6 +36,7 @@ def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp
     )
     command = ["update", SCENARIO, "--targets", COUNTS, "--predict", tmp_path / "wanted.csv"]
     command += [f"--{name}={value}" for name, value in BRIEF.items()]
+    command += ["--hypothesis", "local-depletion"]
     killed, chunks = tmp_path / "killed", tmp_path / "killed" / "unfinished"
     with subprocess.Popen([sys.executable, "-m", "kpfm_jax", *command, "--out", killed]) as process:
         while len(list(chunks.glob("[!.]*.npz"))) < 3 and process.poll() is None:
@@ -51,7 +54,9 @@ def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp
     assert "unreliable" in done.err
     assert "failed its sampling checks" in model.write_report(killed).read_text(encoding="utf-8")
     sizes = {"trials": 16, "spread_draws": 2, "spread_trials": 4}
-    risks = model.assess_risk(posterior=killed / "posterior_present.nc", options="stock", **sizes)
+    saved = killed / "posterior_local-depletion.nc"
+    risks = model.assess_risk(posterior=saved, options="stock", **sizes)
+    assert risks.risk_by_depletion["local_depletion"].nunique() == 6
     assert risks.warnings[0].kind == "unreliable-sample"
     model.save_results(risks, tmp_path / "risk")
     assert "unreliable sample" in model.write_report(tmp_path / "risk").read_text(encoding="utf-8")
@@ -60,11 +65,12 @@ def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp
 def test_later_counts_do_not_change_a_hindcast_and_nor_does_a_cluster():
     counts = pd.read_csv(COUNTS, comment="#")
     changed = counts.assign(value=counts["value"] * np.where(counts["year"] > 2012, 3, 1))
-    here = model.update(SCENARIO, counts, hindcast=2012, quick=True, **BRIEF)
+    asked = BRIEF | {"hindcast": 2012, "quick": True, "compare": "no-link"}
+    here = model.update(SCENARIO, counts, **asked)
     with cluster_of(1) as (cluster, _):
-        settings = BRIEF | {"scheduler": cluster.scheduler_address}
-        there = model.update(SCENARIO, changed, hindcast=2012, quick=True, **settings)
-    columns = ["median", "low", "high"]
+        there = model.update(SCENARIO, changed, scheduler=cluster.scheduler_address, **asked)
+    assert list(here.skill["hypothesis"].unique()) == ["reference", "no-link"]
+    columns = ["median", "low", "high", "last_count_high", "damped_trend_median"]
     assert_allclose(there.hindcasts[columns], here.hindcasts[columns], rtol=1e-9)
     assert_allclose(there.hindcasts["value"], 3 * here.hindcasts["value"])
     assert here.posterior.label == "present_quick"
@@ -80,19 +86,38 @@ def data(tmp_path_factory):
 
 def test_real_counts_are_hindcast_better_than_by_repeating_the_last(data):
     found = model.update(data=data, quick=True, hindcast=[2005, 2010, 2015])
-    overall = found.skill.query("group == 'all'")
+    overall, seals = (found.skill.query(f"group == '{group}'") for group in ("all", "seals"))
     print(found.skill)
-    assert overall["mase"].mean() <= 1.0
+    assert overall["mase"].mean() <= 0.95
     assert 0.85 <= overall["coverage"].mean() <= 0.95
+    assert np.average(seals["coverage"], weights=seals["counts"]) >= 0.75
     catches = found.posterior_catches
     # The likelihood gives each year's catch an sd of 5%.
     assert_allclose(catches["caught_t_median"], catches["recorded_t"], rtol=0.05)
 
 
+@pytest.mark.parametrize("years", [-4, 6])
+def test_catches_of_other_years_give_no_evidence_of_depletion(data, years):
+    settings = {"hypothesis": "local-depletion", "placebo_years": years, "quick": True}
+    evidence = gather(None, (), UpdateSettings.of({"data": data, **settings}))
+    fit = computation(lambda: fit_problem(evidence.problem(), QUICK, 0.8, 0, Engine(), "placebo"))()
+    values = computation(fit.draws)(300).values
+    depletion = values[..., fit.problem.density.unknowns.index(LOCAL_DEPLETION)]
+    print(years, np.quantile(depletion, [0.05, 0.5, 0.95]))
+    # The prior's odds that c is above its median are even. Odds of 3 to 1 are the least that are
+    # usually called evidence.
+    assert np.mean(depletion > 2.5) < 0.75
+
+
 def simulated(problem, sizes, generator):
     """The problem with every observation drawn afresh from a draw of the prior; and that draw."""
     density, space = problem.density, problem.density.space
-    predict = jit_one_run(lambda d, x: (d.space.run(d.draw_at(x)).prediction(), d.misfits(x)))
+
+    @jit_one_run
+    def predict(density, point):
+        draw = density.draw_at(point)
+        return density.prediction(draw, density.space.run(draw)), density.misfits(point)
+
     while True:
         truth = generator.standard_normal(density.size)
         truth[0] = normal_of(generator.uniform())
@@ -117,11 +142,12 @@ def simulated(problem, sizes, generator):
     )
     terms = []
     for term in density.terms:
+        errors = density.assumptions.errors
         logs = term.log_model(prediction) + generator.normal(
-            0, term.spread(truth, density.assumptions.errors)
+            0, term.spread(prediction.values, errors)
         )
         if "series" in term.details:
-            sd = np.where(term.details["is_density"], 0.7, 0.2)
+            sd = term.level_sd(errors)
             logs += sd * generator.standard_normal(len(term))[term.details["series"]]
         terms.append(replace(term, log_value=np.asarray(logs)))
     density = replace(density, counts=colonies.quadratic(problem.colony_sds), terms=tuple(terms))
@@ -130,12 +156,15 @@ def simulated(problem, sizes, generator):
 
 @computation
 def recovered(data, replicates):
-    settings, sizes = UpdateSettings(data=data), ColonySds(0.16, 0.04, 0.15, 0.08)
-    real = gather(None, (), settings).problem()
-    inside, sds = {"shared": [], "last abundance": [], "paths": [], "krill": []}, []
+    """With every kind of data and with local depletion: what each replicate's intervals held."""
+    settings = UpdateSettings(data=data, performance=True, local_depletion=True)
+    real, sizes = gather(None, (), settings).problem(), ColonySds(0.16, 0.04, 0.15, 0.08)
+    names = [unknown.name for unknown in real.density.unknowns]
+    inside = {"shared": [], "last abundance": [], "paths": [], "krill": []}
+    by_unknown, sds = [], []
     for replicate in range(replicates):
         problem, point = simulated(real, sizes, np.random.default_rng(replicate))
-        fit = fit_problem(problem, Lengths(2, 100, 300), 0.8, replicate, Engine(), "simulated data")
+        fit = fit_problem(problem, QUICK, 0.8, replicate, Engine(), "simulated data")
         truth = histories_of(real.density, real.density.draws_at(point[None, None]))
         draws = histories_of(fit.problem.density, fit.draws(150))
         truth, draws = (one._replace(krill_t=one.krill_t.sum(axis=-1)) for one in (truth, draws))
@@ -145,21 +174,24 @@ def recovered(data, replicates):
             return ((low <= getattr(truth, name)) & (getattr(truth, name) <= high))[0, 0]
 
         each = (
-            covered("values")[:4],
+            covered("values")[: len(names) + 1],
             covered("abundance")[-1],
             covered("abundance"),
             covered("krill_t"),
         )
         for shares, found in zip(inside.values(), each, strict=True):
             shares.append(found.mean())
+        by_unknown.append(dict(zip(names, each[0], strict=False)))
         sds.append(fit.problem.colony_sds[:4])
-    return pd.DataFrame(inside), np.array(sds) / sizes[:4]
+    return pd.DataFrame(inside), pd.DataFrame(by_unknown), np.array(sds) / sizes[:4]
 
 
 def test_intervals_cover_known_values_with_the_real_pattern_of_gaps(data):
-    coverage, sd_ratios = recovered(data, replicates=8)
-    print(coverage, coverage.mean(), sd_ratios.mean(axis=0), sep="\n")
+    coverage, by_unknown, sd_ratios = recovered(data, replicates=8)
+    print(coverage, coverage.mean(), by_unknown.sum(), sd_ratios.mean(axis=0), sep="\n")
     # Stocks and years of one replicate are far from independent, so it counts as one.
     assert (abs(coverage.mean() - 0.9) < np.maximum(3 * coverage.sem(), 0.03)).all()
     assert (coverage.mean() > 0.75).all()
+    # True 90% intervals hold fewer than 5 of 8 once in 200 times.
+    assert by_unknown.sum().min() >= 5
     assert_allclose(sd_ratios.mean(axis=0), 1, atol=0.25)

@@ -1,0 +1,70 @@
+"""The words of the range over hypotheses, and of what forecasts show, from made-up tables."""
+
+import pandas as pd
+import pytest
+
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.report.answer import todays_headline
+from kpfm_jax.report.explorer.opening import opening
+from kpfm_jax.report.figures.present import plot_risk_by_hypothesis
+
+# The health risks of seals in SSMUs 3 and 15, as the fleet fishes and then all in Subarea 48.1.
+RISKS = {
+    "reference": [0.01, 0.03, 0.06, 0.0],
+    "calm": [0.0, 0.0, 0.002, 0.0],
+    "mine": [0.05, 0.2, 0.4, 0.0],
+}
+
+
+def results(**more):
+    cells = pd.DataFrame(
+        {"option": ["fleet-2020-24"] * 2 + ["all-in-48.1"] * 2, "area": [3, 15] * 2}
+    )
+    cells = cells.assign(scale=float("nan"), tonnes=620_000.0, metric="health", group="seals")
+    cells = cells.assign(species="", se=0.01, low=0.0, high=0.5)
+    about = pd.DataFrame({"hypothesis": list(RISKS), "scenario": ["present", "calm", "mine_quick"]})
+    about["assumes"] = ["krill drift", "little matters", ""]
+    each = [cells.assign(scenario=x.scenario, risk=RISKS[x.hypothesis]) for x in about.itertuples()]
+    past = pd.DataFrame({"area": [3, 15], "has_counts": [True, False]})
+    past = past.assign(
+        scenario="present", group="seals", species="", year=2026, low=1, median=2, high=3
+    )
+    by_hypothesis = pd.concat(one.assign(hypothesis=x) for one, x in zip(each, RISKS, strict=True))
+    tables = {"risk": each[0], "risk_by_hypothesis": by_hypothesis, "hypotheses": about}
+    return Results(tables | {"present_history": past} | more)
+
+
+def test_each_end_of_the_range_has_its_stock_and_its_assumption():
+    headline = todays_headline(results())
+    told = opening(headline)
+    as_fished, in_48_1 = told.sentences[:2]
+    assert "2020-2024, the stock most at risk has a chance of depletion of 0% to 20%" in as_fished
+    assert "for seals at SSMU 15, of which the fit has no counts, under “mine”" in as_fished
+    assert "lowest is if little matters: no trial" in as_fished
+    assert "Subarea 48.1, whose cap has lapsed" in in_48_1
+    assert "0.2% to 40%" in in_48_1
+    assert "lowest is for seals at SSMU 3, if little matters" in in_48_1
+    assert "of mine is a quick approximation" in told.cautions[0]
+    assert "No hindcast comes with this fit" in told.doubts[0].text
+    assert headline.highest_by_area == {3: 0.05, 15: 0.2}
+    points = plot_risk_by_hypothesis(results()).axes[1].lines[1::2]
+    assert [point.get_xdata()[0] for point in points] == pytest.approx([6, 0.2, 40])
+
+
+@pytest.mark.parametrize(
+    ("differences", "said"),
+    [
+        ([0.03, 0.03], ["No hypothesis did clearly better", "do not show that krill matter"]),
+        ([0.1, -0.1], ["“calm” did better", "on krill did clearly worse"]),
+        ([-0.1, 0.1], ["“calm” did worse", "do not show that krill matter"]),
+    ],
+)
+def test_what_forecasts_show_follows_their_scores(differences, said):
+    skill = pd.DataFrame({"forecast": ["reference", "calm", "no-link", "last count"]})
+    skill = skill.assign(counts=9, mase=0.9, coverage=0.9, log_score=0.0)
+    skill = skill.assign(log_score_difference=[0, *differences, -1], log_score_difference_se=0.02)
+    skill = pd.concat([skill.assign(cut="2005"), skill.assign(cut="all")])
+    text = opening(todays_headline(results(skill_comparison=skill))).doubts[0].text
+    assert "up to 2005" in text
+    assert "90% of the error" in text
+    assert all(words in text for words in said)
