@@ -1,9 +1,11 @@
 """The chain runner on a known normal distribution, and the rule by which chains go on."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.tree_util import Partial
+from numpy.testing import assert_allclose
 from support import told
 
 from kpfm_jax.core.engine.chunks import Engine
@@ -11,7 +13,7 @@ from kpfm_jax.inference.nuts import ChainJob, ChainRunner, _state_at
 from kpfm_jax.inference.sample.convergence import mixing
 from kpfm_jax.inference.sample.drawing import draw_until_sound
 from kpfm_jax.inference.settings import SampleSettings
-from kpfm_jax.inference.state_space.chains import Whitening
+from kpfm_jax.inference.state_space.chains import Bend, Whitening
 from kpfm_jax.models.unknowns import Unknown
 
 MEAN = np.array([1.0, -2.0, 0.5])
@@ -151,3 +153,17 @@ def test_chains_that_never_pass_stop_after_two_further_runs(fault):
 def test_a_setting_that_was_given_is_not_overruled(fault, given):
     runner, _, notes = going_on(fault, **given)
     assert (len(runner.given), notes) == (1, "")
+
+
+def test_a_bend_has_its_inverse_and_its_jacobian():
+    whitening = Whitening.of(MEAN, PRECISION, Bend(np.array([1]), -0.3, 1.5))
+    positions = np.random.default_rng(0).normal(0, 3, (4, len(MEAN)))
+    points, logs = jax.vmap(whitening.forward)(positions)
+    assert_allclose(whitening.positions_of(np.asarray(points)), positions, atol=1e-4)
+    slopes = jax.vmap(jax.jacfwd(lambda bent: whitening.bend.forward(bent)[0]))
+    bent = whitening.bend.inverse(np.asarray(points))
+    assert_allclose(np.linalg.slogdet(slopes(bent))[1], logs - np.log(1.5), atol=1e-6)
+    slope = np.asarray(slopes(bent)[0])
+    assert_allclose(
+        whitening.bend.precision(PRECISION, np.asarray(points[0])), slope @ PRECISION @ slope
+    )

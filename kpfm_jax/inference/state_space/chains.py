@@ -8,6 +8,8 @@ import math
 from functools import partial
 from typing import NamedTuple, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 from jax.tree_util import Partial
@@ -19,7 +21,9 @@ from kpfm_jax.core.progress import progress_bar
 from kpfm_jax.inference.nuts import ChainJob, ChainRunner, transitions_in
 from kpfm_jax.inference.state_space.density import Density
 from kpfm_jax.inference.state_space.mode import covariance_root, linearised
+from kpfm_jax.models.present.state_space import JPHI_MEAN
 
+JPHI_AT_THE_KNEE = 0.4
 FIRST_STEP_SIZE = 0.05
 PRECISIONS_A_STAGE = 12  # over all chains
 
@@ -32,17 +36,69 @@ class Lengths(NamedTuple):
     transitions: int
 
 
+class Bend(NamedTuple):
+    """A change of scale for the element z of a point that gives the penguins' mean log Jphi.
+
+    z = knee + ln(softplus(u)) / rate
+
+    The data bound Jphi from above, but cannot tell one small value from another. So z has a long
+    flat tail and a steep wall, whereas u, which is ln Jphi in the tail and Jphi itself at the
+    wall, has about one curvature throughout.
+    """
+
+    element: Integer[Array, "0_or_1"]
+    knee: Number = 0.0
+    rate: Number = 1.0
+
+    @classmethod
+    def of(cls, density: Density) -> Self:
+        """There is none unless that mean has a wide normal prior."""
+        priors, names = density.assumptions, [unknown.name for unknown in density.unknowns]
+        element = names.index(JPHI_MEAN.name)
+        mean, sd = float(priors.mean[element]), float(priors.sd[element])
+        is_normal = dict(priors.kinds)[JPHI_MEAN.parameter] == "normal"
+        if JPHI_MEAN in density.space.held or not is_normal or sd < 1:
+            return cls(np.zeros(0, int))
+        return cls(np.array([element]), (math.log(JPHI_AT_THE_KNEE) - mean) / sd, sd)
+
+    def forward(self, bent: Array) -> tuple[Array, Array]:
+        """The point, and the log Jacobian up to a constant."""
+        u = jnp.asarray(bent)[self.element]
+        log_softplus = jnp.log(jax.nn.softplus(u))
+        point = jnp.asarray(bent).at[self.element].set(self.knee + log_softplus / self.rate)
+        return point, (jax.nn.log_sigmoid(u) - log_softplus).sum()
+
+    def inverse(self, points: np.ndarray) -> np.ndarray:
+        """Some points [..., unknown] with u in place of z."""
+        bent, softplus = np.array(points, float), self._softplus(points)
+        bent[..., self.element] = softplus + np.log(-np.expm1(-softplus))
+        return bent
+
+    def precision(self, precision: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """The precision at a point, with u in place of z."""
+        slopes, softplus = np.ones(len(point)), self._softplus(point)
+        slopes[self.element] = -np.expm1(-softplus) / softplus / self.rate
+        return slopes[:, None] * precision * slopes
+
+    def _softplus(self, points: np.ndarray) -> np.ndarray:
+        return np.exp(self.rate * (points[..., self.element].astype(float) - self.knee))
+
+
+NO_BEND = Bend(np.zeros(0, int))
+
+
 class Whitening(NamedTuple):
-    """The linear preconditioner: point = centre + root @ position."""
+    """The preconditioner: point = bend(centre + root @ position)."""
 
     centre: Float[Array, "unknown"]
     # Single precision halves the cost of a product, and any matrix gives the same posterior.
     root: Float[Array, "unknown unknown"]  # upper triangular
+    bend: Bend
 
     @classmethod
-    def of(cls, centre: np.ndarray, precision: np.ndarray) -> Self:
-        """The map that makes a normal distribution of this mean and precision a standard one."""
-        return cls(centre, covariance_root(precision).astype(np.float32, order="C"))
+    def of(cls, centre: np.ndarray, precision: np.ndarray, bend: Bend = NO_BEND) -> Self:
+        """The map that makes a normal of this mean and precision, once bent, a standard one."""
+        return cls(centre, covariance_root(precision).astype(np.float32, order="C"), bend)
 
     @property
     def surveyed(self) -> Integer[Array, "path"]:
@@ -50,12 +106,14 @@ class Whitening(NamedTuple):
         return np.zeros(0, int)
 
     def forward(self, position: Array) -> tuple[Array, Number]:
-        """The point, and the log Jacobian, which is constant."""
-        return self.centre + self.root @ position.astype(self.root.dtype), 0.0
+        """The point, and the log Jacobian up to a constant."""
+        return self.bend.forward(self.centre + self.root @ position.astype(self.root.dtype))
 
     def positions_of(self, points: Float[np.ndarray, "chain unknown"]) -> np.ndarray:
         """The inverse of `forward`."""
-        return scipy.linalg.solve_triangular(self.root, (points - self.centre).T).T
+        return scipy.linalg.solve_triangular(
+            self.root, (self.bend.inverse(points) - self.centre).T
+        ).T
 
 
 def run_chains(
@@ -69,11 +127,13 @@ def run_chains(
     description: str,
 ) -> Arrays:
     """The `points` after the warm-up, and their statistics [chain, transition, ...]."""
-    whitening, generator = Whitening.of(mode, precision), np.random.default_rng([seed, 0])
-    points = mode + 0.5 * generator.standard_normal((lengths.chains, len(mode))) @ whitening.root.T
+    bend, generator = Bend.of(density), np.random.default_rng([seed, 0])
+    whitening = Whitening.of(bend.inverse(mode), bend.precision(precision, mode), bend)
+    positions = 0.5 * generator.standard_normal((lengths.chains, len(mode)))
+    points = np.array([whitening.forward(position)[0] for position in positions])
     if density.mu_priors:
-        # The chains start far apart in mu, so that they disagree if it has several modes.
-        points[:, 0] += np.linspace(-0.8, 0.8, lengths.chains)
+        # The chains start apart in mu, so that they disagree if they cannot cross its range.
+        points[:, 0] += np.linspace(-0.4, 0.4, lengths.chains)
 
     # A long run keeps many points, so they are stored in single precision.
     job = ChainJob(Partial(Density.negative_log_density, density), whitening, stored_as="float32")
@@ -99,12 +159,15 @@ def _whitened_again(
     precision = np.mean([chain["precision"] for chain in each], axis=0)
     if not np.isfinite(precision).all():
         return None
-    whitening = Whitening.of(chosen.mean(axis=(0, 1)), precision)
+    bend = Bend.of(density)
+    whitening = Whitening.of(bend.inverse(chosen).mean(axis=(0, 1)), precision, bend)
     return whitening, whitening.positions_of(points[:, -1])
 
 
 def _mean_precision(density: Density, points: np.ndarray) -> Arrays:
-    return {"precision": np.mean([linearised(density, one).precision for one in points], axis=0)}
+    bend = Bend.of(density)
+    each = [bend.precision(linearised(density, one).precision, one) for one in points]
+    return {"precision": np.mean(each, axis=0)}
 
 
 def thinned(weights: np.ndarray, draws: int) -> np.ndarray:

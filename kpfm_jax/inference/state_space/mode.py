@@ -27,8 +27,9 @@ from kpfm_jax.models.present.assumptions import ColonySds, ProcessSds
 ESTIMATED_OF_COLONIES = ("walk_sd", "drift_sd", "noise_sd", "year_sd")
 FIRST_STEPS, ROUNDS, STEPS_A_ROUND = 12, 5, 3
 DAMPINGS_TRIED = 12  # in one step
-# The highest point lies near mu = 0, on a peak too narrow to hold much of the posterior.
-ESTIMATED_AT_MU = 0.1
+# The highest point lies near mu = 0, on a peak too narrow to hold much of the posterior. A chain
+# that starts below about 0.05 can be trapped there.
+ESTIMATED_AT_MU = 0.3
 LOG_SD_PRIOR = 1.0  # the sd of a log sd about its start, so that a few counts cannot send it to 0
 
 _negative_log_density = jit_one_run(Density.negative_log_density)
