@@ -11,7 +11,7 @@ from kpfm_jax.core.notices import as_notice, listed
 from kpfm_jax.files.drivers import unused_driver
 from kpfm_jax.files.results.manifest import Manifest, warnings_of
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.models.places import PRESENT
+from kpfm_jax.models.places import BUNDLED_FITS
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.tables import TODAY, record_behind
 from kpfm_jax.report.words import quoted, short
@@ -103,7 +103,9 @@ def _has_acted(driver: Mapping[str, object], record: Manifest, table: str) -> bo
     unused_in = {as_notice(text).scenario for text in warnings_of(record) if text.startswith(start)}
     if table.startswith(TODAY):
         # `run` estimates an effect in the paper's part alone.
-        return PRESENT not in unused_in and not isinstance(driver.get("effect"), dict)
+        return unused_in.isdisjoint(BUNDLED_FITS.values()) and not isinstance(
+            driver.get("effect"), dict
+        )
     if any(name.startswith(TODAY) for name in record["tables"]):
-        unused_in.discard(PRESENT)
+        unused_in -= set(BUNDLED_FITS.values())
     return not unused_in

@@ -7,6 +7,7 @@ import pandas as pd
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
+from kpfm_jax.models.places import SEVERAL_SSMUS
 
 TODAY = "present_"  # `run` starts the names of today's tables so, to tell them from the paper's
 _STOCK_YEAR = "scenario group area year"
@@ -108,3 +109,13 @@ def within(settings: Any) -> Iterator[dict[str, Any]]:
     if isinstance(settings, list):
         for item in settings:
             yield from within(item)
+
+
+def tracks_a_stock(fit: pd.DataFrame) -> pd.Series:
+    """Which observations can be drawn beside one stock's abundance.
+
+    Those of krill, of rates such as breeding success, or of several stocks together cannot.
+    """
+    series = fit.reindex(columns=["series"])["series"].astype(str)
+    is_of_several = series.str.startswith(SEVERAL_SSMUS)
+    return fit["kind"].isin(["index", "ratio", "abundance"]) & ~is_of_several

@@ -94,6 +94,8 @@ def scenarios(draw):
 @given(scenario=scenarios())
 def test_any_scenario_survives_saving(tmp_path, name, scenario):
     path = tmp_path / name
+    if path.suffix:  # A Foosa file has no place for it, and refuses it.
+        scenario = scenario.with_parameters(local_depletion=np.zeros(scenario.n_ssmus))
     save_scenario(scenario, path, force=True)
     assert_same(load_scenario(path), scenario)
     for file in path.glob("*.csv") if path.is_dir() else [path]:

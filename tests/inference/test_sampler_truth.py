@@ -52,6 +52,7 @@ def toy_problem(toy):
     rows = pd.DataFrame({"year": [0, 1, 2], "value": np.exp(OBSERVED), **blanks}).assign(
         source="t", group="seals", area=1, stock=0, kind="abundance", series=""
     )
+    rows["stocks"] = [(0,)] * len(rows)
     starts = Starts(np.zeros(2), np.full(2, 10.0), lambda rng, count: rng.normal(size=(count, 2)))
     layout = PlainLayout("toy", (), (Stock("seals", 1, 1),), ("year",), 1, 0)
     fitted_only = SimpleNamespace(

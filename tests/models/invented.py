@@ -60,6 +60,7 @@ def random_scenario(shape, seed):
     available = between(0.2, 0.9, areas)
     available[0] = between(0.96, 0.999)
     parameters = Parameters(
+        local_depletion=np.zeros(shape.ssmus),
         area_m2=area_m2,
         krill_weight=weight,
         available_fraction=available,

@@ -38,7 +38,15 @@ def test_every_argument_and_flag_is_kept(release):
         assert set(flags) <= set(now["flags"][name]), name
     for name, arguments in then["arguments"].items():
         named = [argument for argument in arguments if not argument.startswith("**")]
-        assert [argument for argument in now["arguments"][name] if argument in named] == named, name
+        assert set(named) <= set(now["arguments"][name]), name
+        # A setting can be given only by keyword, so its place is no part of the promise.
+        settings = getattr(
+            getattr(getattr(model, name, None), "settings", None), "model_fields", ()
+        )
+        placed = [argument for argument in named if argument.partition("=")[0] not in settings]
+        assert [argument for argument in now["arguments"][name] if argument in placed] == placed, (
+            name
+        )
 
 
 def assert_agree(now, then, name):

@@ -78,8 +78,9 @@ def mohn_rho(histories: pd.DataFrame) -> pd.DataFrame:
 def _hindcast(case: ExaminedFit, peel: int, last_year: int, refit: Refit) -> pd.DataFrame:
     """Each held-out observation, beside the peel's forecast and the last value seen before it."""
     rows = case.problem.rows.assign(
-        forecast=np.exp(expected_rows(refit.objective, refit.best.coordinates))
+        forecast=expected_rows(refit.objective, refit.best.coordinates)
     ).sort_values("year", kind="stable")
+    rows = rows[rows["value"] > 0]  # Forecasts are scored in logs.
     series = ["source", "group", "area", "kind", "series"]
     seen = rows[rows["year"] <= last_year].groupby(series)["value"].last().rename("naive")
     # A series that starts after the peel has no scale, and nothing to compare a forecast with.

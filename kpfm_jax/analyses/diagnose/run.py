@@ -24,7 +24,7 @@ from kpfm_jax.files.tabular.mapping import as_list
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
-from kpfm_jax.models.places import PRESENT
+from kpfm_jax.models.places import BUNDLED_FITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +91,10 @@ def diagnose(
 
 def _refuse_updates(scenarios: ModelSources) -> None:
     """`present`, and what `update` writes, are of another model, which has its own checks."""
-    file = f"posterior_{PRESENT}.nc"
+    files = [f"posterior_{name}.nc" for name in BUNDLED_FITS.values()]
     for source in as_list(scenarios):
         is_saved = isinstance(source, str | Path) and (
-            Path(source).name == file or (Path(source) / file).is_file()
+            Path(source).name in files or any((Path(source) / file).is_file() for file in files)
         )
         if is_present(source) or is_saved:
             raise InputError(

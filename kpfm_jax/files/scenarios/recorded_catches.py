@@ -45,7 +45,9 @@ def in_ssmus(
             if year >= FIRST_RECENT_YEAR and are_usual_ssmus([area.name for area in ssmus]):
                 patterns["as in 2011-2015"] = recent_shares_in(season)[own]
             nearby = range(year - NEARBY_YEARS, year + NEARBY_YEARS + 1)
-            patterns["as in nearby years"] = np.sum([earlier_t(y, season)[own] for y in nearby], 0)
+            nearby_t = np.sum([earlier_t(other, season)[own] for other in nearby], axis=0)
+            if nearby_t.sum() > before_t.sum():  # Some other year has a record.
+                patterns["as in nearby years"] = nearby_t
             patterns["as the scenario's `historical_catch`"] = np.asarray(historical_catch)[own]
             patterns["equally"] = np.ones(len(own))
             way = next(way for way, pattern in patterns.items() if pattern.any())

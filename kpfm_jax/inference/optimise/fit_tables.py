@@ -23,10 +23,11 @@ _log_expected = jax.jit(Core.log_expected, static_argnums=3)
 
 
 def expected_rows(objective: Objective, coordinates: np.ndarray) -> np.ndarray:
-    """The log value that is expected of each row at one point."""
+    """The value that is expected of each row at one point, in its table's units."""
     core = objective.problem.core
     values = to_values(core.unknowns, coordinates)
-    return np.asarray(_log_expected(core, predict(core, coordinates), values, objective.errors))
+    logs = np.asarray(_log_expected(core, predict(core, coordinates), values, objective.errors))
+    return np.concatenate([term.unscaled(logs[own]) for term, own in core.by_term()])
 
 
 def observation_table(
@@ -57,9 +58,7 @@ def fit_table(objective: Objective, coordinates: np.ndarray) -> pd.DataFrame:
     table, factor = observation_table(
         problem.name, problem.rows, predict(problem.core, coordinates).log_start
     )
-    logs = expected_rows(objective, coordinates)
-    expected = [term.unscaled(logs[own]) for term, own in problem.core.by_term()]
-    table.insert(5, "model", np.concatenate(expected) * factor)
+    table.insert(5, "model", expected_rows(objective, coordinates) * factor)
     return table
 
 
@@ -142,6 +141,7 @@ def tie_table(problem: Problem, found: Search) -> pd.DataFrame:
 
 def misfit_table(fit: pd.DataFrame) -> pd.DataFrame:
     """How far the model is from each table's rows, stock by stock."""
+    fit = fit[fit["target"] > 0]  # A failed season has no relative error.
     errors = fit.assign(error=np.log(fit["model"] / fit["target"]))
     rows = []
     for key, own in errors.groupby(["scenario", "source", "group", "area"], sort=False):

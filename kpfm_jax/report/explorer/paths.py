@@ -10,7 +10,7 @@ from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.answer import Answer
 from kpfm_jax.report.explorer.cells import CELL, Json, key_of, level_of, listed_numbers
 from kpfm_jax.report.plain_names import sampled_name
-from kpfm_jax.report.tables import optional
+from kpfm_jax.report.tables import optional, tracks_a_stock
 
 BANDS = ["low", "median", "high"]
 YEARS_APART = 4  # in the future
@@ -69,7 +69,7 @@ def _counts(answer: Answer, past: pd.DataFrame, public: pd.DataFrame | None) -> 
         rows = _placed(answer, public.rename(columns={"value": "target"})).assign(kind="index")
     if rows is None:
         return [[] for _ in answer.basis.stocks]
-    rows = rows.assign(series=rows.get("series", ""))[rows["target"] > 0]
+    rows = rows.assign(series=rows.get("series", ""))[(rows["target"] > 0) & tracks_a_stock(rows)]
     rows = rows.merge(past[["stock", "year", "median"]])
     gap = pd.Series(_coded(rows["median"]) - _coded(rows["target"]))
     shift = gap.groupby([rows["stock"], rows["series"]]).transform("mean")

@@ -37,6 +37,9 @@ def public_data(folder: Path, ssmus: dict[int, str]) -> AtHand:
     tables, trouble = data.tables, " ".join(note.text for note in edited_table_notes(data))
     if not {"counts", "credits"} <= tables.keys():
         return AtHand(outlines, trouble=trouble)
-    credits = tables["credits"][tables["credits"]["file"].str.contains("penguin|pup")]
+    counts = pd.concat([tables["counts"], tables.get("south_georgia_counts")]).fillna(
+        {"species": ""}
+    )
+    credits = tables["credits"][tables["credits"]["file"].str.contains("penguin|pup|seabird")]
     each = (f"{row.credit} ({row.terms})" for row in credits.itertuples())
-    return AtHand(outlines, tables["counts"], f"Counts: {'; '.join(each)}.", trouble)
+    return AtHand(outlines, counts.reset_index(drop=True), f"Counts: {'; '.join(each)}.", trouble)

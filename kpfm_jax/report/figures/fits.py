@@ -18,7 +18,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.caveats import Caveats, flagged, posterior_title
 from kpfm_jax.report.layout import grid, wrapped, year_axis
 from kpfm_jax.report.plain_names import stock_names
-from kpfm_jax.report.tables import of_scenario, optional, required, rows_with
+from kpfm_jax.report.tables import of_scenario, optional, required, rows_with, tracks_a_stock
 from kpfm_jax.report.words import short
 
 STOCK = ["group", "area"]
@@ -106,9 +106,11 @@ def plot_predictive_bands(results: ResultsSources, scenario: str | None = None) 
 
 
 def _of_predators(fit: pd.DataFrame) -> pd.DataFrame:
-    if (fit["group"] == "krill").all():
-        raise InputError("Only krill surveys were fitted. `plot_krill_surveys` draws them.")
-    return fit[fit["group"] != "krill"]
+    if not tracks_a_stock(fit).any():
+        raise InputError(
+            "No count or abundance of one stock was fitted. `plot_krill_surveys` draws krill."
+        )
+    return fit[tracks_a_stock(fit)]
 
 
 def _fit_as_ratios(results: Results) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from kpfm_jax.report.blocks import Block, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import Caveats, flagged
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock
 from kpfm_jax.report.plain_names import stock_names
-from kpfm_jax.report.tables import optional, required
+from kpfm_jax.report.tables import optional, required, tracks_a_stock
 from kpfm_jax.report.words import counted, number, percent
 
 SUMMARY = {
@@ -38,7 +38,7 @@ def section(results: Results) -> Section | None:
         Paragraph(_overview(results, summary, fit)),
         _summary_table(results, summary),
     ]
-    if (fit["group"] != "krill").any():
+    if tracks_a_stock(fit).any():
         caption = (
             "Fitted histories and their targets. On this scale 0.69 is a doubling and −0.69 a "
             "halving. Compare Figures B1 to B4 of Watters et al. (2013)."

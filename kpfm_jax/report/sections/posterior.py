@@ -7,7 +7,7 @@ from kpfm_jax.report.blocks import Block, Heading, PageTable, Paragraph, Picture
 from kpfm_jax.report.caveats import Caveats, past_up_to_today, posterior_title
 from kpfm_jax.report.figures.fits import plot_predictive_bands
 from kpfm_jax.report.figures.priors import plot_prior_and_posterior, with_owners
-from kpfm_jax.report.tables import of_scenario, optional, required
+from kpfm_jax.report.tables import of_scenario, optional, required, tracks_a_stock
 from kpfm_jax.report.words import counted, number, percent
 
 CHECKS = {
@@ -75,7 +75,7 @@ def _one(results: Results, name: str) -> list[Block]:
             "is the prior's. Axes that span a wide range are logarithmic.",
         ),
         Paragraph(_coverage(fit)),
-        *([_bands(results, name)] if (fit["group"] != "krill").any() else []),
+        *([_bands(results, name)] if tracks_a_stock(fit).any() else []),
         PageTable(frame.rename(columns=SUMMARY), f"{title}: each unknown.", _FORMATS, folded=True),
     ]
 
