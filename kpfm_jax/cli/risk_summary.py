@@ -45,8 +45,8 @@ def _show_range(headline: Answer) -> None:
     """Print the answer last, where the eye rests."""
     period = headline.risks.period("fishing")
     typer.echo(f"\nTHE ANSWER, for {headline.level.words} through {period}")
-    sentences = [*map(range_sentences, headline_answers(headline)), forecast_sentences(headline)]
-    for text in sentences:
+    ranges = [" ".join(range_sentences(answer)) for answer in headline_answers(headline)]
+    for text in (*ranges, forecast_sentences(headline)):
         typer.echo(f"\n{text}")
 
 

@@ -28,19 +28,19 @@ def range_of(answer: Answer) -> str:
     return span([one.most_at_risk.risk for one in answer.by_hypothesis or [answer]])
 
 
-def range_sentences(answer: Answer) -> str:
-    """The range over an answer's hypotheses, with the stock and the assumption at each end."""
+def range_sentences(answer: Answer) -> list[str]:
+    """The range over an answer's hypotheses; and then the stock and the assumption at each end."""
     each = sorted(answer.by_hypothesis, key=lambda one: one.most_at_risk.risk)
     how, changes = f"With the catch {sharing(answer.option)}", answer.risks.changes
     if not changes.are_in_baseline:
         how += f", and with {changes.words}"
     if each[-1].most_at_risk.risk == 0:
-        return f"{how}, no trial depleted any stock, under any of {len(each)} hypotheses."
-    return (
+        return [f"{how}, no trial depleted any stock, under any of {len(each)} hypotheses."]
+    return [
         f"{how}, the stock most at risk has a chance of depletion of {range_of(answer)}, over "
-        f"{len(each)} hypotheses. The highest is {_at_one_end(each[-1])}. The lowest is "
-        f"{_at_one_end(each[0])}."
-    )
+        f"{len(each)} hypotheses.",
+        f"The highest is {_at_one_end(each[-1])}. The lowest is {_at_one_end(each[0])}.",
+    ]
 
 
 def _at_one_end(answer: Answer) -> str:

@@ -37,7 +37,7 @@ def results(**more):
 def test_each_end_of_the_range_has_its_stock_and_its_assumption():
     headline = todays_headline(results())
     told = opening(headline)
-    as_fished, in_48_1 = told.sentences[:2]
+    as_fished, in_48_1 = " ".join(told.sentences[:2]), told.sentences[2]
     assert "2020-2024, the stock most at risk has a chance of depletion of 0% to 20%" in as_fished
     assert "for seals at SSMU 15, of which the fit has no counts, under “mine”" in as_fished
     assert "lowest is if little matters: no trial" in as_fished

@@ -17,6 +17,7 @@ from kpfm_jax.report.explorer.opening import Opening, opening
 from kpfm_jax.report.explorer.paths import paths_json
 from kpfm_jax.report.explorer.public_data import AtHand, public_data
 from kpfm_jax.report.figures.maps import CLASSES, SHADES
+from kpfm_jax.report.plain_names import sharing
 
 MOST_DATA_BYTES = 2_400_000
 THINNED = (1, 2, 4, 16, 10**9)  # one level in so many is kept, until the data fit
@@ -28,7 +29,7 @@ class Explorer(NamedTuple):
     opening: Opening
     chart: Chart
     highest: dict[int, float]  # the answer's highest risk in each SSMU
-    has_hypotheses: bool
+    map_condition: str  # what its caption must add
     classes: list[tuple[int, int, str]]  # of risk: from and to in percent, and the shade
     data: str  # JSON that is safe within a script element; empty if it is too large
     notes: list[str]
@@ -46,11 +47,12 @@ def explorer_of(results: Results, folder: Path, map: Path | str | None) -> Explo
         source = "CCAMLR" if map is None else Path(map).name
         chart = chart._replace(credit=f"{chart.credit} Outlines: {source}.".strip())
     data, left_out = _data(headlines, public)
+    condition = f", under any hypothesis, with the catch {sharing(first.option)}"
     return Explorer(
         opening(first),
         chart,
         first.highest_by_area,
-        bool(first.by_hypothesis),
+        condition if first.by_hypothesis else "",
         list(zip(CLASSES, CLASSES[1:], SHADES, strict=False)),
         data,
         [note for note in (left_out, public.trouble) if note],

@@ -44,7 +44,8 @@ def opening(answer: Answer) -> Opening:
     """The answer in the first screen's words."""
     sentences, doubts = [_at_the_limit(answer), _at_a_higher_limit(answer)], [_doubt(answer)]
     if answer.by_hypothesis:
-        sentences[:1] = map(range_sentences, headline_answers(answer))
+        own, *others = map(range_sentences, headline_answers(answer))
+        sentences[:1] = [*own, *map(" ".join, others)]
         doubts.insert(0, Doubt("What forecasts of counts show", forecast_sentences(answer)))
     if answer.halving is not None:
         sentences.append(_without_fishing(answer, answer.halving))
@@ -101,8 +102,9 @@ def _at_the_limit(answer: Answer) -> str:
 def _at_a_higher_limit(answer: Answer) -> str:
     higher = replace(answer, level=max(answer.risks.key_levels))
     if higher.level.value <= answer.level.value or higher.stocks.empty:
+        how = f" {sharing(answer.option)}" if answer.by_hypothesis else ""
         return (
-            f"At this catch, {_notable_stocks(answer)} a chance of depletion above "
+            f"At this catch{how}, {_notable_stocks(answer)} a chance of depletion above "
             f"{percent(NOTABLE)}."
         )
     name = f"CCAMLR's {higher.level.benchmark} of " if higher.level.benchmark else ""
@@ -131,13 +133,19 @@ def _without_fishing(answer: Answer, halving: pd.DataFrame) -> str:
         unfished = capitalised(changes.unfished)
         return f"{unfished}, no stock's chance of halving reaches {percent(LIKELY)}."
     added = 100 * (halving["fished"] - halving["unfished"]).max()
-    is_low = answer.most_at_risk.risk <= NOTABLE
+    is_low = max(answer.highest_by_area.values()) <= NOTABLE
     lead = "A low risk does not mean safe stocks: even" if is_low else "Even"
     return (
         f"{lead} {changes.unfished}, {falling} of the {len(halving)} have a chance of at least "
-        f"{percent(LIKELY)} of halving, to which {changes.cause(answer.level.amount)} adds at "
+        f"{percent(LIKELY)} of halving, to which {changes.cause(_catch_in_words(answer))} adds at "
         f"most {added:.1f} percentage points{_under_its_hypothesis(answer)}."
     )
+
+
+def _catch_in_words(answer: Answer) -> str:
+    """With its plan, where the opening speaks of two."""
+    amount = answer.level.amount
+    return f"{amount} {sharing(answer.option)}" if answer.by_hypothesis else amount
 
 
 def _under_its_hypothesis(answer: Answer) -> str:
@@ -180,7 +188,8 @@ def _movement(answer: Answer, by_movement: RiskByMovement) -> str:
         for mu, risk in held[["mu_median", "risk"]].to_numpy():
             condition = f"at {mu:.0%} of that rate" if mu else "if krill did not move"
             risks.append(f"{percent(risk)} {condition}")
-        text += f" At {answer.level.amount}, the highest chance would be roughly {listed(risks)}."
+        text += f" At {_catch_in_words(answer)}, the highest chance would be roughly "
+        text += f"{listed(risks)}."
     else:
         text += " No fit with movement held low was run: one could show a far higher risk."
     if (other := by_movement.risk_under_weak_prior) is not None:

@@ -82,7 +82,7 @@ def plot_risk_by_hypothesis(results: ResultsSources) -> Figure:
         row_titles=[title],
         gap=0.25,
         legend_lines=0,
-        left=1.25,
+        left=1.4,
     )
     highest = max(one.most_at_risk.high for x in answers for one in x.by_hypothesis)
     for panel, answer in zip(panels, answers, strict=True):
@@ -90,10 +90,11 @@ def plot_risk_by_hypothesis(results: ResultsSources) -> Figure:
             worst = one.most_at_risk
             panel.plot([100 * worst.low, 100 * worst.high], [row, row], color=style.GREY)
             panel.plot(100 * worst.risk, row, "o", color="black", clip_on=False)
-        names = [flagged(short(x.basis.hypothesis, 18), x.basis.flaw) for x in answer.by_hypothesis]
+        bases = [one.basis for one in answer.by_hypothesis]
+        names = [f"{short(x.hypothesis, 18)}\n{x.flaw}".strip() for x in bases]
         panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
         panel.set(ylim=(count - 0.5, -0.5), xlim=(0, max(105 * highest, 5)))
-        panel.set_title(short(option_title(answer.option), 50))
+        panel.set_title(short(option_title(answer.option).partition(",")[0], 40))
     return figure
 
 
