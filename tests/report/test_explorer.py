@@ -54,7 +54,7 @@ def today(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("explorer") / "risk"
     settings = {"options": ["recent", "demand"], "tonnes": [620_000, 2_500_000], "futures": True}
     settings |= {"trials": 64, "spread_draws": 4, "spread_trials": 32, "recovery_years": 4}
-    kpfm.save_results(kpfm.assess_risk("present", **settings), folder)
+    kpfm.save_results(kpfm.assess_risk("present", hypotheses="none", **settings), folder)
     return page_of(folder)
 
 
