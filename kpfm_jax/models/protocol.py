@@ -93,7 +93,9 @@ class Fishery(NamedTuple):
 class Defaults(NamedTuple):
     """What analyses do with a model, unless they are told otherwise."""
 
-    fishes_as_recently: bool = False  # its past catch and first option are the pattern of 2011-2015
+    fishes_as_recently: bool = (
+        False  # its past catch is that of 2011-2015, and it has today's options
+    )
     limits_in_tonnes: bool = False  # it is assessed at CCAMLR's limits, and not the paper's scales
     advice_by_season: bool = False  # advice shares the catch among seasons too
     has_natural_krill_risk: bool = False  # its krill can fall low unfished, which advice allows for

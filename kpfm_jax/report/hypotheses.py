@@ -76,7 +76,7 @@ def forecast_sentences(answer: Answer) -> str:
         if _clear_differences(pooled.loc[[NO_LINK]]).iloc[0] < 0:
             text += f" {control} did clearly worse."
         else:
-            text += f" {control} did at least as well, so the counts do not show that krill matter."
+            text += f" {control} did no worse, so the counts do not show that krill matter."
     return (
         f"{text} Forecasts cannot show that fishing is harmless: past catches were small, and "
         "counts are noisy."

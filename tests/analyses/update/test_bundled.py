@@ -13,6 +13,7 @@ from kpfm_jax.analyses.update.settings import UpdateSettings
 from kpfm_jax.analyses.update.summaries import past_tables
 from kpfm_jax.files.present import bundled_posterior, hypothesis_of
 from kpfm_jax.files.scenarios.bundled import data_folder
+from kpfm_jax.files.species import penguin_species
 from kpfm_jax.inference.sample.convergence import mixing
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 from kpfm_jax.models.places import BUNDLED_FITS
@@ -65,6 +66,7 @@ def test_south_georgias_seals_fall_as_their_census_did(name):
 def test_no_stock_is_clearly_smaller_than_its_counted_colonies(name):
     nests = pd.read_csv(shared("observations/penguin_nests.csv")).query("year >= 1970")
     last = nests.sort_values("year").groupby("series").last()
+    last["species"] = last.index.str[-4:].map(penguin_species)
     paths = past_tables(bundled_posterior(name)).present_history.query("group == 'penguins'")
     # Each colony's last count, as a share of the largest that its stock could be in that year.
     shares = last.merge(paths, on=["species", "area", "year"], suffixes=("_count", ""))
