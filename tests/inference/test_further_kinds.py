@@ -149,6 +149,7 @@ def test_local_depletion_thins_what_seals_and_penguins_meet_and_nothing_else(sce
     assert (first_level(np.full(15, 4.0)) < first_level(np.zeros(15))).sum() > 1
 
 
+@pytest.mark.slow
 def test_a_placebo_moves_the_depletion_and_not_the_catch(scenario):
     catch_t = np.zeros((len(scenario.parameters.environment), 15))
     catch_t[10, 2] = 50_000

@@ -124,6 +124,7 @@ def test_a_limit_in_tonnes_stays_in_tonnes_and_a_scale_is_a_number_of_krill():
     assert_allclose(past.caught.sum((1, 2)), 5e4)
 
 
+@pytest.mark.slow
 def test_krill_risk_and_escapement_go_by_biomass():
     settings = {"options": "catch", "tonnes": 1, "trials": 16, "measures": True, **LENGTH}
     found = kpfm.assess_risk(

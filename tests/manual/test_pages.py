@@ -30,6 +30,7 @@ def commands(page):
 
 
 SLOW = ("README", "counts", "diagnostics", "inference", "management", "report", "sensitivity")
+SLOW += ("open-model",)
 
 
 @pages_with("python", slow=SLOW)

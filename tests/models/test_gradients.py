@@ -13,8 +13,8 @@ from models.plain import PlainModel
 from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.parameters import Parameters
 
-# The history does not read the first two, the threshold is a step, and there is no driver.
-FLAT = {"historical_catch", "catch_timing", "fishing_threshold", "effect"}
+# The history does not read the first two, the threshold is a step, and the last two are 0.
+FLAT = {"historical_catch", "catch_timing", "fishing_threshold", "effect", "local_depletion"}
 QUICK = random_scenario(ONE_SEASON, 1)
 
 

@@ -65,6 +65,7 @@ def test_with_no_species_chance_or_catches_the_history_is_the_r_models(name):
     assert_allclose(np.concatenate(record.krill)[:, :15], krill, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_growth_that_lasts_is_not_undone_by_density_dependence():
     scenario = kpfm.load_scenario("ms").until(2100)
     growth = np.ones((2 * scenario.n_years, len(scenario.stocks)))

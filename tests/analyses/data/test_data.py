@@ -118,6 +118,7 @@ def test_the_tables_match_the_tidied_ones_from_a_folder_and_from_a_server(tmp_pa
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_further_source_that_cannot_be_had_loses_only_its_own_rows(tmp_path):
     for one in {*SOURCES, *FURTHER_SOURCES} - {KRILLBASE}:
         shutil.copyfile(shared(f"observations/published/{one.file}"), tmp_path / one.file)

@@ -30,6 +30,7 @@ def with_movement(mu):
     return ml.with_parameters(movement=mu * ml.parameters.movement)
 
 
+@pytest.mark.slow
 def test_average_is_ml_midway_and_balanced():
     average, ml = load_scenario("average"), load_scenario("ml").parameters
     given = average.parameters

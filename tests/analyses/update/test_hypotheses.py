@@ -71,6 +71,7 @@ def test_under_retention_krill_move_in_summer_alone():
     assert not retained.scenario.parameters.movement[1].any()
 
 
+@pytest.mark.slow
 def test_with_no_link_seals_and_penguins_ignore_krill_and_keep_their_mean_recruits():
     problem = gathered(hypothesis="no-link", mu=0)[0].problem()
     density, base = problem.density, problem.scenario.parameters

@@ -62,6 +62,7 @@ def test_a_rule_of_ones_own_reaches_the_workers(pair):
     assert there.risk.equals(here.risk)
 
 
+@pytest.mark.slow
 def test_an_error_on_a_worker_comes_back_as_it_is(pair):
     def work(job, task):
         raise InputError("as it is")
