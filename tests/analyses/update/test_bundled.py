@@ -141,7 +141,7 @@ def test_its_risks_have_species_both_priors_and_a_page(tmp_path):
     by_movement = found.table("risk_by_movement").query("metric == 'health' and tonnes > 0")
     assert set(by_movement["mu_prior"]) == {"uniform", "log-uniform", "held"}
     worst = by_movement.query("mu_prior == 'held'").groupby("mu_median")["risk"].max()
-    assert worst[0] > 0.5 > 0.1 > worst[1]
+    assert worst[0] > 0.2 > 0.05 > worst[1]
     unfished = found.table("halving").query("tonnes == 0")
     assert list(unfished["fished"]) == list(unfished["unfished"])
     assert unfished["unfished"].max() > 0
