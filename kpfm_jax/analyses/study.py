@@ -82,16 +82,11 @@ class Study(Settings):
         version = given.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"it has format version {version}. Upgrade kpfm-jax to read it.")
-        plans = given.get("plans")
-        plans = (
-            [plan for plan in plans if isinstance(plan, dict)] if isinstance(plans, list) else []
-        )
-        by_name = {str(plan.get("name")).strip().lower(): plan for plan in plans}
-        if len(by_name) < len(plans) and "none" not in by_name:
-            raise InputError("two [[plans]] have the same name. Give each its own.")
-        given = _with_hypotheses_spelled_out(given)
+        plans, hypotheses = _by_name(given, "plans"), _by_name(given, "hypotheses")
+        if isinstance(given.get("update"), dict):
+            given = given | {"update": _with_own_hypotheses(given["update"], hypotheses)}
         return given | {
-            name: table | {"options": _looked_up(table["options"], by_name)}
+            name: table | {"options": _looked_up(table["options"], plans)}
             for name, table in given.items()
             if name in ("risk", "advice", "sensitivity")
             and isinstance(table, dict)
@@ -168,16 +163,14 @@ def _looked_up(options: object, plans: Mapping[str, object]) -> list[object]:
     return [plans.get(one.strip().lower(), one) if isinstance(one, str) else one for one in listed]
 
 
-def _with_hypotheses_spelled_out(given: dict[str, Any]) -> dict[str, Any]:
-    """A study whose [update] table may name its own [[hypotheses]]."""
-    listed = given.get("hypotheses")
+def _by_name(given: dict[str, Any], title: str) -> dict[str, object]:
+    """A study's [[plans]], or other tables with this title, for its other tables to name."""
+    listed = given.get(title)
     own = [one for one in listed if isinstance(one, dict)] if isinstance(listed, list) else []
-    by_name = {str(one.get("name")).strip().lower(): one for one in own}
+    by_name: dict[str, object] = {str(one.get("name")).strip().lower(): one for one in own}
     if len(by_name) < len(own) and "none" not in by_name:
-        raise InputError("two [[hypotheses]] have the same name. Give each its own.")
-    if not isinstance(given.get("update"), dict):
-        return given
-    return given | {"update": _with_own_hypotheses(given["update"], by_name)}
+        raise InputError(f"two [[{title}]] have the same name. Give each its own.")
+    return by_name
 
 
 def _with_own_hypotheses(update: dict[str, Any], own: Mapping[str, object]) -> dict[str, Any]:

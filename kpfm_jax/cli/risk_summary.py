@@ -101,7 +101,7 @@ def _rows_at(
             for basis in (*risks.scenarios, *risks.posteriors)
         ]
         row = {unit: amount, "option": option} | _highest_risks(singles[0])
-        each = [one for answer in singles for one in answer.by_hypothesis or [answer]]
+        each = [one for answer in singles for one in answer.under_each_hypothesis]
         krill_risks = pd.Series([answer.risk_of("productivity") for answer in each])
         row["krill risk"] = span(krill_risks.dropna(), _brief)
         if unit != "tonnes":
@@ -116,7 +116,7 @@ def _highest_risks(cell: Answer) -> dict[str, str]:
     risks = cell.risks
     scenarios = cell.under(risks.scenarios)
     others = cell.under([basis for basis in risks.bases if basis not in risks.scenarios])
-    others = [one for answer in others for one in answer.by_hypothesis or [answer]]
+    others = [one for answer in others for one in answer.under_each_hypothesis]
     columns, apart = {}, [*scenarios, *others]
     if scenarios and len(apart) > MOST_COLUMNS:
         columns["scenarios"] = span([answer.most_at_risk.risk for answer in scenarios], _brief)

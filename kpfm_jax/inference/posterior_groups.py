@@ -59,7 +59,7 @@ class Observed(NamedTuple):
         return cls(
             name=term.name,
             labels=term.row_labels(rows),
-            values=term.unscaled(term.log_value),
+            values=rows["value"].to_numpy(float),
             simulated_logs=simulated_logs,
             simulated=term.unscaled(simulated_logs),
             set_name=set_name,

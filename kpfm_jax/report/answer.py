@@ -143,6 +143,11 @@ class Answer:
         return self.under(self.risks.hypotheses_of(self.basis))
 
     @property
+    def under_each_hypothesis(self) -> list[Self]:
+        """The answers `by_hypothesis`, or itself if it is alone."""
+        return self.by_hypothesis or [self]
+
+    @property
     def hypothesis(self) -> str:
         """The name of its own hypothesis, if others were run beside it."""
         return self.by_hypothesis[0].basis.hypothesis if self.by_hypothesis else ""
@@ -150,13 +155,13 @@ class Answer:
     @property
     def highest_by_area(self) -> dict[int, float]:
         """The highest risk among each SSMU's stocks, under any hypothesis."""
-        stocks = pd.concat(one.stocks for one in self.by_hypothesis or [self])
+        stocks = pd.concat(one.stocks for one in self.under_each_hypothesis)
         return stocks.groupby("area")["risk"].max().to_dict()
 
     @cached_property
     def by_depletion(self) -> pd.DataFrame | None:
         """The row of the stock most at risk at each held value of local depletion, if any."""
-        for one in self.by_hypothesis or [self]:
+        for one in self.under_each_hypothesis:
             if (rows := one._own_rows_of("risk_by_depletion")) is not None:
                 health = rows[rows["metric"] == "health"].dropna(subset="risk")
                 return health.loc[health.groupby("local_depletion")["risk"].idxmax()]

@@ -25,7 +25,7 @@ def headline_answers(headline: Answer) -> list[Answer]:
 
 def range_of(answer: Answer) -> str:
     """Such as "0% to 9.1%": the highest risk of each hypothesis, from the lowest."""
-    return span([one.most_at_risk.risk for one in answer.by_hypothesis or [answer]])
+    return span([one.most_at_risk.risk for one in answer.under_each_hypothesis])
 
 
 def range_sentences(answer: Answer) -> list[str]:

@@ -13,6 +13,7 @@ from support import told
 import kpfm_jax as kpfm
 from kpfm_jax.inference.observations.series import FREE_LEVEL_SD
 from kpfm_jax.inference.observations.term import all_terms, terms_by_kind
+from kpfm_jax.inference.posterior_groups import Observed
 from kpfm_jax.inference.settings import Errors
 from kpfm_jax.inference.state_space.stocks import placed
 from kpfm_jax.inference.targets.loading import load_targets
@@ -58,6 +59,10 @@ def test_nets_follow_the_numbers_of_their_ssmus_and_a_zero_is_kept(scenario, pre
     expected = with_a_free_level(np.log([40, 4, 8]), np.log(numbers), 1.2)
     assert_allclose(term.log_likelihood(prediction, values, Errors()), expected, rtol=1e-9)
     assert "half of the series' least" in said
+    fits = term.compared(prediction._replace(values=values), Errors())
+    rows = load_targets(table("net-index", "krill", "5 6", [40, 0, 8]), scenario).rows
+    observed = Observed.of(term, rows, fits, Errors(), np.random.default_rng(0))
+    assert list(observed.values) == [40, 0, 8]
 
 
 def test_young_krill_at_one_place_follow_the_recruits_of_its_subarea(scenario, prediction):

@@ -24,7 +24,6 @@ from kpfm_jax.files.tabular.mapping import as_list
 from kpfm_jax.inference.priors import NOT_OBSERVATIONS
 from kpfm_jax.inference.settings import target_sources
 from kpfm_jax.inference.targets.loading import TargetsGiven
-from kpfm_jax.models.places import BUNDLED_FITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +90,14 @@ def diagnose(
 
 def _refuse_updates(scenarios: ModelSources) -> None:
     """`present`, and what `update` writes, are of another model, which has its own checks."""
-    files = [f"posterior_{name}.nc" for name in BUNDLED_FITS.values()]
     for source in as_list(scenarios):
         is_saved = isinstance(source, str | Path) and (
-            Path(source).name in files or any((Path(source) / file).is_file() for file in files)
+            Path(source).match("posterior_*.nc") or any(Path(source).glob("posterior_*.nc"))
         )
         if is_present(source) or is_saved:
             raise InputError(
-                f"{source} is a posterior from `kpfm update`, and `kpfm diagnose` examines only "
-                "point fits of scenarios. To test its forecasts, run `kpfm update --hindcast "
+                f"{source} is a posterior, and `kpfm diagnose` examines only point fits of "
+                "scenarios. To test the forecasts of an update, run `kpfm update --hindcast "
                 "YEARS` with the same data. An update's posterior_checks.csv has its sampling "
                 "checks, and its posterior_fit.csv has each observation beside the fit."
             )

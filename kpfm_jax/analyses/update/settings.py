@@ -117,7 +117,7 @@ class ErrorSettings(Settings):
     level_sd: Positive = 0.5
 
 
-class ModelSettings(Settings):
+class AssumptionSettings(Settings):
     """What the state-space model assumes. The defaults are the reference hypothesis."""
 
     catches: Table = None
@@ -168,7 +168,7 @@ def _hypothesis_name(given: str) -> str:
     return name
 
 
-class Hypothesis(ModelSettings):
+class Hypothesis(AssumptionSettings):
     """A named change to the model or its data: one [[hypotheses]] table of a study file."""
 
     given_as: ClassVar[str] = "str | Mapping[str, object]"
@@ -200,7 +200,7 @@ def _looked_up(given: object) -> object:
 NamedHypothesis = Annotated[Hypothesis, BeforeValidator(_looked_up)]
 
 
-class UpdateSettings(ModelSettings):
+class UpdateSettings(AssumptionSettings):
     """The state-space fit."""
 
     data: Folder = None
@@ -245,7 +245,9 @@ class UpdateSettings(ModelSettings):
         """These settings, with what the hypothesis states in place of their own."""
         if hypothesis is None:
             return self
-        changes = {k: v for k, v in hypothesis.stated().items() if k in ModelSettings.model_fields}
+        changes = {
+            k: v for k, v in hypothesis.stated().items() if k in AssumptionSettings.model_fields
+        }
         if "drivers" in changes:
             drivers = {one.name: one for one in (*self.drivers, *hypothesis.drivers)}
             changes["drivers"] = tuple(drivers.values())

@@ -47,13 +47,15 @@ def skill_table(hindcasts: pd.DataFrame) -> pd.DataFrame:
         both = pd.concat([scored, scored.assign(group="all", species="")])
         return both.groupby(keys, sort=False)[_SUMMED].sum()
 
-    table = sums("")[["counts"]].join(_scores(sums("")))
+    of_the_model = sums("")
+    table = of_the_model[["counts"]].join(_scores(of_the_model))
     for name in BASELINES:
         table = table.join(_scores(sums(f"{name}_")).add_prefix(f"{name}_"))
     table = table.reset_index()
     order = table["hypothesis"].map(list(hindcasts["hypothesis"].unique()).index)
     table = table.iloc[np.lexsort([table["cut"], order])].reset_index(drop=True)
-    table.insert(table.columns.get_loc("coverage"), "hypothesis", table.pop("hypothesis"))
+    hypothesis = table.pop("hypothesis")
+    table.insert(table.columns.get_loc("log_score"), "hypothesis", hypothesis)
     return table
 
 

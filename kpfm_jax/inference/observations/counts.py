@@ -34,6 +34,10 @@ class Counts(Term):
     has_free_levels = True
 
     @classmethod
+    def has_extra_error(cls, kind: str) -> bool:
+        return True
+
+    @classmethod
     def in_order(cls, rows: pd.DataFrame) -> pd.DataFrame:
         return super().in_order(rows).sort_values([*_SERIES, "year"])
 

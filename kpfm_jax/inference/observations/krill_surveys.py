@@ -52,6 +52,10 @@ class KrillSurveys(OfKrill):
     set_name = "krill_series"
 
     @classmethod
+    def has_extra_error(cls, kind: str) -> bool:
+        return kind == "density"
+
+    @classmethod
     def details_of(cls, rows: pd.DataFrame, unknowns: tuple[Unknown, ...]) -> dict[str, Array]:
         is_density = (rows["kind"] == "density").to_numpy(bool)
         return super().details_of(rows, unknowns) | {"is_density": is_density}
@@ -75,6 +79,10 @@ class KrillIndices(OfKrill, FreeLevels):
     """Series that are only proportional to what the model has."""
 
     takes_zeros = True
+
+    @classmethod
+    def has_extra_error(cls, kind: str) -> bool:
+        return True
 
     @classmethod
     def scaled(cls, rows: pd.DataFrame) -> np.ndarray:

@@ -20,7 +20,7 @@ from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import Prediction
 from kpfm_jax.models.unknowns import Unknown
 
-LEAST_LOG_SUCCESS = -20.0  # for a stock that finds no krill at all
+LOG_OF_NO_SUCCESS = -20.0  # for a stock that finds no krill at all
 
 
 class Performance(FreeLevels):
@@ -49,7 +49,7 @@ class Performance(FreeLevels):
         _, seasons, stocks = prediction.run.success.shape
         by_step = prediction.run.success.reshape(-1, stocks)
         step = jnp.minimum(self.year * seasons + steps_later, len(by_step) - 1)
-        return jnp.maximum(log(by_step[step, self.stock]), LEAST_LOG_SUCCESS)
+        return jnp.maximum(log(by_step[step, self.stock]), LOG_OF_NO_SUCCESS)
 
 
 class BreedingSuccess(Performance):

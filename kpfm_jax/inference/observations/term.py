@@ -99,6 +99,11 @@ class Term:
         return cls.columns if isinstance(cls.columns, Mapping) else dict.fromkeys(cls.columns, ANY)
 
     @classmethod
+    def has_extra_error(cls, kind: str) -> bool:
+        """Whether rows of this kind have an error beside their own, which may then be 0."""
+        return "sd" in cls.estimates
+
+    @classmethod
     def stock_of(cls, layout: Layout, group: str, area: int) -> int | str:
         """The stock that a row is of, or -1 for none; or else why it cannot be used."""
         if cls.is_of_krill:
@@ -183,7 +188,11 @@ class Term:
     def own(self, name: str, values: Array | None) -> Array:
         """Each row's value of one of its `estimates`, among all `values`: `prediction.values`."""
         assert values is not None
-        return values[self.details[f"position of {name}"]]
+        return values[self.positions_of(name)]
+
+    def positions_of(self, name: str) -> Integer[Array, "row"]:
+        """Where each row's value of one of its `estimates` lies among all the unknowns."""
+        return self.details[f"position of {name}"]
 
     def log_model(self, prediction: Prediction) -> Array:
         """The model's counterpart of each row's log value, but for any unknown scale."""

@@ -51,14 +51,14 @@ class Bend(NamedTuple):
     rate: Number = 1.0
 
     @classmethod
-    def of(cls, density: Density) -> Self:
+    def of(cls, density: Density) -> "Bend":
         """There is none unless that mean has a wide normal prior."""
         priors, names = density.assumptions, [unknown.name for unknown in density.unknowns]
         element = names.index(JPHI_MEAN.name)
         mean, sd = float(priors.mean[element]), float(priors.sd[element])
         is_normal = dict(priors.kinds)[JPHI_MEAN.parameter] == "normal"
         if JPHI_MEAN in density.space.held or not is_normal or sd < 1:
-            return cls(np.zeros(0, int))
+            return NO_BEND
         return cls(np.array([element]), (math.log(JPHI_AT_THE_KNEE) - mean) / sd, sd)
 
     def forward(self, bent: Array) -> tuple[Array, Array]:

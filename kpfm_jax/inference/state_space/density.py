@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from jaxtyping import Float
+from jaxtyping import Float, Integer
 from scipy.special import ndtri
 
 from kpfm_jax.core.arithmetic import log, ratio
@@ -72,6 +72,17 @@ class Density:
     def elements(self) -> Draw:
         """Where each unknown lies in a point."""
         return self._unpacked(np.arange(self.size))
+
+    @property
+    def error_sds(self) -> Integer[np.ndarray, "element"]:
+        """Where the sds of terms' errors lie in a point."""
+        each = [term.positions_of("sd") for term in self.terms if "sd" in term.estimates]
+        return np.unique(np.concatenate([np.zeros(0, int), *each]))
+
+    def spreads(self, point: Array) -> Float[Array, "row"]:
+        """The scale of each row's error, for the terms in turn."""
+        values, errors = self.draw_at(point).values, self.assumptions.errors
+        return jnp.concatenate([term.spread(values, errors) for term in self.terms])
 
     def draw_at(self, point: Array) -> Draw:
         """The unknowns that a point stands for."""

@@ -3,6 +3,10 @@
 The sds of colony effects and of unexplained growth are estimated by empirical Bayes. Near the mode
 the history is almost linear in the unknowns, so the posterior is almost normal, and the marginal
 likelihood of the sds has a closed form. The mode and the sds are improved in turn.
+
+The sds of a term's errors are found in that way too, though the chains then sample them. Their
+highest point is no place to start: a short series can be fitted exactly by the process noise, so
+the density has a spike at an sd near 0, which holds no mass and traps a chain.
 """
 
 from collections.abc import Collection
@@ -30,9 +34,11 @@ DAMPINGS_TRIED = 12  # in one step
 # The highest point lies near mu = 0, on a peak too narrow to hold much of the posterior. A chain
 # that starts below about 0.05 can be trapped there.
 ESTIMATED_AT_MU = 0.3
+FURTHEST_NORMAL = 6.0  # how far out in its prior the sd of a term's errors is sought
 LOG_SD_PRIOR = 1.0  # the sd of a log sd about its start, so that a few counts cannot send it to 0
 
 _negative_log_density = jit_one_run(Density.negative_log_density)
+_spreads = jit_one_run(Density.spreads)
 
 
 @jit_one_run
@@ -45,6 +51,7 @@ class Linearised(NamedTuple):
 
     paths: Float[np.ndarray, "counted year"]
     path_slopes: Float[np.ndarray, "counted year unknown"]
+    residual_slopes: Float[np.ndarray, "residual unknown"]  # of all but the counts
     gradient: Float[np.ndarray, "unknown"]  # of the negative log density
     precision: Float[np.ndarray, "unknown unknown"]
 
@@ -61,9 +68,8 @@ def linearised(density: Density, point: np.ndarray) -> Linearised:
     is_used = jacobian.any(axis=1)
     jacobian, residuals = jacobian[is_used], residuals[is_used]
     gradient = point + residuals @ jacobian + slopes.remainder
-    return Linearised(
-        misfits.paths, slopes.paths, gradient, jacobian.T @ jacobian + np.eye(len(point))
-    )
+    precision = jacobian.T @ jacobian + np.eye(len(point))
+    return Linearised(misfits.paths, slopes.paths, slopes.residuals, gradient, precision)
 
 
 def covariance_root(precision: np.ndarray) -> np.ndarray:
@@ -75,9 +81,11 @@ def covariance_root(precision: np.ndarray) -> np.ndarray:
 def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarray, Linearised]:
     """The point after up to so many Levenberg-Marquardt steps, and the last linearisation.
 
-    Any mu stays as it is.
+    Any mu stays as it is, and so do the sds of terms' errors.
     """
-    free = slice(1 if density.mu_priors else 0, None)
+    free = np.ones(len(point), bool)
+    free[0] = not density.mu_priors
+    free[density.error_sds] = False
     value, damping = float(_negative_log_density(density, point)), 1.0
     for _ in range(steps):
         near = linearised(density, point)
@@ -87,7 +95,7 @@ def descended(density: Density, point: np.ndarray, steps: int) -> tuple[np.ndarr
                 "and see that the catches are in tonnes."
             )
         for _ in range(DAMPINGS_TRIED):
-            damped = (near.precision + damping * np.eye(len(point)))[free, free]
+            damped = (near.precision + damping * np.eye(len(point)))[np.ix_(free, free)]
             tried = point.copy()
             tried[free] -= scipy.linalg.cho_solve(
                 scipy.linalg.cho_factor(damped), near.gradient[free]
@@ -121,6 +129,7 @@ def mode_and_sds(
         colony_sds = _better_colony_sds(
             colonies, first_colony_sds, colony_sds, held, near.paths, path_covariance
         )
+        point = _with_better_error_sds(density, point, near.residual_slopes @ root)
         variance = (root**2).sum(axis=1)
         process_sds, point = _better_growth_sds(density, first_process_sds, held, point, variance)
         density = with_sds(density, colonies, colony_sds, process_sds)
@@ -177,6 +186,31 @@ def _better_year_sd(
         return (squares / variances + np.log(variances)).sum() + (log_change / LOG_SD_PRIOR) ** 2
 
     return first * float(np.exp(minimize_scalar(cost, bounds=(-5, 3)).x))
+
+
+def _with_better_error_sds(
+    density: Density, point: np.ndarray, residual_root: Float[np.ndarray, "residual unknown"]
+) -> np.ndarray:
+    """The point after a step of expectation-maximisation in each sd of a term's errors.
+
+    A residual's expected square is that at the point plus its posterior variance. So the more
+    closely the history can follow a series, the less its small residuals count for a small sd.
+    """
+    if not len(density.error_sds):
+        return point
+    point, spreads = point.copy(), np.asarray(_spreads(density, point))
+    variances = spreads**2 * (residual_root[: len(spreads)] ** 2).sum(axis=1)
+
+    def cost(normal: float, element: int) -> float:
+        tried = point.copy()
+        tried[element] = normal
+        scatter = (variances / np.asarray(_spreads(density, tried)) ** 2).sum()
+        return float(_negative_log_density(density, tried)) + scatter / 2
+
+    for element in density.error_sds:
+        bounds = -FURTHEST_NORMAL, FURTHEST_NORMAL
+        point[element] = minimize_scalar(cost, bounds=bounds, args=(element,)).x
+    return point
 
 
 def _better_growth_sds(

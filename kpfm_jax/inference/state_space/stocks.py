@@ -100,18 +100,20 @@ def sizes_and_levels(
     """How many times the `published` run each stock is [stock], and the tie on each counted one.
 
     Counts give only a trend. Without a tie, a stock could stand far above its Speak, with
-    unexplained growth for recruits. One that has abundances of its own needs no tie.
+    unexplained growth for recruits. One whose size the abundances give needs no tie. Those that
+    only share an abundance are tied to the published run, scaled to that total.
     """
     published = np.asarray(published)
     published = published.clip(0.01 * published[0])
     counts, abundances = rows[rows["kind"] == "index"], rows[rows["kind"] == "abundance"]
-    by_census = _sizes_by_census(abundances, published, years)
+    by_census, determined = _sizes_by_census(abundances, published, years)
     sizes, weights = np.ones(published.shape[1]), np.zeros((len(counted), len(years)))
     means, sds = np.zeros(len(counted)), np.full(len(counted), sd)
     for position, stock in enumerate(counted):
-        if stock in by_census:
-            sizes[stock] = by_census[stock]
+        sizes[stock] = by_census.get(stock, 1.0)
+        if stock in determined:
             continue
+        log_run = np.log(sizes[stock] * published[:, stock])
         own = counts[counts["stock"] == stock]
         colonies, most = colony_sizes(own), own[own["series"].isin(steady)]
         if len(most):
@@ -123,10 +125,9 @@ def sizes_and_levels(
             each = colonies["size"] / own.groupby("series").size() / colonies["size"].sum()
             np.add.at(weights[position], own["year"] - years.start, own["series"].map(each))
             least = np.log(ADULTS_PER_COUNT * colonies["size"].sum())
-            expected = weights[position] @ np.log(published[:, stock])
-            means[position], sds[position] = _at_least(least, expected, sd)
-        shortfall = means[position] - weights[position] @ np.log(published[:, stock])
-        sizes[stock] = np.exp(max(shortfall, 0.0))
+            means[position], sds[position] = _at_least(least, weights[position] @ log_run, sd)
+        shortfall = means[position] - weights[position] @ log_run
+        sizes[stock] *= np.exp(max(shortfall, 0.0))
     return sizes, Levels(weights, means, sds)
 
 
@@ -138,16 +139,20 @@ def _at_least(least: float, mean: float, sd: float) -> tuple[float, float]:
 
 def _sizes_by_census(
     abundances: pd.DataFrame, published: np.ndarray, years: range
-) -> dict[int, float]:
+) -> tuple[dict[int, float], set[int]]:
     """For each stock that has abundances, their geometric mean over the `published` run.
 
     A row over several stocks sizes those that no smaller row has, by what the others leave of it.
+    Also returns the stocks that are sized alone, and not as one of several.
     """
     sizes: dict[int, float] = {}
+    determined: set[int] = set()
     for stocks, own in sorted(abundances.groupby("stocks"), key=lambda pair: len(pair[0])):
         adults, others = published[own["year"] - years.start], [i for i in stocks if i not in sizes]
         if others:
             known = sum(sizes[i] * adults[:, i] for i in stocks if i in sizes)
             rest = np.maximum(own["value"] - known, LEAST_REMAINDER * own["value"])
             sizes |= dict.fromkeys(others, float(gmean(rest / adults[:, others].sum(axis=1))))
-    return sizes
+        if len(others) == 1:
+            determined |= set(others)
+    return sizes, determined

@@ -116,7 +116,8 @@ def _target(
     details = {
         name: row[name].number(allowed) for name, allowed in term.column_ranges().items()
     } | facts
-    target = Target(group, area, stock, year, value, kind, series, *stated_error(row, value, kind))
+    error = stated_error(row, value, kinds[kind].has_extra_error(kind))
+    target = Target(group, area, stock, year, value, kind, series, *error)
     return target._replace(
         details=tuple(details.items()),
         species=species,

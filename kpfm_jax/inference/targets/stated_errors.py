@@ -17,10 +17,6 @@ LARGEST_CV = 3
 LEAST_LIKELY_CV_OF_A_COUNT = 0.004
 LEAST_LIKELY_CV = 0.01
 LEAST_CV = 1e-4  # below which a row with no extra error would outweigh all else in a fit
-KINDS_WITH_EXTRA_ERROR = (
-    *("index", "density", "net-index", "recruit-share"),
-    *("breeding-success", "juvenile-survival"),
-)
 _SCALES = (
     "An sd, se, variance or range must be in the units of the value, a `cv` is 0.3 for 30%, and a "
     "`cv_percent` is 30. Head an error of the log `cv`, which is nearly the same."
@@ -52,14 +48,14 @@ def say_how_errors_are_read(table: Table) -> None:
         )
 
 
-def stated_error(row: Row, value: float, kind: str) -> tuple[float, float, float]:
+def stated_error(row: Row, value: float, has_extra_error: bool) -> tuple[float, float, float]:
     """The row's CV, and the low and high ends of its range. NaN stands for a blank."""
     if value == 0:
         row.pass_over(ERROR_COLUMNS, "a value of 0 has no relative error")
         return math.nan, math.nan, math.nan
     spreads = [column for column in SPREADS if not row[column].blank]
     try:
-        cv = _cv(row, spreads[0], value, kind) if spreads else math.nan
+        cv = _cv(row, spreads[0], value, has_extra_error) if spreads else math.nan
         low, high = _range(row, value)
     except InputError:
         given = [column for column in ERROR_COLUMNS if not row[column].blank]
@@ -72,7 +68,7 @@ def stated_error(row: Row, value: float, kind: str) -> tuple[float, float, float
     elif spreads:
         row.pass_over(spreads[1:], f"the row's {spreads[0]} takes its place")
     column, implied = _implied_cv(row, cv, low, high)
-    if implied < LEAST_CV and column != "cv" and kind not in KINDS_WITH_EXTRA_ERROR:
+    if implied < LEAST_CV and column != "cv" and not has_extra_error:
         raise row[column].error(f"this error of {value:,g} is a CV of {implied:.2g}. {_SCALES}")
     return cv, low, high
 
@@ -104,9 +100,9 @@ def _is_guessed(table: Table, column: str) -> bool:
     return not stated and key(table.title(column)) != key(column)
 
 
-def _cv(row: Row, column: str, value: float, kind: str) -> float:
+def _cv(row: Row, column: str, value: float, has_extra_error: bool) -> float:
     # Only where there is an extra error can the stated one be 0.
-    spread = row[column].number(NOT_NEGATIVE if kind in KINDS_WITH_EXTRA_ERROR else POSITIVE)
+    spread = row[column].number(NOT_NEGATIVE if has_extra_error else POSITIVE)
     if row[column].is_percentage:
         if column == "variance":
             raise row[column].error("a variance cannot be a percentage. Head the column cv.")

@@ -121,7 +121,7 @@ def _at_a_higher_limit(answer: Answer) -> str:
 
 def _notable_stocks(answer: Answer) -> str:
     """Such as "3 of the 51 stocks have"."""
-    stocks = pd.concat(one.stocks for one in answer.by_hypothesis or [answer])
+    stocks = pd.concat(one.stocks for one in answer.under_each_hypothesis)
     count = len(stocks[stocks["risk"] > NOTABLE].drop_duplicates(STOCK_COLUMNS))
     return f"{count or 'none'} of the {len(answer.stocks)} stocks {'has' if count < 2 else 'have'}"
 

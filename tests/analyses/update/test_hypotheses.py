@@ -137,6 +137,14 @@ def test_a_census_sets_the_sizes_of_its_stocks_in_place_of_a_tie():
     assert not levels.weights.any()
 
 
+def test_stocks_that_only_share_a_census_keep_their_ties_at_its_scale():
+    colonies = [("index", str(stock), stock, (stock,), 2000, 1.0) for stock in (0, 1)]
+    sizes, levels = sizes_given(*colonies, ("abundance", "", 0, (0, 1), 2001, 900.0))
+    assert_allclose(sizes, 0.45)
+    assert_allclose(levels.weights.sum(axis=1), 1)
+    assert_allclose(levels.log_abundance, np.log(450))
+
+
 def test_the_bulletins_tonnes_are_spread_as_that_year_or_those_near_it(tmp_path):
     counts().to_csv(tmp_path / "counts.csv", index=False)
     tables = {

@@ -25,6 +25,7 @@ def test_skill_is_the_ratio_of_mean_log_errors_the_share_inside_and_the_mean_sco
         value=[100, 100], median=[200, 100], last_count=[25, 400], low=[150, 50], log_score=[-1, 0]
     )
     table = skill_table(rows)
+    assert list(table)[:6] == ["cut", "group", "species", "counts", "mase", "coverage"]
     assert list(table["group"]) == ["seals", "all"]
     assert_allclose(table[["counts", "mase", "coverage", "log_score"]], [[2, 0.25, 0.5, -0.5]] * 2)
     assert_allclose(table.filter(like="last_count"), [[1, 1, -2]] * 2)
