@@ -56,6 +56,7 @@ _HOMES = {
     "open_results": "files.results.opening",
     "as_columns": "files.results.columns",
     "write_report": "report.page",
+    "methods_text": "report.methods",
     "show_progress": "core.progress",
     "InputError": "core.errors",
     "NumericalError": "core.errors",

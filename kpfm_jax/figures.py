@@ -4,6 +4,7 @@ The first argument is always the results: a folder, what an analysis returned, o
 """
 
 from kpfm_jax.report.figures.advice import plot_advice, plot_frontier, plot_shares
+from kpfm_jax.report.figures.choices import plot_choices, plot_stock_future
 from kpfm_jax.report.figures.diagnostics import (
     plot_hindcast,
     plot_identifiability,
@@ -52,6 +53,7 @@ from kpfm_jax.report.figures.stocks import (
     plot_risk_comparison,
     plot_stocks_at_risk,
 )
+from kpfm_jax.report.figures.subarea_map import plot_subarea_map
 from kpfm_jax.report.figures.trajectories import (
     plot_catch,
     plot_projections,
@@ -62,6 +64,7 @@ from kpfm_jax.report.figures.trajectories import (
 __all__ = [
     "plot_advice",
     "plot_catch",
+    "plot_choices",
     "plot_elasticities",
     "plot_field_priorities",
     "plot_fits",
@@ -102,8 +105,10 @@ __all__ = [
     "plot_smom_statistics",
     "plot_smom_trajectories",
     "plot_ssmu_projection",
+    "plot_stock_future",
     "plot_stock_histories",
     "plot_stocks_at_risk",
+    "plot_subarea_map",
     "plot_sweeps",
     "plot_trajectory",
     "plot_wheels",

@@ -10,7 +10,7 @@ from kpfm_jax.analyses.smom.loading import smom_to_fit, smom_to_project
 from kpfm_jax.analyses.smom.settings import SmomTrialSettings
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.settings import Settings, refuse_idle
-from kpfm_jax.files.drivers import with_drivers_to_run, with_growth
+from kpfm_jax.files.drivers import drivers_of, with_drivers_to_run, with_growth
 from kpfm_jax.files.labels import area_number
 from kpfm_jax.files.posterior import (
     Posterior,
@@ -194,8 +194,15 @@ def _driven(
     scenario = model.layout
     if not isinstance(scenario, Scenario):
         return model
-    years = settings.projected_years
-    scenario = with_drivers_to_run(scenario, settings.drivers, years, is_posterior)
+    years, drivers = settings.projected_years, [*settings.drivers]
+    if settings.future is not None:
+        if shared := {one.name for one in drivers} & {*settings.future.driver_names}:
+            raise InputError(
+                f"The future {settings.future.name!r} has a driver named {min(shared)!r}, as "
+                "`drivers` has. Rename one."
+            )
+        drivers += drivers_of(settings.future, scenario)
+    scenario = with_drivers_to_run(scenario, drivers, years, is_posterior)
     if settings.growth is not None and years:
         scenario = with_growth(scenario, settings.growth, scenario.years_after(years), "projection")
     elif settings.growth is not None:

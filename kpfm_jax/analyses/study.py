@@ -18,6 +18,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.safe_files import on_disk
 from kpfm_jax.core.settings import Listed, Seed, Settings, Word
 from kpfm_jax.files.driver_settings import Drivers
+from kpfm_jax.files.future_settings import Future
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS, bundled_study, is_present
 from kpfm_jax.files.tabular.setting import study_folder
 from kpfm_jax.files.tabular.text import read_toml
@@ -42,6 +43,7 @@ _INHERITED = {
     "diagnose": ("fit", set(FitSettings.model_fields)),
     "advice": ("risk", set(TrialSettings.model_fields) - {"trials"}),
 }
+_PROJECTING = ("risk", "advice", "sensitivity")
 # These tables take the study's [[drivers]], unless they state their own.
 _TAKE_DRIVERS = ("fit", "posterior", "diagnose", "update", "risk", "advice", "sensitivity")
 
@@ -64,6 +66,7 @@ class Study(Settings):
     model: Word | None = None
     plans: Annotated[tuple[PlanSettings, ...], Field(max_length=100)] = ()
     drivers: Drivers = ()
+    futures: Annotated[tuple[Future, ...], Field(max_length=100)] = ()
     hypotheses: Annotated[tuple[Hypothesis, ...], Field(max_length=100)] = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
@@ -85,13 +88,13 @@ class Study(Settings):
         plans, hypotheses = _by_name(given, "plans"), _by_name(given, "hypotheses")
         if isinstance(given.get("update"), dict):
             given = given | {"update": _with_own_hypotheses(given["update"], hypotheses)}
-        return given | {
-            name: table | {"options": _looked_up(table["options"], plans)}
-            for name, table in given.items()
-            if name in ("risk", "advice", "sensitivity")
-            and isinstance(table, dict)
-            and "options" in table
-        }
+        futures = _by_name(given, "futures")
+        for name in _PROJECTING:
+            if isinstance(table := given.get(name), dict):
+                if "options" in table:
+                    table = table | {"options": _looked_up(table["options"], plans)}
+                given = given | {name: _with_own_futures(table, futures)}
+        return given
 
     def options(self, names: object) -> list[object]:
         """Options by name, with this study's plans among them."""
@@ -111,6 +114,8 @@ class Study(Settings):
         stated |= {name: value for name, value in flags.items() if value is not None}
         if table in ("risk", "advice") and self.plans:
             stated["options"] = self.options(stated.get("options", self.plans))
+        if table in _PROJECTING:
+            stated = _with_own_futures(stated, {x.name.strip().lower(): x for x in self.futures})
         if table == "update":
             stated = _with_own_hypotheses(stated, {one.name: one for one in self.hypotheses})
         return stated
@@ -171,6 +176,16 @@ def _by_name(given: dict[str, Any], title: str) -> dict[str, object]:
     if len(by_name) < len(own) and "none" not in by_name:
         raise InputError(f"two [[{title}]] have the same name. Give each its own.")
     return by_name
+
+
+def _with_own_futures(table: dict[str, Any], own: Mapping[str, object]) -> dict[str, Any]:
+    """Some settings, with a study's own futures in place of their names."""
+    table = dict(table)
+    if isinstance(table.get("future"), str):
+        (table["future"],) = _looked_up(table["future"], own)
+    if "other_futures" in table:
+        table["other_futures"] = _looked_up(table["other_futures"], own)
+    return table
 
 
 def _with_own_hypotheses(update: dict[str, Any], own: Mapping[str, object]) -> dict[str, Any]:

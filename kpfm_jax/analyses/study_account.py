@@ -31,11 +31,12 @@ def unused_settings(study: Study, in_force: Mapping[str, object]) -> list[str]:
     names = [
         found
         for name, value in stated.items()
-        if name not in ("format_version", "plans", "hypotheses")
+        if name not in ("format_version", "plans", "hypotheses", "futures")
         for found in unused(name, value)
     ]
     names += [f"the plan {plan.name!r}" for plan in study.plans if unused("name", plan.name)]
     names += [f"the hypothesis {x.name!r}" for x in study.hypotheses if unused("name", x.name)]
+    names += [f"the future {x.name!r}" for x in study.futures if unused("name", x.name)]
     if not names:
         return []
     text = (

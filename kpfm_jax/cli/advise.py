@@ -8,7 +8,7 @@ from kpfm_jax.cli import flags
 from kpfm_jax.cli.command import analysis_command
 from kpfm_jax.cli.delivery import Call
 from kpfm_jax.cli.terminal import show_table
-from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, worst_case
+from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, what_it_holds_under, worst_case
 
 
 @analysis_command(AdviceSettings, but=["deterministic"], with_model=True)
@@ -50,6 +50,7 @@ def advise(
         show_table(title, wide.round().rename(columns="{:g}".format).reset_index())
     limit = result.advice_risk.query("metric == 'health'")["limit"].max()
     notes = [note.text for note in changes_behind(kpfm_jax.open_results(result), "advice").notes]
+    notes.append(what_it_holds_under(result.advice, result.advice_risk))
     notes.append(worst_case(result.advice, limit))
     if result.advice["scale"].any():
         notes.append(BY_SCALE)

@@ -16,7 +16,8 @@ _SHARED = {
     "out": flags.Out,
     "force": flags.Force,
 }
-_GIVEN_BY_NAME = ("options", "hypothesis", "compare")  # though in a study they may be tables
+# In a study file these may be tables too.
+_GIVEN_BY_NAME = ("options", "hypothesis", "compare", "future", "other_futures")
 _ALSO_SPELLED = {"profiles": ["--profile"], "harvest_rates": ["--harvest-rate"]}
 
 

@@ -14,7 +14,7 @@ def risk(
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
 ) -> None:
-    from kpfm_jax.cli.risk_summary import show_plans, show_risks
+    from kpfm_jax.cli.risk_summary import show_choices, show_plans, show_risks
     from kpfm_jax.report.risks import Risks
 
     study = call.study(scenarios)
@@ -30,3 +30,4 @@ def risk(
     )
     show_risks(Risks(result))
     show_plans(result)
+    show_choices(result)

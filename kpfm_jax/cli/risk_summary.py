@@ -9,6 +9,7 @@ import typer
 from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
+from kpfm_jax.report import choices
 from kpfm_jax.report.answer import Answer, RiskByMovement, answers_at, headline_of
 from kpfm_jax.report.catch_levels import CatchLevel, levels_in, rows_at
 from kpfm_jax.report.caveats import outside_notes
@@ -16,7 +17,7 @@ from kpfm_jax.report.hypotheses import forecast_sentences, headline_answers, ran
 from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.tables import optional
-from kpfm_jax.report.words import span
+from kpfm_jax.report.words import change, span
 
 MOST_LEVELS = 4
 MOST_COLUMNS = 6
@@ -31,6 +32,11 @@ def show_risks(risks: Risks) -> None:
         levels = _levels_shown(risks, rows, unit)
         shown = [row for level in levels for row in _rows_at(risks, rows, unit, level)]
         show_table(title, pd.DataFrame(shown))
+    if risks.effects_of(risks.bases[0]) is not None:
+        typer.echo(
+            f"Depleted is below {risks.depleted_below} of the same trial unfished. The greatest "
+            "effect is the median change in the stock that is lowered most."
+        )
     if "current" in risks.options:
         typer.echo("`current` caps Subarea 48.1 by the rule that lapsed in 2024.")
     for note in (*risks.changes.notes, *outside_notes(risks.outside_t)):
@@ -102,8 +108,12 @@ def _rows_at(
         ]
         row = {unit: amount, "option": option} | _highest_risks(singles[0])
         each = [one for answer in singles for one in answer.under_each_hypothesis]
-        krill_risks = pd.Series([answer.risk_of("productivity") for answer in each])
-        row["krill risk"] = span(krill_risks.dropna(), _brief)
+        if effects := [x.greatest_effect.median for x in each if x.greatest_effect is not None]:
+            row["greatest effect"] = span(effects, change)
+        for title, column in (("krill risk", "risk"), ("unfished", "unfished_risk")):
+            krill_risks = pd.Series([x.risk_of("productivity", column) for x in each]).dropna()
+            if column == "risk" or krill_risks.any():
+                row[title] = span(krill_risks, _brief)
         if unit != "tonnes":
             limits_t = pd.Series([answer.limit_t for answer in singles])
             row["million t"] = span(limits_t.dropna() / 1e6, "{:.2f}".format)
@@ -177,3 +187,22 @@ def show_plans(source: ResultsSources) -> None:
     under = "the average" if name == ALL_SCENARIOS else name
     show_table(f"The plans side by side, under {under}", shown)
     typer.echo(agreement_in_words(rows))
+
+
+def show_choices(source: ResultsSources) -> None:
+    """Print which plans are safe under which hypotheses and futures, and who gains and loses."""
+    results = open_results(source)
+    if optional(results, "choices") is None:
+        return
+    if (rules := choices.threshold_frame(results)) is not None:
+        show_table("How often each threshold rule cuts the catch", rules)
+    if len(subareas := choices.subarea_frame(results)):
+        show_table("The median effect on each subarea's seals and penguins", subareas)
+    if trade_offs := choices.trade_offs(results):
+        typer.echo("\nAt the same catch, in points of the unfished level:")
+    for text in (*trade_offs, *choices.closure_sentences(results)):
+        typer.echo(text)
+    frame = choices.choice_frame(results).drop(columns=["Whose, and when", "On whom, and when"])
+    show_table(f"THE CHOICES, over {choices.cases_in_words(results)}", frame)
+    for text in choices.verdict_sentences(results):
+        typer.echo(text)

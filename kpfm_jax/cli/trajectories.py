@@ -28,6 +28,9 @@ Tonnes = Annotated[float | None, flag("X", "The limit in tonnes a year, such as 
 HarvestRate = Annotated[
     float | None, flag("X", "The limit as a share of the surveyed biomass, such as 0.0338.")
 ]
+KeepTrials = Annotated[
+    bool, flag("", "Also write every step of every trial, as trials.nc.", "--keep-trials")
+]
 
 
 @analysis_command(
@@ -66,11 +69,13 @@ def project(
     harvest_rate: HarvestRate = None,
     parameters: flags.ParametersFile = None,
     posterior: flags.PosteriorFile = None,
+    keep_trials: KeepTrials = False,
 ) -> None:
     study = call.study()
     idle = {"noise", "trials"} if call.flags.get("deterministic") else set()
     read = ProjectionSettings.model_fields.keys() - idle
-    settings = {name: value for name, value in study.settings("risk").items() if name in read}
+    stated = study.settings("risk", **call.flags)
+    settings = {name: x for name, x in stated.items() if name in (*read, *call.flags)}
     result = call.deliver(
         kpfm_jax.project,
         study,
@@ -82,7 +87,8 @@ def project(
         parameters=parameters,
         posterior=posterior,
         **call.model_arguments(study, "project"),
-        **settings | call.flags,
+        keep_trials=keep_trials or stated.get("keep_trials"),
+        **settings,
     )
     _show(result, " (krill in kg)" if study.model == "smom" else "")
 

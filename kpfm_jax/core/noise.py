@@ -21,6 +21,8 @@ class Stream(IntEnum):
     CALIBRATION = 5
     IMPLEMENTATION = 6
     PRESENT = 7
+    WATCHED = 8
+    SPECIES_COUNTS = 9
     SMOM = 100  # apart from NATURE, so that the two models' trials are independent
 
 

@@ -10,7 +10,8 @@ from kpfm_jax.core.limits import MAX_CALENDAR_YEAR
 from kpfm_jax.core.settings import Listed, Lower, Positive, Settings, Words, refuse_idle
 from kpfm_jax.files.tabular.setting import Table
 
-OF_STOCKS = ("adult_survival", "juvenile_survival")
+SURVIVALS = ("adult_survival", "juvenile_survival")
+OF_STOCKS = (*SURVIVALS, "stock_size")
 PROCESSES = (*OF_STOCKS, "krill_recruitment", "boundary_krill", "krill_weight")
 GROWTH = "growth"  # the name of the driver that a table of growth becomes
 MAX_DRIVERS = 50
@@ -58,7 +59,7 @@ class DriverSettings(Settings):
     acts_on: Annotated[str, BeforeValidator(_process)]
     """The process that it multiplies."""
     stocks: Words = ()
-    """The stocks whose survival it acts on, such as seals or seals.3. Default: all."""
+    """The stocks that it acts on, such as seals or seals.3. Default: all."""
     areas: Annotated[tuple[int | str, ...], Listed] = ()
     """The areas that it acts in, or whose stocks it acts on. Default: all."""
     during: Annotated[Literal["history", "projection", "both"], Lower] = "both"

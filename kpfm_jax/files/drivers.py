@@ -9,7 +9,8 @@ import numpy as np
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.core.notices import Kind, Notice, listed, notify
-from kpfm_jax.files.driver_settings import GROWTH, OF_STOCKS, DriverSettings
+from kpfm_jax.files.driver_settings import GROWTH, OF_STOCKS, SURVIVALS, DriverSettings
+from kpfm_jax.files.future_settings import YEARS_TO_CHANGE, Future
 from kpfm_jax.files.growth import load_growth
 from kpfm_jax.files.labels import area_number, group_name
 from kpfm_jax.files.tabular.cells import key
@@ -76,6 +77,19 @@ def with_drivers_to_run(
         if driver.name in names and (unused := set(driver.values) - {*scenario.years, *years}):
             notify(f"Driver {driver.name!r}: its values for {_spans(unused)} are outside this run.")
     return scenario
+
+
+def drivers_of(future: Future, layout: Layout) -> list[DriverSettings]:
+    """Those of a future, for a projection that follows this history."""
+    drivers, years = [], (layout.last_year + 1, layout.last_year + YEARS_TO_CHANGE)
+    for name, acts_on, change, group in future.changes:
+        if group and group not in dict(layout.homes):
+            raise InputError(f"The future {future.name!r} changes {group}; {layout.name} has none.")
+        if place_names(layout, acts_on):  # A scenario need have no boundary areas.
+            settings = {"name": name, "acts_on": acts_on, "change": change, "years": years}
+            settings |= {"stocks": group or None, "during": "projection"}
+            drivers.append(DriverSettings.of(settings))
+    return [*drivers, *future.drivers]
 
 
 def unused_driver(name: str) -> str:
@@ -269,7 +283,7 @@ def _with_checked(scenario: Scenario, driver: Driver, effect: float) -> Scenario
             f"effect times x reaches {abs(logs).max():.3g}, and that is the log of a multiplier. "
             "Rescale the covariate, or give a smaller effect."
         )
-    if driver.acts_on in OF_STOCKS and (effect * xs > 0).any():
+    if driver.acts_on in SURVIVALS and (effect * xs > 0).any():
         notify(
             f"The driver {driver.name!r} raises {driver.acts_on} in some years. Survival stops at "
             "1, which it is often near already, so the rise may be less than stated."

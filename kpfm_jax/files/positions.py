@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from kpfm_jax.core.arrays import Range
-from kpfm_jax.core.errors import InputError
-from kpfm_jax.files.outlines import OUTLINES_FILE, outlines_in_metres, to_epsg_6932
+from kpfm_jax.files.geojson import to_epsg_6932
+from kpfm_jax.files.outlines import OUTLINES_FILE, outlines_in_metres
 from kpfm_jax.files.tabular.cells import Cell
 
 COAST_M = 5000.0  # Colonies are on land, and the outlines are of sea.
@@ -35,13 +35,9 @@ def nearest_ssmus(
     A place in none of those `names` takes the nearest `within_m`, or else 0. `outlines` is
     the content of the GeoJSON `file`.
     """
-    polygons = outlines_in_metres(outlines, file, names)
-    if missing := [name for number, name in names.items() if number not in polygons]:
-        raise InputError(f"{file} has no outline of SSMU {missing[0]}. Give one for each SSMU.")
     points = shapely.points(to_epsg_6932(degrees))
     numbers, nearest_m = np.zeros(len(points), int), np.full(len(points), np.inf)
-    for number in names:
-        outline = shapely.MultiPolygon([(shell, holes) for shell, *holes in polygons[number]])
+    for number, outline in outlines_in_metres(outlines, file, names).items():
         shapely.prepare(outline)
         # Measuring is slow, so it is kept for the few places that are just outside.
         distance_m = np.where(shapely.intersects(outline, points), 0, np.inf)

@@ -18,7 +18,7 @@ from kpfm_jax.models.kpfm.history import History
 from kpfm_jax.models.kpfm.scenario import Scenario
 from kpfm_jax.models.kpfm.stored import scenarios_from_text
 from kpfm_jax.models.places import PRESENT, REFERENCE
-from kpfm_jax.models.present.assumptions import ProcessSds
+from kpfm_jax.models.present.assumptions import ColonySds, ProcessSds
 from kpfm_jax.models.present.last_state import AXES, STATE_AXES
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.present.process_noise import Sharing, YearlyNormals, past_noise, years_skipped
@@ -128,6 +128,11 @@ def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Presen
         for name in facts.get("arrays", (*_IN_VERSION_2, "mu") if still else _IN_VERSION_2):
             by_chain = group[name].transpose("chain", "draw", *AXES[name]).to_numpy()
             states[name] = np.concatenate(by_chain, dtype=float)
+        of_colonies = {
+            name.removeprefix("colony "): sd
+            for name, sd, _ in facts["sds"]
+            if name.startswith("colony ")
+        }
         model = Present(
             scenario,
             still[0] if still else None,
@@ -139,6 +144,7 @@ def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Presen
                 advice_by_season=True,
                 has_natural_krill_risk=True,
             ),
+            colony_sds=ColonySds(**of_colonies),
             last_states=states,
             sharing=Sharing.of(scenario, facts["counted"], facts.get("by_region", False)),
             process_sds=ProcessSds(**{name: np.array(x) for name, x in facts["chance"].items()}),

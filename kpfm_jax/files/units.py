@@ -80,3 +80,13 @@ def limits_of_2022_t(split: str, layout: Layout) -> np.ndarray:
         axis=0,
     )
     return limits if len(layout.seasons) == 2 else limits.sum(axis=0, keepdims=True)
+
+
+def sea_of_units(version: int) -> pd.DataFrame:
+    """The `km2` of each SSMU's `area` that is `inside` each of one year's units, or in none."""
+    units = _bundled("shared_km2").query("version == @version").set_index("unit")
+    rows = []
+    for area, whole_km2 in _bundled("ssmu_km2").itertuples(index=False):
+        rows += [(area, km2, code) for code, km2 in units[str(area)].items() if km2]
+        rows.append((area, whole_km2 - units[str(area)].sum(), ""))
+    return pd.DataFrame(rows, columns=["area", "km2", "inside"])

@@ -10,7 +10,7 @@ from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.management.overlap import past_catch
 from kpfm_jax.management.regions import ssmus_in
 from kpfm_jax.management.settings import TRIGGER_TONNES, PlanSettings, Region
-from kpfm_jax.models.places import Layout
+from kpfm_jax.models.places import FLEET, RECENT, Layout
 from kpfm_jax.models.protocol import OperatingModel
 
 
@@ -31,7 +31,10 @@ def catch_outside_t(plan: PlanSettings, model: OperatingModel) -> np.ndarray:
     if plan.outside_t == 0 or (plan.outside_t is None and not is_outside.any()):
         return np.zeros((len(layout.seasons), layout.n_ssmus))
     is_known = has_recent_shares(layout)
-    pattern = (latest_catch_t(layout) if is_known else past_catch(model)) * is_outside
+    like = plan.outside_as or (FLEET if plan.option == FLEET else RECENT)
+    if plan.outside_as is not None and not is_known:
+        raise InputError(f"`outside_as` is for the 15 usual SSMUs, and {layout.name} has others.")
+    pattern = (latest_catch_t(layout, like) if is_known else past_catch(model)) * is_outside
     if plan.outside_t is None:
         if not is_known:
             raise InputError(f"give `outside_t`: the tonnes a year caught outside {where}.")

@@ -16,6 +16,7 @@ from kpfm_jax.core.settings import with_keywords
 from kpfm_jax.files.allocations import load_allocation
 from kpfm_jax.files.units import Units
 from kpfm_jax.management import strategies
+from kpfm_jax.management.closures import closed_sea, closure_masks
 from kpfm_jax.management.coverage import (
     catch_outside_t,
     covered_by,
@@ -26,9 +27,10 @@ from kpfm_jax.management.modifiers import Caps, Closures
 from kpfm_jax.management.options import Level, Option, option_at, seasonal_weights, weights_at
 from kpfm_jax.management.overlap import DESIRABILITY, OverlapRule, juveniles_in, past_catch_shares
 from kpfm_jax.management.programme import Programme, programme_of
-from kpfm_jax.management.regions import cap_masks, closure_masks, partition_for, subareas_of
+from kpfm_jax.management.regions import cap_masks, subareas_of
 from kpfm_jax.management.settings import LIMITS_2022, OPTIONS, OVERLAP, PlanSettings
 from kpfm_jax.management.strategies import Observation, Strategy
+from kpfm_jax.management.thresholds import ThresholdRule, threshold_rule
 from kpfm_jax.models.dynamics import Feeding
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout
@@ -66,6 +68,7 @@ class Management:
     overlap: OverlapRule | None
     # Whether krill and predators are observed without error in year 0.
     knows_start: bool = field(default=False, metadata={"static": True})
+    thresholds: tuple[ThresholdRule, ...] = ()
 
     def with_overlap_of(self, cells: Feeding | None) -> Self:
         """With the weights and seasons that its option `overlap` gives these cells [step, ssmu]."""
@@ -85,17 +88,20 @@ def prepare_plan(
 ) -> list[Management]:
     """The plan at each level. For a table of tonnes, a scale multiplies the table."""
     try:
-        model.refuse_unusable("share" for closure in plan.closures if closure.share < 1)
-        model.refuse_unusable("seasons" for one in (*plan.closures, *plan.caps) if one.seasons)
+        model.refuse_unusable("share" for closure in plan.closures if closure.is_partial)
+        regions = (*plan.closures, *plan.caps, *plan.thresholds)
+        model.refuse_unusable("seasons" for one in regions if one.seasons)
         table = _table(plan, model)
         strategy = _strategy(plan, model.layout, table)
-        partition = partition_for(plan.closures, model.layout)
-        closures = closure_masks(plan.closures, model, partition)
+        sea = closed_sea(plan, model.layout)
+        partition, closures = sea.partition, closure_masks(plan.closures, model, sea)
+        thresholds = tuple(threshold_rule(one, model, partition) for one in plan.thresholds)
         caps = cap_masks(plan.caps, model, partition, closures)
         programme = programme_of(plan, model)
         seasonal = seasonal_weights(plan, model.layout)
         covers = covered_by(plan, model.layout)
-        outside_t = catch_outside_t(plan, model)[:, partition.parents] * partition.portions()
+        outside_t = catch_outside_t(plan, model)[:, partition.parents]
+        outside_t = outside_t * partition.portions("catch_share")
         overlap = _overlap_rule(plan, model, covers)
         if table is not None and table[..., ~covers].any():
             raise InputError("its table has catch outside `within`. Give that as `outside_t`.")
@@ -119,6 +125,7 @@ def prepare_plan(
             timing=timing[:, partition.parents, None],
             outside_t=outside_t[..., None],
             overlap=overlap,
+            thresholds=thresholds,
         )
         for option in (_option(plan, model, table, seasonal, level) for level in levels)
     ]
@@ -181,6 +188,13 @@ def _overlap_rule(
 
 
 def _strategy(plan: PlanSettings, layout: Layout, table: np.ndarray | None) -> Strategy:
+    strategy = _named_strategy(plan, layout, table)
+    if plan.rule is None:
+        return strategy
+    return strategies.revised(strategy, _own_strategy(plan.rule, 1, layout))
+
+
+def _named_strategy(plan: PlanSettings, layout: Layout, table: np.ndarray | None) -> Strategy:
     if table is not None:
         if plan.strategy == "tonnes":
             return strategies.fixed_tonnes(table[0] / table.sum())
@@ -196,9 +210,14 @@ def _strategy(plan: PlanSettings, layout: Layout, table: np.ndarray | None) -> S
             if not any(stock.group == "penguins" for stock in layout.stocks):
                 raise InputError(f"{layout.name} has no penguins to follow.")
             return strategies.penguin_trend(plan.every)
-    own = plan.strategy
+    every = plan.every if "every" in plan.model_fields_set else 1
+    return _own_strategy(plan.strategy, every, layout)
+
+
+def _own_strategy(own: Strategy | strategies.Rule, every: int, layout: Layout) -> Strategy:
+    """A user's Strategy; or their bare rule, which is consulted `every` so many years."""
     if not isinstance(own, Strategy):
-        own = Strategy(own, every=plan.every if "every" in plan.model_fields_set else 1)
+        own = Strategy(own, every=every)
     if own.every is not None and not (isinstance(own.every, int) and own.every >= 1):
         raise InputError(f"`every` must be a whole number of years or None, not {own.every!r}.")
     own = replace(own, rule=Partial(own.rule))
@@ -228,6 +247,8 @@ def example_observation(layout: Layout) -> Observation:
         each,
         each,
         each,
+        planned_t=each,
+        species={stock.species: each for stock in layout.stocks if stock.species},
     )
 
 

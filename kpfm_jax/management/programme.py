@@ -19,6 +19,7 @@ class Programme(NamedTuple):
     """What managers monitor, and how well. Arrays end in an axis of length 1, for the trials."""
 
     counted: dict[str, Float[Array, "ssmu stock *#trial"]]  # by group, 1 at a stock's home
+    counted_species: dict[str, Float[Array, "ssmu stock *#trial"]]
     count_cv: Number
     watched: Float[Array, "step ssmu stock *#trial"]  # 1 for the stock whose success is read
     multiplier: Float[Array, "ssmu *#trial"]
@@ -33,6 +34,8 @@ def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
     at_home = np.arange(1, n + 1)[:, None] == np.array([stock.area for stock in stocks])
     groups = np.array([stock.group for stock in stocks])
     counted = {group: 1.0 * at_home * (groups == group) for group in layout.groups}
+    names = np.array([stock.species for stock in stocks])
+    species = {str(name): 1.0 * at_home * (names == name) for name in sorted(set(names) - {""})}
 
     watched = np.zeros((len(layout.seasons), n, len(stocks)))
     multiplier, reading_sd, slope, slope_se = np.zeros((4, n))
@@ -51,7 +54,9 @@ def programme_of(plan: PlanSettings, model: OperatingModel) -> Programme:
         slope[ssmu] = spread @ success / (spread @ spread)
         slope_se[ssmu] = monitor.sd / np.sqrt(spread @ spread)
         multiplier[ssmu], reading_sd[ssmu] = monitor.multiplier, monitor.sd
-    programme = Programme(counted, plan.count_cv, watched, multiplier, reading_sd, slope, slope_se)
+    programme = Programme(
+        counted, species, plan.count_cv, watched, multiplier, reading_sd, slope, slope_se
+    )
     return jax.tree.map(lambda values: np.asarray(values)[..., None], programme)
 
 
@@ -60,7 +65,7 @@ def _monitors(plan: PlanSettings, model: OperatingModel) -> tuple[Monitor, ...]:
     is_asked_for = plan.strategy == "monitoring" or plan.monitors is not None
     if is_asked_for:
         model.refuse_unusable(["monitoring"])
-    is_offered = not isinstance(plan.strategy, str) and "monitoring" in model.optional_settings
+    is_offered = plan.has_own_rule and "monitoring" in model.optional_settings
     if not (is_asked_for or is_offered):
         return ()
     if plan.monitors is None and model.fishery.monitors:

@@ -1,4 +1,4 @@
-"""A plan's caps and closures, from named places to masks over cells."""
+"""From the places and seasons that a plan names to masks over cells; and its caps."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.labels import area_number, season_number
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.management.modifiers import Caps, Closures
-from kpfm_jax.management.settings import Cap, Closure, Region
-from kpfm_jax.models.partition import Partition, Split
+from kpfm_jax.management.settings import Cap, Region
+from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout
 from kpfm_jax.models.protocol import OperatingModel
 
@@ -46,70 +46,6 @@ def steps_in(region: Region, layout: Layout) -> np.ndarray:
     return np.array([not seasons or s in seasons for s in layout.season_order])
 
 
-def partition_for(closures: tuple[Closure, ...], layout: Layout) -> Partition:
-    """The splits that partial closures need."""
-    splits: dict[int, Split] = {}
-    for closure in closures:
-        if closure.share < 1:
-            foraging = closure.share if closure.foraging_share is None else closure.foraging_share
-            for ssmu in map(int, np.flatnonzero(ssmus_in(closure, layout))):
-                split = Split(ssmu, closure.share, foraging)
-                if splits.setdefault(ssmu, split) != split:
-                    raise InputError(
-                        f"Two closures give SSMU {ssmu + 1} different shares, and nothing says "
-                        "how they overlap. Give each SSMU one share."
-                    )
-    return Partition(layout.n_ssmus, tuple(sorted(splits.values())))
-
-
-def closure_masks(
-    closures: tuple[Closure, ...], model: OperatingModel, partition: Partition
-) -> Closures | None:
-    """The moves that these closures make. A cell closed twice follows the first closure."""
-    if not closures:
-        return None
-    layout, parents = model.layout, partition.parents
-    is_new_part = np.arange(len(parents)) >= layout.n_ssmus
-    closed = [
-        steps_in(closure, layout)[:, None]
-        & ssmus_in(closure, layout)[parents]
-        & (is_new_part | (closure.share == 1))
-        for closure in closures
-    ]
-    is_open = ~np.any(closed, axis=0)
-    room = _room(model, partition, is_open)
-    sources, receivers, unmoved = [], [], ~is_open
-    for closure, cells in zip(closures, closed, strict=True):
-        for zone in _zones(closure, layout):
-            source = cells & unmoved & zone[parents]
-            open_cells = is_open & zone[parents] & (closure.displaced != "forgone")
-            if source.any() and not open_cells.any() and closure.displaced != "forgone":
-                raise InputError(
-                    f"The catch displaced from SSMU {parents[source.any(axis=0)][0] + 1} cannot go "
-                    f"to {closure.displaced!r}: all of that is closed. Displace it more widely, or "
-                    'use displaced = "forgone".'
-                )
-            sources.append(source)
-            receivers.append(open_cells)
-        unmoved = unmoved & ~cells
-    fallback = np.array(receivers) * room
-    fallback /= np.maximum(fallback.sum(axis=(1, 2), keepdims=True), 1e-300)
-    return Closures(*map(_as_cells, (is_open, sources, receivers, fallback)))
-
-
-def _zones(closure: Closure, layout: Layout) -> list[np.ndarray]:
-    """The groups of SSMUs within which displaced catch stays."""
-    n = layout.n_ssmus
-    if closure.displaced == "open-part":
-        return list(np.eye(n, dtype=bool)[ssmus_in(closure, layout)])
-    if closure.displaced != "subarea":
-        return [np.ones(n, bool)]
-    zones = list(subareas_of(layout).values())
-    if not zones or (ssmus_in(closure, layout) & ~np.any(zones, axis=0)).any():
-        raise InputError(f"Catch cannot stay in its subarea: {layout.name} does not name them all.")
-    return zones
-
-
 def cap_masks(
     caps: tuple[Cap, ...], model: OperatingModel, partition: Partition, closures: Closures | None
 ) -> Caps | None:
@@ -124,21 +60,21 @@ def cap_masks(
     # Cutting the smaller of two nested groups first leaves the larger one all of its cap.
     order = np.argsort(covers.sum(axis=(1, 2)), kind="stable")
     return Caps(
-        _as_cells(covers[order]),
+        as_cells(covers[order]),
         np.array([[caps[i].tonnes] for i in order]),
         np.array([[float(caps[i].excess == "moved")] for i in order]),
-        _as_cells(_room(model, partition, is_open)),
+        as_cells(room_in(model, partition, is_open)),
     )
 
 
-def _room(model: OperatingModel, partition: Partition, is_open: Array | bool) -> np.ndarray:
+def room_in(model: OperatingModel, partition: Partition, is_open: Array | bool) -> np.ndarray:
     """Open sea area [step, part], all but entirely in the steps when each SSMU is fished."""
     parents, fishery = partition.parents, model.fishery
     timing = np.resize(fishery.timing, (len(model.layout.seasons), partition.n_ssmus))
     return is_open * fishery.room[parents] * partition.portions() * (timing[:, parents] + 1e-9)
 
 
-def _as_cells(masks: object) -> np.ndarray:
+def as_cells(masks: object) -> np.ndarray:
     """[..., step, part] as [..., cell, 1]."""
     array = np.asarray(masks, float)
     return array.reshape(*array.shape[:-2], -1, 1)

@@ -1,6 +1,7 @@
 """Catch limits, options and plans: the [[plans]] tables of a study file."""
 
 import re
+from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -17,11 +18,14 @@ from kpfm_jax.core.settings import (
     Settings,
     Share,
     Word,
+    Words,
     refuse_idle,
 )
+from kpfm_jax.files.labels import group_name
+from kpfm_jax.files.species import penguin_species
 from kpfm_jax.files.tabular.mapping import MappedTable
-from kpfm_jax.files.tabular.setting import Table
-from kpfm_jax.models.places import FLEET, RECENT
+from kpfm_jax.files.tabular.setting import File, Folder, Table
+from kpfm_jax.models.places import FLEET, RECENT, SPECIES
 
 PAPERS_FIVE = ("catch", "demand", "stock", "stock-minus-demand", "current")
 OVERLAP, LIMITS_2022 = "overlap", "limits-2022"
@@ -33,6 +37,10 @@ TRIGGER_TONNES = 620_000.0
 PRECAUTIONARY_TONNES = 5_610_000.0
 CCAMLR_TONNES = (TRIGGER_TONNES, PRECAUTIONARY_TONNES)
 CURVE_TONNES = (310_000.0, 1_250_000.0, 2_500_000.0, 4_000_000.0)  # below and between those
+UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
+
+# How far each species feeds from its colonies. These are assumptions.
+FORAGING_KM = {"adelie": 50.0, "chinstrap": 50.0, "gentoo": 25.0, "macaroni": 100.0, "seals": 100.0}
 
 # The settings that each strategy reads, beside those that every plan may have.
 STRATEGIES = {
@@ -58,6 +66,22 @@ def _whole(given: object) -> object:
     return int(float(str(given))) if re.fullmatch(r"\d{4}(\.0)?", str(given)) else given
 
 
+def _animal(given: object) -> str:
+    """A species of penguin or a group, by any of its usual names."""
+    return penguin_species(str(given)) or group_name(str(given), SPECIES)
+
+
+def _one_or_by_area(given: object) -> object:
+    """Tell a share from a table of them here, so that a mistake gets one plain message."""
+    shares = given.values() if isinstance(given, Mapping) else [given]
+    if not all(
+        isinstance(x, int | float) and not isinstance(x, bool) and 0 <= x <= 1 for x in shares
+    ):
+        raise InputError("should be a share from 0 to 1, or one by SSMU, such as { APW = 0.9 }.")
+    return {str(area): x for area, x in given.items()} if isinstance(given, Mapping) else given
+
+
+Animal = Annotated[str, BeforeValidator(_animal)]
 Place = Annotated[int | float | str, BeforeValidator(_place)]
 Places = Annotated[tuple[Place, ...], Listed]
 Scales = Annotated[tuple[Annotated[float, Field(ge=0, le=100)], ...], Listed, Field(max_length=500)]
@@ -66,7 +90,10 @@ Tonnes = Annotated[
 ]
 Rate = Annotated[float, Field(ge=0, le=1)]
 Rates = Annotated[tuple[Rate, ...], Listed, Field(max_length=500)]
-Years = Annotated[int, Field(ge=1, le=500)]
+MOST_YEARS = 500
+Years = Annotated[int, Field(ge=1, le=MOST_YEARS)]
+UnitsOf = Annotated[Literal[2022, 2024], BeforeValidator(_whole)]
+Km = Annotated[float, Field(ge=0, le=1000)]
 Spread = Annotated[float, Field(ge=0, le=5)]
 
 
@@ -93,20 +120,86 @@ class Cap(Region):
 
 
 class Closure(Region):
-    """No fishing in a `share` of each of these SSMUs, in these seasons."""
+    """No fishing in these seasons, in all of these SSMUs or in a part of them.
+
+    That part is a `share` of each, some management `units`, some named `zones`, all within
+    `colonies_km` of a colony, or the `polygons` of a GeoJSON file.
+    """
 
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
     foraging_share: Share | None = None
+    units: Words = ()
+    units_of: UnitsOf = 2024
+    zones: Words = ()  # with `polygons`, the names of some of their features
+    polygons: File = None
+    colonies_km: Annotated[Km, Field(gt=0)] | None = None
+    species: Annotated[tuple[Animal, ...], Listed] = ()  # of those colonies, if not all
+    # The share of an SSMU's catch that lay in the closed part: one for all, or one by SSMU.
+    catch_share: Annotated[Share | dict[str, Share] | None, BeforeValidator(_one_or_by_area)] = None
     displaced: Annotated[Literal["open-part", "subarea", "everywhere", "forgone"], Lower] = (
         "everywhere"
     )
 
+    @property
+    def is_on_the_map(self) -> bool:
+        """Whether its closed part has a shape."""
+        return bool(self.units or self.zones or self.polygons or self.colonies_km)
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether it may close only a part of an SSMU."""
+        return self.share < 1 or self.is_on_the_map
+
     @model_validator(mode="after")
     def _closes_something(self) -> Self:
-        if not (self.areas or self.subareas or self.seasons or self.share < 1):
-            raise InputError("Say what is closed, with `areas`, `subareas`, `seasons` or `share`.")
-        if self.share == 1:
-            refuse_idle(self, ("foraging_share",), "when the whole SSMU is closed")
+        if not (self.areas or self.subareas or self.seasons or self.is_partial):
+            raise InputError(
+                "Say what is closed, with `areas`, `subareas`, `seasons`, `share`, `units`, "
+                "`zones`, `colonies_km` or `polygons`."
+            )
+        ways = (self.share < 1, self.units, self.zones or self.polygons, self.colonies_km)
+        if sum(map(bool, ways)) > 1:
+            raise InputError(
+                "Give one of `share`, `units`, `colonies_km`, and `zones` or `polygons`. For "
+                "several, list a closure for each."
+            )
+        if self.is_on_the_map:
+            refuse_idle(self, ("share", "foraging_share"), "on a closure whose shape gives that")
+        elif self.share == 1:
+            refuse_idle(self, ("foraging_share", "catch_share"), "when the whole SSMU is closed")
+        if not self.units:
+            refuse_idle(self, ("units_of",), "without `units`")
+        if self.colonies_km is None:
+            refuse_idle(self, ("species",), "without `colonies_km`")
+        return self
+
+
+class Threshold(Region):
+    """Cut the catch in these seasons while something that is watched in these SSMUs is low."""
+
+    watch: Annotated[Literal["counts", "breeding-success", "krill-survey"], Lower] = "counts"
+    species: Animal = "penguins"  # or a whole group
+    each: bool = False  # whether each SSMU is watched, and cut, alone
+    years: Annotated[int, Field(ge=1, le=50)] = 3  # that are averaged
+    below: Annotated[float, Field(ge=0, lt=1)]  # as a share of the level when fishing began
+    cut: Share
+    cut_areas: Places = ()  # by default, those that are watched
+    cut_subareas: Places = ()
+    lifted_above: NotNegative | None = None  # by default, `below`
+    least_years: Years = 1  # for which a cut lasts
+    colonies: Annotated[int, Field(ge=1, le=1000)] = 3  # that are counted, of each stock
+    sd: Spread | None = None  # of each series' log in each year, in place of the usual errors
+
+    @model_validator(mode="after")
+    def _can_be_followed(self) -> Self:
+        if self.lifted_above is not None and self.lifted_above < self.below:
+            raise InputError("`lifted_above` may not be less than `below`, where the cut begins.")
+        if self.watch == "krill-survey":
+            refuse_idle(self, ("species",), "on a krill survey")
+        if self.watch != "counts" or self.sd is not None:
+            refuse_idle(self, ("colonies",), "except on counts with their usual errors")
+        if self.each:
+            refuse_idle(self, ("cut_areas", "cut_subareas"), "when `each` SSMU cuts its own catch")
         return self
 
 
@@ -135,7 +228,7 @@ class PlanSettings(Settings):
     """The static option that it starts from."""
     table: Table = None
     """Its shares or tonnes by SSMU, or by management unit."""
-    units: Annotated[Literal[2022, 2024], BeforeValidator(_whole)] | None = None
+    units: UnitsOf | None = None
     """The year of CCAMLR's management units, for a table by unit."""
     split: Annotated[Literal["area", "fleet"], Lower] = "area"
     """How a unit's catch falls on SSMUs: by area, or as the fleet has fished."""
@@ -147,6 +240,8 @@ class PlanSettings(Settings):
     """The subareas that the limit is for, if not all."""
     outside_t: Annotated[float, Field(ge=0, le=1e10)] | None = None
     """Tonnes a year caught outside those; by default, the recent catch there."""
+    outside_as: Annotated[Literal["recent", "fleet-2020-24"], Lower] | None = None
+    """Whose pattern that catch follows; by default `recent`, unless the option is the other."""
     desirability: bool = False
     """Weight the option `overlap` by where the fleet has fished."""
     juvenile: Table = None
@@ -167,6 +262,33 @@ class PlanSettings(Settings):
     """The CV of the catch attempted, around the allocation."""
     implementation_bias: Positive = 1.0
     """A factor on the catch attempted."""
+    thresholds: Annotated[tuple[Threshold, ...], Listed, Field(max_length=20)] = ()
+    """Rules that cut the catch while counts, breeding success or krill are low."""
+    rule: Any = None
+    """A rule of your own, or a Strategy, that revises what the plan allocates."""
+    data: Folder = None
+    """The folder that `kpfm data` wrote, for closures by polygon or distance."""
+    outlines: File = None
+    """A GeoJSON file of the SSMUs, in place of that folder's."""
+    colonies: Table = None
+    """A table of colonies, in place of that folder's."""
+    foraging_km: dict[Animal, Km] | None = None
+    """How far each species feeds from its colonies; 0 to go by area."""
+
+    @property
+    def has_own_rule(self) -> bool:
+        """Whether it runs a user's own function."""
+        return self.rule is not None or not isinstance(self.strategy, str)
+
+    @property
+    def has_a_map(self) -> bool:
+        """Whether it has the outlines on which to measure its closures."""
+        return self.data is not None or self.outlines is not None
+
+    @property
+    def ranges_km(self) -> dict[str, float]:
+        """The foraging range of each species."""
+        return FORAGING_KM | (self.foraging_km or {})
 
     @property
     def is_by_unit(self) -> bool:
@@ -191,6 +313,10 @@ class PlanSettings(Settings):
         if not (built_in or callable(self.strategy) or hasattr(self.strategy, "rule")):
             raise unknown("strategy", self.strategy, STRATEGIES)
         read = STRATEGIES[self.strategy] if built_in else _OWN_RULE
+        if self.rule is not None:
+            if not (callable(self.rule) or hasattr(self.rule, "rule")):
+                raise InputError("`rule` is a Python function. In a study file, use `thresholds`.")
+            read = (*read, "monitors", "count_cv")
         idle = {name for names in STRATEGIES.values() for name in names} - set(read)
         kind = self.strategy if built_in else "your own rule"
         refuse_idle(self, tuple(sorted(idle)), f"under the strategy {kind!r}")
@@ -207,6 +333,22 @@ class PlanSettings(Settings):
         return self
 
     @model_validator(mode="after")
+    def _suits_its_closures(self) -> Self:
+        of_a_map = ("data", "outlines", "colonies", "foraging_km")
+        if not any(one.is_on_the_map and one.units_of == 2024 for one in self.closures):
+            refuse_idle(self, of_a_map, "without a closure that has a shape")
+        needs_a_map = any(one.polygons or one.colonies_km for one in self.closures)
+        if (needs_a_map or self.model_fields_set & set(of_a_map)) and not self.has_a_map:
+            raise InputError(
+                "These closures are measured on the SSMUs' outlines. Run `kpfm data`, and give the "
+                'plan its folder, as in data = "results/data"; or give your own `outlines`.'
+            )
+        for species in self.foraging_km or {}:
+            if species not in FORAGING_KM:
+                raise unknown("species with a foraging range", species, FORAGING_KM)
+        return self
+
+    @model_validator(mode="after")
     def _suits_its_option(self) -> Self:
         if self.option != OVERLAP:
             refuse_idle(self, ("desirability", "juvenile"), "except on the option 'overlap'")
@@ -217,7 +359,9 @@ class PlanSettings(Settings):
         else:
             refuse_idle(self, ("split",), "without `units` or the option 'limits-2022'")
             if not self.within:
-                refuse_idle(self, ("outside_t",), "on a limit for every SSMU, with no `within`")
+                refuse_idle(
+                    self, ("outside_t", "outside_as"), "on a limit for every SSMU, with no `within`"
+                )
         if self.option == "current":
             refuse_idle(self, ("within",), "on 'current', which divides the whole trigger level")
         if self.tonnes is not None and self.harvest_rate is not None:

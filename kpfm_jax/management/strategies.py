@@ -3,8 +3,10 @@
 The built-in strategies below use the same interface as a user's own rule.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -16,6 +18,7 @@ from kpfm_jax.core.arithmetic import ratio, shares_of
 from kpfm_jax.core.arrays import Array
 
 MAX_MONITORED_INCREASE = 10.0
+NEVER = 10**6  # years between two consultations
 
 
 class Observation(NamedTuple):
@@ -40,6 +43,10 @@ class Observation(NamedTuple):
         Array, "ssmu *#trial"
     ]  # its slope on log krill density, fitted beforehand; 0 where none
     last_catch_t: Float[Array, "ssmu *#trial"]  # caught last year
+    # What the plan itself allocates this year, if the rule revises one; or else in year 0.
+    planned_t: Float[Array, "ssmu *#trial"] | None = None
+    # Counts as in `predators`, by species, for a model whose stocks have them.
+    species: dict[str, Float[Array, "ssmu *#trial"]] | None = None
 
 
 Rule = Callable[[Observation, PyTree], tuple[Array, PyTree]]
@@ -118,3 +125,40 @@ def _follow_penguins(seen: Observation, memory: tuple[Array, Array]) -> tuple[Ar
     weights = change + jnp.maximum(-change.min(), 0)
     catch = jnp.where(weights.sum() > 0, seen.first_limit_t * shares_of(weights), standing)
     return catch, (count, catch)
+
+
+def revised(plan: Strategy, own: Strategy) -> Strategy:
+    """A user's `own` rule on top of a plan, whose allocation it sees as `planned_t`.
+
+    Each keeps its own memory, and is consulted as often as it would be alone. Tonnes that the
+    rule gives by SSMU fall in the plan's seasons, if that has any.
+    """
+    if plan.every is None and own.every is None:
+        every = None
+    else:
+        every = math.gcd(plan.every or 0, own.every or 0)
+    rule = Partial(_follow_both, plan.rule, plan.every or NEVER, own.rule, own.every or NEVER)
+    return Strategy(rule, memory=((0.0, plan.memory), 0.0, (0.0, own.memory)), every=every)
+
+
+def _follow_both(
+    plan: Rule, plan_every: Array, own: Rule, own_every: Array, seen: Observation, memory: PyTree
+) -> tuple[Array, PyTree]:
+    def consulted(rule: Rule, every: Array, seen: Observation, last: PyTree) -> PyTree:
+        """The rule's tonnes and memory if it is due, or else the `last` ones."""
+        new = rule(seen, last[1])
+        if jax.tree.structure(new) != jax.tree.structure(last):  # It began with no memory.
+            return new
+        return jax.tree.map(partial(jnp.where, seen.year % every == 0), new, last)
+
+    of_plan, first_t, of_own = memory
+    of_plan = consulted(plan, plan_every, seen, of_plan)
+    by_season = jnp.atleast_2d(of_plan[0])
+    planned_t = by_season.sum(axis=0)
+    first_t = jnp.where(seen.year == 0, planned_t, first_t)
+    shown = seen._replace(planned_t=planned_t, first_allocation_t=first_t)
+    of_own = consulted(own, own_every, shown, of_own)
+    tonnes = of_own[0]
+    if tonnes.ndim < of_plan[0].ndim:
+        tonnes = tonnes * ratio(by_season, planned_t, 1 / len(by_season))
+    return tonnes, (of_plan, first_t, of_own)

@@ -105,6 +105,8 @@ class ProjectionStart(NamedTuple):
     process_noise: PyTree = None  # whatever it needs to carry on the noise of its history
     effects: Float[Array, "driver *#trial"] | None = None
     exposures: tuple[Forcing, ...] = ()  # each driver's x [step, place, 1], in whole SSMUs
+    # Breeding success is proportional to summer's foraging success to this power, if it is known.
+    phi: Float[Array, "stock *#trial"] | None = None
 
     def without_drivers(self, left_out: Collection[int]) -> "ProjectionStart":
         """The same start, from which the drivers at these positions no longer act."""

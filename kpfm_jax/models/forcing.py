@@ -15,6 +15,8 @@ class Forcing(NamedTuple):
     A survival that would pass 1 stops there. `krill_weight` sets a step's weight relative to the
     scenario's, whereas `krill_growth` compounds, and travels with the krill from area to area.
     `unexplained_growth` multiplies the adults at the end of a step, recruits included.
+    `stock_size` sets a stock's size relative to the scenario's: its adults, its young and its
+    recruitment curve alike, so that it lasts.
     """
 
     krill_recruitment: Float[Array, "*step #ssmu"] | None = None
@@ -24,10 +26,11 @@ class Forcing(NamedTuple):
     juvenile_survival: Float[Array, "*step #stock"] | None = None
     krill_growth: Float[Array, "*step #area"] | None = None
     unexplained_growth: Float[Array, "*step #stock"] | None = None
+    stock_size: Float[Array, "*step #stock"] | None = None
 
     def times(self, other: "Forcing") -> "Forcing":
         """The forcing when both act."""
-        return Forcing(*map(_product, self, other))
+        return Forcing(*map(product_of, self, other))
 
     def first(self, steps: int) -> "Forcing":
         """That of the first so many steps."""
@@ -55,6 +58,7 @@ PLACE_AXES = {
     "juvenile_survival": "stock",
     "krill_growth": "area",
     "unexplained_growth": "stock",
+    "stock_size": "stock",
 }
 
 
@@ -63,5 +67,6 @@ def multiplied(amount: Array, multiplier: Array | None) -> Array:
     return amount if multiplier is None else amount * multiplier
 
 
-def _product(one: Array | None, other: Array | None) -> Array | None:
+def product_of(one: Array | None, other: Array | None) -> Array | None:
+    """That of two multipliers, either of which may be absent."""
     return other if one is None else multiplied(one, other)

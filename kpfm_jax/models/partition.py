@@ -1,4 +1,4 @@
-"""Splitting SSMUs in two, so that a share of one can be closed."""
+"""Splitting SSMUs into parts, so that some of each can be closed."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,11 +9,12 @@ from kpfm_jax.core.arrays import Array
 
 
 class Split(NamedTuple):
-    """One SSMU's division. The new part takes `share` of it and `foraging_share` of its feeding."""
+    """A new part of one SSMU, with its shares of that SSMU's sea, feeding and catch."""
 
     ssmu: int  # from 0
     share: float
-    foraging_share: float
+    foraging_shares: tuple[float, ...]  # [stock]
+    catch_share: float  # before any closure moves the catch
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,14 @@ class Partition:
         return np.array([*range(self.n_ssmus), *(split.ssmu for split in self.splits)])
 
     def portions(self, of: str = "share") -> np.ndarray:
-        """Each part's share of its SSMU's sea area, or of its `foraging_share` [part]."""
+        """Each part's share [part, ...] of its SSMU's sea, or of another field of `Split`."""
         new = np.array([getattr(split, of) for split in self.splits])
-        remainders = 1 - np.bincount(self.parents[self.n_ssmus :], new, self.n_ssmus)
-        return np.concatenate([remainders, new])
+        remainders = 1 - np.tensordot(self.membership[:, self.n_ssmus :], new, 1)
+        return np.concatenate([remainders.clip(0), new])
 
-    def shared_out(self, totals: Array, by: str = "share") -> Array:
-        """Totals [..., ssmu] as [..., part], by sea area or by `foraging_share`."""
-        return totals[..., self.parents] * self.portions(by) if self.splits else totals
+    def shared_out(self, totals: Array) -> Array:
+        """Totals [..., ssmu] as [..., part], by sea area."""
+        return totals[..., self.parents] * self.portions() if self.splits else totals
 
     @property
     def membership(self) -> np.ndarray:

@@ -20,6 +20,7 @@ from kpfm_jax.models.dynamics import Dynamics, ProjectionStart, Trajectory
 from kpfm_jax.models.forcing import Forcing
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout, Monitor
+from kpfm_jax.models.present.assumptions import ColonySds
 from kpfm_jax.models.shortfall import warn_of_shortfall
 from kpfm_jax.models.unknowns import Unknown, to_coordinates
 
@@ -31,6 +32,9 @@ LEAST_LOG = -300.0  # keeps an extinct stock's misfit large, but within reach of
 OPTIONAL_SETTINGS = {
     "growth": "has no krill weight",
     "drivers": "has no forcing",
+    "future": "has no forcing",
+    "other_futures": "has no forcing",
+    "breeding-success": "does not relate breeding success to foraging",
     "fishing_threshold": "has no krill density",
     "recruitment_sd": "has chance of its own",
     "boundary_sd": "has no boundary areas",
@@ -115,6 +119,7 @@ class OperatingModel(ABC):
     label: str = ""  # what results call it, if not by its layout's name
     caveats: tuple[str, ...] = ()
     defaults: Defaults = field(default_factory=Defaults)
+    colony_sds: ColonySds = field(default_factory=ColonySds)  # of counts that managers would make
     estimated: tuple[Unknown, ...] = ()
     draws: np.ndarray = field(default_factory=lambda: np.zeros((1, 0)))  # [member, estimated]
 

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
-from kpfm_jax.analyses.advise.settings import OPTIMISED
+from kpfm_jax.analyses.advise.settings import OPTIMISED, PRACTICAL
+from kpfm_jax.core.notices import listed
+from kpfm_jax.models.places import ALL_SCENARIOS, BUNDLED_FITS
 from kpfm_jax.report.words import percent, quoted, span, tonnes
 
 BY_SCALE = (
@@ -32,6 +34,23 @@ def finding(advice: pd.DataFrame) -> str:
         text += f" Within the bounds they catch {_catch(row)}, so the bounds cost "
         text += f"{tonnes(cost)} a year." if cost > 0 else "nothing."
     return text
+
+
+def what_it_holds_under(advice: pd.DataFrame, risks: pd.DataFrame) -> str:
+    """What must stand beside shares called practical, unless they hold under every hypothesis."""
+    if not is_practical(advice).any():
+        return ""
+    judged = set(risks.dropna(subset="limit")["scenario"])
+    text = f"{quoted(PRACTICAL)} means only that those shares keep the bounds on where to fish."
+    if judged >= set(BUNDLED_FITS.values()):
+        if advice["within_limits"][is_practical(advice)].all():
+            return ""
+        return f"{text} On the fresh trials they pass a limit under some hypothesis."
+    under = "the scenarios' average" if judged == {ALL_SCENARIOS} else listed(sorted(judged))
+    return (
+        f"{text} They were judged under {under} alone, and are not shown to be safe under "
+        "today's hypotheses: `kpfm advise present --hypotheses all` keeps the limits under each."
+    )
 
 
 def _catch(row: pd.Series) -> str:

@@ -43,6 +43,15 @@ class StockRisk(NamedTuple):
         return ""
 
 
+class StockEffect(NamedTuple):
+    """One stock's size over its unfished size: the median over trials, and the 90% interval."""
+
+    stock: StockName
+    median: float
+    low: float
+    high: float
+
+
 class MovementSplit(NamedTuple):
     """The highest risks in the paper's scenarios in which krill move, and in which they do not."""
 
@@ -112,10 +121,23 @@ class Answer:
             lacks_counts,
         )
 
-    def risk_of(self, metric: str) -> float:
-        """The one risk of `productivity` or `services`, or NaN if it was not estimated."""
+    @cached_property
+    def greatest_effect(self) -> StockEffect | None:
+        """That on the stock whose median is lowered most, if the results have effects."""
+        effects = self.risks.effects_of(self.basis)
+        if effects is None or (rows := self._own(effects).dropna(subset="median")).empty:
+            return None
+        row = rows.loc[rows["median"].idxmin()]
+        stock = row["group"], row["area"], row["species"]
+        return StockEffect(stock, row["median"], row["low"], row["high"])
+
+    def risk_of(self, metric: str, column: str = "risk") -> float:
+        """The one risk of `productivity` or `services`, or NaN if it was not estimated.
+
+        The `column` may also be `unfished_risk`.
+        """
         rows = self._own(self.basis.rows)
-        return rows["risk"][rows["metric"] == metric].max()
+        return rows[column][rows["metric"] == metric].max() if column in rows else math.nan
 
     @property
     def limit_t(self) -> float:

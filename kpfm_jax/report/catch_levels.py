@@ -13,7 +13,6 @@ from kpfm_jax.management.settings import (
 )
 from kpfm_jax.report.tables import within
 
-UNEQUAL = 0.05  # catches that differ by a smaller share are treated as the same
 # CCAMLR's two limits, and the scales that stand for them in Watters et al. (2013).
 BENCHMARKS = {
     "scale": {"trigger level": TRIGGER_SCALE, "regional limit": 1.0},

@@ -4,11 +4,12 @@ A risk compares each fished trial with the same trial unfished, which is its bas
 baseline has the changes too, the risk is that of fishing. If not, it is that of both together.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from kpfm_jax.core.notices import as_notice, listed
 from kpfm_jax.files.drivers import unused_driver
+from kpfm_jax.files.future_settings import BUNDLED_FUTURES, YEARS_TO_CHANGE
 from kpfm_jax.files.results.manifest import Manifest, warnings_of
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import BUNDLED_FITS
@@ -73,8 +74,26 @@ class Changes:
         return [Note(text)]
 
 
+def future_words(name: str) -> str:
+    """What a sentence calls a future, such as "warming and recovering whales"."""
+    parts = name.split("+")
+    if set(parts) <= set(BUNDLED_FUTURES):
+        return listed(BUNDLED_FUTURES[part].words for part in parts)
+    return quoted(name)
+
+
+def future_meanings(names: Iterable[str]) -> str:
+    """What the bundled ones among these futures mean; nothing if there are none."""
+    parts = dict.fromkeys(part for name in names for part in name.split("+"))
+    bundled = [BUNDLED_FUTURES[part] for part in parts if part in BUNDLED_FUTURES]
+    if not bundled:
+        return ""
+    each = " ".join(f"With {one.words}, {one.means}." for one in bundled)
+    return f"{each} Each is a what-if, reached over {YEARS_TO_CHANGE} years, and not a forecast."
+
+
 def changes_behind(results: Results, table: str) -> Changes:
-    """Those that the analysis which wrote this table was given, as `growth` or as `drivers`."""
+    """Those that this table's analysis was given, as `growth`, `drivers` or a `future`."""
     record = record_behind(results, table)
     settings = record["settings"]
     if study := settings.get("study"):
@@ -91,6 +110,11 @@ def changes_behind(results: Results, table: str) -> Changes:
         name, process = quoted(driver["name"]), driver["acts_on"].replace("_", " ")
         names.append(name)
         descriptions.append(f"{name} (a change in {process})")
+    if future := settings.get("future"):
+        names.append(future_words(future["name"]))
+        means = [BUNDLED_FUTURES[name].means for name in future["includes"]]
+        means += [f"a change in {x['acts_on'].replace('_', ' ')}" for x in future["drivers"]]
+        descriptions.append(f"{names[-1]} ({'; '.join(means)})")
     if not names:
         return Changes()
     is_left_out = str(settings.get("baseline")).startswith("without")

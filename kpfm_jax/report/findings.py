@@ -5,10 +5,11 @@ from dataclasses import replace
 import pandas as pd
 
 from kpfm_jax.core.notices import listed
+from kpfm_jax.management.settings import UNEQUAL
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.answer import AS_FISHED, WIDE, Answer
 from kpfm_jax.report.blocks import Finding, Paragraph
-from kpfm_jax.report.catch_levels import UNEQUAL, CatchLevel
+from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.caveats import flagged, is_smoms
 from kpfm_jax.report.plain_names import OPTIONS, sampled_name, sharing
 from kpfm_jax.report.ranking import (
@@ -47,7 +48,9 @@ def headline_finding(answer: Answer) -> Finding:
     if others:
         text = f"The same chance is {listed(map(_under_its_option, others))}."
         details.append(Paragraph(text, "Shared in other ways."))
-    definition = f"Below 75% of what it would have been {risks.changes.unfished}."
+    definition = (
+        f"Below {risks.depleted_below} of what it would have been {risks.changes.unfished}."
+    )
     details.append(Paragraph(definition, "Depleted."))
 
     if answer.option in AS_FISHED:

@@ -1,5 +1,6 @@
 """The geometry of a map: where the SSMUs lie, their shapes, and where their names can go."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path as Shape
 
-from kpfm_jax.files.outlines import Outlines, Ring
+from kpfm_jax.files.geojson import Ring
+from kpfm_jax.files.outlines import Outlines
+from kpfm_jax.files.scenarios.bundled import data_folder
 
 MOST_POINTS = 2000  # of a ring: a panel can show no finer detail
 SMALL_SHAPE = 0.6  # inches across; a name on top of a smaller shape would hide it
@@ -112,3 +115,23 @@ def _point_inside(rings: list[Ring]) -> np.ndarray:
     size = np.ptp(points, axis=0)
     gaps = np.linalg.norm((tried[inside, None] - tried[~inside]) / size, axis=2).min(axis=1)
     return tried[inside][gaps.argmax()]
+
+
+def equal_area(degrees: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """Lambert's azimuthal projection of a sphere about the `middle`, in degrees of latitude."""
+    longitude, latitude = np.moveaxis(np.radians(degrees), -1, 0)
+    turn, tilt = longitude - np.radians(middle[0]), np.radians(middle[1])
+    towards = np.cos(latitude) * np.cos(turn)
+    stretch = np.sqrt(2 / (1 + np.sin(tilt) * np.sin(latitude) + np.cos(tilt) * towards))
+    east = np.cos(latitude) * np.sin(turn)
+    north = np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * towards
+    return np.degrees(np.stack([stretch * east, stretch * north], axis=-1))
+
+
+def coast_near(middle: np.ndarray) -> list[Ring]:
+    """The bundled land, in degrees; none if a map about this point would be of somewhere else."""
+    coast = json.loads((data_folder() / "coast" / "scotia_sea.geojson").read_text("utf-8"))
+    west, south, east, north = coast["bbox"]
+    if not (west < middle[0] < east and south < middle[1] < north):
+        return []
+    return [np.array(ring) for polygon in coast["coordinates"] for ring in polygon]

@@ -35,12 +35,23 @@ def range_sentences(answer: Answer) -> list[str]:
     if not changes.are_in_baseline:
         how += f", and with {changes.words}"
     if each[-1].most_at_risk.risk == 0:
-        return [f"{how}, no trial depleted any stock, under any of {len(each)} hypotheses."]
+        none = f"{how}, no trial depleted any stock, under any of {len(each)} hypotheses."
+        return [f"{none}{effect_sentence(answer)}"]
     return [
         f"{how}, the stock most at risk has a chance of depletion of {range_of(answer)}, over "
         f"{len(each)} hypotheses.",
-        f"The highest is {_at_one_end(each[-1])}. The lowest is {_at_one_end(each[0])}.",
+        f"The highest is {_at_one_end(each[-1])}. The lowest is {_at_one_end(each[0])}."
+        f"{effect_sentence(answer)}",
     ]
+
+
+def effect_sentence(answer: Answer) -> str:
+    """What a typical trial does to the stock most affected, after a space; or else nothing."""
+    effects = [one.greatest_effect for one in answer.under_each_hypothesis]
+    losses = [max(1 - effect.median, 0) for effect in effects if effect is not None]
+    if not any(losses):
+        return ""
+    return f" In a typical trial, the stock most affected ends {span(losses)} lower."
 
 
 def _at_one_end(answer: Answer) -> str:

@@ -17,10 +17,13 @@ from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
 from kpfm_jax.report.caveats import edited_table_notes
 from kpfm_jax.report.explorer.assembly import explorer_of
+from kpfm_jax.report.explorer.public_data import data_folder_near, public_data
 from kpfm_jax.report.markup import page_html
+from kpfm_jax.report.risks import risks_in
 from kpfm_jax.report.sections import (
     advice,
     answer,
+    choices,
     comparison,
     diagnostics,
     fits,
@@ -64,7 +67,7 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     """
     folder = Path(folder)
     results = open_results(folder)
-    sections = sections_of(results, map)
+    sections = sections_of(results, map, _data_to_map(results, folder))
     explorer = explorer_of(results, folder, map)
     if explorer is None:  # The first section is then the first screen.
         blocks = [*edited_table_notes(results), *sections[0].blocks]
@@ -94,11 +97,14 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     return folder / PAGE
 
 
-def sections_of(results: Results, map: Path | str | None = None) -> list[Section]:
+def sections_of(
+    results: Results, map: Path | str | None = None, data: Path | None = None
+) -> list[Section]:
     """The page's sections, with what a decision needs first and how it was reached after."""
     # The map comes first here, so that a mistake in its file shows at once.
     the_map = maps.section(results, map)
     sections = [
+        choices.section(results, data),
         today.section(results),
         revised_approach.plans_section(results),
         past.section(results),
@@ -119,10 +125,19 @@ def sections_of(results: Results, map: Path | str | None = None) -> list[Section
         diagnostics.section(results),
         sensitivity.section(results),
         smom.section(results),
+        records.methods_section(results),
         records.terms_section(results),
         records.provenance_section(results),
     ]
     return [section for section in sections if section is not None]
+
+
+def _data_to_map(results: Results, folder: Path) -> Path | None:
+    """The folder of `kpfm data`, if there are closures to draw on its outlines and it is whole."""
+    if "closures" not in results.tables or not (each := risks_in(results)):
+        return None
+    ssmus = each[0].ssmus
+    return data_folder_near(folder, ssmus) if public_data(folder, ssmus).outlines else None
 
 
 def with_each_note_once(sections: list[Section], said: list[str]) -> list[Section]:

@@ -7,9 +7,8 @@ import pandas as pd
 
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.options import HARVEST_RATE
-from kpfm_jax.management.settings import TRIGGER_TONNES
+from kpfm_jax.management.settings import TRIGGER_TONNES, UNEQUAL
 from kpfm_jax.models.places import ALL_SCENARIOS
-from kpfm_jax.report.catch_levels import UNEQUAL
 from kpfm_jax.report.caveats import past_up_to_today
 from kpfm_jax.report.changes import Changes, changes_behind
 from kpfm_jax.report.ranking import NEGLIGIBLE, STANDARD_ERRORS

@@ -10,11 +10,11 @@ import pandas as pd
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.files.scenarios.bundled import NAMED_SCENARIOS
+from kpfm_jax.management.settings import UNEQUAL
 from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, stock_words
 from kpfm_jax.report.blocks import Note
 from kpfm_jax.report.catch_levels import (
     BENCHMARKS,
-    UNEQUAL,
     CatchLevel,
     by_whole_catch,
     catch_outside_by_plan,
@@ -41,8 +41,16 @@ from kpfm_jax.report.plain_names import (
     stock_names,
 )
 from kpfm_jax.report.ranking import Ranking, ranking_of
-from kpfm_jax.report.tables import TODAY, optional, record_behind, recorded_setting, required
+from kpfm_jax.report.tables import (
+    TODAY,
+    depleted_below,
+    optional,
+    record_behind,
+    recorded_setting,
+    required,
+)
 from kpfm_jax.report.words import capitalised, counted, short
+from kpfm_jax.trials.effects import BANDS
 
 
 class IntervalKind(StrEnum):
@@ -161,6 +169,7 @@ class Risks:
         self.rests_on_fits = rest_on_fits(results, self._table_name)
         self.options = list(self.table["option"].unique())
         self._rankings: dict[tuple[Basis, CatchLevel], Ranking | None] = {}
+        self._effects: dict[str, pd.DataFrame | None] = {}
 
         self.scenarios: list[Basis] = []
         self.posteriors: list[Basis] = []
@@ -352,6 +361,27 @@ class Risks:
         rows = rows[rows["scenario"].isin(basis.members)]
         groups = rows.assign(trials=rows["trials"] - rows["failed"]).groupby(keys, dropna=False)
         return groups.agg({"limit_t": "mean", "catch_t": "mean", "trials": "min"})
+
+    def effects_of(self, basis: Basis) -> pd.DataFrame | None:
+        """A basis's effects by whole catch, if these results have them."""
+        if basis.name not in self._effects:
+            found = self.rows_beside(f"{self.prefix}effects", basis)
+            if found is None and (outcomes := self.rows_beside("outcomes", basis)) is not None:
+                is_main = outcomes["future"] == outcomes["future"].iloc[0]
+                found = outcomes[is_main & (outcomes["metric"] == "health")]
+                found = found.assign(**{name: found[f"effect_{name}"] for name in BANDS})
+            self._effects[basis.name] = found
+        return self._effects[basis.name]
+
+    @property
+    def depleted_below(self) -> str:
+        """The share of its unfished level below which a stock is depleted, such as "75%"."""
+        return depleted_below(self.results, self._table_name)
+
+    @property
+    def fishing_years(self) -> int | None:
+        """How many there were, if the results say."""
+        return recorded_setting(self.results, self._table_name, "fishing_years")
 
     def period(self, name: str) -> str:
         """Such as "20 years of fishing", or only "fishing" if the results do not say how long."""

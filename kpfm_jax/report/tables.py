@@ -8,6 +8,7 @@ import pandas as pd
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.models.places import SEVERAL_SSMUS
+from kpfm_jax.trials.settings import DEPLETED_BELOW
 
 TODAY = "present_"  # `run` starts the names of today's tables so, to tell them from the paper's
 _STOCK_YEAR = "scenario group area year"
@@ -38,6 +39,16 @@ _NEEDED = {
     "risk_by_hypothesis": ("risk present", "scenario option scale metric risk hypothesis"),
     "hypotheses": ("risk present", "hypothesis scenario assumes"),
     "risk_by_depletion": ("risk present", "scenario option scale metric risk local_depletion"),
+    "effects": ("risk", "scenario option scale group area median low high"),
+    "present_effects": ("run", "scenario option scale group area median low high"),
+    "subarea_effects": ("risk", "scenario option scale group subarea median"),
+    "differences": ("risk", "scenario option other_option equal_catch group area subarea median"),
+    "outcomes": ("risk", "scenario option scale metric risk effect_median hypothesis future"),
+    "choices": ("risk --measures", "option scale most_catch_t verdict safe_below highest_risk"),
+    "thresholds": ("risk", "scenario option scale threshold area chance_fired"),
+    "closures": ("risk", "option closure area sea_share ever_closed_share seasons named_areas"),
+    "closed_feeding": ("risk", "option closure closed_area group area feeding_share"),
+    "closure_outlines": ("risk", "option closure ring longitude latitude"),
     "halving": ("risk present", "scenario option scale group area fished unfished"),
     "present_history": ("update", f"{_STOCK_YEAR} species has_counts low median high"),
     "present_krill": ("update", "year catch low median high"),
@@ -99,6 +110,11 @@ def recorded_setting(results: Results, name: str, setting: str) -> Any:
     """A setting of the analysis that wrote this table, or None if it was not recorded."""
     tables = within(record_behind(results, name)["settings"])
     return next((table[setting] for table in tables if setting in table), None)
+
+
+def depleted_below(results: Results, name: str) -> str:
+    """The threshold of depletion of the analysis that wrote this table, such as "75%"."""
+    return f"{100 * (recorded_setting(results, name, 'depleted_below') or DEPLETED_BELOW):g}%"
 
 
 def within(settings: Any) -> Iterator[dict[str, Any]]:

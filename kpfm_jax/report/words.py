@@ -22,6 +22,14 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.0995 or 0.99 < share < 1 else f"{share:.0%}"
 
 
+def change(effect: float) -> str:
+    """An effect, which is a ratio to the unfished level, as a change such as "−3.2%"."""
+    difference = 100 * (effect - 1)
+    if abs(difference) < 0.05:
+        return "0.0%"
+    return f"{difference:+.{1 if abs(difference) < 9.95 else 0}f}%".replace("-", "−")
+
+
 def number(value: float) -> str:
     """Three significant figures, or a whole number with its thousands marked."""
     if not math.isfinite(value):

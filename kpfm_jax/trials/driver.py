@@ -34,7 +34,7 @@ class Runner:
     """One model's share of a job, sent to the devices once and run on block after block."""
 
     def __init__(self, job: Job, case: ModelJob) -> None:
-        self.case, self.devices = case, job.devices
+        self.case, self.devices, self.judges_unfished = case, job.devices, job.judges_unfished
         # Trajectory are kept of few trials, which would not repay the compiler's full effort.
         is_cheap = case.is_cheap or case.design.keep_steps
         self._project = partial(job.devices.compiled(project_block, is_cheap), case.design)
@@ -68,6 +68,11 @@ class Runner:
             unfished = self.without_fishing(block)
             for plan in self.plans:
                 yield reducer(self.project(block, plan), unfished[plan.partition])
+            if self.judges_unfished:
+                idle = self.unfished[0]
+                baseline = unfished[idle.partition]
+                driven = self.project(block, idle) if self.case.left_out_of_baseline else baseline
+                yield reducer(driven, baseline)
 
         places = trials if members is None else range(len(members) * len(trials))
         return self._gathered(of_block, places)
@@ -113,7 +118,9 @@ class Runner:
     def project(self, block: BegunBlock, plan: Management) -> Outcome:
         """The block under one plan."""
         split = plan.partition
-        return self._project(block.starts[split], plan, block.draws, block.begun[split])
+        # The drivers have acted through `begun`. Without them, more futures share a compilation.
+        start = block.starts[split]._replace(effects=None, exposures=())
+        return self._project(start, plan, block.draws, block.begun[split])
 
     def without_fishing(self, block: BegunBlock) -> dict[Partition, Outcome]:
         """A block's baselines."""

@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Float, PyTree
 
 from kpfm_jax.core.arithmetic import added_up, weighted_sum
-from kpfm_jax.core.arrays import Array
+from kpfm_jax.core.arrays import Array, Number
 from kpfm_jax.core.noise import Stream, TrialDraws
 from kpfm_jax.management.modifiers import apply_caps, apply_closures
 from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.plans import Management
 from kpfm_jax.management.strategies import Observation
+from kpfm_jax.management.thresholds import Watching
 from kpfm_jax.models.dynamics import Truth
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import GRAMS_PER_TONNE
@@ -29,6 +30,14 @@ class Decision(NamedTuple):
     first_limit_t: Float[Array, "trial"]
     first_allocation_t: Float[Array, "ssmu trial"]
     timing: Float[Array, "step part trial"] | None = None  # if the state sets the seasons
+
+
+class YearlyCatch(NamedTuple):
+    """One year's tonnes."""
+
+    allocated_t: Float[Array, "step part trial"]
+    attempted_t: Float[Array, "step part trial"]
+    displaced_t: Float[Array, "step part trial"]  # that would have been allocated to closed sea
 
 
 def by_ssmu(partition: Partition, parts: Array) -> Array:
@@ -78,32 +87,47 @@ def observe(
     shares = plan.option.shares(
         biomass, demand, trial_draws.errors(draws[1:], chance.allocation_cv)
     )
-    counts = {group: weighted_sum(at, truth.predators) for group, at in programme.counted.items()}
+    counts, species = (
+        {name: weighted_sum(at, truth.predators) for name, at in counted.items()}
+        for counted in (programme.counted, programme.counted_species)
+    )
     if not (plan.knows_start and old is None):
         survey = trial_draws.normal(Stream.KRILL_SURVEY, year, n)
         latest *= trial_draws.errors(survey, chance.allocation_cv)
-        # One call draws for every group, since each call adds to the time that compiling takes.
-        of_group = jax.vmap(partial(trial_draws.normal, Stream.COUNTS, count=n))
-        draws = of_group(len(counts) * year + np.arange(len(counts)))
-        for group, errors in zip(
-            sorted(counts), trial_draws.errors(draws, programme.count_cv), strict=True
-        ):
-            counts[group] *= errors
+        counts = _with_errors(counts, Stream.COUNTS, trial_draws, year, programme.count_cv)
+        species = _with_errors(
+            species, Stream.SPECIES_COUNTS, trial_draws, year, programme.count_cv
+        )
     success = added_up(map(weighted_sum, programme.watched, truth.success))
     reading_errors = programme.reading_sd * trial_draws.normal(Stream.READINGS, year, n)
+    first_allocation_t = limit * shares if old is None else old.first_allocation_t
     return Observation(
         year=jnp.full(len(trial_draws.trials), year, jnp.int32),
         limit_t=limit,
         shares=shares,
         first_limit_t=limit if old is None else old.first_limit_t,
-        first_allocation_t=limit * shares if old is None else old.first_allocation_t,
+        first_allocation_t=first_allocation_t,
         krill_t=latest,
         predators=counts,
         success=programme.multiplier * success + reading_errors,
         success_slope=programme.slope
         + programme.slope_se * trial_draws.normal(Stream.CALIBRATION, 0, n),
         last_catch_t=by_ssmu(plan.partition, last_catch_t),
+        planned_t=first_allocation_t,
+        species=species,
     )
+
+
+def _with_errors(
+    counts: dict[str, Array], stream: Stream, trial_draws: TrialDraws, year: Array, cv: Number
+) -> dict[str, Array]:
+    """Counts [ssmu, trial] by name, as this year's survey finds them."""
+    if not counts:
+        return counts
+    # One call draws for every name, since each call adds to the time that compiling takes.
+    of_name = jax.vmap(partial(trial_draws.normal, stream, count=len(next(iter(counts.values())))))
+    errors = trial_draws.errors(of_name(len(counts) * year + np.arange(len(counts))), cv)
+    return {name: counts[name] * own for name, own in zip(sorted(counts), errors, strict=True)}
 
 
 def decide(plan: Management, seen: Observation, weight: Array, old: Decision | None) -> Decision:
@@ -116,9 +140,8 @@ def decide(plan: Management, seen: Observation, weight: Array, old: Decision | N
     tonnes = jnp.where(tonnes < 0, jnp.nan, tonnes).astype(weight.dtype)
     partition = plan.partition
     if partition.splits:
-        tonnes = tonnes[..., partition.parents, :] * partition.portions()[:, None].astype(
-            weight.dtype
-        )
+        shares = partition.portions("catch_share")[:, None].astype(weight.dtype)
+        tonnes = tonnes[..., partition.parents, :] * shares
     return Decision(
         tonnes, GRAMS_PER_TONNE / weight, memory, seen.first_limit_t, seen.first_allocation_t
     )
@@ -137,8 +160,9 @@ def yearly_catch(
     timing: Array,
     trial_draws: TrialDraws,
     year: Array,
-) -> tuple[Array, Array]:
-    """Tonnes [step, part, trial] allocated after closures and caps, and those then attempted."""
+    watching: tuple[Watching, ...],
+) -> YearlyCatch:
+    """The decision, after closures, caps, any cuts by threshold rules, and then error."""
     if decision.timing is not None:
         timing = timing_over(timing, decision.timing)
     if decision.tonnes.ndim == 2:
@@ -146,13 +170,17 @@ def yearly_catch(
     else:
         allocated = decision.tonnes[np.array(season_order)]
     cells = (allocated + plan.outside_t).reshape(-1, allocated.shape[-1])
+    displaced = jnp.zeros_like(cells)
     if plan.closures is not None:
+        displaced = (1 - plan.closures.is_open) * cells
         cells = apply_closures(plan.closures, cells)
     if plan.caps is not None:
         cells = apply_caps(plan.caps, cells)
+    for rule, own in zip(plan.thresholds, watching, strict=True):
+        cells = cells * rule.share_kept(own)
     allocated = attempted = cells.reshape(allocated.shape)
     if plan.implementation is not None:
         bias, cv = plan.implementation
         draws = trial_draws.normal(Stream.IMPLEMENTATION, year, plan.partition.n_ssmus)
         attempted = allocated * bias * trial_draws.errors(draws, cv)[plan.partition.parents]
-    return allocated, attempted
+    return YearlyCatch(allocated, attempted, displaced.reshape(allocated.shape))

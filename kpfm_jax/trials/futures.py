@@ -7,17 +7,16 @@ import pandas as pd
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
-from kpfm_jax.management.options import Level, own_level
+from kpfm_jax.management.options import own_level
 from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.driver import runners_of
-from kpfm_jax.trials.jobs import NO_FISHING, GridCell, Job, with_cells
+from kpfm_jax.trials.jobs import UNFISHED, GridCell, Job, with_cells
 from kpfm_jax.trials.metrics import is_finite
 from kpfm_jax.trials.projection import Outcome
 from kpfm_jax.trials.tables import QUANTILES, cell_labels, with_total_tonnes
 
 MOST_TRIALS = 256  # paths are for the eye
-UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
 
 
 def future_table(

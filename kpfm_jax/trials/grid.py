@@ -1,6 +1,7 @@
 """The risk grid: every trial judged, reduced to counts and sums, and run a chunk at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,39 @@ PROJECTIONS_PER_CHUNK = 16_384
 BLOCKS_AT_ONCE = 32  # over all cells; bounds the verdicts that are held before they are reduced
 
 
+class Kept(NamedTuple):
+    """Something that can be kept of each trial, given its fished and its unfished outcome."""
+
+    axes: tuple[str, ...]
+    meaning: str
+    value: Callable[[Outcome, Outcome], Array]
+
+
+_BY_STOCK, _ONE = ("stock", "trial"), ("trial",)
+# Those whose names start "unfished_" are the same in every cell, and are kept once.
+KEPT = {
+    "effect": Kept(
+        _BY_STOCK,
+        "adults at the end of fishing, over those of the same trial unfished",
+        lambda fished, unfished: ratio(fished.after_fishing, unfished.after_fishing, 1.0),
+    ),
+    "after_fishing": Kept(_BY_STOCK, "adults at the end of fishing", lambda x, _: x.after_fishing),
+    "after_recovery": Kept(_BY_STOCK, "adults after recovery", lambda x, _: x.after_recovery),
+    "lowest_krill": Kept(
+        _ONE, "the worst fishing year's krill, over those before", lambda x, _: x.lowest_krill
+    ),
+    "caught_t": Kept(_ONE, "tonnes caught in all the years", lambda x, _: x.caught_t),
+    "unfished_after_fishing": Kept(
+        _BY_STOCK, "adults at the end of those years, unfished", lambda _, x: x.after_fishing
+    ),
+    "unfished_after_recovery": Kept(
+        _BY_STOCK, "adults at the very end, unfished", lambda _, x: x.after_recovery
+    ),
+    "unfished_lowest_krill": Kept(_ONE, "lowest_krill, unfished", lambda _, x: x.lowest_krill),
+}
+FOR_EFFECTS = ("effect", "unfished_after_fishing")
+
+
 class TrialResults(NamedTuple):
     """Each trial of a block, judged against the same trial unfished. A failed trial is all 0."""
 
@@ -32,16 +66,19 @@ class TrialResults(NamedTuple):
     caught_t: Float[Array, "trial"]
     measures: Float[Array, "measure region trial"] | None
     escapement: Float[Array, "region trial"] | None  # NaN if it failed
+    kept: dict[str, Array]  # by name; see `KEPT`
 
 
-@jax.jit
-def against_unfished(fished: Outcome, unfished: Outcome) -> TrialResults:
+@partial(jax.jit, static_argnames="kept")
+def against_unfished(
+    fished: Outcome, unfished: Outcome, kept: tuple[str, ...] = ()
+) -> TrialResults:
     """Compare two outcomes."""
     ok = is_finite(fished, unfished)
     measures = escapement = None
     if fished.measures is not None and unfished.measures is not None:
         depleted = fished.measures.lowest_krill < KRILL_FLOOR
-        measures = jnp.where(ok, jnp.stack([*fished.measures[:7], depleted]), 0)
+        measures = jnp.where(ok, jnp.stack([*fished.measures[:8], depleted]), 0)
         escapement = ratio(fished.measures.last_krill, unfished.measures.last_krill, 1.0)
         escapement = jnp.where(ok, escapement, jnp.nan).astype(jnp.float32)
     return TrialResults(
@@ -51,7 +88,13 @@ def against_unfished(fished: Outcome, unfished: Outcome) -> TrialResults:
         jnp.where(ok, fished.caught_t, 0),
         measures,
         escapement,
+        {name: _kept(name, fished, unfished, ok) for name in kept},
     )
+
+
+def _kept(name: str, fished: Outcome, unfished: Outcome, ok: Array) -> Array:
+    values = KEPT[name].value(fished, unfished).astype(jnp.float32)
+    return values if name.startswith("unfished_") else jnp.where(ok, values, jnp.nan)
 
 
 def engine_for(job: Job, options: TrialSettings, checkpoints: Path | str | None) -> Engine:
@@ -64,13 +107,17 @@ def run_grid(
     job: Job, trials: range, options: TrialSettings, engine: Engine, description: str
 ) -> Arrays:
     """Run these trials in chunks, and merge them."""
-    size = options.chunk_size
+    chunks = chunks_of(trials, job, engine, options.chunk_size)
+    return merge(run_chunks(run_trials, job, chunks, engine, description))
+
+
+def chunks_of(trials: range, job: Job, engine: Engine, size: int | None = None) -> list[range]:
+    """The trials in chunks of this size, or by default of whole blocks."""
     if size is None:
         block = job.devices.expected_block(engine.scheduler)
         per_trial = sum(len(case.plans) + 1 for case in job.cases)
         size = block * max(1, min(PROJECTIONS_PER_CHUNK // per_trial, len(trials) // 8) // block)
-    chunks = [trials[first : first + size] for first in range(0, len(trials), size)]
-    return merge(run_chunks(run_trials, job, chunks, engine, description))
+    return [trials[first : first + size] for first in range(0, len(trials), size)]
 
 
 def run_trials(job: Job, trials: range) -> Arrays:
@@ -81,25 +128,26 @@ def run_trials(job: Job, trials: range) -> Arrays:
     # Neighbouring chunks take the cases in opposite orders, and so compile different ones.
     order = list(enumerate(runners_of(job)))[:: -1 if trials.start // len(trials) % 2 else 1]
     size = job.devices.block * max(1, BLOCKS_AT_ONCE // len(job.cases[0].plans))
-    return merge(
-        _reduced(
-            job,
-            {
-                index: run.compared(against_unfished, trials[first : first + size])
-                for index, run in order
-            },
-        )
-        for first in range(0, len(trials), size)
-    )
+
+    def of_some(some: range) -> Arrays:
+        kept_trials = max(job.keeps.trials - some.start, 0)
+        judged = partial(against_unfished, kept=job.keeps.names if kept_trials else ())
+        verdicts = {index: run.compared(judged, some) for index, run in order}
+        return _reduced(job, verdicts, kept_trials)
+
+    return merge(of_some(trials[first : first + size]) for first in range(0, len(trials), size))
 
 
-def _reduced(job: Job, verdicts: dict[int, TrialResults]) -> Arrays:
+def _reduced(job: Job, verdicts: dict[int, TrialResults], kept_trials: int) -> Arrays:
     sums: dict[str, Array] = {}
     for index, verdict in verdicts.items():
         sums[f"{index}/ok"] = verdict.ok.sum(axis=-1)
         sums[f"{index}/events"] = verdict.events.sum(axis=-1)
         sums[f"{index}/caught_t"] = verdict.caught_t.sum(axis=-1, dtype=float)
         sums[f"each/{index}/uncaught"] = verdict.uncaught
+        for name, values in verdict.kept.items():
+            cells = slice(1 if name.startswith("unfished_") else None)
+            sums[f"each/{index}/{name}"] = values[cells, ..., :kept_trials].copy()
         if verdict.measures is not None and verdict.escapement is not None:
             sums[f"{index}/measures"] = verdict.measures.sum(axis=-1, dtype=float)
             sums[f"each/{index}/escapement"] = verdict.escapement

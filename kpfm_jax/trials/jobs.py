@@ -1,6 +1,6 @@
 """A grid of projections, prepared once and then run on any trials, anywhere."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -21,7 +21,7 @@ from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.idle_settings import name_idle_settings
 from kpfm_jax.trials.measures import regions_of
 from kpfm_jax.trials.projection import Design
-from kpfm_jax.trials.settings import NoiseSettings, ProjectionSettings
+from kpfm_jax.trials.settings import NoiseSettings, ProjectionSettings, TrialSettings
 
 NO_FISHING = PlanSettings(name="unfished", option="stock")
 MEMBERS_AT_ONCE = 128
@@ -32,6 +32,9 @@ class GridCell(NamedTuple):
 
     plan: PlanSettings
     level: Level
+
+
+UNFISHED = GridCell(NO_FISHING, Level(scale=0.0))
 
 
 def cells_of(
@@ -61,6 +64,13 @@ class ModelJob:
     shared_events: np.ndarray  # its rows of `bad_events` that every case has
 
 
+class Keeping(NamedTuple):
+    """What a grid keeps of single trials: some of `grid.KEPT`, for the first so many."""
+
+    names: tuple[str, ...] = ()
+    trials: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """Everything that decides the outcome of a trial, given its number."""
@@ -69,6 +79,9 @@ class Job:
     chance: NoiseLevels
     devices: Devices
     rules: tuple[str, ...]  # what users' own rules compute, since a function's name does not say
+    keeps: Keeping = field(default_factory=Keeping)
+    # Whether a last cell follows the others, with no fishing but with every driver.
+    judges_unfished: bool = False
 
     def with_each_case(self, **changes: Any) -> Self:
         """The job with these fields of its cases replaced."""
@@ -114,7 +127,7 @@ def make_job(
     own = {
         cell.plan.name: plan
         for cell, plan in zip(cells, cases[0].plans, strict=True)
-        if not isinstance(cell.plan.strategy, str)
+        if cell.plan.has_own_rule
     }
     rules = tuple(_what_it_computes(plan, models[0].layout) for plan in own.values())
     return Job(cases, noise_levels(seed, settings.noise, settings.deterministic), devices, rules)
@@ -186,6 +199,8 @@ def _case(
     regions = tuple(map(tuple, np.array(list(regions_of(layout).values())).tolist()))
     years = settings.fishing_years, settings.recovery_years
     design = Design(model.dynamics, layout.season_order, *years, regions * measures)
+    if isinstance(settings, TrialSettings):
+        design = replace(design, depleted_below=settings.depleted_below)
     (idle,) = prepare_plan(NO_FISHING, model, [Level(scale=0.0)])
     shared = np.array([layout.stock_names.index(stock) for stock in shared_stocks(models)], int)
     return ModelJob(

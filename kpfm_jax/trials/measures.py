@@ -21,6 +21,7 @@ class Year(NamedTuple):
     fished: Bool[Array, "step part trial"]  # whether the fleet meant to fish
     too_sparse: Float[Array, "step part trial"]
     overlap_index: Float[Array, "step part #trial"] | float  # NaN if the model cannot tell it
+    displaced_t: Float[Array, "step part trial"]
 
 
 class Measures(NamedTuple):
@@ -33,6 +34,7 @@ class Measures(NamedTuple):
     steps_fished: Float[Array, "region trial"]
     steps_closed: Float[Array, "region trial"]
     overlapping_t: Float[Array, "region trial"]  # the allocation times its overlap index
+    displaced_t: Float[Array, "region trial"]
     last_catch_t: Float[Array, "region trial"]
     lowest_krill: Float[Array, "region trial"]  # in the end, over those before fishing
     last_krill: Float[Array, "region trial"]
@@ -70,6 +72,7 @@ def add_year(
         so_far.steps_fished + total(this.fished, regions * portions),
         so_far.steps_closed + total(this.fished * this.too_sparse, regions * portions),
         so_far.overlapping_t + total(this.allocated_t * this.overlap_index),
+        so_far.displaced_t + total(this.displaced_t),
         caught,
         jnp.minimum(so_far.lowest_krill, krill),
         krill,
@@ -81,10 +84,10 @@ def measure_columns(
 ) -> dict[str, np.ndarray]:
     """The reported measures [region], blank where a region has no catch to measure.
 
-    `sums` holds the first seven `Measures` summed over trials, then the trials in which krill fell
+    `sums` holds the first eight `Measures` summed over trials, then the trials in which krill fell
     too low. `escapement` [region, trial] is the last fishing year's krill over those unfished.
     """
-    allocated, caught, squared, change, fished, closed, overlapping, depleted = sums
+    allocated, caught, squared, change, fished, closed, overlapping, displaced, depleted = sums
 
     def over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
         return top / np.where(bottom > 0, bottom, np.nan)
@@ -100,4 +103,5 @@ def measure_columns(
         "krill_depletion_risk": depleted / trials,
         "krill_escapement": np.median(escapement, axis=1),
         "overlap_index": over(overlapping, allocated),
+        "displaced_t": displaced / (trials * years),
     }

@@ -9,7 +9,6 @@ from kpfm_jax.models.places import StockName
 from kpfm_jax.trials.projection import Outcome
 
 KRILL_FLOOR = 0.2  # of the level before fishing
-PREDATOR_FLOOR = 0.75  # of the same trial unfished
 
 Label = tuple[str, str, int | None, str]  # metric, group, area, species
 SERVICES: Label = ("services", "fishery", None, "")
@@ -28,7 +27,7 @@ def levels_and_floors(fished: Outcome, unfished: Outcome) -> tuple[Array, Array]
         jnp.concatenate([outcome.after_fishing, outcome.after_recovery])
         for outcome in (fished, unfished)
     )
-    floors = [jnp.full_like(krill, KRILL_FLOOR), PREDATOR_FLOOR * without_fishing]
+    floors = [jnp.full_like(krill, KRILL_FLOOR), unfished.depleted_below * without_fishing]
     return jnp.concatenate([krill, predators]), jnp.concatenate(floors)
 
 

@@ -4,6 +4,7 @@ Every array here has the trials on its last axis, or a last axis of length 1 if 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple, Self
 
@@ -19,6 +20,7 @@ from kpfm_jax.management.modifiers import within_what_is_left
 from kpfm_jax.management.options import timing_over
 from kpfm_jax.management.overlap import overlap_index
 from kpfm_jax.management.plans import Management
+from kpfm_jax.management.thresholds import ThresholdRule, Watching
 from kpfm_jax.models.dynamics import (
     Dynamics,
     Outputs,
@@ -33,6 +35,7 @@ from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import GRAMS_PER_TONNE
 from kpfm_jax.trials import fishery
 from kpfm_jax.trials.measures import Measures, Year, add_year, no_measures
+from kpfm_jax.trials.settings import DEPLETED_BELOW
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Design:
     keep_steps: bool = False
     keep_adults: bool = False  # costs so little that the risks can share its compilation
     for_gradient: bool = False
+    depleted_below: float = DEPLETED_BELOW
 
     @property
     def years(self) -> int:
@@ -74,12 +78,17 @@ class Outcome(NamedTuple):
     measures: Measures | None = None
     paths: Trajectory | None = None  # arrays [step, place, trial]
     adults: Float[Array, "year stock trial"] | None = None  # after each year's first step
+    # For each threshold rule, the years of fishing in which each of its indices cut the catch.
+    years_cut: tuple[Float[Array, "_ trial"], ...] = ()
+    # The share of its unfished level below which a stock counts as depleted.
+    depleted_below: Float[Array, "trial"] | float = DEPLETED_BELOW
 
 
 class _Carried(NamedTuple):
     state: PyTree
     truth: Truth
     decision: fishery.Decision
+    watching: tuple[Watching, ...]
     totals: Outcome
 
 
@@ -127,13 +136,15 @@ def project_block(
     feeding = start.truth.feeding
     overlap = jnp.nan if feeding is None else overlap_index(feeding, 1 / len(design.season_order))
 
+    watch = _Watch(design, plan, start, trial_draws)
+
     def one_year(carried: _Carried, given: tuple[PyTree, ...]) -> tuple[_Carried, PyTree]:
-        (state, truth, decision, totals), (year, timing, outside) = carried, given
+        (state, truth, decision, watching, totals), (year, timing, outside) = carried, given
         fishing = year < design.fishing_years
         planned = fishery.yearly_catch(
-            design.season_order, plan, decision, timing, trial_draws, year
+            design.season_order, plan, decision, timing, trial_draws, year, watching
         )
-        allocated_t, attempted_t = (fishing * tonnes for tonnes in planned)
+        allocated_t, attempted_t, displaced_t = (fishing * tonnes for tonnes in planned)
         state, each, tonnes_each = _seasons(
             design, start, plan, decision, state, attempted_t, outside
         )
@@ -146,8 +157,10 @@ def project_block(
             attempted_t > 0,
             steps.too_sparse,
             overlap,
+            displaced_t,
         )
         totals = _with_year(design, plan, totals, this, each[-1].predators, year)
+        watching = watch.after_a_year(watching, each[0], year)
         if plan.strategy.every is not None:
             truth = truth_after(each, truth.biomass_t)
             decision = jax.lax.cond(
@@ -167,7 +180,7 @@ def project_block(
         )
         adults = each[0].predators.astype(jnp.float32)
         kept = paths if design.keep_steps else None, adults if design.keep_adults else None
-        return _Carried(state, truth, decision, totals), kept
+        return _Carried(state, truth, decision, watching, totals), kept
 
     timing = start.catch_timing[np.arange(design.steps) % len(start.catch_timing)]
     timing = timing_over(timing, plan.timing)
@@ -175,9 +188,8 @@ def project_block(
     measures = no_measures(len(design.regions), nothing[0]) if design.regions else None
     adults = truth.predators
     totals = Outcome(adults, adults, nothing[0] + jnp.inf, nothing, nothing, measures)
-    carried = _Carried(
-        state, truth, review(state, truth, jnp.zeros((), int), nothing, None), totals
-    )
+    decision = review(state, truth, jnp.zeros((), int), nothing, None)
+    carried = _Carried(state, truth, decision, watch.at_first(truth), totals)
     # Under a gradient, recomputing each year costs less than storing all that it worked out.
     body = jax.checkpoint(one_year, prevent_cse=False) if design.for_gradient else one_year
     carried, (paths, yearly) = jax.lax.scan(body, carried, (jnp.arange(design.years), *by_year))
@@ -194,7 +206,41 @@ def project_block(
         measures=measures,
         paths=None if paths is None else paths.by_step(),
         adults=yearly,
+        years_cut=tuple(one.years_cut for one in carried.watching),
+        depleted_below=jnp.full_like(nothing[0], design.depleted_below),
     )
+
+
+class _Watch:
+    """A plan's threshold rules, with the errors of all that they will observe in these trials."""
+
+    def __init__(
+        self, design: Design, plan: Management, start: ProjectionStart, trial_draws: TrialDraws
+    ) -> None:
+        self.plan, self.phi, self.fishing_years = plan, start.phi, design.fishing_years
+        self.errors = [rule.errors(trial_draws, design.fishing_years) for rule in plan.thresholds]
+
+    def at_first(self, truth: Truth) -> tuple[Watching, ...]:
+        """What each rule knows when fishing begins."""
+        values = self._true_values(truth.predators, truth.success[0], truth.biomass_t[-1])
+        return tuple(map(ThresholdRule.first_watch, self.plan.thresholds, values, self.errors))
+
+    def after_a_year(
+        self, before: tuple[Watching, ...], first_step: Outputs, year: Array
+    ) -> tuple[Watching, ...]:
+        """What each knows after this year. It stops watching when fishing does."""
+        values = self._true_values(first_step.predators, first_step.success, first_step.biomass_t)
+        after = tuple(
+            rule.after_a_year(own, true_values, errors[rule.years + year])
+            for rule, own, true_values, errors in zip(
+                self.plan.thresholds, before, values, self.errors, strict=True
+            )
+        )
+        return jax.tree.map(partial(jnp.where, year < self.fishing_years), after, before)
+
+    def _true_values(self, adults: Array, success: Array, biomass_t: Array) -> list[Array]:
+        krill_t = fishery.by_ssmu(self.plan.partition, biomass_t)
+        return [x.true_values(adults, success, self.phi, krill_t) for x in self.plan.thresholds]
 
 
 def _seasons(

@@ -6,9 +6,11 @@ from pydantic import Field, model_validator
 
 from kpfm_jax.core.settings import DeviceSettings, Lower, NotNegative, Settings, refuse_idle
 from kpfm_jax.files.driver_settings import GROWTH, Drivers
+from kpfm_jax.files.future_settings import OneFuture
 from kpfm_jax.files.tabular.setting import Table
 from kpfm_jax.management.settings import Places, Spread, Years
 
+DEPLETED_BELOW = 0.75  # of the same trial unfished, as in Watters et al. (2013)
 METRICS = ("health", "resilience", "productivity", "services")
 # A table of growth is a driver, so the two pairs of names mean the same.
 Baseline = Annotated[
@@ -40,6 +42,8 @@ class ProjectionSettings(Settings):
     """Run without noise."""
     drivers: Drivers = ()
     """Covariates or stated changes, each of which multiplies one process."""
+    future: OneFuture = None
+    """warming, lighter-krill, recovering-whales, several joined by +, or a study's own."""
     growth: Table = None
     """A table of multipliers of krill weight, by step and area."""
     fishing_threshold: NotNegative | None = None
@@ -79,15 +83,23 @@ class TrialSettings(ProjectionSettings, EngineSettings):
 
     baseline: Baseline = "with-growth"
     """Compare with no fishing with-drivers or without-drivers; or with-growth or without-growth."""
+    depleted_below: Annotated[float, Field(gt=0, lt=1)] = DEPLETED_BELOW
+    """A stock is depleted below this share of the same trial unfished."""
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether anything but fishing is stated to change."""
+        return self.growth is not None or bool(self.drivers) or self.future is not None
 
     def left_out_of_baseline(self) -> set[str]:
         """The names of the drivers that do not act on the unfished runs, the growth table's too."""
         if self.baseline.startswith("without"):
-            return {GROWTH, *(driver.name for driver in self.drivers)}
+            of_future = [] if self.future is None else self.future.driver_names
+            return {GROWTH, *(driver.name for driver in self.drivers), *of_future}
         return set()
 
     @model_validator(mode="after")
     def _baseline_is_used(self) -> Self:
-        if self.growth is None and not self.drivers:
-            refuse_idle(self, ("baseline",), "without `drivers` or a `growth` table")
+        if not self.has_changes:
+            refuse_idle(self, ("baseline",), "without `drivers`, a `future` or a `growth` table")
         return self

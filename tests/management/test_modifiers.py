@@ -177,7 +177,9 @@ def test_a_split_without_fishing_changes_nothing_wherever_predators_feed(seed, f
 def test_splitting_any_scenario_leaves_its_history_as_it_was(name):
     scenario = kpfm.load_scenario(name if name == "ms" else shared(f"reference/inputs/{name}.txt"))
     n, shares = scenario.n_ssmus, np.random.default_rng(0).uniform(0.01, 0.99, scenario.n_ssmus)
-    partition = Partition(n, tuple(Split(i, share, share) for i, share in enumerate(shares)))
+    partition = Partition(
+        n, tuple(Split(i, share, (share,), share) for i, share in enumerate(shares))
+    )
     run = jax.jit(History.run)
     whole = run(History(scenario.structure), scenario.parameters).record
     split = History(replace(scenario.structure, n_ssmus=2 * n))

@@ -185,7 +185,7 @@ def test_the_ranking_is_called_wrong_only_where_risks_clearly_differ():
 @pytest.mark.slow
 def test_the_bundled_study_keeps_each_plans_limits(tmp_path):
     small = ("--trials", 256, "--spread-draws", 2, "--hypotheses", "none")
-    done = command("risk", "--study", "ccamlr", *small, "--out", tmp_path)
+    done = command("risk", "--study", "revised_approach", *small, "--out", tmp_path)
     assert done.status == 0, done.err
     found = kpfm.open_results(tmp_path)
     limits = found.table("plans").set_index("option").limit_t

@@ -13,7 +13,7 @@ import rdata
 
 from kpfm_jax.analyses.data import sources
 from kpfm_jax.cli.main import main
-from kpfm_jax.files.outlines import to_epsg_6932
+from kpfm_jax.files.geojson import to_epsg_6932
 from kpfm_jax.files.scenarios.bundled import usual_ssmus
 
 SEALS = "location,season_year,count,sd\nCS,2005,700,20\nCS,2012,650,20\nCS,2020,600,30\n"

@@ -12,6 +12,7 @@ from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.data import (
     covariates,
     krill_samples,
+    named_areas,
     performance,
     sources,
     south_georgia,
@@ -19,8 +20,10 @@ from kpfm_jax.analyses.data import (
 )
 from kpfm_jax.analyses.data.fetching import fetch
 from kpfm_jax.core.notices import listed, notify
+from kpfm_jax.files.geojson import as_geojson
 from kpfm_jax.files.outlines import OUTLINES_FILE
-from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.protected_areas import NAMED_AREAS_FILE
+from kpfm_jax.files.results.saving import Result, as_they_are
 
 TIDIERS = {
     sources.BIRD_ISLAND_PUPS: south_georgia.bird_island_pups,
@@ -38,6 +41,9 @@ TIDIERS = {
     sources.EL_NINO: covariates.oni,
     sources.ANNULAR_MODE: covariates.sam,
     sources.LEOPARD_SEALS: covariates.leopard_seals,
+    sources.PROPOSED_ZONES: named_areas.proposed_zones,
+    sources.MANAGEMENT_UNITS: named_areas.management_units,
+    sources.ADOPTED_AREA: named_areas.adopted_area,
 }
 
 
@@ -59,14 +65,12 @@ class PublicData(Result):
     krill_recruits: pd.DataFrame | None = None
     performance: pd.DataFrame | None = None
     covariates: pd.DataFrame | None = None
+    colonies: pd.DataFrame | None = None
+    named_areas: bytes | None = field(default=None, repr=False)  # GeoJSON
 
     def other_files(self) -> dict[str, Callable[[Path], None]]:
-        """How to save the SSMUs' outlines."""
-
-        def write(path: Path) -> None:
-            path.write_bytes(self.outlines)
-
-        return {OUTLINES_FILE: write}
+        """How to save the outlines of the SSMUs, and of the units and protected areas."""
+        return as_they_are({OUTLINES_FILE: self.outlines, NAMED_AREAS_FILE: self.named_areas})
 
 
 @partial(analysis, computes=False)
@@ -83,9 +87,12 @@ def download_data(
         folder = Path(checkpoints or spare)
         files, problems = fetch(sources.SOURCES, sources.FURTHER_SOURCES, source, folder)
     tally = tidying.Tally()
-    counts = [tidying.penguin_counts(files, tally), tidying.seal_counts(files, tally)]
+    nests, colonies = tidying.penguin_counts(files, tally)
+    counts = [nests, tidying.seal_counts(files, tally)]
     krill, catches = tidying.krill_surveys(files, tally), tidying.catches(files, tally)
-    further = _further_tables(files, tally)
+    further, shapes = _further_tables(files, tally), None
+    if (named := further.pop(sources.NAMED_AREAS, None)) is not None:
+        shapes = as_geojson([({"name": x}, shape) for x, shape in named.itertuples(index=False)])
     tally.rows += [(one.file, sources.NOT_HAD, 0) for one in problems]
     _say_what_is_lacking(problems)
     credits = [(one.file, one.credit, one.terms, one.address(), one.sha256) for one in files]
@@ -96,6 +103,8 @@ def download_data(
         pd.DataFrame(dict.fromkeys(tally.rows).keys(), columns=["file", "reason", "rows"]),
         pd.DataFrame(credits, columns=["file", "credit", "terms", "address", "sha256"]),
         files[sources.OUTLINES],
+        colonies=colonies,
+        named_areas=shapes,
         **further,
     )
 
@@ -120,7 +129,7 @@ def _say_what_is_lacking(problems: Mapping[sources.Source, str]) -> None:
         return
     lacking = [part.what for part in sources.PARTS if problems.keys() & set(part.sources)]
     notify(
-        f"{len(problems)} of the published files could not be had, so a fit to this folder lacks "
+        f"{len(problems)} of the published files could not be had, so this folder lacks "
         f"{listed(lacking, len(lacking))}. The rest is whole. To try again, repeat the command "
         "with --force, or save the files in one folder and give it with --from."
     )

@@ -216,6 +216,31 @@ SAM = Source(
     "A daily Antarctic Oscillation index, presumably NOAA Climate Prediction Center's",
     _NO_TERMS,
 )
+DOMAIN_1 = Source(
+    "drlucaskruger/D1MPA-Harmonisation",
+    "adfe6af31a0c9251c5530302105f6d0ead14bcf9",
+    "VerticesFiles/D1MPA_Vertices_2024.csv",
+    "0dac6c12df9277513867fbea6653feaeaa6e7df848bb38f808dd50fe8cce67f3",
+    "Krüger, Deregibus, Rebolledo, Santa Cruz and Santos (2024), the zones of the proposal for a "
+    "marine protected area in Domain 1",
+    _NO_TERMS,
+)
+UNITS = Source(
+    "ccamlr/geospatial_operations",
+    "c5647d630fd900b42060106c044e9c9a74e0bdcf",
+    "Scripts/Krill_Fishery_Management_Units/KFMUs_V2/EMM-24_vertices.csv",
+    "0c816f032b3a8df4059126829481b6a33733288cfc50a32de6061b3d16679eff",
+    "CCAMLR Secretariat (2024), the krill fishery's management units in Subarea 48.1",
+    "CC0",
+)
+ADOPTED = Source(
+    "ccamlr/data",
+    "d22346e85ce9eedda04bf08f0c8aa6fc8a839599",
+    "geographical_data/mpa/CCAMLR_MPA.json",
+    "bc0848edb05090dfe4c0c2833ea5a5658f662d6e592bbcafb642e4e1af1bbd4a",
+    "CCAMLR Secretariat (2022), outlines of the marine protected areas, version 0.9",
+    "CC0",
+)
 
 
 class Part(NamedTuple):
@@ -241,11 +266,16 @@ PUP_SURVIVAL = Part("performance", "the survival of pups at Bird Island", (BIRTH
 EL_NINO = Part("covariates", "ONI", (ONI,))
 ANNULAR_MODE = Part("covariates", "SAM", (SAM,))
 LEOPARD_SEALS = Part("covariates", "leopard seals", (PHOCID_COUNTS, PHOCID_CENSUSES))
+NAMED_AREAS = "named_areas"  # not a table, but a GeoJSON file
+PROPOSED_ZONES = Part(NAMED_AREAS, "the zones proposed for Domain 1", (DOMAIN_1,))
+MANAGEMENT_UNITS = Part(NAMED_AREAS, "the management units of 2024", (UNITS,))
+ADOPTED_AREA = Part(NAMED_AREAS, "the South Orkneys' protected area", (ADOPTED,))
 PARTS = (
     *(BIRD_ISLAND_PUPS, MAIVIKEN_PUPS, MACARONI_NESTS, CENSUS, SUBAREA_CATCHES),
     *(NET_HAULS, YOUNG_KRILL),
     *(AMLR_SUCCESS, AMLR_SURVIVAL, CHICKS_A_NEST, MACARONI_SUCCESS, PUP_SURVIVAL),
     *(EL_NINO, ANNULAR_MODE, LEOPARD_SEALS),
+    *(PROPOSED_ZONES, MANAGEMENT_UNITS, ADOPTED_AREA),
 )
 FURTHER_SOURCES = tuple(
     dict.fromkeys(source for part in PARTS for source in part.sources if source not in SOURCES)

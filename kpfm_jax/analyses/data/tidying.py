@@ -91,8 +91,8 @@ def penguin_records(files: Files) -> pd.DataFrame:
     )
 
 
-def penguin_counts(files: Files, tally: Tally) -> pd.DataFrame:
-    """Nests by colony and species."""
+def penguin_counts(files: Files, tally: Tally) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Nests by colony and species; and each colony's position, with its last count."""
     records = penguin_records(files)
     inside = records["ccamlr_id"].isin(PENGUIN_SUBAREAS)
     table = tally.keep(PENGUINS, records, inside, "outside Subareas 48.1 and 48.2")
@@ -102,12 +102,16 @@ def penguin_counts(files: Files, tally: Tally) -> pd.DataFrame:
     is_known = table["species_id"].isin(["ADPE", "CHPE", "GEPE", "MCPE"])
     table = tally.keep(PENGUINS, table, is_known, "of a species that eats little krill")
     tally.used(PENGUINS, table)
-    return table.assign(
+    table = table.assign(
         group="penguins",
         species=table["species_id"].map(penguin_species),
         value=table["count"].astype(int),
         cv=table["accuracy"].map(CV_OF_ACCURACY).astype(float),
-    )[COUNT_COLUMNS].sort_values(["series", "year"], kind="stable")
+    ).sort_values(["series", "year"], kind="stable")
+    colonies = table.drop_duplicates("series", keep="last").query("value > 0")
+    colonies = colonies[["series", "species", "longitude", "latitude", "year", "value"]]
+    colonies = colonies.rename(columns={"series": "name", "value": "nests"})
+    return table[COUNT_COLUMNS], colonies.reset_index(drop=True)
 
 
 def seal_counts(files: Files, tally: Tally) -> pd.DataFrame:

@@ -1,10 +1,78 @@
-"""Plans side by side: what each catches, its overlap index and its risks."""
+"""Plans side by side: what each closes and catches, its overlap index and its risks."""
 
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
 
+from kpfm_jax.core.notices import listed
+from kpfm_jax.files.geojson import rings_in_degrees
+from kpfm_jax.files.results.saving import Result
+from kpfm_jax.management.closures import LEAST_PART, closed_sea, named_areas_of
 from kpfm_jax.management.options import Level
-from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS
+from kpfm_jax.management.regions import steps_in
+from kpfm_jax.management.settings import PlanSettings
+from kpfm_jax.models.places import ALL_SCENARIOS, STOCK_COLUMNS, Layout
+from kpfm_jax.trials.jobs import GridCell
 from kpfm_jax.trials.settings import METRICS
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedTables(Result):
+    """What the plans' closures close. Each table is saved as a CSV file of the same name."""
+
+    closures: pd.DataFrame
+    closed_feeding: pd.DataFrame | None
+    closure_outlines: pd.DataFrame | None  # of those that were measured on a map
+
+
+def closed_tables(cells: list[GridCell], layout: Layout) -> ClosedTables | None:
+    """Those of the cells' plans; None if none closes anything."""
+    plans = {cell.plan.name: cell.plan for cell in cells if cell.plan.closures}.values()
+    if not plans:
+        return None
+    closures, feeding, outlines = zip(*(_closed_by(plan, layout) for plan in plans), strict=True)
+    further = ([table for table in each if len(table)] for each in (feeding, outlines))
+    return ClosedTables(
+        pd.concat(closures, ignore_index=True),
+        *(pd.concat(each, ignore_index=True) if each else None for each in further),
+    )
+
+
+def _closed_by(plan: PlanSettings, layout: Layout) -> tuple[pd.DataFrame, ...]:
+    """What each closure closes of each SSMU, and of any stock's feeding; and its outline."""
+    partition, is_closed, shapes = closed_sea(plan, layout)
+    ever_closed = (partition.membership * is_closed.any(axis=0)) @ partition.portions()
+    by_ssmu, by_stock = [], []
+    for index, (closure, parts) in enumerate(zip(plan.closures, is_closed, strict=True)):
+        steps = np.flatnonzero(steps_in(closure, layout)) if closure.seasons else []
+        seasons = listed(layout.seasons[layout.season_order[step]] for step in steps)
+        how = seasons, closure.displaced, " ".join(named_areas_of(closure, layout))
+        closed = partition.membership * parts
+        sea, catch = closed @ partition.portions(), closed @ partition.portions("catch_share")
+        feeding = (
+            closed @ partition.portions("foraging_shares") if partition.splits else sea[:, None]
+        )
+        for ssmu in np.flatnonzero(sea):
+            labels = plan.name, index + 1, ssmu + 1
+            by_ssmu.append((*labels, sea[ssmu], catch[ssmu], ever_closed[ssmu], *how))
+            for stock in np.flatnonzero(abs(feeding[ssmu] - sea[ssmu]) > LEAST_PART):
+                by_stock.append((*labels, *layout.stock_names[stock], feeding[ssmu, stock]))
+    points = [
+        (plan.name, index + 1, number, *point)
+        for index, shape in shapes.items()
+        for number, ring in enumerate(rings_in_degrees(shape), start=1)
+        for point in ring.round(4)
+    ]
+    shares = ["sea_share", "catch_share", "ever_closed_share"]
+    return tuple(
+        pd.DataFrame(rows, columns=["option", "closure", *columns])
+        for rows, columns in (
+            (by_ssmu, ["area", *shares, "seasons", "displaced", "named_areas"]),
+            (by_stock, ["closed_area", *STOCK_COLUMNS, "feeding_share"]),
+            (points, ["ring", "longitude", "latitude"]),
+        )
+    )
 
 
 def plan_table(risk: pd.DataFrame, tonnage: pd.DataFrame, measures: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.trials import tables
 from kpfm_jax.trials.driver import runners_of
-from kpfm_jax.trials.grid import merge, run_grid
+from kpfm_jax.trials.grid import chunks_of, merge, run_grid
 from kpfm_jax.trials.jobs import GridCell, Job, projection_starts, with_cells
 from kpfm_jax.trials.metrics import is_finite
 from kpfm_jax.trials.projection import Outcome
@@ -84,7 +84,7 @@ def risk_by_movement(
 
     blocks = tracked(starmap(of_one, others), "Risk by krill movement", len(others))
     keys = tables.cell_labels(model.name, cells)
-    main = keys.merge(risk)[[name for name in risk if name not in tables.SPREAD_COLUMNS]]
+    main = keys.merge(risk).drop(columns=[*tables.SPREAD_COLUMNS, "unfished_risk"])
     return pd.concat([labelled(main, main_prior, mus[main_prior]), *blocks], ignore_index=True)
 
 
@@ -152,7 +152,7 @@ def halving(
     """The chance that each stock ends the years of fishing below half of its last abundance."""
     job = with_cells(job, [model], cells)
     size = max(TRIALS_A_CHUNK, job.devices.expected_block(engine.scheduler))
-    chunks = [range(trials)[first : first + size] for first in range(0, trials, size)]
+    chunks = chunks_of(range(trials), job, engine, size)
     sums = merge(run_chunks(_count_halvings, job, chunks, engine, "Halving"))
     stocks = without_blank_species(pd.DataFrame(model.layout.stock_names, columns=STOCK_COLUMNS))
     ok = np.where(sums["ok"] > 0, sums["ok"], np.nan)[:, None]

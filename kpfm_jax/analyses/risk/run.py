@@ -1,11 +1,12 @@
 """The risk assessment: every scenario, plan and catch level, on common random numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
 import pandas as pd
+import xarray as xr
 
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import (
@@ -16,34 +17,31 @@ from kpfm_jax.analyses.operating_models import (
     posterior_of,
 )
 from kpfm_jax.analyses.risk import present
-from kpfm_jax.analyses.risk.plans import plan_table
+from kpfm_jax.analyses.risk.cases import Case, CaseTables, run_case, stacked_trials
+from kpfm_jax.analyses.risk.choices import choice_table, of_every_case, outcome_table
+from kpfm_jax.analyses.risk.plans import ClosedTables, closed_tables, plan_table
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSettings
 from kpfm_jax.analyses.update.summaries import PastTables, past_tables
-from kpfm_jax.core.engine.chunks import Engine
-from kpfm_jax.core.errors import InputError, NumericalError
-from kpfm_jax.core.notices import Kind, Notice
+from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.posterior import Posterior, PosteriorSource, are_one_fit
 from kpfm_jax.files.present import bundled_posterior, hypothesis_of
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.results.trials import check_size, trials_file
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import Level, own_level
 from kpfm_jax.management.settings import (
-    ALL_IN_48_1,
     CCAMLR_TONNES,
     CURVE_TONNES,
-    LIMITS_2022,
-    OVERLAP,
+    PAPERS_FIVE,
 )
 from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
-from kpfm_jax.trials import tables
 from kpfm_jax.trials.futures import future_table
-from kpfm_jax.trials.grid import engine_for, run_grid
-from kpfm_jax.trials.jobs import GridCell, Job, cells_of, make_job, with_cells
-from kpfm_jax.trials.spread import risks_by_draw
+from kpfm_jax.trials.grid import engine_for
+from kpfm_jax.trials.jobs import GridCell, cells_of
 
 MAX_PROJECTIONS = 2e9
 
@@ -66,6 +64,19 @@ class Assessment(Result):
     risk_by_hypothesis: pd.DataFrame | None = None
     hypotheses: pd.DataFrame | None = None
     risk_by_depletion: pd.DataFrame | None = None
+    effects: pd.DataFrame | None = None
+    # These have rows for every hypothesis and future.
+    subarea_effects: pd.DataFrame | None = None
+    differences: pd.DataFrame | None = None
+    thresholds: pd.DataFrame | None = None
+    outcomes: pd.DataFrame | None = None
+    choices: pd.DataFrame | None = None
+    closed: ClosedTables | None = None
+    trials: xr.Dataset | None = field(default=None, repr=False)
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save any `trials`."""
+        return trials_file(self.trials)
 
 
 @analysis
@@ -85,81 +96,70 @@ def assess_risk(
     `parameters` is a parameters.csv or its table; `posterior` is a posterior or its file.
     Finished chunks are kept in the folder `checkpoints`, if given, and a repeated call resumes.
     Under "present", `risk_by_hypothesis` has the risks under each bundled hypothesis too.
+    `effects` has each stock's size beside its unfished size, and `choices` sums up some plans.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
     posterior = posterior_of(scenarios, posterior, model)
-    models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
     others = other_hypotheses(posterior, _hypotheses_wanted(settings, posterior))
-    other_models = [models_to_project(None, settings, posterior=one)[0] for one in others]
-    if posterior is None:
-        refuse_idle(settings, ("spread_draws", "spread_trials"), "without a posterior")
-    if settings.deterministic and models[0].size == 1:
-        name_idle(settings, ["trials"], "every trial of a deterministic run is the same")
+    cases = []
+    for future in (settings.future, *settings.other_futures):
+        own = settings if future is None else settings.model_copy(update={"future": future})
+        models = models_to_project(scenarios, own, parameters, posterior, model, model_settings)
+        cases.append(Case(models, posterior, own))
+        cases += [Case(models_to_project(None, own, posterior=x), x, own) for x in others]
+    models = cases[0].models
     cells = grid_cells(with_defaults_of(settings, models[0]))
-    if len(cells) * len([*models, *others]) * settings.trials > MAX_PROJECTIONS:
-        raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
-    managed = any(
-        plan.model_fields_set != {"name", "option"} or plan.option in (OVERLAP, LIMITS_2022)
-        for plan in settings.options
-        if plan.name != ALL_IN_48_1
-    )
-    measures = managed if settings.measures is None else settings.measures
-    members = max(settings.trials, settings.spread_draws)
-    job = make_job(models, cells, settings, seed, members, measures)
-    job = job.keeping(adults=settings.futures)
-    engine = engine_for(job, settings, checkpoints)
+    _check_sizes(cases, cells, settings)
+    measures = _are_managed(settings) if settings.measures is None else settings.measures
+    main_job = cases[0].job(cells, seed, measures)
+    engine = engine_for(main_job, settings, checkpoints)
 
-    sums = run_grid(job, range(settings.trials), settings, engine, "Projecting")
-    risk = tables.risk_table(models, cells, sums, average=posterior is None)
-    if posterior is not None:
-        risk = _with_spread(risk, models[0], job, cells, settings, engine)
-    tonnage = tables.tonnage_table(models, cells, job, sums, settings.trials)
-    notes = [*models[0].caveats, *_failures(tonnage)]
-    measured = tables.measure_table(models, cells, job, sums) if measures else None
+    def run(case: Case) -> tuple[CaseTables, pd.DataFrame | None]:
+        """Its tables; and in the main future, any risks against local depletion."""
+        job = main_job if case is cases[0] else case.job(cells, seed, measures)
+        found, (one, *_) = run_case(case, job, cells, checkpoints, case is cases[0]), case.models
+        if case.future != cases[0].future or not isinstance(one, Present):
+            return found, None
+        key_cells = present.key_cells(cells)
+        return found, present.risk_by_depletion(one, job, key_cells, settings, engine)
+
+    results = [run(cases[0])]
+    if cases[1:]:
+        results += tracked(map(run, cases[1:]), "Other hypotheses and futures", len(cases) - 1)
+    each, main = [tables for tables, _ in results], results[0][0]
+    by_depletion = [table for _, table in results if table is not None]
     found = Assessment(
-        risk,
-        tonnage,
-        measured,
+        main.risk,
+        main.tonnage,
+        main.measures,
         pd.concat([one.area_table() for one in models]),
-        plans=None if measured is None else plan_table(risk, tonnage, measured),
-        futures=future_table(models, job, cells, settings.trials, engine)
+        plans=None if main.measures is None else plan_table(main.risk, main.tonnage, main.measures),
+        futures=future_table(models, main_job, cells, settings.trials, engine)
         if settings.futures
         else None,
-        warnings=notes,
+        risk_by_depletion=pd.concat(by_depletion, ignore_index=True) if by_depletion else None,
+        effects=main.effects,
+        subarea_effects=of_every_case(each, "subarea_effects"),
+        differences=of_every_case(each, "differences"),
+        thresholds=of_every_case(each, "thresholds"),
+        closed=closed_tables(cells, models[0].layout),
+        warnings=[text for one in each for text in one.warnings],
     )
+    found = _with_cases(found, each, settings, wants_choices=measures)
     if posterior is None or not posterior.has_states:
         return found
     one, key_cells = cast(Present, models[0]), present.key_cells(cells)
     by_movement = None
     if one.opposite_corner is not None:
         by_movement = present.risk_by_movement(
-            one, posterior, risk, job, key_cells, settings, engine
+            one, posterior, main.risk, main_job, key_cells, settings, engine
         )
-    found = replace(
+    return replace(
         found,
         risk_by_movement=by_movement,
-        risk_by_depletion=present.risk_by_depletion(one, job, key_cells, settings, engine),
-        halving=present.halving(one, job, key_cells, settings.trials, engine),
+        halving=present.halving(one, main_job, key_cells, settings.trials, engine),
         past=past_tables(posterior),
     )
-    if not others:
-        return found
-    each = (_under_another(cast(Present, m), cells, settings, seed, engine) for m in other_models)
-    return _with_hypotheses(found, [posterior, *others], tracked(each, "Hypotheses", len(others)))
-
-
-def _with_spread(
-    risk: pd.DataFrame,
-    model: OperatingModel,
-    job: Job,
-    cells: list[GridCell],
-    settings: RiskSettings,
-    engine: Engine,
-) -> pd.DataFrame:
-    """The risks of these cells, each with its interval over the posterior's draws."""
-    draws = range(min(settings.spread_draws, model.size))
-    by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine)
-    return tables.with_spread(risk, by_draw.reshape(len(draws), -1))
 
 
 def _hypotheses_wanted(
@@ -173,51 +173,53 @@ def _hypotheses_wanted(
     return [*BUNDLED_FITS.values()] if are_one_fit(posterior, bundled_posterior(PRESENT)) else []
 
 
-def _under_another(
-    model: Present, cells: list[GridCell], settings: RiskSettings, seed: int, engine: Engine
-) -> Assessment:
-    """The risks under a further hypothesis, in the same trials. Only key cells get intervals."""
-    job = make_job([model], cells, settings, seed, max(settings.trials, settings.spread_draws))
-    sums = run_grid(job, range(settings.trials), settings, engine, f"Projecting {model.name}")
-    risk = tables.risk_table([model], cells, sums, average=False)
-    tonnage = tables.tonnage_table([model], cells, job, sums, settings.trials)
-    key_cells = present.key_cells(cells)
-    spread = _with_spread(
-        tables.cell_labels(model.name, key_cells).merge(risk),
-        model,
-        with_cells(job, [model], key_cells),
-        key_cells,
-        settings,
-        engine,
-    )
-    return Assessment(
-        risk.merge(spread, how="left"),
-        tonnage,
-        None,
-        model.area_table(),
-        risk_by_depletion=present.risk_by_depletion(model, job, key_cells, settings, engine),
-        warnings=[*model.caveats, *_failures(tonnage)],
+def _check_sizes(cases: list[Case], cells: list[GridCell], settings: RiskSettings) -> None:
+    """Refuse a run that is too large, and settings of its size that could have no effect."""
+    models = [model for case in cases for model in case.models]
+    if cases[0].posterior is None:
+        refuse_idle(settings, ("spread_draws", "spread_trials"), "without a posterior")
+    if settings.deterministic and models[0].size == 1:
+        name_idle(settings, ["trials"], "every trial of a deterministic run is the same")
+    if len(cells) * len(models) * settings.trials > MAX_PROJECTIONS:
+        raise InputError(f"That is over {MAX_PROJECTIONS:,.0f} projections. Split it into runs.")
+    if settings.keep_trials:
+        stocks = sum(1 + len(model.layout.stocks) for model in models)
+        check_size(3 * (len(cells) + 1) * stocks, settings.trials)
+
+
+def _are_managed(settings: RiskSettings) -> bool:
+    """Whether any plan is more than one of the options that stand by name."""
+    by_name = RiskSettings.of({"options": (*PAPERS_FIVE, *TODAYS_OPTIONS)}).options
+    plain = [plan.stated() | {"name": ""} for plan in by_name]
+    return any(
+        plan.model_fields_set - {"name", "option", "within", "outside_t"}
+        or plan.stated() | {"name": ""} not in plain
+        for plan in settings.options
     )
 
 
-def _with_hypotheses(
-    main: Assessment, posteriors: list[Posterior], others: list[Assessment]
+def _with_cases(
+    found: Assessment, each: list[CaseTables], settings: RiskSettings, wants_choices: bool
 ) -> Assessment:
-    """The main assessment, with the risks of all these posteriors in one table."""
-    each = [main, *others]
-    about = pd.DataFrame(map(hypothesis_of, posteriors), columns=["hypothesis", "assumes"])
-    about.insert(1, "scenario", [posterior.label for posterior in posteriors])
-    risks = [
-        one.risk.assign(hypothesis=x) for one, x in zip(each, about["hypothesis"], strict=True)
-    ]
-    by_depletion = [one.risk_by_depletion for one in each if one.risk_by_depletion is not None]
-    return replace(
-        main,
-        risk_by_hypothesis=pd.concat(risks, ignore_index=True),
-        hypotheses=about,
-        risk_by_depletion=pd.concat(by_depletion, ignore_index=True) if by_depletion else None,
-        warnings=[text for one in each for text in one.warnings],
-    )
+    """The main assessment, with the tables that set every case beside it."""
+    if settings.keep_trials:
+        kept = [one.trials for one in each if one.trials is not None]
+        found = replace(found, trials=stacked_trials(kept))
+    in_main_future = [one for one in each if one.case.future == each[0].case.future]
+    if in_main_future[1:]:
+        posteriors = [cast(Posterior, one.case.posterior) for one in in_main_future]
+        about = pd.DataFrame(map(hypothesis_of, posteriors), columns=["hypothesis", "assumes"])
+        about.insert(1, "scenario", [posterior.label for posterior in posteriors])
+        risks = [one.risk.assign(hypothesis=one.case.hypothesis) for one in in_main_future]
+        found = replace(
+            found, risk_by_hypothesis=pd.concat(risks, ignore_index=True), hypotheses=about
+        )
+    wants_choices |= bool(settings.other_futures) or "safe_below" in settings.model_fields_set
+    if not (wants_choices or each[1:]):
+        return found
+    outcomes = outcome_table(each)
+    choices = choice_table(outcomes, settings.safe_below) if wants_choices else None
+    return replace(found, outcomes=outcomes, choices=choices)
 
 
 def with_defaults_of(settings: RiskSettings, model: OperatingModel) -> RiskSettings:
@@ -260,19 +262,3 @@ def grid_cells(options: RiskSettings) -> list[GridCell]:
             raise InputError("Give at least one scale or tonnage.")
         cells += cells_of(plan, levels, asked, is_named)
     return cells
-
-
-def _failures(tonnage: pd.DataFrame) -> list[str]:
-    failed = tonnage[tonnage["failed"] > 0]
-    if failed.empty:
-        return []
-    first = failed.iloc[0]
-    where = f"{first['scenario']} under {first['option']!r}"
-    cause = "gave a number that is not finite, or a rule asked for a negative catch"
-    if (tonnage["failed"] == tonnage["trials"]).all():
-        raise NumericalError(f"Every trial failed, starting with {where}: the model {cause}.")
-    text = (
-        f"{failed['failed'].sum():,} trials failed, starting with {where}: the model {cause}. "
-        "They are counted in tonnage.csv and left out of the risks, which may be too low."
-    )
-    return [Notice(text, Kind.FAILED_TRIALS)]

@@ -1,9 +1,12 @@
 """Settings for `assess_risk`: the [risk] table of a study file."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from kpfm_jax.core.errors import InputError
+from kpfm_jax.core.settings import Share
+from kpfm_jax.files.future_settings import Futures
 from kpfm_jax.files.hypotheses_setting import Hypotheses
 from kpfm_jax.management.settings import ALL_IN_48_1, Plans, Rates, Scales, Tonnes
 from kpfm_jax.models.places import FLEET, RECENT
@@ -30,6 +33,12 @@ class RiskSettings(TrialSettings):
     """Limits as shares of the surveyed biomass, such as 0.0338."""
     hypotheses: Hypotheses | None = None
     """Other fits to give the risks under: names, posterior files or none. Under present: all."""
+    other_futures: Futures = ()
+    """Futures to run beside the main one, under every hypothesis; each named as `future` is."""
+    safe_below: Share = 0.1
+    """The highest health risk that choices.csv calls safe."""
+    keep_trials: bool = False
+    """Also write each trial's draw and outcome, as trials.nc."""
     ccamlr_limits: bool = False
     """Also assess at exactly 620,000 t and 5.61 million t."""
     catch_curve: bool = False
@@ -42,6 +51,17 @@ class RiskSettings(TrialSettings):
     """A posterior's draws behind the interval on each risk."""
     spread_trials: Annotated[int, Field(ge=1, le=100_000)] = 128
     """Trials for each of those draws."""
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether anything but fishing is stated to change, in any future."""
+        return super().has_changes or bool(self.other_futures)
+
+    @model_validator(mode="after")
+    def _futures_differ(self) -> Self:
+        if self.future is not None and self.future.name in [x.name for x in self.other_futures]:
+            raise InputError(f"{self.future.name!r} is the main `future`, so is not another one.")
+        return self
 
     @property
     def all_have_own_limits(self) -> bool:

@@ -1,14 +1,16 @@
 """Step-by-step runs: the history, and the projection that follows it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import (
@@ -25,8 +27,9 @@ from kpfm_jax.core.notices import Kind, Notice, listed, notify
 from kpfm_jax.core.runtime import in_threads, jit_one_run
 from kpfm_jax.core.settings import name_idle, refuse_idle
 from kpfm_jax.files.labels import step_labels
-from kpfm_jax.files.posterior import PosteriorSource
+from kpfm_jax.files.posterior import Posterior, PosteriorSource
 from kpfm_jax.files.results.saving import Result
+from kpfm_jax.files.results.trials import draws_behind, trials_file
 from kpfm_jax.files.scenarios.sources import ScenarioSource
 from kpfm_jax.files.tabular.mapping import TableSource
 from kpfm_jax.management.options import timing_over
@@ -55,6 +58,7 @@ _OF_AN_OPTION = (
     "harvest_rate",
     "within",
     "outside_t",
+    "outside_as",
     "desirability",
     "juvenile",
 )
@@ -68,6 +72,11 @@ class Run(Result):
     trajectory: pd.DataFrame
     catch: pd.DataFrame
     areas: pd.DataFrame
+    trials: xr.Dataset | None = field(default=None, repr=False)
+
+    def other_files(self) -> dict[str, Callable[[Path], None]]:
+        """How to save any `trials`."""
+        return trials_file(self.trials)
 
 
 @analysis
@@ -185,11 +194,13 @@ def project(
     model: str | None = None,
     model_settings: ModelSettings = None,
     seed: int = 0,
+    keep_trials: bool = False,
     settings: ProjectionSettings,
 ) -> Run:
     """The projection under one option or `Plan`: medians over trials, with 90% intervals.
 
     With `deterministic=True` there is one trial for each member, and no noise.
+    With `keep_trials`, the result's `trials` has every step of every trial, and each one's draw.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
     run = RunSettings.of(
@@ -223,7 +234,36 @@ def project(
     )
     by_ssmu = runner.plans[0].partition.membership
     series = [by_ssmu @ krill, predators, by_ssmu @ allocated, by_ssmu @ caught]
-    return _as_run(one, one.layout.last_year + 1, series, list(one.caveats))
+    found = _as_run(one, one.layout.last_year + 1, series, list(one.caveats))
+    if not keep_trials:
+        return found
+    return replace(found, trials=_trials(one, posterior, series, found.catch))
+
+
+def _trials(
+    model: OperatingModel, posterior: Posterior | None, series: list[Array], catch: pd.DataFrame
+) -> xr.Dataset:
+    """The `series` of `_as_run`, labelled by the steps of its table of catches."""
+    meanings = {
+        "krill": ("ssmu", "krill at the end of the step, in the model's unit"),
+        "abundance": ("stock", "adults at the end of the step"),
+        "allocated_t": ("ssmu", "tonnes allocated"),
+        "caught_t": ("ssmu", "tonnes caught"),
+    }
+    variables = {
+        name: xr.Variable(
+            ("step", axis, "trial"), values.astype(np.float32), {"long_name": meaning}
+        )
+        for (name, (axis, meaning)), values in zip(meanings.items(), series, strict=True)
+    }
+    trials, steps = series[0].shape[-1], catch.drop_duplicates("step")
+    variables |= draws_behind(posterior, trials)
+    labels = {name: ("step", steps[name].to_numpy(np.int32)) for name in ("step", "year", "season")}
+    return xr.Dataset(variables, labels).assign_coords(
+        stock=np.array(model.layout.stock_labels, str),
+        ssmu=1 + np.arange(model.layout.n_ssmus),
+        trial=np.arange(trials),
+    )
 
 
 def _as_run(model: OperatingModel, first_year: int, series: list[Array], notes: list[str]) -> Run:

@@ -1,7 +1,7 @@
 """The whole assessment: condition, sample, and work out the risks both ways."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -47,6 +47,9 @@ QUICK_WARNING = Notice(
 # The example trajectories are for the eye, so they need fewer trials and plans than the risks.
 TRAJECTORY_TRIALS = 256
 TRAJECTORY_PLANS = 3
+# These settings go to today's part, or if there is none to the point estimates.
+OF_ONE_PART = ("other_futures", "safe_below", "keep_trials")
+OF_A_POSTERIOR = ("spread_draws", "spread_trials")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,7 @@ class PresentAssessment(Result):
     risk_by_hypothesis: pd.DataFrame | None = None
     hypotheses: pd.DataFrame | None = None
     risk_by_depletion: pd.DataFrame | None = None
+    present_effects: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +102,9 @@ def run(
     sampled = [] if are_interpolated(targets) else _to_sample(study, scenarios)
     with new_ledger():  # Each step below tells of its own inputs, once they are fitted.
         _check(scenarios, sampled, targets, study)
-    today_alone = {"hypotheses": risks.pop("hypotheses", None)}
-    at_a_point = {name: value for name, value in risks.items() if not name.startswith("spread_")}
+    has_today = _are_the_papers(study) or any(map(is_present, study.scenarios))
+    asked, risks = risks, _without(risks, "hypotheses", *OF_ONE_PART)
+    at_a_point = _without(risks if has_today else asked, "hypotheses", *OF_A_POSTERIOR)
 
     def by_point_estimates() -> tuple[Conditioning, Assessment, pd.DataFrame]:
         fits = condition(scenarios, targets, seed=seed, **fitting)
@@ -119,9 +124,9 @@ def run(
         ]
 
     def by_present() -> Assessment | None:
-        if not (_are_the_papers(study) or any(map(is_present, study.scenarios))):
+        if not has_today:
             return None
-        today = _for_today(risks) | today_alone
+        today = _for_today(asked)
         if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         name = next(filter(is_present, study.scenarios), PRESENT)
@@ -131,11 +136,7 @@ def run(
     jobs = by_point_estimates, by_posterior, by_present
     first, second, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
     (fits, at_points, projections), (drawn, predictive) = first, second
-    assessment = _joined([at_points, *predictive])
-    if today is not None and today.plans is not None:
-        assessment = replace(
-            assessment, plans=pd.concat([today.plans, assessment.plans], ignore_index=True)
-        )
+    assessment = _joined([at_points, *predictive], today)
     notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
     done_here = ["scenarios", "targets", "seed", "fit", "risk"]
     if drawn is None:
@@ -147,7 +148,7 @@ def run(
         stated, {n: getattr(study, n) for n in done_here}
     )
     if today is None:
-        if today_alone["hypotheses"]:
+        if asked.get("hypotheses"):
             notes.append("`hypotheses` is not used: this study has no part for today.")
         return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
     if "growth" in risks:
@@ -168,6 +169,7 @@ def run(
         today.risk_by_hypothesis,
         today.hypotheses,
         today.risk_by_depletion,
+        today.effects,
     )
     notes = [*notes, *today.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
@@ -179,10 +181,17 @@ def _for_today(risks: dict[str, Any]) -> dict[str, Any]:
     The scales are the paper's way to state a limit, and a table of growth is for its years. An
     effect that the paper's part estimates is not in the fit of `present`.
     """
-    today = {name: x for name, x in risks.items() if name not in ("scales", "growth", "drivers")}
     if given := [driver for driver in risks.get("drivers", ()) if driver.prior is None]:
-        return today | {"drivers": given}
-    return {name: x for name, x in today.items() if name != "baseline"}
+        return _without(risks | {"drivers": given}, "scales", "growth")
+    return _without(risks, "scales", "growth", "drivers")
+
+
+def _without(risks: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Some settings of the risks without these, nor a `baseline` that is then left idle."""
+    kept = {name: x for name, x in risks.items() if name not in (*names, "baseline")}
+    if "baseline" in risks and RiskSettings.of(kept).has_changes:
+        kept["baseline"] = risks["baseline"]
+    return kept
 
 
 def _are_the_papers(study: Study) -> bool:
@@ -238,9 +247,13 @@ def _projections(
     return pd.concat(each, ignore_index=True)
 
 
-def _joined(each: list[Assessment]) -> Assessment:
-    def stacked(name: str) -> pd.DataFrame | None:
-        tables = [getattr(one, name) for one in each if getattr(one, name) is not None]
+def _joined(each: list[Assessment], today: Assessment | None) -> Assessment:
+    """The paper's assessments as one. Tables with no name for today's take its rows too."""
+    with_today = each if today is None else [today, *each]
+    leading = with_today[0]
+
+    def stacked(name: str, parts: list[Assessment] = each) -> pd.DataFrame | None:
+        tables = [getattr(one, name) for one in parts if getattr(one, name) is not None]
         return pd.concat(tables, ignore_index=True) if tables else None
 
     notes = [note for one in each for note in one.warnings]
@@ -250,7 +263,15 @@ def _joined(each: list[Assessment]) -> Assessment:
         tonnage,
         measures,
         areas,
-        plans=stacked("plans"),
+        plans=stacked("plans", with_today),
         futures=stacked("futures"),
+        effects=stacked("effects"),
+        subarea_effects=stacked("subarea_effects", with_today),
+        differences=stacked("differences", with_today),
+        thresholds=stacked("thresholds", with_today),
+        outcomes=leading.outcomes,
+        choices=leading.choices,
+        closed=leading.closed,
+        trials=leading.trials,
         warnings=notes,
     )

@@ -1,7 +1,8 @@
 """Putting a result into a folder: all of it or none, and never over other results unasked."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,15 @@ class Result:
     def other_files(self) -> dict[str, Callable[[Path], None]]:
         """How to save what is not a table, by the name of its file or folder."""
         return {}
+
+
+def as_they_are(contents: Mapping[str, bytes | None]) -> dict[str, Callable[[Path], None]]:
+    """`other_files` with these contents, but for any that a result does not have."""
+
+    def write(content: bytes, path: Path) -> None:
+        path.write_bytes(content)
+
+    return {name: partial(write, content) for name, content in contents.items() if content}
 
 
 def parts_of(result: Result) -> Iterator[Result]:

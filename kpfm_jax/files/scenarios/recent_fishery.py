@@ -62,12 +62,11 @@ def _spread(totals_t: pd.Series, layout: Layout, option: str = RECENT) -> np.nda
     return shares * np.where(inside, inside_t / held, (totals_t["48"] - inside_t) / (1 - held))
 
 
-def latest_catch_t(layout: Layout) -> np.ndarray:
-    """The last bundled year's catch [step, ssmu], spread as in 2011-2015."""
+def latest_catch_t(layout: Layout, option: str) -> np.ndarray:
+    """The last bundled year's catch [step, ssmu], spread as under this option."""
     totals = _later_totals()
-    return _spread(
-        totals[totals["year"] == totals["year"].max()].set_index("place")["catch_t"], layout
-    )
+    latest = totals[totals["year"] == totals["year"].max()]
+    return _spread(latest.set_index("place")["catch_t"], layout, option)
 
 
 def with_later_catches(

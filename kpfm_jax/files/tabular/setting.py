@@ -1,6 +1,7 @@
-"""A setting whose value is a table or a folder."""
+"""A setting whose value is a table, a file or a folder."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,10 +26,11 @@ def _table(given: object, info: ValidationInfo) -> object:
 Table = Annotated[Any, BeforeValidator(_table)]
 
 
-def _folder(given: object, info: ValidationInfo) -> object:
+def _path(kind: str, given: object, info: ValidationInfo) -> object:
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"should be the name of a folder, not {given!r}.")
+        raise InputError(f"should be the name of a {kind}, not {given!r}.")
     return on_disk(study_folder(info) / given)
 
 
-Folder = Annotated[Path | None, BeforeValidator(_folder)]
+Folder = Annotated[Path | None, BeforeValidator(partial(_path, "folder"))]
+File = Annotated[Path | None, BeforeValidator(partial(_path, "file"))]

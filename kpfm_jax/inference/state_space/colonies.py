@@ -18,24 +18,12 @@ from jaxtyping import Float, Integer
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.inference.observations.term import stated_sd
-from kpfm_jax.models.present.assumptions import ColonySds
+from kpfm_jax.models.present.assumptions import ColonySds, wandering
 
 TYPICAL_COUNT = 1000.0  # the colony that the sds are stated for
 OUTLYING = 3.0  # sds from what the rest of its series predicts
 STOCK_DRIFT_SD = 0.1  # allowed for in looking for outliers, which takes no account of the model
 MOST_OUTLIERS = 5  # in a series
-
-
-def wandering(sds: ColonySds, lag: np.ndarray) -> np.ndarray:
-    """The variance of the change in a colony effect over `lag` years.
-
-    walk_sd² lag + drift_sd² (lag (1 + rho) / (1 - rho) - 2 rho (1 - rho^lag) / (1 - rho)²)
-
-    The second part is that of the sum of `lag` terms of an AR(1), with rho = exp(-1 / memory).
-    """
-    rho = np.exp(-1 / sds.drift_years)
-    summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
-    return sds.walk_sd**2 * lag + sds.drift_sd**2 * summed
 
 
 class Batch(NamedTuple):

@@ -136,15 +136,17 @@ def start_after(
     structure: Structure, partition: Partition, given: Parameters, ending: Ending
 ) -> ProjectionStart:
     """Where a projection starts after this ending, with its SSMUs split as `partition` says."""
+    truth = splitting.split_truth(structure, partition, given, ending.truth)
     given = splitting.split_parameters(partition, given)
     year = seasonal_rates(replace(structure, n_ssmus=len(partition.parents)), given, fished=True)
     return ProjectionStart(
-        constants=tuple(splitting.feeding_where_stated(partition, rates) for rates in year),
+        constants=tuple(splitting.feeding_where_stated(structure, partition, x) for x in year),
         state=splitting.split_state(partition, ending.state),
-        truth=splitting.split_truth(partition, ending.truth),
+        truth=truth,
         catch_timing=given.catch_timing,
         krill_before=partition.shared_out(ending.krill_before),
         effects=given.effect,
+        phi=jnp.max(given.phi, axis=0),
     )
 
 

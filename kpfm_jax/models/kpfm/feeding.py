@@ -1,5 +1,6 @@
 """What predators and the fishery want, and what they get (Eqs A.5-A.13)."""
 
+import jax
 import jax.numpy as jnp
 
 from kpfm_jax.core.arithmetic import power, ratio, weighted_sum
@@ -7,28 +8,37 @@ from kpfm_jax.models.kpfm.rates import Rates
 from kpfm_jax.models.kpfm.structure import ByArea, BySsmu, ByStock, Structure
 
 
-def depleted_density(rates: Rates, density: ByArea, krill: ByArea, attempted: BySsmu) -> ByArea:
-    """The density that seals and penguins meet while a fleet works their swarms, in g/m².
+def depleted_density(rates: Rates, density: ByArea, krill: ByArea, attempted: BySsmu) -> ByStock:
+    """The density that each stock would meet while a fleet works its swarms, in g/m².
 
-    d exp(-c T / K), where T is the attempted catch and K the krill. The paper has c = 0.
+    sum over areas of p d exp(-c T / K)
+
+    T is the attempted catch and K the krill. The paper has c = 0. In a split SSMU, T / K is the
+    mean over its parts, weighted by the stock's feeding. So if a share s of the sea is closed,
+    where the stock does a share f of its feeding, the catch meets it with c (1 - f) / (1 - s).
     """
     n = len(attempted)
-    left = jnp.exp(-rates.local_depletion * ratio(attempted, krill[:n]))
-    return jnp.concatenate([density[:n] * left, density[n:]])
+    pressure = rates.local_depletion * ratio(attempted, krill[:n])
+    if rates.feeding_in_parts is None:
+        depleted = jnp.concatenate([density[:n] * jnp.exp(-pressure), density[n:]])
+        return weighted_sum(rates.foraging, depleted)
+    left = jnp.exp(-jax.vmap(weighted_sum, (0, None))(rates.feeding_in_parts, pressure))
+    in_ssmus = (rates.foraging[:, :n] * density[:n] * left).sum(axis=1)
+    return in_ssmus + (rates.foraging[:, n:] * density[n:]).sum(axis=1)
 
 
 def feeding_level(
-    structure: Structure, rates: Rates, density: ByArea, depleted: ByArea | None = None
+    structure: Structure, rates: Rates, density: ByArea, depleted: ByStock | None = None
 ) -> ByStock:
     """Eq. A.5: intake as a share of its maximum, from the density that a stock meets, in g/m².
 
     h = D^(q+1) / (k^(q+1) + D^(q+1)), where D = sum over areas of p d
 
-    Seals and penguins meet any `depleted` density in place of d.
+    Seals and penguins meet any `depleted` density in place of D.
     """
     met, half = weighted_sum(rates.foraging, density), rates.half_saturation
     if depleted is not None:
-        met = jnp.where(structure.is_on_land(met), weighted_sum(rates.foraging, depleted), met)
+        met = jnp.where(structure.is_on_land(met), depleted, met)
     if structure.type_three_feeding:
         relative = power(met / half, rates.response_shape + 1)
         return relative / (relative + 1)

@@ -65,6 +65,10 @@ class Rates(NamedTuple):
     jphi: ByStock
     newborn_slot: Array  # see `newborn_slots`
 
+    # Only for local depletion in split SSMUs: for each stock and part, the share of the stock's
+    # feeding in that part's SSMU that lies in each part.
+    feeding_in_parts: Float[Array, "stock ssmu ssmu *#trial"] | None = None
+
 
 def competitive_strength(competition: Array, fished: bool) -> Array:
     """c [area, competitor]: each one's strength over that of the strongest in the area.

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from kpfm_jax.core.arithmetic import share_below
 from kpfm_jax.core.arrays import Array
-from kpfm_jax.models.forcing import NO_FORCING, Forcing, multiplied
+from kpfm_jax.models.forcing import NO_FORCING, Forcing, multiplied, product_of
 from kpfm_jax.models.kpfm import feeding, krill, predators
 from kpfm_jax.models.kpfm.cohort_queue import aged_by_a_year
 from kpfm_jax.models.kpfm.rates import Rates
@@ -28,6 +28,7 @@ class State(NamedTuple):
     weight_multiplier: Float[Array, "area *#trial"] | None = None  # in the step just ended
     # All its unexplained growth so far, if that lasts; see `Structure.growth_lasts`.
     stock_scale: ByStock | None = None
+    size_multiplier: ByStock | None = None  # the forcing's last `stock_size`, if it has any
 
 
 class Flows(NamedTuple):
@@ -44,11 +45,13 @@ class Flows(NamedTuple):
 
 
 def ready_for(forcing: Forcing, rates: Rates, state: State) -> State:
-    """The state from which to run under this forcing, with krill weight in it if that changes."""
+    """The state from which to run under this forcing, with whatever that changes in it."""
     if forcing.krill_growth is not None and state.grown_weight is None:
         state = state._replace(grown_weight=rates.krill_weight)
     if forcing.krill_weight is not None and state.weight_multiplier is None:
         state = state._replace(weight_multiplier=jnp.ones_like(rates.krill_weight))
+    if forcing.stock_size is not None and state.size_multiplier is None:
+        state = state._replace(size_multiplier=jnp.ones_like(state.predators))
     return state
 
 
@@ -66,6 +69,16 @@ def with_new_weight(state: State, forcing: Forcing) -> State:
         unchanged = jnp.ones_like(state.weight_multiplier)
         state = state._replace(weight_multiplier=multiplied(unchanged, forcing.krill_weight))
     return state
+
+
+def with_new_sizes(state: State, forcing: Forcing) -> State:
+    """The state once a step's forcing has changed the size of stocks, which it does last."""
+    if state.size_multiplier is None:
+        return state
+    size = multiplied(jnp.ones_like(state.size_multiplier), forcing.stock_size)
+    change = size / state.size_multiplier
+    young = {season: tuple(x * change for x in queue) for season, queue in state.young.items()}
+    return state._replace(predators=state.predators * change, young=young, size_multiplier=size)
 
 
 def step(
@@ -128,7 +141,7 @@ def step(
             state.success,
             success,
             forcing.juvenile_survival,
-            state.stock_scale,
+            product_of(state.stock_scale, state.size_multiplier),
         )
         young[last] = aged_by_a_year(rates.newborn_slot, young[last], born)
     surviving = predators.survival(structure, rates, success, forcing.adult_survival)
@@ -148,6 +161,7 @@ def step(
         grown_weight,
         state.weight_multiplier,
         stock_scale,
+        state.size_multiplier,
     )
     flows = Flows(
         caught,
@@ -159,4 +173,4 @@ def step(
         krill_recruits,
         jnp.zeros_like(adults) if recruits is None else recruits,
     )
-    return after, flows
+    return with_new_sizes(after, forcing), flows

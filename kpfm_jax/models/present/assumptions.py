@@ -5,6 +5,8 @@ This module needs no JAX, so that a command can show the defaults without loadin
 
 from typing import NamedTuple
 
+import numpy as np
+
 from kpfm_jax.core.arrays import Number
 
 
@@ -38,3 +40,15 @@ class ColonySds(NamedTuple):
     year_sd: float = 0.1  # for a stock of any size
     drift_years: float = 7.0  # the drift's memory
     size_exponent: float = -0.2  # small colonies vary more
+
+
+def wandering(sds: ColonySds, lag: np.ndarray) -> np.ndarray:
+    """The variance of the change in a colony effect over `lag` years.
+
+    walk_sd² lag + drift_sd² (lag (1 + rho) / (1 - rho) - 2 rho (1 - rho^lag) / (1 - rho)²)
+
+    The second part is that of the sum of `lag` terms of an AR(1), with rho = exp(-1 / memory).
+    """
+    rho = np.exp(-1 / sds.drift_years)
+    summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
+    return sds.walk_sd**2 * lag + sds.drift_sd**2 * summed

@@ -48,8 +48,10 @@ AXES = {
     KRILL_DECLINE.name: (),
     "weight_multiplier": ("area",),
     "stock_scale": ("stock",),
+    "size_multiplier": ("stock",),
     **STATE_AXES,
 }
+_OPTIONAL_IN_A_STATE = ("weight_multiplier", "stock_scale", "size_multiplier")
 
 
 def last_state(space: StateSpace, draw: Draw, run: HistoryRun) -> dict[str, Array]:
@@ -78,10 +80,9 @@ def last_state(space: StateSpace, draw: Draw, run: HistoryRun) -> dict[str, Arra
         arrays["mu"] = space.value_of(MU, draw)
     if KRILL_DECLINE in space.shared:
         arrays[KRILL_DECLINE.name] = space.value_of(KRILL_DECLINE, draw)
-    if state.weight_multiplier is not None:
-        arrays["weight_multiplier"] = state.weight_multiplier
-    if state.stock_scale is not None:
-        arrays["stock_scale"] = state.stock_scale
+    for name in _OPTIONAL_IN_A_STATE:
+        if getattr(state, name) is not None:
+            arrays[name] = getattr(state, name)
     return arrays
 
 
@@ -133,8 +134,7 @@ class AfterLastState:
             success=arrays["success"][-1],
             spawners=dict(zip(spawning_seasons, arrays["spawners"], strict=True)),
             young=dict(zip(breeding_seasons, map(tuple, arrays["young"]), strict=True)),
-            weight_multiplier=arrays.get("weight_multiplier"),
-            stock_scale=arrays.get("stock_scale"),
+            **{name: arrays.get(name) for name in _OPTIONAL_IN_A_STATE},
         )
         truth = Truth(
             biomass_t=arrays["surveyed_biomass_t"],

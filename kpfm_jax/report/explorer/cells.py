@@ -52,6 +52,7 @@ def model_json(headline: Answer, every: int) -> Json:
         "fishing": risks.period("fishing"),
         "recovery": risks.period("recovery"),
         "changes": risks.changes.words,
+        "depleted": risks.depleted_below,
         "unfished": risks.changes.unfished,
         "first": {"sharing": headline.option, "catch": key_of(headline.level)},
         "options": [

@@ -1,6 +1,5 @@
 """The map as shapes on a page: land, the SSMUs, and a label for each that hides no other."""
 
-import json
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import shapely
 from matplotlib.path import Path as Shape
 
 from kpfm_jax.files.outlines import Outlines
-from kpfm_jax.files.scenarios.bundled import data_folder
-from kpfm_jax.report.geography import Geography, outlined, schematic
+from kpfm_jax.report.geography import Geography, coast_near, equal_area, outlined, schematic
 from kpfm_jax.report.plain_names import SSMUS, place
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.words import short
@@ -52,7 +50,7 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
     middle = np.mean(list(given.centres.values()), axis=0)
 
     def flat(points: np.ndarray) -> np.ndarray:
-        return _equal_area(points, middle) if given.kind == "degrees" else np.asarray(points)
+        return equal_area(points, middle) if given.kind == "degrees" else np.asarray(points)
 
     centres = {area: flat(point) for area, point in given.centres.items()}
     shapes = {a: Shape(flat(np.asarray(s.vertices)), s.codes) for a, s in given.shapes.items()}
@@ -93,13 +91,11 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
     size = (UNITS * INCHES).round().tolist()
     if given.kind == "rows":
         return Chart(size, "", "", {}, areas, "The SSMUs are in rows: not all have a position.")
-    coast = json.loads((data_folder() / "coast" / "scotia_sea.geojson").read_text("utf-8"))
-    west, south, east, north = coast["bbox"]
-    if given.kind != "degrees" or not (west < middle[0] < east and south < middle[1] < north):
+    if given.kind != "degrees" or not (coast := coast_near(middle)):
         return Chart(size, "", "", {}, areas, "")
-    land = [flat(np.array(ring)) for polygon in coast["coordinates"] for ring in polygon]
-    lines = [np.linspace((x, south), (x, north), 30) for x in range(-90, 0, 10)]
-    lines += [np.linspace((west, y), (east, y), 60) for y in range(-70, -45, 5)]
+    land = [flat(ring) for ring in coast]
+    lines = [np.linspace((x, -76), (x, -42), 30) for x in range(-90, 0, 10)]
+    lines += [np.linspace((-100, y), (-2, y), 60) for y in range(-70, -45, 5)]
     marks = LANDMARKS if set(names.values()) == set(SSMUS) else {}
     return Chart(
         size,
@@ -109,14 +105,3 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
         areas,
         "Coast: Natural Earth." + ("" if shapes else " Markers are near the SSMUs' centres."),
     )
-
-
-def _equal_area(degrees: np.ndarray, middle: np.ndarray) -> np.ndarray:
-    """Lambert's azimuthal projection of a sphere about the `middle`, in degrees of latitude."""
-    longitude, latitude = np.moveaxis(np.radians(degrees), -1, 0)
-    turn, tilt = longitude - np.radians(middle[0]), np.radians(middle[1])
-    towards = np.cos(latitude) * np.cos(turn)
-    stretch = np.sqrt(2 / (1 + np.sin(tilt) * np.sin(latitude) + np.cos(tilt) * towards))
-    east = np.cos(latitude) * np.sin(turn)
-    north = np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * towards
-    return np.degrees(np.stack([stretch * east, stretch * north], axis=-1))

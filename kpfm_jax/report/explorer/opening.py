@@ -10,6 +10,7 @@ from kpfm_jax.core.notices import listed
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report.answer import Answer, RiskByMovement
 from kpfm_jax.report.hypotheses import (
+    effect_sentence,
     forecast_sentences,
     headline_answers,
     range_of,
@@ -42,7 +43,10 @@ class Opening(NamedTuple):
 
 def opening(answer: Answer) -> Opening:
     """The answer in the first screen's words."""
-    sentences, doubts = [_at_the_limit(answer), _at_a_higher_limit(answer)], [_doubt(answer)]
+    sentences, doubts = (
+        [_at_the_limit(answer) + effect_sentence(answer), _at_a_higher_limit(answer)],
+        [_doubt(answer)],
+    )
     if answer.by_hypothesis:
         own, *others = map(range_sentences, headline_answers(answer))
         sentences[:1] = [*own, *map(" ".join, others)]
@@ -68,8 +72,8 @@ def _context(answer: Answer) -> str:
     if basis.past_up_to_today is not None:
         period += f" from {basis.past_up_to_today['year'].max() + 1}"
     return (
-        f"{basis.plain_title}. {period}. A stock is depleted if it ends below 75% of what it "
-        f"would have been {risks.changes.unfished}."
+        f"{basis.plain_title}. {period}. A stock is depleted if it ends below "
+        f"{risks.depleted_below} of what it would have been {risks.changes.unfished}."
     )
 
 

@@ -21,18 +21,23 @@ class AtHand(NamedTuple):
     trouble: str = ""
 
 
-def public_data(folder: Path, ssmus: dict[int, str]) -> AtHand:
-    """The data, which are only for results with CCAMLR's own SSMUs."""
+def data_folder_near(folder: Path, ssmus: dict[int, str]) -> Path | None:
+    """The folder with the outlines of CCAMLR's SSMUs, if these are they."""
     places = [folder, *sorted(folder.glob("*/")), folder.resolve().parent / "data"]
     found = [one for one in places if (one / OUTLINES_FILE).is_file()]
-    if not found or set(ssmus.values()) != set(SSMUS):
+    return found[0] if found and set(ssmus.values()) == set(SSMUS) else None
+
+
+def public_data(folder: Path, ssmus: dict[int, str]) -> AtHand:
+    """The data, which are only for results with CCAMLR's own SSMUs."""
+    if (found := data_folder_near(folder, ssmus)) is None:
         return AtHand()
     try:
-        outlines = load_outlines(found[0] / OUTLINES_FILE, ssmus)
-        data = open_results(found[0]) if (found[0] / "manifest.json").is_file() else Results()
+        outlines = load_outlines(found / OUTLINES_FILE, ssmus)
+        data = open_results(found) if (found / "manifest.json").is_file() else Results()
     except InputError as error:
         return AtHand(
-            trouble=f"The public data are not shown. {error}".replace(str(found[0]), found[0].name)
+            trouble=f"The public data are not shown. {error}".replace(str(found), found.name)
         )
     tables, trouble = data.tables, " ".join(note.text for note in edited_table_notes(data))
     if not {"counts", "credits"} <= tables.keys():

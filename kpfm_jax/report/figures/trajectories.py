@@ -29,11 +29,10 @@ from kpfm_jax.report.layout import (
 )
 from kpfm_jax.report.plain_names import area_names
 from kpfm_jax.report.risks import Risks, has_risks
-from kpfm_jax.report.tables import of_scenario, optional, recorded_setting, required
+from kpfm_jax.report.tables import depleted_below, of_scenario, optional, recorded_setting, required
 from kpfm_jax.report.words import short
 
 UNFISHED = "unfished"
-DEPLETED_BELOW = 75  # percent of the unfished abundance
 FISHING_SHADE = "#f0f2f5"
 
 
@@ -105,20 +104,22 @@ def plot_projections(results: ResultsSources, scenario: str | None = None) -> Fi
         for case in fished.values()
         for group in groups
     ]
+    depleted = depleted_below(results, "projections")
+    threshold = float(depleted.removesuffix("%"))
     top = min(200, max(110, *(1.05 * wide.max(axis=None) for wide in shares)))
     for panel, group, wide in zip(chain(*rows), groups * len(fished), shares, strict=True):
         _lines(panel, wide, group)
         percent_axis(panel, top, labelled=group == groups[0])
         if group != "krill":
-            panel.axhline(DEPLETED_BELOW, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 2)))
+            panel.axhline(threshold, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 2)))
         handles = _shade_fishing(panel, results, wide.index[0])
         for area, lowest in wide.min().dropna().nsmallest(1).items():
-            if lowest < DEPLETED_BELOW:
+            if lowest < threshold:
                 first, last = wide.index[[0, -1]]
                 year = np.clip(wide[area].idxmin(), (4 * first + last) / 5, (first + 4 * last) / 5)
                 label, below = short(area_name(area), 8), max(lowest - 0.07 * top, 0.04 * top)
                 panel.text(year, below, label, size=5.8, ha="center", va="center")
-    line = Line2D([], [], color=style.GREY, lw=0.9, ls=(0, (4, 2)), label="75% of unfished")
+    line = Line2D([], [], color=style.GREY, lw=0.9, ls=(0, (4, 2)), label=f"{depleted} of unfished")
     style.legend(figure, [*handles, line])
     return figure
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from kpfm_jax.analyses.advise.settings import OPTIMISED
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, worst_case
+from kpfm_jax.report.advice import BY_SCALE, advice_ranges, finding, what_it_holds_under, worst_case
 from kpfm_jax.report.blocks import Block, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes
 from kpfm_jax.report.changes import changes_behind
@@ -101,6 +101,8 @@ def _cautions(
         notes: list[Block] = [Note(text)]
     else:
         notes = _hidden_by_the_average(risks, limits) if judged == ["all"] else []
+    if text := what_it_holds_under(advice, risks):
+        notes.insert(0, Note(text))
     if OPTIMISED in advice["strategy"].array and advice["catch_t"].any():
         text = (
             "Optimised shares bring several stocks to their limits at once, so they lean harder "

@@ -4,6 +4,7 @@ import pandas as pd
 
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
+from kpfm_jax.management.settings import UNEQUAL
 from kpfm_jax.report.answer import Answer, headline_of
 from kpfm_jax.report.blocks import (
     Block,
@@ -16,7 +17,7 @@ from kpfm_jax.report.blocks import (
     Picture,
     Section,
 )
-from kpfm_jax.report.catch_levels import BENCHMARKS, UNEQUAL, CatchLevel, nearest_to_benchmarks
+from kpfm_jax.report.catch_levels import BENCHMARKS, CatchLevel, nearest_to_benchmarks
 from kpfm_jax.report.caveats import FEW_TRIALS
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import headline_finding, ranking_finding
@@ -63,8 +64,9 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [*notes, *lead] if main.flaw else [*lead, *notes]
     blocks += [
         Paragraph(
-            f"A stock is depleted if, after {risks.period('fishing')}, it is below 75% of what it "
-            f"would have been {risks.changes.unfished}. The least risky option is the one that "
+            f"A stock is depleted if, after {risks.period('fishing')}, it is below "
+            f"{risks.depleted_below} of what it would have been {risks.changes.unfished}. The "
+            "least risky option is the one that "
             f"depletes fewest stocks in an average trial, under {main.words}.",
             "What this means.",
         ),

@@ -15,6 +15,7 @@ COLUMNS = {
     "catch_cv": ("CV of catch", ".2f"),
     "yearly_change": ("Change from year to year", ".0%"),
     "share_closed": ("Fishing stopped by sparse krill", ".1%"),
+    "displaced_t": ("Displaced by closures (t/year)", ",.0f"),
     "krill_depletion_risk": ("Krill depletion risk", ".1%"),
     "krill_escapement": ("Krill escapement", ".0%"),
 }
@@ -27,6 +28,8 @@ def section(results: Results) -> Section | None:
         return None
     risks = Risks(results)
     measures, each = risks.levelled(measures), [*risks.scenarios, *risks.posteriors]
+    if optional(results, "closures") is None:
+        measures = measures.drop(columns="displaced_t", errors="ignore")
     measures["Under"] = measures["scenario"].map({basis.name: basis.title for basis in each})
     blocks: list[Block] = [
         *risks.notes(each),

@@ -7,7 +7,9 @@ import pandas as pd
 from kpfm_jax import __version__
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Section
+from kpfm_jax.report.methods import has_a_record, methods_of
 from kpfm_jax.report.plain_names import OPTIONS, SCENARIOS, place
+from kpfm_jax.report.risks import risks_in
 from kpfm_jax.report.tables import TODAY, optional
 from kpfm_jax.report.words import capitalised, quoted
 
@@ -33,6 +35,14 @@ def warnings_section(results: Results) -> Section | None:
     """Every warning that the analyses gave."""
     warnings = list(dict.fromkeys(results.warnings))
     return Section("warnings", "Warnings", [Bullets(warnings)]) if warnings else None
+
+
+def methods_section(results: Results) -> Section | None:
+    """A draft of a paper's methods, for risks whose settings were recorded."""
+    each = risks_in(results)
+    if not each or not has_a_record(each[0]):
+        return None
+    return Section("methods", "Methods, for a paper", [*map(Paragraph, methods_of(each[0]))])
 
 
 def terms_section(results: Results) -> Section:

@@ -49,8 +49,8 @@ def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Blo
             Picture(
                 f"health{suffix}",
                 figures.plot_health(results, unit=unit),
-                f"Health: the chance that a stock is below 75% of {baseline} after "
-                f"{fishing}. Compare Figure 4 of Watters et al. (2013).",
+                f"Health: the chance that a stock is below {risks.depleted_below} of {baseline} "
+                f"after {fishing}. Compare Figure 4 of Watters et al. (2013).",
             ),
         ]
     if "resilience" in metrics:
@@ -58,8 +58,8 @@ def _figures(results: Results, risks: Risks, unit: str, suffix: str) -> list[Blo
             Picture(
                 f"resilience{suffix}",
                 figures.plot_resilience(results, unit=unit),
-                f"Resilience: the chance that it is below 75% after {recovery}, with no fishing. "
-                "Compare the paper's Figure 5.",
+                f"Resilience: the chance that it is below {risks.depleted_below} after {recovery}, "
+                "with no fishing. Compare the paper's Figure 5.",
             )
         )
     if "health" in metrics and len(risks.points) < len(risks.scenarios):

@@ -1,5 +1,7 @@
 """What a catch limit would do from today's state, and what that rests on."""
 
+import math
+
 import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
@@ -14,7 +16,7 @@ from kpfm_jax.report.figures.present import (
 )
 from kpfm_jax.report.plain_names import option_title, sharing
 from kpfm_jax.report.tables import recorded_setting
-from kpfm_jax.report.words import capitalised, counted, quoted
+from kpfm_jax.report.words import capitalised, change, counted, quoted
 
 MOST_STOCKS = 12
 
@@ -85,10 +87,14 @@ def _option_table(headline: Answer) -> PageTable:
                 "Most at risk": risks.stock_name(*worst.stock) if worst.risk else None,
                 "Its risk": worst.risk,
             }
+            if (effect := answer.greatest_effect) is not None:
+                row["Greatest effect"] = change(effect.median)
             by_movement = answer.by_movement
             if by_movement is not None and by_movement.risk_under_weak_prior is not None:
                 row["Highest risk, other prior"] = by_movement.risk_under_weak_prior
             row["Krill risk"] = answer.risk_of("productivity")
+            if not math.isnan(unfished := answer.risk_of("productivity", "unfished_risk")):
+                row["Krill risk with no fishing"] = unfished
             row["Limit not taken"] = answer.risk_of("services")
             rows.append(row)
     frame = pd.DataFrame(rows)
@@ -97,7 +103,9 @@ def _option_table(headline: Answer) -> PageTable:
         f"{flagged(title, basis.flaw)}. Krill risk is the chance of a year below 20% of the last "
         "fitted year's biomass, which poor recruitment alone can bring."
     )
-    return PageTable(frame, caption, dict.fromkeys(frame.columns[3:], ".1%"), grouped_by="Limit")
+    return PageTable(
+        frame, caption, dict.fromkeys(frame.select_dtypes(float), ".1%"), grouped_by="Limit"
+    )
 
 
 def _halving_table(headline: Answer, halving: pd.DataFrame) -> PageTable:

@@ -101,8 +101,8 @@
     const baseline = model.changes ? `its level ${model.unfished}` : "its unfished level";
     const changes = model.changes ? ` and with ${model.changes},` : "";
     const meaning = {
-      health: `the highest chance that a stock ends ${model.fishing} below 75% of ${baseline}`,
-      resilience: `the highest chance that a stock is still below 75% of ${baseline} after ${model.recovery}`,
+      health: `the highest chance that a stock ends ${model.fishing} below ${model.depleted} of ${baseline}`,
+      resilience: `the highest chance that a stock is still below ${model.depleted} of ${baseline} after ${model.recovery}`,
       productivity:
         "the chance that krill fall below 20% of their level before fishing, which poor recruitment alone can bring,",
       services: "the median share of the limit that is not caught",

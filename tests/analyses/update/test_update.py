@@ -162,7 +162,7 @@ def recovered(data, replicates):
     names = [unknown.name for unknown in real.density.unknowns]
     inside = {"shared": [], "last abundance": [], "paths": [], "krill": []}
     by_unknown, sds, error_sds = [], [], []
-    for replicate in range(replicates):
+    for replicate in replicates:
         problem, point = simulated(real, sizes, np.random.default_rng(replicate))
         fit = fit_problem(problem, QUICK, 0.8, replicate, Engine(), "simulated data")
         truth = histories_of(real.density, real.density.draws_at(point[None, None]))
@@ -185,19 +185,18 @@ def recovered(data, replicates):
         sds.append(fit.problem.colony_sds[:4])
         at_mode = real.density.draws_at(fit.mode[None, None]).values
         error_sds.append((at_mode / truth.values[..., : len(names)])[0, 0, real.density.error_sds])
-        print(replicate, [round(shares[-1], 2) for shares in inside.values()], error_sds[-1])
     ratios = np.array(sds) / sizes[:4], np.array(error_sds)
     return pd.DataFrame(inside), pd.DataFrame(by_unknown), *ratios
 
 
 def test_intervals_cover_known_values_with_the_real_pattern_of_gaps(data):
-    coverage, by_unknown, sd_ratios, error_sd_ratios = recovered(data, replicates=8)
+    coverage, by_unknown, sd_ratios, error_sd_ratios = recovered(data, replicates=range(16))
     print(coverage, coverage.mean(), by_unknown.sum(), sd_ratios.mean(axis=0), sep="\n")
     # Stocks and years of one replicate are far from independent, so it counts as one.
     assert (abs(coverage.mean() - 0.9) < np.maximum(3 * coverage.sem(), 0.03)).all()
     assert (coverage.mean() > 0.75).all()
-    # True 90% intervals hold fewer than 5 of 8 once in 200 times.
-    assert by_unknown.sum().min() >= 5
+    # True 90% intervals hold fewer than 11 of 16 once in 300 times.
+    assert by_unknown.sum().min() >= 11
     assert_allclose(sd_ratios.mean(axis=0), 1, atol=0.25)
     # The joint mode has the sd of the seals' 17 seasons near 0, which traps a chain.
     assert (abs(np.log(error_sd_ratios)) < 1).all()
