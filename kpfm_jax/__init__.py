@@ -26,6 +26,7 @@ _HOMES = {
     "project": "analyses.trajectories.run",
     "assess_risk": "analyses.risk.run",
     "advise": "analyses.advise.run",
+    "monitor": "analyses.monitor.run",
     "harvest_rate": "analyses.harvest_rate.run",
     "overlap": "analyses.overlap.run",
     "Plan": "management.plans",

@@ -23,6 +23,7 @@ from kpfm_jax.analyses.risk.run import ModelSources
 from kpfm_jax.analyses.risk.run import Path
 from kpfm_jax.analyses.risk.run import Assessment
 from kpfm_jax.analyses.advise.run import Advice
+from kpfm_jax.analyses.monitor.run import Monitoring
 from kpfm_jax.analyses.harvest_rate.run import HarvestRate
 from kpfm_jax.analyses.overlap.run import Overlap
 from kpfm_jax.management.plans import PlanSettings
@@ -51,6 +52,7 @@ from kpfm_jax.files.results.opening import save_results as save_results
 from kpfm_jax.files.results.opening import open_results as open_results
 from kpfm_jax.files.results.columns import as_columns as as_columns
 from kpfm_jax.report.page import write_report as write_report
+from kpfm_jax.report.methods import methods_text as methods_text
 from kpfm_jax.core.progress import show_progress as show_progress
 from kpfm_jax.core.errors import InputError as InputError
 from kpfm_jax.core.errors import NumericalError as NumericalError
@@ -76,6 +78,7 @@ def project(
     model: str | None = None,
     model_settings: ModelSettings = None,
     seed: int = 0,
+    keep_trials: bool = False,
     device: str | None = None,
     trials: int | None = None,
     fishing_years: int | None = None,
@@ -83,6 +86,7 @@ def project(
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
     drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    future: str | Mapping[str, object] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
@@ -106,11 +110,13 @@ def assess_risk(
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
     drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    future: str | Mapping[str, object] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
     precision: str | None = None,
     baseline: str | None = None,
+    depleted_below: float | None = None,
     options: str
     | PlanSettings
     | Mapping[str, object]
@@ -120,6 +126,9 @@ def assess_risk(
     tonnes: float | Iterable[float] | None = None,
     harvest_rates: float | Iterable[float] | None = None,
     hypotheses: object | Iterable[object] | None = None,
+    other_futures: str | Mapping[str, object] | Iterable[str | Mapping[str, object]] | None = None,
+    safe_below: float | None = None,
+    keep_trials: bool | None = None,
     ccamlr_limits: bool | None = None,
     catch_curve: bool | None = None,
     futures: bool | None = None,
@@ -145,11 +154,13 @@ def advise(
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
     drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    future: str | Mapping[str, object] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
     precision: str | None = None,
     baseline: str | None = None,
+    depleted_below: float | None = None,
     options: str
     | PlanSettings
     | Mapping[str, object]
@@ -174,6 +185,39 @@ def advise(
     max_shift: float | None = None,
     bounds: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
 ) -> Advice: ...
+def monitor(
+    scenario: ModelSource | None = None,
+    option: OptionGiven = None,
+    scale: float | None = None,
+    *,
+    tonnes: float | None = None,
+    harvest_rate: float | None = None,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
+    seed: int = 0,
+    checkpoints: Path | str | None = None,
+    device: str | None = None,
+    scheduler: str | None = None,
+    chunk_size: int | None = None,
+    trials: int | None = None,
+    fishing_years: int | None = None,
+    recovery_years: int | None = None,
+    noise: Mapping[str, object] | None = None,
+    deterministic: bool | None = None,
+    drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    future: str | Mapping[str, object] | None = None,
+    growth: object | None = None,
+    fishing_threshold: float | None = None,
+    subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
+    precision: str | None = None,
+    baseline: str | None = None,
+    depleted_below: float | None = None,
+    programmes: str | Mapping[str, object] | Iterable[str | Mapping[str, object]] | None = None,
+    years: int | Iterable[int] | None = None,
+    information_years: int | None = None,
+    stock: str | None = None,
+    hypotheses: object | Iterable[object] | None = None,
+) -> Monitoring: ...
 def harvest_rate(
     *,
     seed: int = 0,
@@ -231,6 +275,7 @@ def Plan(
     harvest_rate: float | None = None,
     within: int | float | str | Iterable[int | float | str] | None = None,
     outside_t: float | None = None,
+    outside_as: str | None = None,
     desirability: bool | None = None,
     juvenile: object | None = None,
     every: int | None = None,
@@ -241,6 +286,12 @@ def Plan(
     closures: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
     implementation_cv: float | None = None,
     implementation_bias: float | None = None,
+    thresholds: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    rule: object | None = None,
+    data: object | None = None,
+    outlines: object | None = None,
+    colonies: object | None = None,
+    foraging_km: Mapping[str, object] | None = None,
 ) -> PlanSettings: ...
 def differentiable(
     scenario: ScenarioSource | Posterior,
@@ -435,11 +486,13 @@ def analyse_sensitivity(
     noise: Mapping[str, object] | None = None,
     deterministic: bool | None = None,
     drivers: Mapping[str, object] | Iterable[Mapping[str, object]] | None = None,
+    future: str | Mapping[str, object] | None = None,
     growth: object | None = None,
     fishing_threshold: float | None = None,
     subarea_48_1: int | float | str | Iterable[int | float | str] | None = None,
     precision: str | None = None,
     baseline: str | None = None,
+    depleted_below: float | None = None,
     options: str
     | PlanSettings
     | Mapping[str, object]

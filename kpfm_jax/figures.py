@@ -16,6 +16,7 @@ from kpfm_jax.report.figures.diagnostics import (
 from kpfm_jax.report.figures.fits import plot_fits, plot_fits_by_stock, plot_predictive_bands
 from kpfm_jax.report.figures.krill_surveys import plot_krill_surveys
 from kpfm_jax.report.figures.maps import plot_risk_map
+from kpfm_jax.report.figures.monitoring import plot_detection, plot_information
 from kpfm_jax.report.figures.present import (
     plot_krill_history,
     plot_risk_by_depletion,
@@ -65,6 +66,7 @@ __all__ = [
     "plot_advice",
     "plot_catch",
     "plot_choices",
+    "plot_detection",
     "plot_elasticities",
     "plot_field_priorities",
     "plot_fits",
@@ -76,6 +78,7 @@ __all__ = [
     "plot_hindcast",
     "plot_identifiability",
     "plot_indices",
+    "plot_information",
     "plot_jitter",
     "plot_krill_history",
     "plot_krill_surveys",

@@ -28,6 +28,7 @@ from kpfm_jax.files.tabular.mapping import TableSource, as_list
 from kpfm_jax.inference.settings import ProblemSettings
 from kpfm_jax.models.kpfm.model import Kpfm
 from kpfm_jax.models.kpfm.scenario import Scenario
+from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.settings import ProjectionSettings
 
@@ -128,8 +129,15 @@ def posterior_of(
     return bundled_posterior(names[0])
 
 
-def other_hypotheses(main: Posterior | None, given: Sequence[PosteriorSource]) -> list[Posterior]:
-    """The posteriors that a setting of `hypotheses` names, but for the `main` one."""
+def hypotheses_beside(
+    main: Posterior | None, given: Sequence[PosteriorSource] | None
+) -> list[Posterior]:
+    """The posteriors that a setting of `hypotheses` names, but for the `main` one.
+
+    If it is None, the bundled `present` brings all the bundled ones.
+    """
+    if given is None and main is not None and main.name == PRESENT:
+        given = [*BUNDLED_FITS.values()] if are_one_fit(main, bundled_posterior(PRESENT)) else []
     if not given:
         return []
     if main is None or not main.has_states:

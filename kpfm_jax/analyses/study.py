@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 from kpfm_jax.analyses.advise.settings import AdviceSettings
 from kpfm_jax.analyses.diagnose.settings import DiagnoseSettings
 from kpfm_jax.analyses.harvest_rate.settings import HarvestRateSettings
+from kpfm_jax.analyses.monitor.settings import MonitoringSettings, Programme
 from kpfm_jax.analyses.overlap.settings import OverlapSettings
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sensitivity.settings import SensitivitySettings
@@ -42,10 +43,14 @@ _INHERITED = {
     "posterior": ("fit", set(ProblemSettings.model_fields)),
     "diagnose": ("fit", set(FitSettings.model_fields)),
     "advice": ("risk", set(TrialSettings.model_fields) - {"trials"}),
+    "monitor": (
+        "risk",
+        set(TrialSettings.model_fields) - {"trials", "recovery_years", "chunk_size"},
+    ),
 }
-_PROJECTING = ("risk", "advice", "sensitivity")
+_PROJECTING = ("risk", "advice", "sensitivity", "monitor")
 # These tables take the study's [[drivers]], unless they state their own.
-_TAKE_DRIVERS = ("fit", "posterior", "diagnose", "update", "risk", "advice", "sensitivity")
+_TAKE_DRIVERS = ("fit", "posterior", "diagnose", "update", *_PROJECTING)
 
 
 def _scenario(given: object, info: ValidationInfo) -> str | Path:
@@ -68,11 +73,13 @@ class Study(Settings):
     drivers: Drivers = ()
     futures: Annotated[tuple[Future, ...], Field(max_length=100)] = ()
     hypotheses: Annotated[tuple[Hypothesis, ...], Field(max_length=100)] = ()
+    programmes: Annotated[tuple[Programme, ...], Field(max_length=20)] = ()
     fit: FitSettings | None = None
     posterior: SampleSettings | None = None
     update: UpdateSettings | None = None
     risk: RiskSettings | None = None
     advice: AdviceSettings | None = None
+    monitor: MonitoringSettings | None = None
     harvest_rate: HarvestRateSettings | None = None
     overlap: OverlapSettings | None = None
     diagnose: DiagnoseSettings | None = None
@@ -88,11 +95,13 @@ class Study(Settings):
         plans, hypotheses = _by_name(given, "plans"), _by_name(given, "hypotheses")
         if isinstance(given.get("update"), dict):
             given = given | {"update": _with_own_hypotheses(given["update"], hypotheses)}
-        futures = _by_name(given, "futures")
+        futures, programmes = _by_name(given, "futures"), _by_name(given, "programmes")
         for name in _PROJECTING:
             if isinstance(table := given.get(name), dict):
                 if "options" in table:
                     table = table | {"options": _looked_up(table["options"], plans)}
+                if "programmes" in table:
+                    table = table | {"programmes": _looked_up(table["programmes"], programmes)}
                 given = given | {name: _with_own_futures(table, futures)}
         return given
 
@@ -102,7 +111,7 @@ class Study(Settings):
 
     def settings(self, table: str, **flags: object) -> dict[str, Any]:
         """One table's settings as keywords, with `flags` (None aside) on top."""
-        stated = {} if (own := getattr(self, table)) is None else own.stated()
+        stated = {} if (given := getattr(self, table)) is None else given.stated()
         if table in _INHERITED:
             parent, names = _INHERITED[table]
             inherited = self.settings(parent)
@@ -114,6 +123,9 @@ class Study(Settings):
         stated |= {name: value for name, value in flags.items() if value is not None}
         if table in ("risk", "advice") and self.plans:
             stated["options"] = self.options(stated.get("options", self.plans))
+        if table == "monitor" and self.programmes:
+            own = {one.name.strip().lower(): one for one in self.programmes}
+            stated["programmes"] = _looked_up(stated.get("programmes", self.programmes), own)
         if table in _PROJECTING:
             stated = _with_own_futures(stated, {x.name.strip().lower(): x for x in self.futures})
         if table == "update":

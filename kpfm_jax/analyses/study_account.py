@@ -12,6 +12,14 @@ from kpfm_jax.core.notices import Kind, Notice, listed
 from kpfm_jax.core.settings import Settings
 from kpfm_jax.files.results.manifest import described
 
+# The lists of a study whose entries are used by name, and what each entry is.
+_BY_NAME = {
+    "plans": "plan",
+    "hypotheses": "hypothesis",
+    "futures": "future",
+    "programmes": "programme",
+}
+
 
 def unused_settings(study: Study, in_force: Mapping[str, object]) -> list[str]:
     """A warning that names whatever the study states and the settings `in_force` do not hold."""
@@ -31,12 +39,11 @@ def unused_settings(study: Study, in_force: Mapping[str, object]) -> list[str]:
     names = [
         found
         for name, value in stated.items()
-        if name not in ("format_version", "plans", "hypotheses", "futures")
+        if name not in ("format_version", *_BY_NAME)
         for found in unused(name, value)
     ]
-    names += [f"the plan {plan.name!r}" for plan in study.plans if unused("name", plan.name)]
-    names += [f"the hypothesis {x.name!r}" for x in study.hypotheses if unused("name", x.name)]
-    names += [f"the future {x.name!r}" for x in study.futures if unused("name", x.name)]
+    for title, noun in _BY_NAME.items():
+        names += [f"the {noun} {x.name!r}" for x in getattr(study, title) if unused("name", x.name)]
     if not names:
         return []
     text = (

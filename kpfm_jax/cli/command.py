@@ -17,7 +17,7 @@ _SHARED = {
     "force": flags.Force,
 }
 # In a study file these may be tables too.
-_GIVEN_BY_NAME = ("options", "hypothesis", "compare", "future", "other_futures")
+_GIVEN_BY_NAME = ("options", "hypothesis", "compare", "future", "other_futures", "programmes")
 _ALSO_SPELLED = {"profiles": ["--profile"], "harvest_rates": ["--harvest-rate"]}
 
 

@@ -28,6 +28,7 @@ COMMANDS = {
     "risk": ("risk", "Work out the risks to krill, predators and the fishery at each limit."),
     "diagnose": ("diagnose", "Check a fit: jitter, identifiability, profiles, peels, a self-test."),
     "advise": ("advise", "Find the largest catch within limits on risk, and the best shares."),
+    "monitor": ("monitor", "Find which monitoring would detect an effect, or settle the answer."),
     "harvest-rate": ("revised_approach", "Find the harvest rate that CCAMLR's two rules allow."),
     "overlap": ("revised_approach", "Share a limit among units by CCAMLR's overlap analysis."),
     "sensitivity": ("sensitivity", "Find which inputs the risks depend on."),

@@ -116,6 +116,11 @@ def hypothesis_of(posterior: Posterior) -> tuple[str, str]:
     return REFERENCE if posterior.name == PRESENT else posterior.name, assumes
 
 
+def hypothesis_name(posterior: Posterior | None) -> str:
+    """That name, for a fit to today's data; and blank for anything else."""
+    return hypothesis_of(posterior)[0] if posterior is not None and posterior.has_states else ""
+
+
 def present_model(posterior: Posterior, group_name: str = MAIN_STATES) -> Present:
     """The model with a member for each of the last states in one group of the posterior."""
     try:

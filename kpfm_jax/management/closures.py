@@ -134,7 +134,7 @@ def _parts_on_the_map(
     """The parts from each set of pieces that the plan needs; and any shapes that were measured."""
     mapped = {i: closure for i, closure in enumerate(plan.closures) if closure.is_on_the_map}
     of_2022 = {i: mapped.pop(i) for i in list(mapped) if mapped[i].units_of == 2022}
-    found, shapes = [], {}
+    found, shapes = [], dict[int, shapely.Geometry]()
     if of_2022:
         names = {index: _unit_codes(closure, layout) for index, closure in of_2022.items()}
         found.append(_parts_of(with_no_colonies(sea_of_units(2022)), names, layout, regions))

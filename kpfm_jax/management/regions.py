@@ -4,6 +4,7 @@ import numpy as np
 
 from kpfm_jax.core.arrays import Array
 from kpfm_jax.core.errors import InputError, unknown
+from kpfm_jax.core.notices import listed
 from kpfm_jax.files.labels import area_number, season_number
 from kpfm_jax.files.tabular.cells import Cell
 from kpfm_jax.management.modifiers import Caps, Closures
@@ -38,6 +39,25 @@ def ssmus_in(region: Region, layout: Layout) -> np.ndarray:
     if not named.any():
         raise InputError(f"No SSMU of {layout.name} is in {region.stated()}.")
     return named
+
+
+def stocks_in(region: Region, species: str, layout: Layout) -> list[int]:
+    """The positions of the stocks of a species, or of a whole group, that breed in the region."""
+    inside, stocks = ssmus_in(region, layout), list(enumerate(layout.stocks))
+    homes = {index: one.area for index, one in stocks if species in (one.group, one.species)}
+    if not homes:
+        split = "" if any(one.species for _, one in stocks) else ", and names no species"
+        raise InputError(f"{layout.name} has no stock of {species}{split}.")
+    numbers = [str(x) for x in region.areas if str(x).lower() not in ("coastal", "oceanic")]
+    lacking = [x for x in numbers if area_number(layout, Cell.of(x)) not in homes.values()]
+    found = [index for index, area in homes.items() if inside[area - 1]]
+    if lacking or not found:
+        where = f"SSMU {listed(lacking)}" if lacking else "those SSMUs"
+        raise InputError(
+            f"{layout.name} has no stock of {species} in {where}. It has them in "
+            f"{listed(sorted(set(homes.values())), 20)}."
+        )
+    return found
 
 
 def steps_in(region: Region, layout: Layout) -> np.ndarray:

@@ -86,7 +86,7 @@ def rotation(shares: Array) -> Strategy:
 
 
 def _follow_table(shares: Array, seen: Observation, memory: None) -> tuple[Array, None]:
-    weights = shares[seen.year % len(shares)] * seen.first_allocation_t
+    weights = jnp.asarray(shares)[seen.year % len(shares)] * seen.first_allocation_t
     return seen.first_limit_t * ratio(weights, weights.sum()), memory
 
 
@@ -147,7 +147,7 @@ def _follow_both(
     def consulted(rule: Rule, every: Array, seen: Observation, last: PyTree) -> PyTree:
         """The rule's tonnes and memory if it is due, or else the `last` ones."""
         new = rule(seen, last[1])
-        if jax.tree.structure(new) != jax.tree.structure(last):  # It began with no memory.
+        if len(jax.tree.leaves(new)) > len(jax.tree.leaves(last)):  # It began with no memory.
             return new
         return jax.tree.map(partial(jnp.where, seen.year % every == 0), new, last)
 

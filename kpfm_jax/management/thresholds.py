@@ -14,13 +14,12 @@ from jaxtyping import Bool, Float
 
 from kpfm_jax.core.arithmetic import power, ratio, weighted_sum
 from kpfm_jax.core.arrays import Array, Number
-from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.noise import Stream, TrialDraws
-from kpfm_jax.management.regions import ssmus_in, steps_in
+from kpfm_jax.management.regions import ssmus_in, steps_in, stocks_in
 from kpfm_jax.management.settings import MOST_YEARS, Region, Threshold
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.models.places import Layout
-from kpfm_jax.models.present.assumptions import wandering
+from kpfm_jax.models.present.assumptions import count_variances, lasting_covariance
 from kpfm_jax.models.protocol import OperatingModel
 
 COUNTS, BREEDING, KRILL = WATCHED = ("counts", "breeding-success", "krill-survey")
@@ -59,8 +58,7 @@ class ThresholdRule:
     def errors(self, trial_draws: TrialDraws, fishing_years: int) -> Array:
         """Each series' log errors [year, series, trial], from its `years` before fishing on."""
         count, over = self.years + fishing_years, self.wandering[:, 0]
-        times = np.arange(count)
-        lasting = (over[times, None] + over[times] - over[abs(times[:, None] - times)]) / 2
+        lasting = lasting_covariance(over, np.arange(count))
         covariance = lasting + (self.yearly_variance + 1e-12) * jnp.eye(count, dtype=over.dtype)
 
         def normals(occasion: Array) -> Array:
@@ -108,22 +106,10 @@ class ThresholdRule:
 
 def series_of(settings: Threshold, layout: Layout) -> dict[int, int]:
     """The stocks or SSMUs that a rule watches, each with its SSMU. All count from 0."""
-    region = ssmus_in(settings, layout)
     if settings.watch == KRILL:
-        return {int(ssmu): int(ssmu) for ssmu in np.flatnonzero(region)}
-    found = {
-        index: stock.area - 1
-        for index, stock in enumerate(layout.stocks)
-        if region[stock.area - 1] and settings.species in (stock.group, stock.species)
-    }
-    if not found:
-        has_species = any(stock.species for stock in layout.stocks)
-        why = "" if has_species or settings.species in layout.groups else ", and names no species"
-        raise InputError(
-            f"a threshold watches {settings.species}, but {layout.name} has no such stock in "
-            f"those SSMUs{why}."
-        )
-    return found
+        return {int(ssmu): int(ssmu) for ssmu in np.flatnonzero(ssmus_in(settings, layout))}
+    stocks = stocks_in(settings, settings.species, layout)
+    return {index: layout.stocks[index].area - 1 for index in stocks}
 
 
 def indices_of(settings: Threshold, layout: Layout) -> list[int | None]:
@@ -149,11 +135,9 @@ def threshold_rule(
             cut_ssmus.append(ssmus_in(settings, layout))
     cuts = steps_in(settings, layout)[:, None, None] * np.array(cut_ssmus).T[partition.parents]
 
-    lags, sds = np.arange(2 * MOST_YEARS), model.colony_sds
+    lags = np.arange(2 * MOST_YEARS)
     if settings.watch == COUNTS and settings.sd is None:
-        # The colonies of a stock wander apart, but share a year effect.
-        lasting = wandering(sds, lags) / settings.colonies
-        yearly = sds.noise_sd**2 / settings.colonies + sds.year_sd**2
+        lasting, yearly = count_variances(model.colony_sds, settings.colonies, lags)
     else:
         lasting = np.zeros(len(lags))
         yearly = (USUAL_SDS[settings.watch] if settings.sd is None else settings.sd) ** 2

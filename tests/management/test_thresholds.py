@@ -107,9 +107,9 @@ def test_with_no_fishing_a_rule_fires_as_often_as_its_errors_say():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"species": "chinstrap"}, "watches chinstrap.*names no species"),
+        ({"species": "chinstrap"}, "no stock of chinstrap, and names no species"),
         ({"species": "albatross"}, "Unknown group"),
-        ({"areas": 9}, "no such stock in those SSMUs"),
+        ({"areas": 9}, "no stock of penguins in SSMU 9"),
         ({"lifted_above": 0.5}, "may not be less than `below`"),
         ({"below": 75}, "less than 1"),
         ({"watch": "krill-survey", "species": "seals"}, "`species` has no effect"),
@@ -129,7 +129,7 @@ def test_a_users_rule_sees_species_and_revises_a_table_of_tonnes():
         share = seen.species["adelie"] / jnp.maximum(seen.predators["penguins"], 1)
         return seen.planned_t * (1 - share), memory
 
-    found = run(Plan("p", "tonnes", table=TONNES, rule=by_adelies), 1, scenario=scenario)
+    found = run(Plan("p", "tonnes", table=TONNES, rule=by_adelies), 1, scenario=Kpfm(scenario))
     expected = np.zeros((2, 9))
     expected[TONNES["season"] - 1, TONNES["area"] - 1] = TONNES["tonnes"]
     expected[:, 0] *= 0.75

@@ -18,7 +18,7 @@ from kpfm_jax.analyses.study import Study
 from kpfm_jax.trials import effects
 
 LEVELS = [0.5, 0.05, 0.95]
-ASKED = {"options": ["catch", "stock"], "tonnes": [0, 3e5], "trials": 150, **LENGTH}
+ASKED = {"options": ["catch", "stock"], "tonnes": [0, 2e6], "trials": 150, **LENGTH}
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +98,7 @@ def test_xarray_and_r_read_the_trials(found, tmp_path):
         pytest.skip("R lacks ncdf4")
     *shape, value, option, stock = done.stdout.decode().split()
     assert (shape, option, stock) == (["150", "12", "4"], "catch", "penguins.1")
-    assert float(value) == pytest.approx(found.trials["effect"][0, 1, 4, 6], rel=1e-6)
+    assert float(value) == pytest.approx(found.trials["effect"][0, 1, 4, 6].item(), rel=1e-6)
 
 
 def test_too_many_trials_to_keep_are_refused_at_once():
@@ -135,6 +135,7 @@ def test_a_bundled_future_is_the_drivers_that_it_says():
     assert_allclose(named.predators, run("catch", 1, drivers=stated, **length).predators)
 
 
+@pytest.mark.slow
 def test_whales_that_eat_nothing_double_exactly_and_stay_doubled():
     scenario = small_scenario()
     is_whale = np.array([stock.group == "whales" for stock in scenario.stocks])

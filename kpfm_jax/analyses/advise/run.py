@@ -17,8 +17,8 @@ from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import (
     ModelSettings,
     ModelSources,
+    hypotheses_beside,
     models_to_project,
-    other_hypotheses,
     posterior_of,
 )
 from kpfm_jax.core.errors import InputError, NumericalError
@@ -74,7 +74,7 @@ def advise(
     """
     posterior = posterior_of(scenarios, posterior, model)
     models = models_to_project(scenarios, settings, parameters, posterior, model, model_settings)
-    for other in other_hypotheses(posterior, settings.hypotheses):
+    for other in hypotheses_beside(posterior, settings.hypotheses):
         models += models_to_project(None, settings, posterior=other)
     if posterior is not None and posterior.has_states and len(models) == 1:
         notify(

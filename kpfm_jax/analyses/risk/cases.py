@@ -16,7 +16,7 @@ from kpfm_jax.core.errors import NumericalError
 from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.files.future_settings import NO_FUTURE
 from kpfm_jax.files.posterior import Posterior
-from kpfm_jax.files.present import hypothesis_of
+from kpfm_jax.files.present import hypothesis_name
 from kpfm_jax.files.results.trials import draws_behind
 from kpfm_jax.management.options import Level
 from kpfm_jax.models.places import ALL_SCENARIOS
@@ -40,9 +40,7 @@ class Case(NamedTuple):
     @property
     def hypothesis(self) -> str:
         """Its name, for a fit to today's data."""
-        if self.posterior is None or not self.posterior.has_states:
-            return ""
-        return hypothesis_of(self.posterior)[0]
+        return hypothesis_name(self.posterior)
 
     @property
     def future(self) -> str:

@@ -45,7 +45,7 @@ def _closed_by(plan: PlanSettings, layout: Layout) -> tuple[pd.DataFrame, ...]:
     ever_closed = (partition.membership * is_closed.any(axis=0)) @ partition.portions()
     by_ssmu, by_stock = [], []
     for index, (closure, parts) in enumerate(zip(plan.closures, is_closed, strict=True)):
-        steps = np.flatnonzero(steps_in(closure, layout)) if closure.seasons else []
+        steps = np.flatnonzero(steps_in(closure, layout) & bool(closure.seasons))
         seasons = listed(layout.seasons[layout.season_order[step]] for step in steps)
         how = seasons, closure.displaced, " ".join(named_areas_of(closure, layout))
         closed = partition.membership * parts

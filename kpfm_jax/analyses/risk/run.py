@@ -1,6 +1,6 @@
 """The risk assessment: every scenario, plan and catch level, on common random numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
@@ -12,8 +12,8 @@ from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.operating_models import (
     ModelSettings,
     ModelSources,
+    hypotheses_beside,
     models_to_project,
-    other_hypotheses,
     posterior_of,
 )
 from kpfm_jax.analyses.risk import present
@@ -24,9 +24,10 @@ from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSe
 from kpfm_jax.analyses.update.summaries import PastTables, past_tables
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.progress import tracked
+from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.settings import name_idle, refuse_idle
-from kpfm_jax.files.posterior import Posterior, PosteriorSource, are_one_fit
-from kpfm_jax.files.present import bundled_posterior, hypothesis_of
+from kpfm_jax.files.posterior import Posterior, PosteriorSource
+from kpfm_jax.files.present import hypothesis_of
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.results.trials import check_size, trials_file
 from kpfm_jax.files.tabular.mapping import TableSource
@@ -36,7 +37,6 @@ from kpfm_jax.management.settings import (
     CURVE_TONNES,
     PAPERS_FIVE,
 )
-from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.futures import future_table
@@ -100,7 +100,7 @@ def assess_risk(
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
     posterior = posterior_of(scenarios, posterior, model)
-    others = other_hypotheses(posterior, _hypotheses_wanted(settings, posterior))
+    others = hypotheses_beside(posterior, settings.hypotheses)
     cases = []
     for future in (settings.future, *settings.other_futures):
         own = settings if future is None else settings.model_copy(update={"future": future})
@@ -123,9 +123,11 @@ def assess_risk(
         key_cells = present.key_cells(cells)
         return found, present.risk_by_depletion(one, job, key_cells, settings, engine)
 
-    results = [run(cases[0])]
-    if cases[1:]:
-        results += tracked(map(run, cases[1:]), "Other hypotheses and futures", len(cases) - 1)
+    if cases[1:]:  # Compiling leaves a core free, which another case can use.
+        running = in_threads(run, cases, engine.threads)
+        results = list(tracked(running, "Hypotheses and futures", len(cases)))
+    else:
+        results = [run(cases[0])]
     each, main = [tables for tables, _ in results], results[0][0]
     by_depletion = [table for _, table in results if table is not None]
     found = Assessment(
@@ -160,17 +162,6 @@ def assess_risk(
         halving=present.halving(one, main_job, key_cells, settings.trials, engine),
         past=past_tables(posterior),
     )
-
-
-def _hypotheses_wanted(
-    settings: RiskSettings, posterior: Posterior | None
-) -> Sequence[PosteriorSource]:
-    """Those that are stated. By default, the bundled `present` brings all the bundled ones."""
-    if settings.hypotheses is not None:
-        return settings.hypotheses
-    if posterior is None or posterior.name != PRESENT:
-        return []
-    return [*BUNDLED_FITS.values()] if are_one_fit(posterior, bundled_posterior(PRESENT)) else []
 
 
 def _check_sizes(cases: list[Case], cells: list[GridCell], settings: RiskSettings) -> None:

@@ -72,15 +72,20 @@ class HistoryRun(NamedTuple):
 
     def prediction(self, limit_use: Array | None = None) -> Prediction:
         """What observations are compared with: the state after each year's first step."""
-        yearly = self.yearly
-        return Prediction(
-            log_abundance=jnp.maximum(log(yearly.abundance[:, 0]), LEAST_LOG),
-            log_start=log(self.first_adults),
-            log_krill_t=log(yearly.krill_t[:, 0]),
-            limit_use=jnp.zeros_like(self.first_adults) if limit_use is None else limit_use,
-            run=yearly,
-            parameters=self.parameters,
-        )
+        found = prediction_from(self.yearly, self.first_adults, self.parameters)
+        return found if limit_use is None else found._replace(limit_use=limit_use)
+
+
+def prediction_from(yearly: Trajectory, first_adults: Array, parameters: PyTree) -> Prediction:
+    """What a run [year, step of the year, place] predicts, whether of the past or the future."""
+    return Prediction(
+        log_abundance=jnp.maximum(log(yearly.abundance[:, 0]), LEAST_LOG),
+        log_start=log(first_adults),
+        log_krill_t=log(yearly.krill_t[:, 0]),
+        limit_use=jnp.zeros_like(first_adults),
+        run=yearly,
+        parameters=parameters,
+    )
 
 
 @jax.tree_util.register_dataclass

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kpfm_jax.core.arrays import Number
+from kpfm_jax.core.arrays import Array, Number
 
 
 class PriorSds(NamedTuple):
@@ -52,3 +52,16 @@ def wandering(sds: ColonySds, lag: np.ndarray) -> np.ndarray:
     rho = np.exp(-1 / sds.drift_years)
     summed = lag * (1 + rho) / (1 - rho) - 2 * rho * (1 - rho**lag) / (1 - rho) ** 2
     return sds.walk_sd**2 * lag + sds.drift_sd**2 * summed
+
+
+def count_variances(sds: ColonySds, colonies: int, lag: np.ndarray) -> tuple[np.ndarray, float]:
+    """For the mean log count of some colonies of a stock: its `wandering`, and its yearly variance.
+
+    The colonies wander apart and have noise of their own, but share a year effect.
+    """
+    return wandering(sds, lag) / colonies, sds.noise_sd**2 / colonies + sds.year_sd**2
+
+
+def lasting_covariance(by_lag: Array, since: np.ndarray) -> Array:
+    """That of a wandering error's changes so many years `since` a first, from their variances."""
+    return (by_lag[since, None] + by_lag[since] - by_lag[abs(since[:, None] - since)]) / 2

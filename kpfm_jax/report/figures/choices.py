@@ -139,9 +139,8 @@ def plot_stock_future(
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
     for option, own in both.groupby("option", sort=False):
-        look = looks[str(option)] | {"markevery": 5, "markersize": 3}
-        adults.plot(own["year"], own["median"], **look)
-        share.plot(own["year"], 100 * own["share"], **look)
+        for panel, values in ((adults, own["median"]), (share, 100 * own["share"])):
+            panel.plot(own["year"], values, markevery=5, markersize=3, **looks[str(option)])
     adults.fill_between(own["year"], own["low_unfished"], own["high_unfished"], color=style.PALE)
     adults.plot(own["year"], own["median_unfished"], color=style.GREY, linewidth=2, zorder=1)
     adults.set(title="Adults (median)", ylim=(0, None))

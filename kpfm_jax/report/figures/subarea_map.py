@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch, Rectangle
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Shape
 
 from kpfm_jax.core.errors import InputError, unknown
@@ -132,9 +132,9 @@ def plot_subarea_map(
         + (f" {closed_share[area]:.0%}" if area in closed_share else "")
         for area in centres
     }
-    for area, place in view.name_places(labels, SIZE / 1.3).items():
+    for area, (x, y) in view.name_places(labels, SIZE / 1.3).items():
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": style.GREY, "lw": 0.4}
-        panel.text(*place, labels[area], size=7, ha="center", va="center", bbox=box, zorder=8)
+        panel.text(x, y, labels[area], size=7, ha="center", va="center", bbox=box, zorder=8)
     style.legend(figure, handles)
     return figure
 
@@ -171,7 +171,7 @@ def _closures(
     flat: Flatten,
 ) -> list[Artist]:
     """Shade each closure within the SSMUs that it closes. One with no shape is hatched."""
-    outlines, handles = optional(results, "closure_outlines"), {}
+    outlines, handles = optional(results, "closure_outlines"), list[Artist]()
     for (plan, number), own in closures.groupby(["option", "closure"]):
         first, rings = own.iloc[0], list[Ring]()
         if outlines is not None:
@@ -182,26 +182,24 @@ def _closures(
             rings = rings_in_degrees(shape)
         when = f"in {first['seasons']}" if first["seasons"] else "all year"
         colour = SOME_SEASONS if first["seasons"] else ALL_YEAR
-        for row in own.itertuples():
-            is_whole = row.sea_share > 0.999
-            look = {"fc": colour, "alpha": 0.45, "lw": 0}
-            label = f"Closed {when}"
-            if not (rings or is_whole):
-                look, label = (
-                    {"fill": False, "ec": colour, "hatch": "///", "lw": 0},
-                    f"Partly closed {when}",
-                )
-            if row.area in ssmus:
-                patch = PathPatch(
-                    _joined(rings, flat) if rings else ssmus[row.area], zorder=2, **look
-                )
-                panel.add_patch(patch)
-                patch.set_clip_path(ssmus[row.area], panel.transData)
-                handles[label] = Patch(label=label, **look)
         if rings and not ssmus:
-            panel.add_patch(PathPatch(_joined(rings, flat), fc=colour, alpha=0.45, lw=0, zorder=2))
-            handles[when] = Rectangle((0, 0), 1, 1, fc=colour, alpha=0.45, label=f"Closed {when}")
-    return list(handles.values())
+            handles.append(_shade(panel, _joined(rings, flat), colour, when))
+        for row in own[own["area"].isin(list(ssmus))].itertuples():
+            shape = _joined(rings, flat) if rings else ssmus[row.area]
+            patch = _shade(panel, shape, colour, when, is_vague=not rings and row.sea_share < 0.999)
+            patch.set_clip_path(ssmus[row.area], panel.transData)
+            handles.append(patch)
+    return list({patch.get_label(): patch for patch in handles}.values())
+
+
+def _shade(panel: Axes, shape: Shape, colour: str, when: str, is_vague: bool = False) -> Artist:
+    """Fill a closed shape; or hatch one of which some unknown part is closed."""
+    patch = PathPatch(shape, fc=colour, alpha=0.45, lw=0, label=f"Closed {when}")
+    if is_vague:
+        patch = PathPatch(
+            shape, fill=False, ec=colour, hatch="///", lw=0, label=f"Partly closed {when}"
+        )
+    return panel.add_patch(patch)
 
 
 def _units(panel: Axes, named: Path, flat: Flatten, low: np.ndarray, high: np.ndarray) -> bool:
@@ -216,9 +214,8 @@ def _units(panel: Axes, named: Path, flat: Flatten, low: np.ndarray, high: np.nd
         if len(in_view):
             panel.plot(*points.T, color=UNIT_INK, linewidth=0.7, linestyle="--", zorder=3.5)
             halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-            corner = 0.75 * in_view[in_view[:, 1].argmax()] + 0.25 * in_view.mean(axis=0)
+            x, y = 0.75 * in_view[in_view[:, 1].argmax()] + 0.25 * in_view.mean(axis=0)
             code = name.removeprefix(prefix).upper()
-            look = {"c": UNIT_INK, "size": 7, "style": "italic", "ha": "center", "va": "center"}
-            panel.text(*corner, code, path_effects=halo, zorder=7, **look)
+            panel.text(x, y, code, c=UNIT_INK, size=7, ha="center", path_effects=halo, zorder=7)
             drawn = True
     return drawn
