@@ -196,6 +196,8 @@ def show_choices(source: ResultsSources) -> None:
         return
     if (rules := choices.threshold_frame(results)) is not None:
         show_table("How often each threshold rule cuts the catch", rules)
+    if (risks := choices.subarea_risk_frame(results)) is not None:
+        show_table("The highest risk in each subarea, from the lowest case to the highest", risks)
     if len(subareas := choices.subarea_frame(results)):
         show_table("The median effect on each subarea's seals and penguins", subareas)
     if trade_offs := choices.trade_offs(results):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from kpfm_jax.analyses.risk.choices import UNDER_ALL, UNDER_NONE
+from kpfm_jax.analyses.risk.choices import CASE, UNDER_ALL, UNDER_NONE
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.future_settings import NO_FUTURE
 from kpfm_jax.files.results.opening import Results
@@ -79,7 +79,7 @@ def verdict_sentences(results: Results) -> list[str]:
     for row in choices[~choices["verdict"].isin([UNDER_ALL, UNDER_NONE])].itertuples():
         sentences.append(
             f"{quoted(row.option)} turns on the {row.turns_on or 'trials that failed'}: it is safe "
-            f"only under {row.safe_under}."
+            f"only under {listed(row.safe_under.split('; '), 12)}."
         )
     if choices["is_close"].any():
         names = listed(map(quoted, choices["option"][choices["is_close"]]), 12)
@@ -118,7 +118,8 @@ def choice_frame(results: Results) -> pd.DataFrame:
 
 def _with_interval(row: pd.Series, prefix: str, middle: str, words: Callable[[float], str]) -> str:
     low, high = row[f"{prefix}low"], row[f"{prefix}high"]
-    interval = "" if pd.isna(low) else f" ({words(low)} to {words(high)})"
+    # The few trials behind an interval cannot show the spread of a very small risk.
+    interval = "" if pd.isna(low) or low == high else f" ({words(low)} to {words(high)})"
     return words(row[f"{prefix}{middle}"]) + interval
 
 
@@ -131,6 +132,20 @@ def _whose(row: pd.Series, prefix: str, stock_name: Callable[..., str]) -> str:
 
 def _in_the_main_future(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["future"] == rows["future"].iloc[0]] if len(rows) else rows
+
+
+def subarea_risk_frame(results: Results) -> pd.DataFrame | None:
+    """Each plan's highest risk in each subarea, over all the cases; None with under two of them."""
+    areas = required(results, "areas").drop_duplicates("area").set_index("area")
+    rows = rows_of_choices(required(results, "outcomes"), choices_shown(results))
+    rows = rows[rows["metric"] == "health"].dropna(subset="risk")
+    subareas = rows["area"].map(areas["subarea"].dropna() if "subarea" in areas else {})
+    if subareas[subareas != ""].nunique() < 2:
+        return None
+    highest = rows.groupby(["option", subareas.rename("subarea"), *CASE], sort=False)["risk"].max()
+    frame = highest.groupby(["option", "subarea"], sort=False).agg(span).unstack()
+    frame = frame.reindex(rows["option"].unique()).sort_index(axis=1).add_prefix("Subarea ")
+    return frame.rename_axis(index="Plan", columns=None).reset_index()
 
 
 def subarea_frame(results: Results) -> pd.DataFrame:
@@ -158,7 +173,7 @@ def trade_offs(results: Results) -> list[str]:
         sides: dict[bool, list[str]] = {True: [], False: []}
         for (group, subarea), medians in own.groupby(["group", "subarea"])["median"]:
             if medians.abs().max() >= NOTABLE_DIFFERENCE:
-                points = span(100 * medians, "{:+.1f}".format)
+                points = span(100 * medians, "{:+.1f}".format).replace("-", "−")
                 sides[medians.mean() > 0].append(f"{group} in {subarea} ({points})")
         if all(sides.values()):
             sentences.append(

@@ -39,7 +39,9 @@ def future_table(
         labels = cell_labels(model.name, [UNFISHED, *cells]).merge(years, how="cross")
         labels = labels.merge(without_blank_species(stocks), how="cross")
         tables.append(labels.assign(**{name: values.ravel() for name, values in bands.items()}))
-    return with_total_tonnes(pd.concat(tables, ignore_index=True), models, cells)
+    table = with_total_tonnes(pd.concat(tables, ignore_index=True), models, cells)
+    table["effect_median"] = table.pop("effect_median")
+    return table
 
 
 @jax.jit
@@ -55,8 +57,11 @@ def _bands(job: Job, task: tuple[int, int]) -> Arrays:
     adults = runners_of(job)[model].compared(_adults, range(trials))
     each = [adults[0, 1], *adults[:, 0]]
     bands = np.full((len(QUANTILES), len(each), *adults.shape[2:-1]), np.nan, np.float32)
-    for cell, own in enumerate(each):
+    effect = np.full_like(bands[0], np.nan)
+    for cell, (own, unfished) in enumerate(zip(each, [adults[0, 1], *adults[:, 1]], strict=True)):
         if (ok := np.isfinite(own).all(axis=(0, 1))).any():
             # Sorting first makes finding the quantiles several times quicker.
             bands[:, cell] = np.quantile(np.sort(own[..., ok]), [*QUANTILES.values()], axis=-1)
-    return dict(zip(QUANTILES, bands, strict=True))
+            ratios = np.divide(own, unfished, out=np.ones_like(own), where=unfished > 0)
+            effect[cell] = np.median(np.sort(ratios[..., ok]), axis=-1)
+    return dict(zip(QUANTILES, bands, strict=True)) | {"effect_median": effect}

@@ -42,8 +42,9 @@ def plot_choices(results: ResultsSources) -> Figure:
     if len(futures) > 1:
         for name, marker in markers.items():
             words = "no other change" if name == NO_FUTURE else future_words(name)
+            fill = style.GREY if name == futures[0] else "none"
             handles.append(
-                Line2D([], [], c=style.GREY, marker=marker, ls="", label=short(words, 32))
+                Line2D([], [], c=style.GREY, marker=marker, mfc=fill, ls="", label=short(words, 32))
             )
     columns = style.legend_columns(handles, 4)
     changes = risks_behind_choices(results).changes
@@ -63,13 +64,11 @@ def plot_choices(results: ResultsSources) -> Figure:
         bands = ["effect_median", "effect_low", "effect_high"]
         effect = 100 * (own.loc[own["effect_median"].idxmin(), bands] - 1)
         for panel, (middle, *ends) in ((of_risk, risk), (of_effect, effect)):
-            is_main = future == futures[0]
-            fill = colour if is_main else "white"
-            panel.plot(
-                middle, y, markers[future], c=colour, mfc=fill, ms=3.4, mew=0.7, clip_on=False
-            )
-            if is_main:
-                panel.plot(ends, [y, y], color=colour, linewidth=0.7, zorder=1)
+            if future == futures[0]:
+                panel.plot(ends, [y, y], color=colour, linewidth=0.7)
+                panel.plot(middle, y, "o", color=colour, ms=3, zorder=3, clip_on=False)
+            else:
+                panel.plot(middle, y, markers[future], c=colour, mfc="none", mew=0.6, clip_on=False)
     limit = 100 * choices["safe_below"].iloc[0]
     of_risk.axvline(limit, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 2)))
     of_risk.set(xlim=(0, 100), title=f"Highest chance of depletion (%); safe to {limit:g}")
@@ -90,7 +89,7 @@ def paths_of(results: Results) -> pd.DataFrame | None:
     """The stocks' futures under the first model: today's, if `run` has both."""
     paths = optional(results, f"{TODAY}futures")
     paths = optional(results, "futures") if paths is None else paths
-    if paths is None:
+    if paths is None or "effect_median" not in paths:
         return None
     paths = paths[paths["scenario"] == paths["scenario"].iloc[0]]
     return paths.assign(species=paths.get("species", ""), tonnes=paths.get("tonnes", math.nan))
@@ -107,7 +106,7 @@ def plot_stock_future(
     """
     results = open_results(results)
     if (paths := paths_of(results)) is None:
-        raise InputError("These results have no futures.csv. `kpfm risk --futures` writes it.")
+        raise InputError("These results have no stocks' paths. `kpfm risk --futures` writes them.")
     risks = risks_behind_choices(results)
     is_unfished = (paths["option"] == "unfished") & (paths["scale"] == 0)
     fished = _nearest_the_trigger(paths[~is_unfished], risks.key_levels[0].value)
@@ -117,9 +116,10 @@ def plot_stock_future(
     fished = fished[fished["option"].isin(plans or fished["option"].unique()[:MOST_PLANS])]
     unfished = paths[is_unfished]
     both = fished.merge(unfished, on=["year", *STOCK_COLUMNS], suffixes=("", "_unfished"))
-    both["share"] = both["median"] / both["median_unfished"]
     labels = both[STOCK_COLUMNS].astype(str).agg(".".join, axis=1).str.rstrip(".")
-    stock = labels[both["share"].fillna(1).idxmin()] if stock is None else stock.strip().lower()
+    stock = (
+        labels[both["effect_median"].fillna(1).idxmin()] if stock is None else stock.strip().lower()
+    )
     if stock not in labels.array:
         raise unknown("stock", stock, labels.unique())
     both = both[labels == stock]
@@ -139,13 +139,13 @@ def plot_stock_future(
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
     for option, own in both.groupby("option", sort=False):
-        for panel, values in ((adults, own["median"]), (share, 100 * own["share"])):
+        for panel, values in ((adults, own["median"]), (share, 100 * own["effect_median"])):
             panel.plot(own["year"], values, markevery=5, markersize=3, **looks[str(option)])
     adults.fill_between(own["year"], own["low_unfished"], own["high_unfished"], color=style.PALE)
     adults.plot(own["year"], own["median_unfished"], color=style.GREY, linewidth=2, zorder=1)
     adults.set(title="Adults (median)", ylim=(0, None))
     adults.yaxis.set_major_formatter("{x:,.0f}")
-    share.set_title("That median over the unfished one (%)")
+    share.set_title("Share of the same trial unfished (median, %)")
     for panel in (adults, share):
         year_axis(panel, both["year"].min(), both["year"].max())
         if (years := risks.fishing_years) is not None:

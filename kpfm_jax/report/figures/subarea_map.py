@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Shape
+from shapely.ops import polylabel
 
 from kpfm_jax.core.errors import InputError, unknown
 from kpfm_jax.files.geojson import Features, Ring, rings_in_degrees
@@ -210,12 +212,12 @@ def _units(panel: Axes, named: Path, flat: Flatten, low: np.ndarray, high: np.nd
         if not name.startswith(prefix):
             continue
         points = flat(rings_in_degrees(shape_in(content, named, (name,)))[0])
-        in_view = points[((points > low) & (points < high)).all(axis=1)]
-        if len(in_view):
+        in_view = shapely.Polygon(points).buffer(0).intersection(shapely.box(*low, *high))
+        if not in_view.is_empty:
             panel.plot(*points.T, color=UNIT_INK, linewidth=0.7, linestyle="--", zorder=3.5)
             halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-            x, y = 0.75 * in_view[in_view[:, 1].argmax()] + 0.25 * in_view.mean(axis=0)
+            x, y = polylabel(max(shapely.get_parts(in_view), key=shapely.area), 0.02).coords[0]
             code = name.removeprefix(prefix).upper()
-            panel.text(x, y, code, c=UNIT_INK, size=7, ha="center", path_effects=halo, zorder=7)
+            panel.text(x, y, code, c=UNIT_INK, size=7, ha="center", path_effects=halo, zorder=9)
             drawn = True
     return drawn

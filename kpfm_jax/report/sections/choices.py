@@ -46,6 +46,12 @@ def section(results: Results, data: Path | None = None) -> Section | None:
 
 def _effects(results: Results) -> list[Block]:
     blocks: list[Block] = [Heading("Who gains, and who loses")]
+    if (risks := choices.subarea_risk_frame(results)) is not None:
+        caption = (
+            "The highest risk among the stocks that breed in each subarea, from the lowest case to "
+            "the highest. A verdict may turn on a subarea that the plan does not change."
+        )
+        blocks.append(PageTable(risks, caption))
     if len(frame := choices.subarea_frame(results)):
         caption = (
             "The median effect on all of a group in a subarea, from the lowest hypothesis or "

@@ -72,8 +72,13 @@ def test_power_is_that_of_a_normal_test(generator, shift):
     found = detection.power_of(statistic, detection.three_sets(8000, 100), generator)
     assert abs(found.power - norm.sf(1.96 - shift) - norm.cdf(-1.96 - shift)) < 4 * found.power_se
     assert abs(found.false_alarms - 0.05) < 4 * found.false_alarms_se
-    # Each of two sets of 3,000 trials adds a binomial error.
-    assert found.false_alarms_se == pytest.approx((2 * 0.05 * 0.95 / 3000) ** 0.5, rel=0.3)
+
+
+def test_the_error_of_false_alarms_counts_that_of_the_critical_value(generator):
+    sets, statistics = detection.three_sets(1600, 100), generator.standard_normal((20, 2, 1600))
+    errors = [detection.power_of(one, sets, generator).false_alarms_se for one in statistics]
+    # Each of two sets of 600 trials adds a binomial error. One alone would give 0.71 of this.
+    assert np.mean(errors) == pytest.approx((2 * 0.05 * 0.95 / 600) ** 0.5, rel=0.15)
 
 
 def survey(ssmu, years=range(1, 11)):

@@ -42,13 +42,13 @@ def by_tonnes(tmp_path_factory):
     folder, found = tmp_path_factory.mktemp("monitor"), {}
     (folder / "study.toml").write_text(STUDY)
     asked = [EXAMPLES / "nine_units", folder / "study.toml", "--option", "catch"]
-    done = kpfm("monitor", *asked, "--tonnes", 2e6, "--out", folder / "out")
+    done = kpfm("monitor", *asked, "--tonnes", 6e6, "--out", folder / "out")
     assert done.status == 0, done.err
     assert "There is no value of information" in " ".join(done.err.split())
     assert "What monitoring would detect" in (folder / "out" / "report.html").read_text("utf-8")
-    found[2e6] = model.open_results(folder / "out").table("detection")
+    found[6e6] = model.open_results(folder / "out").table("detection")
     settings = Study.load(folder / "study.toml").settings("monitor")
-    for tonnes in (0, 5e5):
+    for tonnes in (0, 2e6):
         found[tonnes] = model.monitor(
             small_scenario(), "catch", tonnes=tonnes, **settings
         ).detection
@@ -68,7 +68,7 @@ def test_power_rises_with_the_catch_the_years_and_the_precision(by_tonnes):
             lower["power_se"], higher["power_se"]
         )
 
-    none, some, much = (by_tonnes[tonnes].loc for tonnes in (0, 5e5, 2e6))
+    none, some, much = (by_tonnes[tonnes].loc for tonnes in (0, 2e6, 6e6))
     assert rises(none["fine", 8], some["fine", 8]) and rises(some["fine", 8], much["fine", 8])
     assert rises(much["fine", 4], much["fine", 8])
     assert rises(much["rough", 8], much["fine", 8])
@@ -158,7 +158,9 @@ def test_the_value_of_a_survey_is_what_reweighting_the_draws_gives():
         trials=draws * replicates,
         **asked,
     )
-    row = found.information.query("stock == 'chosen' and kind == 'programme'").iloc[0]
+    row = found.information.query("area == 5 and species == 'gentoo' and kind == 'programme'").iloc[
+        0
+    ]
     assert row["share_per_cost"] == row["share_of_variance"] / 4
 
     asked |= {"recovery_years": 0, "trials": 1000 * 12, "seed": 1, "keep_trials": True}
