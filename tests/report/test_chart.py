@@ -13,8 +13,8 @@ from kpfm_jax.analyses.update.summaries import past_tables
 from kpfm_jax.files.present import bundled_posterior
 from kpfm_jax.files.scenarios.bundled import data_folder
 from kpfm_jax.report.explorer.assembly import explorer_of
-from kpfm_jax.report.explorer.chart import _equal_area
 from kpfm_jax.report.explorer.public_data import public_data
+from kpfm_jax.report.geography import equal_area
 from kpfm_jax.report.plain_names import SSMUS
 
 
@@ -28,8 +28,8 @@ def test_the_projection_keeps_areas_and_has_north_up():
     box = np.array(shapely.box(-70, -66, -30, -50).segmentize(0.05).exterior.coords)
     middle = np.array([-45.0, -60.0])
     on_a_sphere = 40 * np.degrees(np.sin(np.radians(-50)) - np.sin(np.radians(-66)))
-    assert shapely.Polygon(_equal_area(box, middle)).area == pytest.approx(on_a_sphere, rel=1e-5)
-    assert _equal_area(middle + 0.01, middle) == pytest.approx([0.005, 0.01], rel=1e-3)
+    assert shapely.Polygon(equal_area(box, middle)).area == pytest.approx(on_a_sphere, rel=1e-5)
+    assert equal_area(middle + 0.01, middle) == pytest.approx([0.005, 0.01], rel=1e-3)
 
 
 def test_fetched_data_give_outlines_and_counts_with_their_credit(made_up, tmp_path):
