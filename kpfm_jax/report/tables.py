@@ -64,6 +64,7 @@ _NEEDED = {
     "plans": ("risk --measures", "scenario option limit_t catch_t overlap_index stocks_depleted"),
     "frontier": ("advise", "strategy max_health_risk catch_t health_risk within_limits"),
     "skill": ("update --hindcast YEARS", "cut group species counts mase coverage"),
+    "skill_by_stock": ("update --hindcast YEARS", "hypothesis group area species mase coverage"),
     "skill_comparison": ("update --hindcast YEARS", "forecast cut counts mase coverage log_score"),
 }
 

@@ -12,7 +12,7 @@ from kpfm_jax.analyses.update.evidence import gather, read_wanted
 from kpfm_jax.analyses.update.hindcasts import cut_at, hindcast
 from kpfm_jax.analyses.update.posterior import DrawSets, summed_up
 from kpfm_jax.analyses.update.settings import UpdateSettings
-from kpfm_jax.analyses.update.skill import comparison_table, skill_table
+from kpfm_jax.analyses.update.skill import comparison_table, skill_table, stock_skill_table
 from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.notices import listed, notify
 from kpfm_jax.core.progress import progress_bar, tracked
@@ -85,6 +85,7 @@ def update(
         hindcasts = pd.concat([hindcast(cut, seed, engine) for cut in cuts], ignore_index=True)
         skill["skill"] = skill_table(hindcasts)
         skill["skill_comparison"] = comparison_table(hindcasts, seed)
+        skill["skill_by_stock"] = stock_skill_table(hindcasts)
     with progress_bar("Summing up", 1) as advance:
         found = summed_up(evidence, problem, draws, settings.keep_data, seed, skill)
         advance(1)

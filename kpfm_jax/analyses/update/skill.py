@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.update.baselines import BASELINES
+from kpfm_jax.models.places import STOCK_COLUMNS
 
 RESAMPLES = 2000
 SERIES = ["series", "group", "species", "area"]
@@ -57,6 +58,12 @@ def skill_table(hindcasts: pd.DataFrame) -> pd.DataFrame:
     hypothesis = table.pop("hypothesis")
     table.insert(table.columns.get_loc("log_score"), "hypothesis", hypothesis)
     return table
+
+
+def stock_skill_table(hindcasts: pd.DataFrame) -> pd.DataFrame:
+    """By hypothesis and stock, over all the cuts together."""
+    sums = _scored(hindcasts).groupby(["hypothesis", *STOCK_COLUMNS], sort=False)[_SUMMED].sum()
+    return sums[["counts"]].join(_scores(sums)).reset_index()
 
 
 def comparison_table(hindcasts: pd.DataFrame, seed: int) -> pd.DataFrame:

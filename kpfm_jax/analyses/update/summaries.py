@@ -30,6 +30,7 @@ class PastTables(Result):
     # Only a fit with hindcasts has these.
     skill: pd.DataFrame | None = None
     skill_comparison: pd.DataFrame | None = None
+    skill_by_stock: pd.DataFrame | None = None
 
 
 def summaries_group(histories: DrawnHistory, causes: list[str]) -> xr.Dataset:
