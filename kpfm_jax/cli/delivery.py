@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -18,12 +19,12 @@ from kpfm_jax.core.folder_lock import locked
 from kpfm_jax.core.progress import show_progress
 from kpfm_jax.files.folder.layout import SETTINGS_FILE
 from kpfm_jax.files.results import saving
-from kpfm_jax.files.results.manifest import Manifest
+from kpfm_jax.files.results.early import receiving_early_parts
+from kpfm_jax.files.results.manifest import NAME, Manifest
+from kpfm_jax.files.results.opening import UNFINISHED
 from kpfm_jax.files.results.saving import Result
 
 Outcome = TypeVar("Outcome", bound=Result)
-
-UNFINISHED = "unfinished"  # the folder, inside --out, that holds chunks until the results are whole
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ class Call:
             # A second command waits here, and then finds the folder as this one leaves it.
             with locked(folder), show_progress():
                 saving.check_free(folder, record, [f"{name}.csv" for name in expected], self.force)
-                result = analysis(**arguments)
+                with receiving_early_parts(partial(_write_early_page, folder)):
+                    result = analysis(**arguments)
                 result = replace(result, warnings=[*result.warnings, *unused])
                 _save(result, folder, record, self.force)
                 if report or (folder / "report.html").exists():
@@ -118,6 +120,16 @@ def _choose_platform(settings: dict[str, Any]) -> None:
     device = settings.get("study", {}).get("risk", settings).get("device", "auto")
     if device.strip().lower() == "cpu":
         jax.config.update("jax_platforms", "cpu")
+
+
+def _write_early_page(folder: Path, part: Result) -> None:
+    """Finished results keep their own page until the new ones replace them."""
+    from kpfm_jax.report.page import write_unfinished_report
+
+    (folder / UNFINISHED).mkdir(exist_ok=True)
+    place = folder / UNFINISHED if (folder / NAME).exists() else folder
+    page = write_unfinished_report(part, folder, place)
+    say(f"Today's answer is ready in {page}. The paper's assessment is still running.")
 
 
 def _save(result: Result, folder: Path, record: Manifest, force: bool) -> None:

@@ -31,7 +31,7 @@ def show_risks(risks: Risks) -> None:
         title = _title(risks, unit, is_only_table=len(rows_by_unit) == 1)
         levels = _levels_shown(risks, rows, unit)
         shown = [row for level in levels for row in _rows_at(risks, rows, unit, level)]
-        show_table(title, pd.DataFrame(shown))
+        show_table(title, pd.DataFrame(shown), labels=2)
     if risks.effects_of(risks.bases[0]) is not None:
         typer.echo(
             f"Depleted is below {risks.depleted_below} of the same trial unfished. The greatest "

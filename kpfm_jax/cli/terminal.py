@@ -21,8 +21,8 @@ def say(message: str) -> None:
     typer.echo(message, err=True)
 
 
-def show_table(title: str, table: "pd.DataFrame", most: int = 30) -> None:
-    """Print the first rows of a summary, rounded for reading."""
+def show_table(title: str, table: "pd.DataFrame", most: int = 30, labels: int = 1) -> None:
+    """Print the first rows of a summary, rounded for reading. `labels` columns name each row."""
     import pandas as pd
     from rich import box
     from rich.console import Console
@@ -49,12 +49,12 @@ def show_table(title: str, table: "pd.DataFrame", most: int = 30) -> None:
     console = Console(width=None if sys.stdout.isatty() else TABLE_WIDTH)
     console.print(Text(f"\n{title}", style="bold"))
     first_rows = table.head(most)
-    label, *others = [name for name in table if table[name].notna().any()] or table
-    # A table that is too wide goes on below, with its first column again.
-    parts = [[label]]
-    for name in others:
+    columns = [name for name in table if table[name].notna().any()] or list(table)
+    # A table that is too wide goes on below, with its labels again.
+    parts = [columns[:labels]]
+    for name in columns[labels:]:
         if sum(narrowest(each) + 2 for each in (*parts[-1], name)) - 2 > console.width:
-            parts.append([label])
+            parts.append(columns[:labels])
         parts[-1].append(name)
     for names in parts:
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))

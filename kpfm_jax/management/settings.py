@@ -369,7 +369,7 @@ class PlanSettings(Settings):
         return self
 
 
-def _plan(given: object) -> object:
+def plan_named(given: object) -> object:
     """Let an option's name, or that of a strategy that needs no table, stand for a plan."""
     if not isinstance(given, str):
         return given
@@ -385,7 +385,7 @@ def _plan(given: object) -> object:
 
 
 Plans = Annotated[
-    tuple[Annotated[PlanSettings, BeforeValidator(_plan)], ...],
+    tuple[Annotated[PlanSettings, BeforeValidator(plan_named)], ...],
     Listed,
     Field(min_length=1, max_length=100),
 ]

@@ -15,11 +15,16 @@ from kpfm_jax.files.results.opening import ResultsSources
 from kpfm_jax.models.places import FLEET, RECENT, STOCK_COLUMNS, StockName
 from kpfm_jax.report.catch_levels import CatchLevel, key_levels_in, levels_in, rows_at
 from kpfm_jax.report.caveats import FEW_TRIALS, outside_notes
+from kpfm_jax.report.plain_names import sharing
 from kpfm_jax.report.risks import Basis, IntervalKind, Risks, risks_in
-from kpfm_jax.report.words import counted, percent, span
+from kpfm_jax.report.tables import optional
+from kpfm_jax.report.words import capitalised, counted, percent, span
 
 AS_FISHED = (FLEET, RECENT, "catch")  # the options that follow the fleet, from the most recent
 WITH_MOVEMENT, WITHOUT_MOVEMENT = ("ms", "ml"), ("ns", "nl")  # the paper's scenarios
+# Beyond these, a stock's hindcasts are called poor.
+POOR_MASE, POOR_COVERAGE = 1.2, 0.75
+FEW_FORECASTS = 10
 WIDE = 0.25  # a gap in risk beyond which an average describes neither side
 
 
@@ -37,10 +42,52 @@ class StockRisk(NamedTuple):
     def interval_in_brackets(self) -> str:
         """Such as " (90% interval 4% to 24%)". Sampling error alone is not worth the words."""
         if self.interval_kind is IntervalKind.POSTERIOR:
+            if self.risk > self.high:  # A risk is a mean over draws.
+                return f" (from a few extreme draws: 95% give at most {percent(self.high)})"
+            if self.risk < self.low:
+                return f" (but for a few extreme draws: 95% give at least {percent(self.low)})"
             return f" (90% interval {percent(self.low)} to {percent(self.high)})"
         if self.interval_kind is IntervalKind.SCENARIOS:
             return f" ({span([self.low, self.high])} by scenario)"
         return ""
+
+
+class StockEvidence(NamedTuple):
+    """Whether a stock has counts, and the scores of any hindcasts of them."""
+
+    lacks_counts: bool
+    counts: float = 0  # that were forecast
+    mase: float = math.nan
+    coverage: float = math.nan
+
+    @property
+    def flaw(self) -> str:
+        """In two words, why its numbers deserve less trust than others; or nothing."""
+        if self.lacks_counts:
+            return "no counts"
+        if 0 < self.counts < FEW_FORECASTS:
+            return "few counts"
+        return "forecast poorly" if self.mase > POOR_MASE or self.coverage < POOR_COVERAGE else ""
+
+    @property
+    def words(self) -> str:
+        """The same in full, with any scores; nothing if it has counts that were never forecast."""
+        if self.lacks_counts:
+            return (
+                "The fit has no counts of this stock, so its past is assumed and its intervals "
+                "are too narrow."
+            )
+        if not self.counts:
+            return ""
+        if self.counts < FEW_FORECASTS:
+            return f"Only {self.counts:.0f} of its counts could be forecast: too few for a test."
+        lead = "The model forecast this stock poorly. " if self.flaw else ""
+        error = f", with {self.mase:.2f} times the error of repeating the last count"
+        return (
+            f"{lead}Its 90% intervals held {percent(self.coverage)} of "
+            f"{counted(int(self.counts), 'count')} that it was not fitted to"
+            f"{'' if math.isnan(self.mase) else error}."
+        )
 
 
 class StockEffect(NamedTuple):
@@ -108,18 +155,46 @@ class Answer:
         highest = self.stocks.head(1)
         group, area, species = highest[STOCK_COLUMNS].iloc[0]
         low, high = self.basis.interval(highest)
-        lacks_counts = False
-        if (past := self.basis.past_up_to_today) is not None:
-            is_its_own = (past[STOCK_COLUMNS] == [group, area, species]).all(axis=1)
-            lacks_counts = not past["has_counts"][is_its_own].any()
         return StockRisk(
             (group, area, species),
             highest["risk"].iloc[0],
             low.iloc[0],
             high.iloc[0],
             self.basis.interval_kind,
-            lacks_counts,
+            self.evidence_on((group, area, species)).lacks_counts,
         )
+
+    def evidence_on(self, stock: StockName) -> StockEvidence:
+        """What its fit knew of a stock, and how well it forecast that."""
+        if self.basis.past_up_to_today is None:
+            return StockEvidence(lacks_counts=False)
+        if stock not in self._counted:
+            return StockEvidence(lacks_counts=True)
+        return StockEvidence(False, *self._skill.get(stock, ()))
+
+    @cached_property
+    def _counted(self) -> set[StockName]:
+        past = self.basis.past_up_to_today
+        assert past is not None
+        return set(past[past["has_counts"]].groupby(STOCK_COLUMNS).groups)
+
+    @cached_property
+    def _skill(self) -> dict[StockName, list[float]]:
+        """That of the first hypothesis in the table, which is the one that was fitted."""
+        if (skill := optional(self.risks.results, "skill_by_stock")) is None:
+            return {}
+        own = skill[skill["hypothesis"] == skill["hypothesis"].iloc[0]].set_index(STOCK_COLUMNS)
+        return {stock: list(row) for stock, row in own[["counts", "mase", "coverage"]].iterrows()}
+
+    @property
+    def sharing(self) -> str:
+        """How its catch is taken, such as "shared by krill biomass"."""
+        return sharing(self.option, self.risks.meanings)
+
+    @property
+    def plan_title(self) -> str:
+        """The same in a list, where a user's plan keeps its own name."""
+        return capitalised(self.sharing) if self.option in self.risks.meanings else self.option
 
     @cached_property
     def greatest_effect(self) -> StockEffect | None:
@@ -223,11 +298,20 @@ class Answer:
         """Each stock's chance of halving, `fished` and `unfished`, if that was worked out."""
         return self._own_rows_of("halving")
 
+    @cached_property
+    def with_least_movement(self) -> Self | None:
+        """The same with krill movement held at the lowest value that was tried, if any was."""
+        rows = self.risks.rows_beside("risk_by_movement", self.basis)
+        if rows is None or (held := rows[rows["mu_prior"] == "held"]).empty:
+            return None
+        least = held[held["mu_median"] == held["mu_median"].min()]
+        return replace(self, basis=replace(self.basis, rows=least))
+
     @property
     def detailed_levels(self) -> list[CatchLevel]:
-        """The levels in this one's unit at which the model has its halving and movement."""
-        halving = self.risks.rows_beside("halving", self.basis)
-        return [] if halving is None else levels_in(halving, self.level.unit)
+        """The levels in this one's unit at which the model has its risks by krill movement."""
+        rows = self.risks.rows_beside("risk_by_movement", self.basis)
+        return [] if rows is None else levels_in(rows, self.level.unit)
 
     @property
     def model_cautions(self) -> list[str]:
@@ -271,12 +355,14 @@ def headline_of(risks: Risks, basis: Basis) -> Answer | None:
     It is at the catch nearest the trigger level, shared as the fleet has fished, or failing that
     by the riskiest plan.
     """
-    # A long list of catches has its halving and movement at only a few, so choose among those.
-    halving = risks.rows_beside("halving", basis)
-    for level in risks.key_levels if halving is None else key_levels_in(halving):
+    # A long list of catches has its risks by movement at only a few, so choose among those.
+    detailed = risks.rows_beside("risk_by_movement", basis)
+    for level in risks.key_levels if detailed is None else key_levels_in(detailed):
         if ranking := risks.ranking(basis, level):
             highest = ranking.table["worst"].sort_index()
-            as_fished = [option for option in AS_FISHED if option in highest]
+            as_fished = [
+                option for option in AS_FISHED if option in highest and option in risks.meanings
+            ]
             return Answer(risks, basis, as_fished[0] if as_fished else str(highest.idxmax()), level)
     return None
 

@@ -92,8 +92,11 @@ def future_meanings(names: Iterable[str]) -> str:
     return f"{each} Each is a what-if, reached over {YEARS_TO_CHANGE} years, and not a forecast."
 
 
-def changes_behind(results: Results, table: str) -> Changes:
-    """Those that this table's analysis was given, as `growth`, `drivers` or a `future`."""
+def changes_behind(results: Results, table: str, other_future: str = "") -> Changes:
+    """Those that this table's analysis was given, as `growth`, `drivers` or a `future`.
+
+    One of its `other_futures` may be named in place of the main one.
+    """
     record = record_behind(results, table)
     settings = record["settings"]
     if study := settings.get("study"):
@@ -110,7 +113,8 @@ def changes_behind(results: Results, table: str) -> Changes:
         name, process = quoted(driver["name"]), driver["acts_on"].replace("_", " ")
         names.append(name)
         descriptions.append(f"{name} (a change in {process})")
-    if future := settings.get("future"):
+    others = {future["name"]: future for future in settings.get("other_futures") or []}
+    if future := others.get(other_future, settings.get("future")):
         names.append(future_words(future["name"]))
         means = [BUNDLED_FUTURES[name].means for name in future["includes"]]
         means += [f"a change in {x['acts_on'].replace('_', ' ')}" for x in future["drivers"]]

@@ -11,7 +11,7 @@ from kpfm_jax.report.answer import AS_FISHED, WIDE, Answer
 from kpfm_jax.report.blocks import Finding, Paragraph
 from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.caveats import flagged, is_smoms
-from kpfm_jax.report.plain_names import OPTIONS, sampled_name, sharing
+from kpfm_jax.report.plain_names import sampled_name
 from kpfm_jax.report.ranking import (
     KRILL_RULE,
     NEGLIGIBLE,
@@ -54,7 +54,7 @@ def headline_finding(answer: Answer) -> Finding:
     details.append(Paragraph(definition, "Depleted."))
 
     if answer.option in AS_FISHED:
-        how = f"With the catch {sharing(answer.option)}"
+        how = f"With the catch {answer.sharing}"
     elif others:
         how = f"Under {quoted(answer.option)}, the riskiest option"
     else:
@@ -116,7 +116,7 @@ def _under_its_option(answer: Answer) -> str:
     """Such as "0% to 4.0% under “stock” (shared by krill biomass)"."""
     highest = [one.most_at_risk.risk for one in answer.alternatives or [answer]]
     text = f"{span(highest)} under {quoted(answer.option)}"
-    return f"{text} ({OPTIONS[answer.option]})" if answer.option in OPTIONS else text
+    return f"{text} ({answer.sharing})" if answer.option in answer.risks.meanings else text
 
 
 def ranking_finding(risks: Risks, level: CatchLevel, ranking: Ranking) -> Finding:

@@ -7,7 +7,7 @@ import pandas as pd
 from kpfm_jax.core.notices import listed
 from kpfm_jax.management.settings import ALL_IN_48_1
 from kpfm_jax.report.answer import Answer
-from kpfm_jax.report.plain_names import sharing, stock_at
+from kpfm_jax.report.plain_names import stock_at
 from kpfm_jax.report.ranking import STANDARD_ERRORS
 from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import percent, quoted, span
@@ -31,7 +31,7 @@ def range_of(answer: Answer) -> str:
 def range_sentences(answer: Answer) -> list[str]:
     """The range over an answer's hypotheses; and then the stock and the assumption at each end."""
     each = sorted(answer.by_hypothesis, key=lambda one: one.most_at_risk.risk)
-    how, changes = f"With the catch {sharing(answer.option)}", answer.risks.changes
+    how, changes = f"With the catch {answer.sharing}", answer.risks.changes
     if not changes.are_in_baseline:
         how += f", and with {changes.words}"
     if each[-1].most_at_risk.risk == 0:
@@ -40,7 +40,7 @@ def range_sentences(answer: Answer) -> list[str]:
     return [
         f"{how}, the stock most at risk has a chance of depletion of {range_of(answer)}, over "
         f"{len(each)} hypotheses.",
-        f"The highest is {_at_one_end(each[-1])}. The lowest is {_at_one_end(each[0])}."
+        f"The highest is {_at_one_end(each[-1])}. The lowest is {_at_one_end(each[0], each[-1])}."
         f"{effect_sentence(answer)}",
     ]
 
@@ -54,11 +54,13 @@ def effect_sentence(answer: Answer) -> str:
     return f" In a typical trial, the stock most affected ends {span(losses)} lower."
 
 
-def _at_one_end(answer: Answer) -> str:
+def _at_one_end(answer: Answer, other_end: Answer | None = None) -> str:
     worst, basis = answer.most_at_risk, answer.basis
     condition = f"if {basis.assumes}" if basis.assumes else f"under {quoted(basis.hypothesis)}"
     if worst.risk == 0:
         return f"{condition}: no trial then depleted any stock"
+    if other_end is not None and other_end.most_at_risk.stock == worst.stock:
+        return f"for the same stock, {condition}"
     group, area, species = worst.stock
     stock = stock_at(group, species, answer.risks.area_name(area))
     uncounted = ", of which the fit has no counts" if worst.lacks_counts else ""

@@ -26,6 +26,7 @@ class Shown(NamedTuple):
 
 def page_html(
     title: str,
+    is_finished: bool,
     explorer: Explorer | None,
     sections: Sequence[Section],
     stems: Mapping[Picture, str],
@@ -44,6 +45,7 @@ def page_html(
     template = environment.get_template("page.html")
     return template.render(
         title=title,
+        is_finished=is_finished,
         explorer=explorer,
         scripts=scripts() if explorer and explorer.data else {},
         sections=sections,

@@ -6,7 +6,7 @@ from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.changes import changes_behind
-from kpfm_jax.report.plain_names import area_names, sharing, stock_at, stock_names
+from kpfm_jax.report.plain_names import area_names, option_meanings, sharing, stock_at, stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import change, percent, quoted, span
 
@@ -27,7 +27,8 @@ def catch_in_words(results: Results) -> str:
     row = required(results, "detection").iloc[0]
     whole_t = row.get("total_tonnes", row.get("tonnes"))
     level = CatchLevel("scale", row["scale"]) if pd.isna(whole_t) else CatchLevel("tonnes", whole_t)
-    return changes_behind(results, "detection").cause(f"{level.amount} {sharing(row['option'])}")
+    how = sharing(row["option"], option_meanings(results, "detection"))
+    return changes_behind(results, "detection").cause(f"{level.amount} {how}")
 
 
 def power_frame(results: Results) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.staging import staged
 from kpfm_jax.files.results.opening import Results, open_results
+from kpfm_jax.files.results.saving import Result
 from kpfm_jax.report import images
 from kpfm_jax.report.blocks import Block, Note, Picture, Section
 from kpfm_jax.report.caveats import edited_table_notes
@@ -43,7 +44,7 @@ from kpfm_jax.report.sections import (
 )
 
 PAGE, FIGURES = "report.html", "figures"
-MOST_BYTES = 4_900_000
+MOST_BYTES = 5_900_000
 
 
 @contextmanager
@@ -59,16 +60,34 @@ def _collector_paused() -> Iterator[None]:
 
 
 @checked
-@_collector_paused()
 def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
     """Write report.html and figures/ from the results saved in `folder`. Returns the page's path.
 
     `map` is a GeoJSON file with the SSMUs' outlines. The default is those that `kpfm data` fetched
     into or beside the folder, or else markers.
     """
-    folder = Path(folder)
-    results = open_results(folder)
-    sections = sections_of(results, map, _data_to_map(results, folder))
+    return _write(open_results(folder), Path(folder), Path(folder), map)
+
+
+def write_unfinished_report(part: Result, folder: Path, place: Path) -> Path:
+    """Write into `place` a page of a part of the results that `folder` is still waiting for."""
+    return _write(open_results(part), folder, place, is_finished=False)
+
+
+@_collector_paused()
+def _write(
+    results: Results,
+    folder: Path,
+    place: Path,
+    map: Path | str | None = None,
+    is_finished: bool = True,
+) -> Path:
+    """An unfinished page has no figures for papers, which take most of the time to draw."""
+    if is_finished:
+        sections = sections_of(results, map, _data_to_map(results, folder))
+    else:
+        notes = records.warnings_section, records.limits_section, records.terms_section
+        sections = [section for each in notes if (section := each(results))]
     explorer = explorer_of(results, folder, map)
     if explorer is None:  # The first section is then the first screen.
         blocks = [*edited_table_notes(results), *sections[0].blocks]
@@ -81,7 +100,7 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
                 stems[block] = images.file_stem(block.name, stems.values())
     drawn = in_threads(images.render, [picture.figure for picture in stems])
     rendered = dict(zip(stems.values(), tracked(drawn, "Drawing", len(stems)), strict=True))
-    html = partial(page_html, folder.resolve().name, explorer, sections, stems)
+    html = partial(page_html, folder.resolve().name, is_finished, explorer, sections, stems)
     room = MOST_BYTES - len(html(dict.fromkeys(rendered, "")).encode(errors="replace"))
     text = html(images.embedded({stem: each.png for stem, each in rendered.items()}, room))
 
@@ -90,12 +109,12 @@ def write_report(folder: Path | str, *, map: Path | str | None = None) -> Path:
         for stem, each in rendered.items()
         for kind, content in each._asdict().items()
     }
-    with staged(folder) as staging:
+    with staged(place) as staging:
         (staging.path / FIGURES).mkdir()
         for name, content in (files | {PAGE: text.encode(errors="replace")}).items():
             (staging.path / name).write_bytes(content)
-        staging.commit([*_earlier_figures(folder), *files], PAGE)
-    return folder / PAGE
+        staging.commit([*_earlier_figures(place), *files], PAGE)
+    return place / PAGE
 
 
 def sections_of(
@@ -103,7 +122,7 @@ def sections_of(
 ) -> list[Section]:
     """The page's sections, with what a decision needs first and how it was reached after."""
     # The map comes first here, so that a mistake in its file shows at once.
-    the_map = maps.section(results, map)
+    the_map = maps.section(results, map, data)
     sections = [
         choices.section(results, data),
         today.section(results),
@@ -117,7 +136,6 @@ def sections_of(
         revised_approach.overlap_section(results),
         the_map,
         comparison.section(results),
-        answer.by_scale_section(results),
         risk.section(results),
         measures.section(results),
         trajectories.section(results),
@@ -127,6 +145,7 @@ def sections_of(
         diagnostics.section(results),
         sensitivity.section(results),
         smom.section(results),
+        records.limits_section(results),
         records.methods_section(results),
         records.terms_section(results),
         records.provenance_section(results),
@@ -135,8 +154,8 @@ def sections_of(
 
 
 def _data_to_map(results: Results, folder: Path) -> Path | None:
-    """The folder of `kpfm data`, if there are closures to draw on its outlines and it is whole."""
-    if "closures" not in results.tables or not (each := risks_in(results)):
+    """The folder of `kpfm data`, if there are risks to draw on its outlines and it is whole."""
+    if not (each := risks_in(results)):
         return None
     ssmus = each[0].ssmus
     return data_folder_near(folder, ssmus) if public_data(folder, ssmus).outlines else None

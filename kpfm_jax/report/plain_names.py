@@ -1,13 +1,15 @@
 """What a reader who knows none of our code words calls things."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from kpfm_jax.management.settings import ALL_IN_48_1
+from kpfm_jax.files.results.opening import Results
+from kpfm_jax.management.settings import ALL_IN_48_1, PlanSettings, plan_named
 from kpfm_jax.models.places import ALL_SCENARIOS, BUNDLED_FITS, FLEET, PRESENT, stock_words
+from kpfm_jax.report.tables import record_behind, within
 from kpfm_jax.report.words import capitalised, quoted, short
 
 
@@ -64,14 +66,25 @@ SSMUS = {
 }
 
 
-def sharing(option: str) -> str:
+def option_meanings(results: Results, table: str) -> dict[str, str]:
+    """The `OPTIONS`, less any whose name this table's analysis gave to a different plan."""
+    meanings = dict(OPTIONS)
+    for plan in within(record_behind(results, table)["settings"]):
+        if "strategy" in plan and (name := plan.get("name")) in meanings:
+            usual = PlanSettings.model_validate(plan_named(name)).model_dump(mode="json")
+            if any(plan[setting] != usual[setting] for setting in plan.keys() & usual.keys()):
+                del meanings[name]
+    return meanings
+
+
+def sharing(option: str, meanings: Mapping[str, str]) -> str:
     """How a sentence says that a catch is taken under this option or plan."""
-    return OPTIONS.get(option, f"under the plan {quoted(option)}")
+    return meanings.get(option, f"under the plan {quoted(option)}")
 
 
-def option_title(option: str) -> str:
-    """The same in a list, where a user's plan keeps its own name."""
-    return capitalised(OPTIONS[option]) if option in OPTIONS else option
+def movement_condition(mu: float) -> str:
+    """How a sentence says that krill movement was held at this value."""
+    return f"if krill moved at {mu:.0%} of the currents' rate" if mu else "if krill did not move"
 
 
 def sampled_name(label: str) -> str:

@@ -66,31 +66,37 @@ def changes_behind_plans(results: Results, scenario: str) -> Changes:
 
 
 def agreement_in_words(rows: pd.DataFrame) -> str:
-    """Whether the overlap index ranks these plans as the stocks that they deplete do."""
+    """Whether the overlap index ranks these plans as the stocks that they deplete do.
+
+    The index ignores how much is caught, so only plans that take the same catch are compared.
+    """
     rows = rows.dropna(subset="overlap_index").sort_values("stocks_depleted")
     if len(rows) < 2:
         return ""
     pairs = [
         (safer, riskier)
         for safer, riskier in combinations(rows.itertuples(), 2)
-        if riskier.stocks_depleted - safer.stocks_depleted
+        if abs(safer.catch_t / riskier.catch_t - 1) < UNEQUAL
+        and riskier.stocks_depleted - safer.stocks_depleted
         > max(
             STANDARD_ERRORS * np.hypot(safer.stocks_depleted_se, riskier.stocks_depleted_se),
             NEGLIGIBLE,
         )
     ]
     if not pairs:
-        return "These plans' risks to predators are too alike to test the overlap index against."
+        return (
+            "The overlap index cannot be tested here: no two of these plans take the same catch "
+            "at clearly different risks to predators."
+        )
     wrong = [(a, b) for a, b in pairs if a.overlap_index > b.overlap_index - SAME_INDEX]
-    among = f"the {counted(len(pairs), 'pair')} of plans whose risks clearly differ"
+    among = f"the {counted(len(pairs), 'pair')} with the same catch and clearly different risks"
     if not wrong:
         return f"The overlap index ranks these plans as the risk to predators does, in {among}."
-    alike = [(a, b) for a, b in wrong if abs(a.catch_t / b.catch_t - 1) < UNEQUAL]
-    safer, riskier = max(alike or wrong, key=lambda x: x[1].stocks_depleted - x[0].stocks_depleted)
+    safer, riskier = max(wrong, key=lambda x: x[1].stocks_depleted - x[0].stocks_depleted)
     return (
         "The overlap index does not rank these plans as the risk to predators does. It fails to "
-        f"pick the safer plan in {len(wrong)} of {among}, and in {len(alike) or 'none'} of those "
-        f"the two take the same catch. For instance, {quoted(riskier.option)} scores "
+        f"pick the safer plan in {len(wrong)} of {among}. "
+        f"For instance, {quoted(riskier.option)} scores "
         f"{riskier.overlap_index:.2f} against {safer.overlap_index:.2f} for "
         f"{quoted(safer.option)}, yet on average it depletes more stocks: "
         f"{stock_count(riskier.stocks_depleted)} against {stock_count(safer.stocks_depleted)}."

@@ -36,6 +36,7 @@ from kpfm_jax.report.changes import Changes, changes_behind
 from kpfm_jax.report.plain_names import (
     area_names,
     model_title,
+    option_meanings,
     posterior_words,
     sampled_name,
     stock_names,
@@ -75,6 +76,7 @@ class Basis:
     past_up_to_today: pd.DataFrame | None = None  # each stock's path, under a state-space fit
     hypothesis: str = ""  # only of those that `Risks.hypotheses_of` gives
     assumes: str = ""
+    future: str = ""  # only of those that `Risks.in_future` gives
 
     @property
     def starts_today(self) -> bool:
@@ -168,8 +170,10 @@ class Risks:
             raise InputError("risk.csv holds no risks. Run `kpfm risk` again.")
         self.rests_on_fits = rest_on_fits(results, self._table_name)
         self.options = list(self.table["option"].unique())
+        meanings = option_meanings(results, self._table_name)
+        self.meanings = {name: meanings[name] for name in self.options if name in meanings}
         self._rankings: dict[tuple[Basis, CatchLevel], Ranking | None] = {}
-        self._effects: dict[str, pd.DataFrame | None] = {}
+        self._beside: dict[tuple[str, str], pd.DataFrame | None] = {}
 
         self.scenarios: list[Basis] = []
         self.posteriors: list[Basis] = []
@@ -229,6 +233,25 @@ class Risks:
         """A basis for each hypothesis that was run beside this one, itself first; or none."""
         return self._hypotheses if basis.name in [one.name for one in self._hypotheses[:1]] else []
 
+    def futures_of(self, basis: Basis) -> list[str]:
+        """The futures that a basis was run under, the main one first; none if it has only that."""
+        outcomes = self.rows_beside("outcomes", basis)
+        futures = [] if outcomes is None else list(outcomes["future"].unique())
+        return futures if futures[1:] else []
+
+    def in_future(self, basis: Basis, future: str) -> Basis:
+        """A basis under another of its futures."""
+        rows = self.outcomes_of(replace(basis, future=future))
+        assert rows is not None
+        changes = changes_behind(self.results, self._table_name, future)
+        return replace(basis, rows=rows.dropna(subset="risk"), changes=changes, future=future)
+
+    def outcomes_of(self, basis: Basis) -> pd.DataFrame | None:
+        """A basis's rows of outcomes.csv in its own future, if there are any."""
+        if (rows := self.rows_beside("outcomes", basis)) is None:
+            return None
+        return rows[rows["future"] == (basis.future or rows["future"].iloc[0])]
+
     @cached_property
     def _hypotheses(self) -> list[Basis]:
         about, risks = (optional(self.results, x) for x in ("hypotheses", "risk_by_hypothesis"))
@@ -253,10 +276,12 @@ class Risks:
 
     def rows_beside(self, name: str, basis: Basis) -> pd.DataFrame | None:
         """A basis's rows of another table, such as `halving`, by whole catch; or None."""
-        table = optional(self.results, name)
-        if table is None or basis.name not in table["scenario"].array:
-            return None
-        return self.levelled(table[table["scenario"] == basis.name])
+        if (name, basis.name) not in self._beside:
+            table, rows = optional(self.results, name), None
+            if table is not None and (is_its_own := table["scenario"] == basis.name).any():
+                rows = self.levelled(table[is_its_own])
+            self._beside[name, basis.name] = rows
+        return self._beside[name, basis.name]
 
     def ranking(self, basis: Basis, level: CatchLevel) -> Ranking | None:
         """The options at a level, or None if no predator's risk is known. Do not change it."""
@@ -364,14 +389,23 @@ class Risks:
 
     def effects_of(self, basis: Basis) -> pd.DataFrame | None:
         """A basis's effects by whole catch, if these results have them."""
-        if basis.name not in self._effects:
-            found = self.rows_beside(f"{self.prefix}effects", basis)
-            if found is None and (outcomes := self.rows_beside("outcomes", basis)) is not None:
-                is_main = outcomes["future"] == outcomes["future"].iloc[0]
-                found = outcomes[is_main & (outcomes["metric"] == "health")]
-                found = found.assign(**{name: found[f"effect_{name}"] for name in BANDS})
-            self._effects[basis.name] = found
-        return self._effects[basis.name]
+        return self._by_stock(basis, f"{self.prefix}effects", "effect", BANDS)
+
+    def halving_of(self, basis: Basis) -> pd.DataFrame | None:
+        """A basis's chances of halving by whole catch, if these results have them."""
+        return self._by_stock(basis, "halving", "halving", ("fished", "unfished"))
+
+    def _by_stock(
+        self, basis: Basis, name: str, stem: str, columns: tuple[str, ...]
+    ) -> pd.DataFrame | None:
+        """The main case has a table of its own. Any other has such columns in outcomes.csv."""
+        if not basis.future and (rows := self.rows_beside(name, basis)) is not None:
+            return rows
+        rows = self.outcomes_of(basis)
+        if rows is None or f"{stem}_{columns[0]}" not in rows:
+            return None
+        rows = rows[rows["metric"] == "health"]
+        return rows.assign(**{column: rows[f"{stem}_{column}"] for column in columns})
 
     @property
     def depleted_below(self) -> str:
@@ -395,7 +429,7 @@ class Risks:
     def notes_of_any_plan(self, bases: list[Basis]) -> list[Note]:
         """The cautions that hold whichever plan is looked at."""
         points = [name for basis in bases if not basis.is_posterior for name in basis.members]
-        notes = [*edited_table_notes(self.results), *self.changes.notes]
+        notes = [*edited_table_notes(self.results), *bases[0].changes.notes]
         notes += model_notes(self.results, self._table_name)
         notes += self.caveats.fit_notes(points if self.rests_on_fits else [])
         for basis in bases:

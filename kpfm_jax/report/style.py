@@ -14,7 +14,7 @@ import functools
 import io
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain, count
 from typing import Any, ParamSpec
 
 import matplotlib
@@ -25,9 +25,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
 
 from kpfm_jax.core.arguments import checked
+from kpfm_jax.management.settings import ALL_IN_48_1
+from kpfm_jax.models.places import FLEET
 from kpfm_jax.report.words import short
 
 WIDTH = 7.1  # inches: 180 mm, a journal's full page width
+LAND, SHORE = "#d6d0c2", "#8f897b"
 INK, GREY, PALE = "#1f2933", "#6b7480", "#dfe3e8"
 
 # Groups take the palette of Okabe and Ito, and options Paul Tol's muted one. Both are designed
@@ -40,8 +43,19 @@ GROUP_COLOURS = {
     "fish": "#009E73",
     "fishery": "#CC79A7",
 }
-_KNOWN_OPTIONS = ("catch", "demand", "stock", "stock-minus-demand", "current")
-_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#6FB7DD", "#CC6677", "#117733", "#AA4499")
+_KNOWN_OPTIONS: tuple[str, ...] = ("catch", "demand", "stock", "stock-minus-demand", "current")
+_KNOWN_OPTIONS += ("recent", FLEET, ALL_IN_48_1)
+_COLOURS: tuple[str, ...] = (
+    "#332288",
+    "#44AA99",
+    "#882255",
+    "#999933",
+    "#6FB7DD",
+    "#CC6677",
+    "#117733",
+    "#AA4499",
+)
+_COLOURS += ("#EE7733", "#0077BB", "#222222", "#CC3311", "#A08030", "#808080")
 _LINES = ("-", "--", "-.", ":", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2.5)))
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "h")
 
@@ -155,15 +169,20 @@ def in_group_order(groups: Iterable[str]) -> list[str]:
 def option_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """The `color`, `linestyle` and `marker` of each option or plan, as keywords for `plot`.
 
-    The five static options always look the same. Other plans follow, in the order given.
+    The usual options always look the same. Other plans take the further looks in the order given,
+    and then those of any usual options that are absent.
     """
     wanted = list(dict.fromkeys(names))
-    order = [*_KNOWN_OPTIONS, *(name for name in wanted if name not in _KNOWN_OPTIONS)]
+    free = [*range(len(_KNOWN_OPTIONS), len(_COLOURS))]
+    free += [place for place, name in enumerate(_KNOWN_OPTIONS) if name not in wanted]
+    others = [name for name in wanted if name not in _KNOWN_OPTIONS]
+    places = {name: place for place, name in enumerate(_KNOWN_OPTIONS)}
+    places |= dict(zip(others, chain(free, count(len(_COLOURS))), strict=False))
     return {
         name: {
-            "color": _COLOURS[order.index(name) % len(_COLOURS)],
-            "linestyle": _LINES[order.index(name) % len(_LINES)],
-            "marker": _MARKERS[order.index(name) % len(_MARKERS)],
+            "color": _COLOURS[places[name] % len(_COLOURS)],
+            "linestyle": _LINES[places[name] % len(_LINES)],
+            "marker": _MARKERS[places[name] % len(_MARKERS)],
         }
         for name in wanted
     }

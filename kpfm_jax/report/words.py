@@ -66,9 +66,15 @@ def capitalised(text: str) -> str:
 
 
 def short(text: object, length: int = 28) -> str:
-    """A user's name for something, on one line and cut to fit a figure."""
+    """A user's name for something, on one line and cut to fit a figure.
+
+    It is cut in the middle, since long names often differ only at one end.
+    """
     line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    return line if len(line) <= length else line[: length - 1] + "…"
+    if len(line) <= length:
+        return line
+    end = (length - 1) // 2
+    return f"{line[: length - 1 - end]}…{line[len(line) - end :]}"
 
 
 def span(values: Collection[float], words: Callable[[float], str] = percent) -> str:

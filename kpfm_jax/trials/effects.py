@@ -97,6 +97,23 @@ def effect_tables(
     return stock_table, subarea_table
 
 
+def halving_table(
+    effects: Effects,
+    adults: Float[np.ndarray, "stock member"],
+    model: OperatingModel,
+    cells: list[GridCell],
+) -> pd.DataFrame:
+    """The chance that each stock ends the years of fishing below half of its last `adults`."""
+    half = adults[:, np.arange(effects.unfished.shape[1]) % adults.shape[1]] / 2
+    ok = np.isfinite(effects.by_stock)
+    trials = np.where(ok.any(axis=-1), ok.sum(axis=-1), np.nan)
+    after = {"fished": effects.by_stock * effects.unfished, "unfished": effects.unfished}
+    chances = {name: (((x < half) & ok).sum(axis=-1) / trials).ravel() for name, x in after.items()}
+    stocks = without_blank_species(effects.stocks[STOCK_COLUMNS])
+    table = cell_labels(model.name, cells).merge(stocks, how="cross").assign(**chances)
+    return with_total_tonnes(table, [model], cells)
+
+
 def _bands(values: Float[np.ndarray, "cell row trial"]) -> dict[str, np.ndarray]:
     """Columns [cell and row] of the median and 90% interval, over the trials that did not fail."""
     bands = np.full((len(BANDS), *values.shape[:2]), np.nan)

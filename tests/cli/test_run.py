@@ -8,6 +8,7 @@ from support import EXAMPLES, kpfm, small_scenario
 import kpfm_jax as model
 from kpfm_jax.analyses.risk.run import grid_cells
 from kpfm_jax.analyses.study import Study
+from kpfm_jax.analyses.whole import run as whole
 
 POINTS = ["ms", "ml", "ns", "nl", "all"]
 
@@ -109,6 +110,7 @@ def test_a_quick_run_gives_risks_both_ways_and_says_what_it_is(quick):
         == 128
     )
     assert not (folder / "unfinished").exists()
+    assert "not finished" not in page.split("</main>")[0]
 
 
 @pytest.mark.slow
@@ -163,3 +165,29 @@ def test_a_run_adds_ccamlrs_limits_in_tonnes_to_whatever_the_study_asks():
     assert levels(scales=0.5) == [(0.5, None), (None, 620_000), (None, 5_610_000)]
     assert levels(tonnes=620_000) == [(None, 620_000), (None, 5_610_000)]
     assert levels(scales=0.5, ccamlr_limits=False) == [(0.5, None)]
+
+
+@pytest.mark.parametrize("has_results", [False, True])
+def test_todays_page_comes_first_and_a_stop_never_passes_for_the_end(
+    tmp_path, monkeypatch, has_results
+):
+    def stopped(*_, **__):
+        raise model.NumericalError("Stopped.")
+
+    out = tmp_path / "out"
+    if has_results:
+        model.save_results(model.simulate(small_scenario()), out)
+        (out / "report.html").write_text("finished")
+    monkeypatch.setattr(whole, "side_by_side", stopped)
+    risk = 'options = "recent"\ntrials = 64\nspread_draws = 4\nspread_trials = 32\n'
+    (tmp_path / "study.toml").write_text(f'[risk]\n{risk}recovery_years = 4\nhypotheses = "none"')
+    done = kpfm("run", tmp_path / "study.toml", "--out", out, "--force")
+    page = out / ("unfinished/report.html" if has_results else "report.html")
+    assert done.status == 1
+    assert f"Today's answer is ready in {page}" in done.err
+    text = page.read_text(encoding="utf-8")
+    assert text.index("This page is not finished") < text.index("What would 620,000 t")
+    if has_results:
+        assert (out / "report.html").read_text() == "finished"
+    else:
+        assert "is not finished. Repeat the command" in kpfm("report", out).err

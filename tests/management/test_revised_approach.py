@@ -170,12 +170,15 @@ def test_a_plans_overlap_index_is_the_regional_index_of_its_allocation():
 
 
 def test_the_ranking_is_called_wrong_only_where_risks_clearly_differ():
-    def verdict(index, depleted):
+    def verdict(index, depleted, catch_t=1):
         rows = {"option": ["a", "b", "c"], "overlap_index": index, "stocks_depleted": depleted}
-        return agreement_in_words(pd.DataFrame(rows | {"stocks_depleted_se": 0.05, "catch_t": 1}))
+        return agreement_in_words(
+            pd.DataFrame(rows | {"stocks_depleted_se": 0.05, "catch_t": catch_t})
+        )
 
     assert "index ranks these plans" in verdict([0.2, 0.1, 0.3], [0.5, 0.55, 2])
-    assert "too alike" in verdict([0.2, 0.1, 0.3], [0.5, 0.55, 0.6])
+    assert "cannot be tested" in verdict([0.2, 0.1, 0.3], [0.5, 0.55, 0.6])
+    assert "in 1 of the 1 pair " in verdict([0.3, 0.1, 0.2], [0.5, 1, 2], catch_t=[1, 2, 1])
     wrong = verdict([0.3, 0.1, 0.2], [0.5, 1, 2])
     assert "does not rank" in wrong
     assert "in 2 of the 3 pairs" in wrong

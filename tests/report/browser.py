@@ -35,7 +35,8 @@ class Reader:
         self.page.wait_for_selector("#explorer[aria-busy=false]")
 
     def choice(self, index=0):
-        return self.page.locator(".choice").nth(index)
+        """Its question, and its maps and charts."""
+        return self.page.locator(f"[data-choice='{index}']")
 
     def choose(self, index=0, **values):
         for name, value in values.items():
@@ -45,7 +46,14 @@ class Reader:
     def texts(self, selector, index=0):
         return self.choice(index).locator(selector).all_text_contents()
 
-    def saved(self, tile):
+    def click(self, selector, index=0):
+        self.choice(index).locator(selector).first.click()
+        self.settle()
+
+    def download(self, selector):
         with self.page.expect_download() as download:
-            self.page.locator(f".{tile} .save").first.click()
-        return pd.read_csv(io.BytesIO(download.value.path().read_bytes()))
+            self.page.locator(selector).first.click()
+        return download.value
+
+    def saved(self, tile):
+        return pd.read_csv(io.BytesIO(self.download(f".{tile} .save").path().read_bytes()))

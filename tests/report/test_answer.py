@@ -10,6 +10,7 @@ from kpfm_jax.report.answer import headlines_in
 from kpfm_jax.report.blocks import Bullets, FindingBoxes, Note
 from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.explorer.opening import opening
+from kpfm_jax.report.findings import headline_finding
 from kpfm_jax.report.ranking import compared
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.sections import answer, comparison
@@ -255,21 +256,17 @@ def test_the_headline_is_in_tonnes_and_does_not_hide_behind_the_average(made_up)
     scaled = by_scenario(made_up, dict.fromkeys(PAPER, 0.2), 0.11, "scale")
     joint = made_up.risks({("catch", 620_000.0): (0.14, 0, 0)}, "joint", unit="tonnes", spread=0.1)
     results = made_up.results(*scaled, *by_scenario(made_up, PAPER), joint)
-    section = answer.section(results)
-    (lead,) = section.blocks[0].items
+    lead = headline_finding(headlines_in(results)[0])
     assert (lead.topic, lead.context[:16]) == ("At the trigger level", "620,000 t a year")
     assert "0% to 2.0% if currents bring new krill, and 96% to 98% if they do not" in lead.headline
     assert "the highest risk is 49%, which describes none of them" in words(lead)
     assert "14%, for seals at North (90% interval 4.0% to 24%)" in words(lead)
-    assert list(section.blocks[1].frame.iloc[0, 2:]) == pytest.approx([*PAPER.values(), 0.49, 0.14])
     assert "49% on average, 0% to 98% by scenario" in words(boxes(results)[0])
-    (paper,) = blocks_of(answer.by_scale_section(results), FindingBoxes)[0].items
-    assert (paper.topic, "(20%)" in words(paper)) == ("At scale 0.11", True)
 
 
 def test_movement_is_blamed_only_if_it_separates_the_scenarios(made_up):
     results = made_up.results(*by_scenario(made_up, PAPER | {"ml": 0.9}))
-    (lead,) = answer.section(results).blocks[0].items
+    lead = headline_finding(headlines_in(results)[0])
     assert lead.headline.endswith("0% to 98%, by scenario")
 
 

@@ -43,7 +43,7 @@ def test_each_end_of_the_range_has_its_stock_and_its_assumption():
     assert "lowest is if little matters: no trial" in as_fished
     assert "Subarea 48.1, whose cap has lapsed" in in_48_1
     assert "0.2% to 40%" in in_48_1
-    assert "lowest is for seals at SSMU 3, if little matters" in in_48_1
+    assert "lowest is for the same stock, if little matters" in in_48_1
     assert "of mine is a quick approximation" in told.cautions[0]
     assert "No hindcast comes with this fit" in told.doubts[0].text
     assert headline.highest_by_area == {3: 0.05, 15: 0.2}

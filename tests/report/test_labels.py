@@ -14,7 +14,7 @@ from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.files.drivers import unused_driver
 from kpfm_jax.report import page
 from kpfm_jax.report.answer import Answer, headlines_in
-from kpfm_jax.report.blocks import Bullets, Note, PageTable
+from kpfm_jax.report.blocks import Bullets, Note
 from kpfm_jax.report.catch_levels import CatchLevel
 from kpfm_jax.report.changes import changes_behind
 from kpfm_jax.report.explorer.cells import model_json
@@ -22,7 +22,8 @@ from kpfm_jax.report.explorer.opening import opening
 from kpfm_jax.report.figures.trajectories import projection_cases
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.sections import answer as answer_section
-from kpfm_jax.report.sections import today as today_section
+from kpfm_jax.report.style import option_styles
+from kpfm_jax.report.words import short
 
 WARMING = {"name": "warming", "acts_on": "krill_recruitment"}
 
@@ -69,10 +70,6 @@ def of_today(made_up, health, name="some fit"):
     return tables
 
 
-def captions(section):
-    return [block.caption for block in section.blocks if isinstance(block, PageTable)]
-
-
 def test_a_plan_with_a_catch_outside_is_not_at_the_trigger_level(made_up, terminal):
     health = {("whole", 620_000.0): (0.01, 0, 0), ("part", 620_000.0): (0.4, 0, 0)}
     tables = with_catch_outside(made_up.risks(health, unit="tonnes"), "part", 200_000.0)
@@ -104,7 +101,7 @@ def test_a_plan_is_still_shown_where_its_whole_catch_is_no_usual_one(made_up, te
     tables = with_catch_outside(made_up.risks(health, unit="tonnes"), "part", 50_000.0)
     results = made_up.results(tables)
     assert re.findall(r"([\d,]+) part 10%", terminal(results)) == ["670,000"]
-    assert "The options at 670,000 t" in captions(answer_section.section(results))[-1]
+    assert "670,000 t" in [x["title"] for x in model_json(headlines_in(results)[0], 1)["cells"]]
 
 
 def test_every_sentence_of_today_has_the_whole_catch(made_up):
@@ -114,7 +111,6 @@ def test_every_sentence_of_today_has_the_whole_catch(made_up):
     assert told.question == "What would 1 million t of krill a year do to predators?"
     assert "1,000,000 t a year adds at most 20.0 percentage points" in told.sentences[2]
     assert "they include 300,000 t a year" in told.cautions[0]
-    assert "at 1,000,000 t a year" in captions(today_section.section(results))[-1]
 
 
 @pytest.mark.parametrize(
@@ -253,7 +249,6 @@ def test_a_fit_may_have_one_prior_of_movement_of_its_own(made_up, terminal):
     assert "renew krill at 10% to 30% of their full rate" in doubt
     assert "favours weak movement" not in doubt
     assert "0.10 to 0.30, stated prior 20%" in terminal(results)
-    assert "Highest risk, other prior" not in today_section.section(results).blocks[0].frame
 
 
 def test_the_terminal_and_the_page_lead_with_the_same_catch(made_up, terminal):
@@ -264,7 +259,6 @@ def test_the_terminal_and_the_page_lead_with_the_same_catch(made_up, terminal):
     told = opening(headlines_in(results)[0])
     assert "1 million t" in told.question
     assert "1,000,000 t a year adds at most 30.0" in told.sentences[2]
-    assert "at 1,000,000 t a year" in captions(today_section.section(results))[-1]
     assert re.search("The same at 1,000,000 t, .* uniform prior 30%", terminal(results))
 
 
@@ -277,3 +271,20 @@ def test_any_cell_has_its_answer_and_the_range_of_its_scenarios(made_up):
     assert answer.highest_by_alternative == {"one": 0.1, "two": 0.5}
     assert (answer.limit_t, answer.catch_t) == (2e6, 1.9e6)
     assert Answer(risks, risks.average, "b", answer.level).stocks.empty
+
+
+def test_a_risk_outside_its_interval_says_why(made_up):
+    tables = made_up.risks({("a", 1.0): (0.007, 0, 0)}, "joint", spread=0.001)
+    tables["risk"][["low", "high"]] = 0.0
+    (headline,) = headlines_in(made_up.results(tables))
+    assert "0.7% (from a few extreme draws: 95% give at most 0%)" in opening(headline).sentences[0]
+
+
+def test_no_two_plans_share_a_colour_and_the_usual_ones_keep_theirs():
+    names = ["recent", "mine", "catch", *"abcdefg", "all-in-48.1"]
+    looks = option_styles(names)
+    assert len({look["color"] for look in looks.values()}) == len(names)
+    assert looks["recent"] == option_styles(["recent"])["recent"]
+    assert short("620,000 t, under the lapsed caps, A") != short(
+        "620,000 t, under the lapsed caps, B"
+    )

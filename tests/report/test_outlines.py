@@ -7,7 +7,7 @@ import pytest
 from support import shared
 
 from kpfm_jax import InputError, load_scenario
-from kpfm_jax.files import outlines
+from kpfm_jax.files import geojson
 from kpfm_jax.files.outlines import load_outlines
 from kpfm_jax.report.geography import outlined
 
@@ -105,6 +105,6 @@ def test_mistakes_are_named(load, content, message):
 
 @pytest.mark.parametrize(("limit", "message"), [("FEATURES", "features"), ("POINTS", "points")])
 def test_limits(load, monkeypatch, limit, message):
-    monkeypatch.setattr(outlines, f"MAX_{limit}", 1)
+    monkeypatch.setattr(geojson, f"MAX_{limit}", 1)
     with pytest.raises(InputError, match=f"over 1 {message}"):
         load(collection(feature(), feature()))

@@ -80,7 +80,7 @@ def test_opens_with_the_answer_and_folds_the_rest_away(whole):
     assert list(page.sections) == [
         *("opening", "explorer", "all-plans"),
         *("answer", "warnings", "map", "comparison", "risk", "measures", "trajectories"),
-        *("fits", "posterior", "terms", "provenance"),
+        *("fits", "posterior", "limits", "terms", "provenance"),
     ]
     assert not [a for tag, a in page.elements if tag == "details" and "open" in a]
     assert "1,234,56881%" in page.text("measures")
@@ -90,7 +90,7 @@ def test_opens_with_the_answer_and_folds_the_rest_away(whole):
 
 def test_links_to_nothing_and_stays_small(whole):
     folder, page = whole
-    assert (folder / "report.html").stat().st_size < 5e6
+    assert (folder / "report.html").stat().st_size < 6e6
     addresses = [a[key] for _, a in page.elements for key in ("src", "href") if key in a]
     assert all(address.startswith(("data:", "#")) for address in addresses)
     text = (folder / "report.html").read_text(encoding="utf-8").split("</main>")[0]

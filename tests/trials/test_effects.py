@@ -198,3 +198,16 @@ def test_a_verdict_says_what_it_turns_on(risks, verdict, turns_on, safe_under, i
     (row,) = choice_table(outcomes.reset_index(drop=True), 0.1).itertuples()
     assert (row.verdict, row.turns_on, row.safe_under) == (verdict, turns_on, safe_under)
     assert (row.is_close, row.highest_risk) == (is_close, np.nanmax(risks))
+
+
+def test_the_chance_of_halving_is_that_of_the_trials_against_each_draws_last_state():
+    settings = {"trials": 64, "spread_draws": 4, "spread_trials": 32, "recovery_years": 4}
+    settings |= {"options": "recent", "tonnes": 2_500_000, "hypotheses": "none"}
+    found = kpfm.assess_risk("present", keep_trials=True, **settings)
+    trials = found.trials.isel(case=0, cell=0)
+    last = kpfm.load_posterior("present").data["last_state"]["predators"].to_numpy()
+    last = last[trials["chain"], trials["draw"]].T
+    for name, after in (("fished", "after_fishing"), ("unfished", "unfished_after_fishing")):
+        expected = (trials[after].to_numpy() < last / 2).mean(axis=1)
+        assert expected.max() > 0.2
+        assert list(found.halving[name]) == pytest.approx(expected)

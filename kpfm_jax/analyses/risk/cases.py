@@ -66,6 +66,7 @@ class CaseTables:
     subarea_effects: pd.DataFrame
     differences: pd.DataFrame | None
     thresholds: pd.DataFrame | None
+    halving: pd.DataFrame | None
     trials: xr.Dataset | None
     warnings: list[str]
 
@@ -102,6 +103,7 @@ def run_case(
         *effects.effect_tables(each, models, cells),
         _differences(each, cells, tonnage, settings.depleted_below),
         threshold_table(models, job, cells, trials, engine),
+        _halving(case, job, cells, each[0]),
         _trials(case, cells, sums) if settings.keep_trials else None,
         notes,
     )
@@ -127,6 +129,16 @@ def _with_spread(
     by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine)
     own = tables.cell_labels(model.name, cells).merge(risk)
     return risk.merge(tables.with_spread(own, by_draw.reshape(len(draws), -1)), how="left")
+
+
+def _halving(
+    case: Case, job: Job, cells: list[GridCell], found: effects.Effects
+) -> pd.DataFrame | None:
+    """Only a state-space fit knows each stock's abundance today."""
+    if case.posterior is None or not case.posterior.has_states:
+        return None
+    adults = next(iter(job.cases[0].projection_starts.values())).state.predators
+    return effects.halving_table(found, np.asarray(adults), case.models[0], cells)
 
 
 def _failures(tonnage: pd.DataFrame) -> list[str]:

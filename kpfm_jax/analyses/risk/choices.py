@@ -39,6 +39,11 @@ def outcome_table(cases: list[CaseTables]) -> pd.DataFrame:
         catches = one.tonnage[["scenario", *_cell_columns(one.tonnage), "catch_t"]]
         table = one.risk[one.risk["scenario"] != ALL_SCENARIOS]
         table = table.merge(effects, how="left").merge(catches, how="left")
+        if one.halving is not None:
+            halving = one.halving.rename(
+                columns={x: f"halving_{x}" for x in ("fished", "unfished")}
+            )
+            table = table.merge(halving.assign(metric="health"), how="left")
         hypothesis = one.case.hypothesis or table["scenario"]
         tables.append(table.assign(hypothesis=hypothesis, future=one.case.future))
     return pd.concat(tables, ignore_index=True)

@@ -1,4 +1,4 @@
-"""What a state-space posterior adds: risk against movement and local depletion, and halving."""
+"""What a state-space posterior adds: risk against movement and against local depletion."""
 
 from dataclasses import replace
 from itertools import starmap
@@ -8,22 +8,17 @@ import numpy as np
 import pandas as pd
 
 from kpfm_jax.analyses.risk.settings import RiskSettings
-from kpfm_jax.core.arrays import Array
-from kpfm_jax.core.engine.chunks import Arrays, Engine, run_chunks
+from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.files.posterior import Posterior
 from kpfm_jax.files.present import STATE_GROUPS, mu_priors_of, present_model
 from kpfm_jax.inference.sample.posterior_tables import quantiles
 from kpfm_jax.management.options import own_level
 from kpfm_jax.management.settings import CCAMLR_TONNES
-from kpfm_jax.models.places import STOCK_COLUMNS, without_blank_species
 from kpfm_jax.models.present.model import Present
 from kpfm_jax.trials import tables
-from kpfm_jax.trials.driver import runners_of
-from kpfm_jax.trials.grid import chunks_of, merge, run_grid
+from kpfm_jax.trials.grid import run_grid
 from kpfm_jax.trials.jobs import GridCell, Job, projection_starts, with_cells
-from kpfm_jax.trials.metrics import is_finite
-from kpfm_jax.trials.projection import Outcome
 
 MOST_LEVELS = 4
 TRIALS_A_CHUNK = 256
@@ -131,31 +126,3 @@ def _risk_of_variant(
 
 def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:
     return values.repeat(2, axis=-1) if values.shape[-1] == 1 < like.shape[-1] else values
-
-
-@jax.jit
-def _after_fishing(fished: Outcome, unfished: Outcome) -> tuple[Array, Array, Array]:
-    return is_finite(fished, unfished), fished.after_fishing, unfished.after_fishing
-
-
-def _count_halvings(job: Job, trials: range) -> Arrays:
-    ok, *after = runners_of(job)[0].compared(_after_fishing, trials)
-    adults = next(iter(job.cases[0].projection_starts.values())).state.predators
-    half = adults[:, np.array(trials) % adults.shape[1]] / 2
-    fished, unfished = (((one < half) & ok[:, None]).sum(axis=-1) for one in after)
-    return {"ok": ok.sum(axis=-1), "fished": fished, "unfished": unfished}
-
-
-def halving(
-    model: Present, job: Job, cells: list[GridCell], trials: int, engine: Engine
-) -> pd.DataFrame:
-    """The chance that each stock ends the years of fishing below half of its last abundance."""
-    job = with_cells(job, [model], cells)
-    size = max(TRIALS_A_CHUNK, job.devices.expected_block(engine.scheduler))
-    chunks = chunks_of(range(trials), job, engine, size)
-    sums = merge(run_chunks(_count_halvings, job, chunks, engine, "Halving"))
-    stocks = without_blank_species(pd.DataFrame(model.layout.stock_names, columns=STOCK_COLUMNS))
-    ok = np.where(sums["ok"] > 0, sums["ok"], np.nan)[:, None]
-    table = tables.cell_labels(model.name, cells).merge(stocks, how="cross")
-    table = table.assign(**{name: (sums[name] / ok).ravel() for name in ("fished", "unfished")})
-    return tables.with_total_tonnes(table, [model], cells)

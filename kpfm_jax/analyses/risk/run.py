@@ -159,7 +159,7 @@ def assess_risk(
     return replace(
         found,
         risk_by_movement=by_movement,
-        halving=present.halving(one, main_job, key_cells, settings.trials, engine),
+        halving=main.halving,
         past=past_tables(posterior),
     )
 

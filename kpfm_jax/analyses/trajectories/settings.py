@@ -7,14 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.settings import Settings, refuse_idle
 from kpfm_jax.management.options import Level, own_level
-from kpfm_jax.management.settings import PlanSettings, Rate, _plan
+from kpfm_jax.management.settings import PlanSettings, Rate, plan_named
 from kpfm_jax.trials.settings import ProjectionSettings
 
 
 class RunSettings(Settings):
     """One option at one catch level, or no fishing."""
 
-    option: Annotated[PlanSettings | None, BeforeValidator(_plan)] = None
+    option: Annotated[PlanSettings | None, BeforeValidator(plan_named)] = None
     scale: Annotated[float, Field(ge=0, le=100)] | None = None
     tonnes: Annotated[float, Field(ge=0, le=1e10)] | None = None
     harvest_rate: Rate | None = None

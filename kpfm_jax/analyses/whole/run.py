@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
@@ -21,8 +21,9 @@ from kpfm_jax.analyses.update.summaries import PastTables
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.progress import tracked
-from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.runtime import in_threads, side_by_side
 from kpfm_jax.core.safe_files import check_name
+from kpfm_jax.files.results.early import hand_over_early
 from kpfm_jax.files.results.saving import Result
 from kpfm_jax.files.scenarios.as_model import is_joint
 from kpfm_jax.files.scenarios.bundled import is_present
@@ -132,10 +133,13 @@ def run(
         name = next(filter(is_present, study.scenarios), PRESENT)
         return assess_risk(name, seed=seed, checkpoints=checkpoints, **today)
 
-    # Compiling and searching each leave a core free, which another part can use.
-    jobs = by_point_estimates, by_posterior, by_present
-    first, second, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
-    (fits, at_points, projections), (drawn, predictive) = first, second
+    # Today's answer needs no fit, so it goes first, with every core.
+    if (today := by_present()) is not None:
+        hand_over_early(today)
+    # Compiling and searching each leave a core free, which the other part can use.
+    (fits, at_points, projections), (drawn, predictive) = side_by_side(
+        by_point_estimates, by_posterior
+    )
     assessment = _joined([at_points, *predictive], today)
     notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
     done_here = ["scenarios", "targets", "seed", "fit", "risk"]

@@ -20,8 +20,9 @@ from kpfm_jax.files.results.integrity import check_stored_file
 from kpfm_jax.files.results.manifest import Manifest, new_manifest, read_manifests, warnings_of
 from kpfm_jax.files.results.saving import Result
 
+UNFINISHED = "unfinished"  # the folder, inside --out, that holds chunks until the results are whole
 OF_THE_PAST = [f"present_{name}" for name in ("history", "krill", "change", "sds", "shared")]
-OF_THE_PAST += ["skill", "skill_comparison"]
+OF_THE_PAST += ["skill", "skill_comparison", "skill_by_stock"]
 
 
 def _whole_number(cell: str) -> int:
@@ -90,6 +91,8 @@ def open_results(source: ResultsSources) -> Results:
     inner = sorted(path for path in folder.iterdir() if path.is_dir() and path.name[0] != ".")
     found = {f"The folder {place.name}": _read_folder(place) for place in (folder, *inner)}
     if not any(results.manifests for results in found.values()):
+        if (folder / UNFINISHED).is_dir():
+            raise InputError(f"{folder} is not finished. Repeat the command that began it.")
         raise InputError(f"{folder} holds no results: it has no manifest.json.")
     return _together(found)
 

@@ -7,14 +7,18 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from kpfm_jax.models.places import STOCK_COLUMNS
+from kpfm_jax.files.future_settings import NO_FUTURE
+from kpfm_jax.models.places import STOCK_COLUMNS, StockName, stock_words
 from kpfm_jax.report.answer import Answer
 from kpfm_jax.report.catch_levels import CatchLevel, levels_in, nearest_to_benchmarks
-from kpfm_jax.report.plain_names import option_title, sharing, stock_at
+from kpfm_jax.report.changes import future_words
+from kpfm_jax.report.plain_names import movement_condition, place, stock_at
 from kpfm_jax.report.risks import Basis, Risks
 from kpfm_jax.report.words import DECIMALS, as_stored, capitalised, tonnes
 
 Json: TypeAlias = dict[str, object]
+Cell: TypeAlias = tuple[str, CatchLevel]
+LOSS_UNITS = 100_000  # a loss is kept as a whole number of these in 1, to keep the page small
 CELL = ["option", "scale", "tonnes"]
 BY_STOCK = ("health", "resilience")
 
@@ -38,74 +42,147 @@ def listed_numbers(values: np.ndarray, decimals: int) -> list[object]:
 
 
 def model_json(headline: Answer, every: int) -> Json:
-    """The headline's model and its cells: at the key levels, and one in `every` of the others."""
+    """The headline's model and its cells: at the key levels, and one in `every` of the others.
+
+    Its `cases` hold the numbers, under each hypothesis and future, in the order of the `cells`.
+    """
     risks, basis = headline.risks, headline.basis
     kept = {headline.level}
     for unit in risks.units:
         kept.update(levels_in(risks.table, unit)[::every], nearest_to_benchmarks(risks.table, unit))
+    cells = {cell: own for cell, own in _positions(basis.rows).items() if cell[1] in kept}
+    plans = [replace(headline, option=name) for name in basis.rows["option"].unique()]
+    hypotheses, futures = headline.under_each_hypothesis, risks.futures_of(basis) or [""]
     return {
         "id": basis.name,
         "title": basis.plain_title,
         "today": basis.starts_today,
-        "cautions": [*headline.model_cautions, *_of_one_hypothesis(headline)],
         "interval": basis.interval_kind,
+        "isPosterior": basis.is_posterior,
         "fishing": risks.period("fishing"),
+        "fishingYears": risks.fishing_years,
         "recovery": risks.period("recovery"),
-        "changes": risks.changes.words,
         "depleted": risks.depleted_below,
-        "unfished": risks.changes.unfished,
         "first": {"sharing": headline.option, "catch": key_of(headline.level)},
         "options": [
-            {
-                "id": name,
-                "title": option_title(name),
-                "words": sharing(name),
-                "cautions": replace(headline, option=name).plan_cautions,
-            }
-            for name in basis.rows["option"].unique()
+            {"id": x.option, "title": x.plan_title, "words": x.sharing, "cautions": x.plan_cautions}
+            for x in plans
         ],
-        "stocks": [
-            {
-                "id": ".".join(filter(None, (group, str(area), species))),
-                "title": capitalised(stock_at(group, species, risks.area_name(area))),
-                "area": int(area),
-            }
-            for group, area, species in basis.stocks
+        "hypotheses": [{"id": x.basis.hypothesis, "assumes": x.basis.assumes} for x in hypotheses],
+        "futures": [_future(headline, name, name == futures[0]) for name in futures],
+        "stocks": [_stock(headline, stock) for stock in basis.stocks],
+        "cells": _cells(risks, basis, cells),
+        "cases": [
+            {"hypothesis": one.basis.hypothesis, "future": name}
+            | _numbers(_in_future(one, name, name == futures[0]), basis.stocks, list(cells))
+            for name in futures
+            for one in hypotheses
         ],
-        "cells": _cells(risks, basis, kept),
+        "leastMovement": _with_least_movement(headline, list(cells)),
     }
 
 
-def _of_one_hypothesis(headline: Answer) -> list[str]:
-    if not headline.by_hypothesis:
-        return []
-    return [
-        f"These risks are under the {headline.hypothesis} hypothesis alone. "
-        "Those under the others may be several times as high, and are in risk_by_hypothesis.csv."
-    ]
+def _in_future(answer: Answer, name: str, is_main: bool) -> Answer:
+    return answer if is_main else replace(answer, basis=answer.risks.in_future(answer.basis, name))
 
 
-def _cells(risks: Risks, basis: Basis, kept: set[CatchLevel]) -> list[Json]:
-    rows = basis.rows
-    values = np.column_stack([x.map(as_stored) for x in (rows["risk"], *basis.interval(rows))])
-    stock = basis.stocks.get_indexer(pd.MultiIndex.from_frame(rows[STOCK_COLUMNS]))
-    metric, catches = rows["metric"].to_numpy(), _catches(risks, basis)
-    rates = rows["harvest_rate"].to_numpy() if "harvest_rate" in rows else np.zeros(len(rows))
-    cells = []
-    # Versions of pandas list the groups in different orders, so go by their first rows.
+def _future(headline: Answer, name: str, is_main: bool) -> Json:
+    answer = _in_future(headline, name, is_main)
+    return {
+        "id": name,
+        "title": "As now" if name in ("", NO_FUTURE) else capitalised(future_words(name)),
+        "changes": answer.basis.changes.words,
+        "unfished": answer.basis.changes.unfished,
+        "cautions": answer.model_cautions,
+    }
+
+
+def _stock(headline: Answer, stock: StockName) -> Json:
+    (group, area, species), evidence = stock, headline.evidence_on(stock)
+    return {
+        "id": ".".join(filter(None, (group, str(area), species))),
+        "title": capitalised(stock_at(group, species, headline.risks.area_name(area))),
+        "animals": capitalised(stock_words(group, species)),
+        "area": int(area),
+        "place": place(headline.risks.area_name(area)),
+        "flaw": evidence.flaw,
+        "evidence": evidence.words,
+    }
+
+
+def _positions(rows: pd.DataFrame) -> dict[Cell, np.ndarray]:
+    """Where each cell's rows are. They are sorted: versions of pandas differ in that."""
     groups = rows.groupby(CELL, dropna=False, sort=False).indices
-    for (option, *amounts), own in sorted(groups.items(), key=lambda group: group[1][0]):
-        if (level := level_of(*amounts)) not in kept:
-            continue
-        by_metric = {}
-        for name in dict.fromkeys(metric[own]):
-            chosen = own[metric[own] == name]
-            table = np.full((len(basis.stocks) if name in BY_STOCK else 1, 3), np.nan)
-            table[stock[chosen] if name in BY_STOCK else [0] * len(chosen)] = values[chosen]
-            by_metric[name] = listed_numbers(table, DECIMALS)
+    in_order = sorted(groups.items(), key=lambda group: group[1][0])
+    return {(option, level_of(*amounts)): own for (option, *amounts), own in in_order}
+
+
+def _by_cell(
+    rows: pd.DataFrame | None,
+    values: pd.DataFrame | None,
+    stocks: pd.MultiIndex | None,
+    cells: list[Cell],
+    decimals: int = DECIMALS,
+) -> list[object]:
+    """Some rows' values as [cell, stock, column]. With no `stocks`, one row stands for them all."""
+    if rows is None or values is None or rows.empty:
+        return [None] * len(cells)
+    positions, numbers = _positions(rows), values.to_numpy(float)
+    stock = np.zeros(len(rows), int)
+    if stocks is not None:
+        stock = stocks.get_indexer(pd.MultiIndex.from_frame(rows[STOCK_COLUMNS]))
+    table = np.full((len(cells), 1 if stocks is None else len(stocks), numbers.shape[1]), np.nan)
+    for index, cell in enumerate(cells):
+        if (own := positions.get(cell)) is not None:
+            own = own[stock[own] >= 0]
+            table[index, stock[own]] = numbers[own]
+    listed = listed_numbers(table, decimals)
+    return [one if cell in positions else None for cell, one in zip(cells, listed, strict=True)]
+
+
+def _risks(basis: Basis, stocks: pd.MultiIndex, cells: list[Cell], with_intervals: bool) -> Json:
+    """By metric: each risk, then its interval; and for the whole area, the risk unfished."""
+    by_metric: Json = {}
+    for metric, rows in basis.rows.groupby("metric", sort=False):
+        columns = [rows["risk"], *(basis.interval(rows) if with_intervals else ())]
+        if metric not in BY_STOCK and "unfished_risk" in rows:
+            columns.append(rows["unfished_risk"])
+        values = pd.concat([column.map(as_stored) for column in columns], axis=1)
+        by_metric[metric] = _by_cell(rows, values, stocks if metric in BY_STOCK else None, cells)
+    return by_metric
+
+
+def _numbers(answer: Answer, stocks: pd.MultiIndex, cells: list[Cell]) -> Json:
+    """One case's risks, and each stock's median loss with its interval and chances of halving."""
+    basis, effects = answer.basis, answer.risks.effects_of(answer.basis)
+    losses = None if effects is None else LOSS_UNITS * (1 - effects[["median", "high", "low"]])
+    halving = answer.risks.halving_of(basis)
+    chances = None if halving is None else halving[["fished", "unfished"]].map(as_stored)
+    taken = answer.risks.outcomes_of(basis)
+    return {
+        "risks": _risks(basis, stocks, cells, with_intervals=True),
+        "losses": _by_cell(effects, losses, stocks, cells, decimals=0),
+        "halving": _by_cell(halving, chances, stocks, cells),
+        "taken": _by_cell(taken, None if taken is None else taken[["catch_t"]], None, cells, 0),
+    }
+
+
+def _with_least_movement(headline: Answer, cells: list[Cell]) -> Json | None:
+    if (held := headline.with_least_movement) is None:
+        return None
+    return {
+        "condition": movement_condition(held.basis.rows["mu_median"].iloc[0]),
+        "risks": _risks(held.basis, headline.basis.stocks, cells, with_intervals=False),
+    }
+
+
+def _cells(risks: Risks, basis: Basis, cells: dict[Cell, np.ndarray]) -> list[Json]:
+    rows, catches, found = basis.rows, _catches(risks, basis), []
+    rates = rows["harvest_rate"].to_numpy() if "harvest_rate" in rows else np.zeros(len(rows))
+    for (option, level), own in cells.items():
         known = catches.get((option, level), [math.nan] * 3)
         limit, taken, trials = listed_numbers(np.array(known), 0)
-        cells.append(
+        found.append(
             {
                 "sharing": option,
                 "catch": key_of(level),
@@ -115,13 +192,12 @@ def _cells(risks: Risks, basis: Basis, kept: set[CatchLevel]) -> list[Json]:
                 "limit": limit,
                 "taken": taken,
                 "trials": trials,
-                "risks": by_metric,
             }
         )
-    return cells
+    return found
 
 
-def _catches(risks: Risks, basis: Basis) -> dict[tuple[str, CatchLevel], list[float]]:
+def _catches(risks: Risks, basis: Basis) -> dict[Cell, list[float]]:
     """Each cell's limit, mean catch and good trials."""
     if risks.tonnage is None:
         return {}

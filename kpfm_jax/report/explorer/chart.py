@@ -15,9 +15,9 @@ from kpfm_jax.report.words import short
 INCHES = np.array([3.7, 2.8])  # the size for which `Geography` spaces the labels
 UNITS = 100  # of the drawing, in an inch
 LANDMARKS = {
-    "Tierra del Fuego": (-62.5, -55.9),
+    "Tierra del Fuego": (-59.5, -54.3),
     "Weddell Sea": (-45.0, -66.3),
-    "Scotia Sea": (-48.0, -56.4),
+    "Scotia Sea": (-46.5, -55.2),
 }
 
 
@@ -74,7 +74,7 @@ def chart_of(risks: Risks, outlines: Outlines | None) -> Chart:
         return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in one) + end for one in each)
 
     names = {area: short(risks.area_name(area), 12) for area in centres}
-    with_risk = {area: f"{name} 100%" for area, name in names.items()}
+    with_risk = {area: f"{name} −9.9%" for area, name in names.items()}
     labels = geography.name_places(with_risk, INCHES)
     areas = [
         MapArea(

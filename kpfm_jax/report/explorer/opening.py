@@ -16,12 +16,12 @@ from kpfm_jax.report.hypotheses import (
     range_of,
     range_sentences,
 )
-from kpfm_jax.report.plain_names import sharing, stock_at
+from kpfm_jax.report.plain_names import movement_condition, stock_at
 from kpfm_jax.report.words import capitalised, percent, span, tonnes
 
 LIKELY = 0.25  # a chance of halving that is worth a mention
 NOTABLE = 0.1  # and one of depletion
-MOST_HELD_VALUES = 3  # of krill movement, from the lowest
+MOST_HELD_VALUES = 1  # of krill movement, from the lowest
 
 
 class Doubt(NamedTuple):
@@ -90,7 +90,7 @@ def _amount(answer: Answer) -> str:
 
 def _at_the_limit(answer: Answer) -> str:
     worst, changes = answer.most_at_risk, answer.risks.changes
-    how = f"With the catch {sharing(answer.option)}"
+    how = f"With the catch {answer.sharing}"
     if not changes.are_in_baseline:
         how += f", and with {changes.words}"
     if worst.risk == 0:
@@ -106,7 +106,7 @@ def _at_the_limit(answer: Answer) -> str:
 def _at_a_higher_limit(answer: Answer) -> str:
     higher = replace(answer, level=max(answer.risks.key_levels))
     if higher.level.value <= answer.level.value or higher.stocks.empty:
-        how = f" {sharing(answer.option)}" if answer.by_hypothesis else ""
+        how = f" {answer.sharing}" if answer.by_hypothesis else ""
         return (
             f"At this catch{how}, {_notable_stocks(answer)} a chance of depletion above "
             f"{percent(NOTABLE)}."
@@ -114,7 +114,7 @@ def _at_a_higher_limit(answer: Answer) -> str:
     name = f"CCAMLR's {higher.level.benchmark} of " if higher.level.benchmark else ""
     if higher.by_hypothesis:
         return (
-            f"At {name}{_amount(higher)}, {sharing(higher.option)}, the highest chance is "
+            f"At {name}{_amount(higher)}, {higher.sharing}, the highest chance is "
             f"{range_of(higher)}."
         )
     return (
@@ -140,16 +140,17 @@ def _without_fishing(answer: Answer, halving: pd.DataFrame) -> str:
     is_low = max(answer.highest_by_area.values()) <= NOTABLE
     lead = "A low risk does not mean safe stocks: even" if is_low else "Even"
     return (
-        f"{lead} {changes.unfished}, {falling} of the {len(halving)} have a chance of at least "
-        f"{percent(LIKELY)} of halving, to which {changes.cause(_catch_in_words(answer))} adds at "
-        f"most {added:.1f} percentage points{_under_its_hypothesis(answer)}."
+        f"{lead} {changes.unfished}, {falling} of the {len(halving)} stocks have a chance of "
+        f"at least {percent(LIKELY)} of halving, to which "
+        f"{changes.cause(_catch_in_words(answer))} adds at most {added:.1f} percentage points"
+        f"{_under_its_hypothesis(answer)}."
     )
 
 
 def _catch_in_words(answer: Answer) -> str:
     """With its plan, where the opening speaks of two."""
     amount = answer.level.amount
-    return f"{amount} {sharing(answer.option)}" if answer.by_hypothesis else amount
+    return f"{amount} {answer.sharing}" if answer.by_hypothesis else amount
 
 
 def _under_its_hypothesis(answer: Answer) -> str:
@@ -188,10 +189,7 @@ def _movement(answer: Answer, by_movement: RiskByMovement) -> str:
     )
     held = by_movement.held.head(MOST_HELD_VALUES)
     if len(held):
-        risks = []
-        for mu, risk in held[["mu_median", "risk"]].to_numpy():
-            condition = f"at {mu:.0%} of that rate" if mu else "if krill did not move"
-            risks.append(f"{percent(risk)} {condition}")
+        risks = [f"{percent(x.risk)} {movement_condition(x.mu_median)}" for x in held.itertuples()]
         text += f" At {_catch_in_words(answer)}, the highest chance would be roughly "
         text += f"{listed(risks)}."
     else:

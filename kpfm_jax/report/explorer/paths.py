@@ -18,12 +18,12 @@ _AS_BANDS = {"abundance_low": "low", "abundance": "median", "abundance_high": "h
 
 
 def paths_json(answer: Answer, counts: pd.DataFrame | None, with_futures: bool) -> Json:
-    """`past` and each of the `futures` have their `years`, and `bands` [stock, year, end]."""
+    """`past` and each of the future `paths` have their `years`, and `bands` [stock, year, end]."""
     past = _past(answer)
     return {
         "past": None if past is None else _bands(answer, past),
         "counts": None if past is None else _counts(answer, past, counts),
-        "futures": _futures(answer) if with_futures else [],
+        "paths": _futures(answer) if with_futures else [],
     }
 
 

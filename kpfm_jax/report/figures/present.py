@@ -16,7 +16,7 @@ from kpfm_jax.report.answer import answers_at, todays_headline
 from kpfm_jax.report.caveats import flagged, posterior_title
 from kpfm_jax.report.hypotheses import headline_answers
 from kpfm_jax.report.layout import grid, log_axis, percent_axis, wrapped, year_axis
-from kpfm_jax.report.plain_names import option_title, stock_names
+from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import capitalised, short
 
@@ -94,7 +94,7 @@ def plot_risk_by_hypothesis(results: ResultsSources) -> Figure:
         names = [f"{short(x.hypothesis, 18)}\n{x.flaw}".strip() for x in bases]
         panel.set_yticks(range(len(names)), names if panel is panels[0] else [""] * len(names))
         panel.set(ylim=(count - 0.5, -0.5), xlim=(0, max(105 * highest, 5)))
-        panel.set_title(short(option_title(answer.option).partition(",")[0], 40))
+        panel.set_title(short(answer.plan_title.partition(",")[0], 40))
     return figure
 
 

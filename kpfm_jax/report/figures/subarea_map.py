@@ -28,7 +28,7 @@ from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import short
 
 SIZE = np.array([6.5, 5.4])  # inches
-LAND, SEA, UNIT_INK = "#d9d4c7", "#f3f8fb", "#0072B2"
+SEA, UNIT_INK = "#f3f8fb", "#0072B2"
 ALL_YEAR, SOME_SEASONS = "#882255", "#E69F00"
 Flatten = Callable[[np.ndarray], np.ndarray]
 
@@ -117,7 +117,9 @@ def plot_subarea_map(
     if named is not None and _units(panel, named, flat, low, high):
         handles.append(Line2D([], [], c=UNIT_INK, lw=0.8, ls="--", label="Units of 2024"))
     if land := coast_near(middle):
-        panel.add_patch(PathPatch(_joined(land, flat), fc=LAND, ec="#8c8778", lw=0.3, zorder=4))
+        panel.add_patch(
+            PathPatch(_joined(land, flat), fc=style.LAND, ec=style.SHORE, lw=0.3, zorder=4)
+        )
         panel.text(
             0.995,
             0.005,

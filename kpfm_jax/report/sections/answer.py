@@ -5,27 +5,25 @@ import pandas as pd
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.management.settings import UNEQUAL
-from kpfm_jax.report.answer import Answer, headline_of
+from kpfm_jax.report.answer import headline_of
 from kpfm_jax.report.blocks import (
     Block,
     Bullets,
     FindingBoxes,
     Heading,
     Note,
-    PageTable,
     Paragraph,
     Picture,
     Section,
 )
-from kpfm_jax.report.catch_levels import BENCHMARKS, CatchLevel, nearest_to_benchmarks
+from kpfm_jax.report.catch_levels import BENCHMARKS, CatchLevel
 from kpfm_jax.report.caveats import FEW_TRIALS
 from kpfm_jax.report.figures.stocks import plot_risk_by_scenario, plot_stocks_at_risk
 from kpfm_jax.report.findings import headline_finding, ranking_finding
-from kpfm_jax.report.plain_names import OPTIONS
 from kpfm_jax.report.ranking import NEGLIGIBLE, Ranking
-from kpfm_jax.report.risks import IntervalKind, Risks, has_risks
+from kpfm_jax.report.risks import Risks, has_risks
 from kpfm_jax.report.tables import TODAY
-from kpfm_jax.report.words import counted, quoted, span, stock_count, tonnes
+from kpfm_jax.report.words import counted, quoted, stock_count, tonnes
 
 NO_TONNES = (
     "These limits are scales, the convention of Watters et al. (2013): each is a different tonnage "
@@ -42,7 +40,7 @@ _SPREAD = (
 
 
 def section(results: Results) -> Section | None:
-    """The opening section."""
+    """The section of the risks in risk.csv."""
     if not has_risks(results):
         return None
     risks = Risks(results)
@@ -53,10 +51,10 @@ def section(results: Results) -> Section | None:
     boxes, notes = _ranking_boxes(risks, ranked), risks.notes(risks.bases)
     if headline.level.unit == "tonnes":
         lead: list[Block] = []
-        if not main.starts_today:  # Today's headline has a section of its own.
+        if has_risks(results, TODAY):  # Otherwise the first screen has it.
             lead.append(FindingBoxes([headline_finding(headline)]))
-        if table := _table_by_scenario(risks, list(ranked)):
-            lead += [table, Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD)]
+        if len({*risks.scenarios, *risks.bases}) > 1:
+            lead.append(Picture("risk_by_scenario", plot_risk_by_scenario(results), _SPREAD))
         lead += [Heading("Which way of sharing the catch is least risky?"), boxes]
     else:
         lead = [Note(NO_TONNES), boxes]
@@ -70,39 +68,17 @@ def section(results: Results) -> Section | None:
             f"depletes fewest stocks in an average trial, under {main.words}.",
             "What this means.",
         ),
-        *_meanings(risks.options),
+        *_meanings(risks),
         Heading("How sure is this?"),
         Bullets(_doubts(risks, ranked)),
-        Heading("The options side by side"),
     ]
-    blocks += _option_tables(risks, risks.with_levels_of_partial_plans(list(ranked)))
+    blocks += [note for level, one in ranked.items() for note in _unequal_limits(one, level)]
     caption = "The stocks most at risk, each named by the SSMU where it breeds. Bars are "
     caption += f"{main.interval_kind}."
     blocks.append(Picture("stocks_at_risk", plot_stocks_at_risk(results), caption))
     if has_risks(results, TODAY):
         return Section("answer", "The paper's assessment", [Paragraph(THE_PAPERS), *blocks])
     return Section("answer", "The options compared", blocks)
-
-
-def by_scale_section(results: Results) -> Section | None:
-    """The same at the paper's two scales, where the answer itself is in tonnes."""
-    risks = Risks(results) if has_risks(results) else None
-    if risks is None or risks.key_levels[0].unit == "scale":
-        return None
-    levels = nearest_to_benchmarks(risks.table, "scale")
-    ranked = _rankings(risks, levels)
-    if not ranked:
-        return None
-    blocks: list[Block] = [
-        Paragraph(
-            "Watters et al. (2013) set each limit as a scale: a share of the krill in each model. "
-            "One scale is thus a different tonnage in each scenario and posterior. Use these "
-            "results to compare with the paper, and not to judge a tonnage or to compare models."
-        ),
-        _ranking_boxes(risks, ranked),
-        *_option_tables(risks, list(ranked)),
-    ]
-    return Section("scales", "By the paper's scales", blocks)
 
 
 def _rankings(risks: Risks, levels: list[CatchLevel]) -> dict[CatchLevel, Ranking]:
@@ -114,25 +90,8 @@ def _ranking_boxes(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> FindingBo
     return FindingBoxes([ranking_finding(risks, *pair) for pair in ranked.items()])
 
 
-def _table_by_scenario(risks: Risks, levels: list[CatchLevel]) -> PageTable | None:
-    """The highest health risk of each option under each scenario, their average and posteriors."""
-    bases = list(dict.fromkeys([*risks.scenarios, *risks.bases]))
-    titles = {basis: basis.title.removeprefix("Scenario ") for basis in bases}
-    rows = []
-    for level in levels:
-        for option in risks.options:
-            answers = Answer(risks, bases[0], option, level).under(bases)
-            if cells := {titles[answer.basis]: answer.most_at_risk.risk for answer in answers}:
-                rows.append({"Limit": f"At {level.words}", "Option": option} | cells)
-    if len(bases) < 2 or not rows:
-        return None
-    caption = "The chance of depletion of the stock most at risk, which may differ between columns."
-    formats = dict.fromkeys(titles.values(), ".1%")
-    return PageTable(pd.DataFrame(rows), caption, formats, grouped_by="Limit")
-
-
-def _meanings(options: list[str]) -> list[Paragraph]:
-    text = "; ".join(f"{quoted(name)} is {how}" for name, how in OPTIONS.items() if name in options)
+def _meanings(risks: Risks) -> list[Paragraph]:
+    text = "; ".join(f"{quoted(name)} is {how}" for name, how in risks.meanings.items())
     if not text:
         return []
     return [Paragraph(f"As the files and figures name them, {text}.", "The options.")]
@@ -167,7 +126,6 @@ def _doubts(risks: Risks, ranked: dict[CatchLevel, Ranking]) -> list[str]:
             "Each scenario has one value for each parameter, so these risks leave out how "
             "uncertain those values are. `kpfm run` adds that."
         )
-    doubts.append("Every risk here assumes that the model's structure is right.")
     return doubts
 
 
@@ -199,41 +157,3 @@ def _unequal_limits(ranking: Ranking, level: CatchLevel) -> list[Note]:
             f"{tonnes(limit.max())}."
         )
     ]
-
-
-def _option_tables(risks: Risks, levels: list[CatchLevel]) -> list[Block]:
-    blocks: list[Block] = []
-    for level, ranking in _rankings(risks, levels).items():
-        blocks += [*_unequal_limits(ranking, level), _option_table(risks, level)]
-    return blocks
-
-
-def _option_table(risks: Risks, level: CatchLevel) -> PageTable:
-    rows = []
-    for basis in risks.bases:
-        if (ranking := risks.ranking(basis, level)) is None:
-            continue
-        for option, row in ranking.table.iterrows():
-            worst = Answer(risks, basis, str(option), level).most_at_risk
-            is_average = worst.interval_kind is IntervalKind.SCENARIOS
-            rows.append(
-                {
-                    "Under": basis.title,
-                    "Option": option,
-                    "Stocks depleted, on average": row["depleted"],
-                    "Stocks above 50% risk": int(row["above_half"]),
-                    "Most at risk": risks.stock_name(*worst.stock) if worst.risk else None,
-                    "Its risk": worst.risk,
-                    "By scenario": span([worst.low, worst.high]) if is_average else None,
-                    "Krill risk": row["productivity"],
-                    "Limit not taken": row["services"],
-                    "Mean catch (t/year)": row["catch_t"],
-                }
-            )
-    formats = dict.fromkeys(("Its risk", "Krill risk", "Limit not taken"), ".1%")
-    formats |= {"Stocks depleted, on average": ".2f", "Mean catch (t/year)": ",.0f"}
-    caption = f"The options at {level.words}, from the least risky."
-    frame = pd.DataFrame(rows)
-    if frame["By scenario"].isna().all():
-        frame = frame.drop(columns="By scenario")
-    return PageTable(frame, caption, formats, grouped_by="Under")

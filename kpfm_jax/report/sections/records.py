@@ -8,9 +8,9 @@ from kpfm_jax import __version__
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.blocks import Block, Bullets, Heading, PageTable, Paragraph, Section
 from kpfm_jax.report.methods import has_a_record, methods_of
-from kpfm_jax.report.plain_names import OPTIONS, SCENARIOS, place
+from kpfm_jax.report.plain_names import SCENARIOS, place
 from kpfm_jax.report.risks import risks_in
-from kpfm_jax.report.tables import TODAY, optional
+from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import capitalised, quoted
 
 TERMS = {
@@ -25,6 +25,19 @@ RISK_TERMS = {
     "and so a different tonnage in each scenario. The paper takes scale 1 for the regional limit, "
     "and 0.11 for the trigger level.",
 }
+LIMITS = (
+    "They are what a model implies, and are not advice to CCAMLR.",
+    "Each assumes that the model's structure is right. Its rates of feeding, its currents and "
+    "where predators forage are taken as known.",
+    "A risk compares a stock with what it would have been unfished. A stock can have a low risk "
+    "and still be falling.",
+)
+LIMITS_OF_TODAY = (
+    "A range is only over the hypotheses that were tried. Another could lie outside it.",
+    "A stock with no counts, as whales and fish have none, follows experts' benchmarks and the "
+    "model alone.",
+    "No survey in the fit measures how far krill move.",
+)
 POSTERIOR = (
     "The parameter values that fit the data, each as often as it is plausible. The joint "
     "posterior also treats krill movement and breeding sensitivity as unknown."
@@ -35,6 +48,16 @@ def warnings_section(results: Results) -> Section | None:
     """Every warning that the analyses gave."""
     warnings = list(dict.fromkeys(results.warnings))
     return Section("warnings", "Warnings", [Bullets(warnings)]) if warnings else None
+
+
+def limits_section(results: Results) -> Section | None:
+    """What no risk on the page can be taken to show."""
+    if not (each := risks_in(results)):
+        return None
+    limits = list(LIMITS)
+    if any(basis.starts_today for basis in each[0].bases):
+        limits += LIMITS_OF_TODAY
+    return Section("limits", "What these numbers cannot tell you", [Bullets(limits)])
 
 
 def methods_section(results: Results) -> Section | None:
@@ -50,8 +73,8 @@ def terms_section(results: Results) -> Section:
     terms, risk, areas = dict(TERMS), optional(results, "risk"), optional(results, "areas")
     if risk is not None:
         terms |= RISK_TERMS
-        run = {*risk["option"], *results.tables.get(f"{TODAY}risk", risk)["option"]}
-        terms |= {quoted(x): f"The catch is {how}." for x, how in OPTIONS.items() if x in run}
+        for risks in risks_in(results):
+            terms |= {quoted(x): f"The catch is {how}." for x, how in risks.meanings.items()}
     if areas is not None and "scenario" in areas:
         used = set(areas["scenario"])
         terms |= {

@@ -1,7 +1,7 @@
 // The explorer's three charts. Names reach Vega-Lite only as data, never as an expression.
 globalThis.charts = (() => {
-  // Paul Tol's muted colours. Plans differ in their markers too.
-  const COLOURS = ["#332288", "#44AA99", "#882255", "#999933", "#6FB7DD", "#CC6677", "#117733", "#AA4499"];
+  // A plan has the colour that it has in the figures, and a marker of its own.
+  const COLOURS = new Map(answers.data.colours);
   const SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down", "triangle-right"];
   const config = {
     font: "system-ui, sans-serif",
@@ -11,7 +11,8 @@ globalThis.charts = (() => {
       orient: "bottom",
       direction: "vertical",
       title: null,
-      labelLimit: 330,
+      labelLimit: 0,
+      rowPadding: 4,
       labelFontSize: 11,
       symbolOpacity: 1,
     },
@@ -22,6 +23,9 @@ globalThis.charts = (() => {
     type: "nominal",
     scale: { domain: [...new Set(rows.map((row) => row[field]))] },
   });
+  const inWords =
+    "replace(replace(replace(format(datum.value, '~s'), 'M', ' million'), 'G', ' billion'), 'T', ' trillion')";
+  const AMOUNTS = { labelExpr: `datum.value < 1e6 ? format(datum.value, ',') : ${inWords}`, labelOverlap: true };
   const drawn = new WeakMap();
 
   // Drawings of one place take turns, so that an old choice never overwrites a newer one.
@@ -40,16 +44,18 @@ globalThis.charts = (() => {
   }
 
   // Risk against a catch, with a line for each plan. The `chosen` rows are ringed.
-  function againstCatch(place, rows, x, xTitle, riskTitle, withBand) {
-    // A plan keeps its colour and marker in every chart.
-    const numbers = [...new Map(rows.map((row) => [row.plan, row.number])).values()];
-    const [colour, shape] = [COLOURS, SHAPES].map((range) => {
-      const plan = named("plan", rows);
-      plan.scale.range = numbers.map((n) => range[n % range.length]);
+  function againstCatch(place, points, x, xTitle, riskTitle, top, withBand) {
+    // A legend has the whole of a long name, on several lines.
+    const rows = points.map(({ cell, ...row }) => ({ ...row, lines: words.wrapped(row.plan, 44).join("\n") }));
+    const plans = [...new Map(rows.map((row) => [row.lines, row.id])).values()];
+    const looks = [(id) => COLOURS.get(id), (id) => SHAPES[[...COLOURS.keys()].indexOf(id) % SHAPES.length]];
+    const [colour, shape] = looks.map((look) => {
+      const plan = { ...named("lines", rows), legend: { labelExpr: "split(datum.label, '\\n')" } };
+      plan.scale.range = plans.map(look);
       return plan;
     });
-    const top = Math.max(0.1, ...rows.map((row) => (withBand && row.banded && row.high) || row.risk));
-    const y = number("risk", riskTitle, { axis: { format: ".1~%" }, scale: { domain: [0, top], nice: true } });
+    const scale = { domain: [0, Math.max(0.1, top)], nice: true };
+    const y = number("risk", riskTitle, { axis: { format: ".1~%" }, scale });
     const tooltip = [{ field: "plan" }, { field: "limit" }, number("risk", "risk", { format: ".1%" })];
     const band = {
       transform: [{ filter: { field: "banded", equal: true } }],
@@ -70,17 +76,21 @@ globalThis.charts = (() => {
       },
     ];
     return draw(place, rows, layer, {
-      x: number(x, xTitle, { scale: { zero: true }, axis: { format: x === "scale" ? "" : "~s" } }),
+      x: number(x, xTitle, { scale: { zero: true }, axis: x === "scale" ? {} : AMOUNTS }),
     });
   }
 
-  // One stock through time: bands with their medians, and counts as dots.
-  function history(place, rows) {
+  // One stock through time: bands with their medians, counts as dots, and the last year of fishing.
+  function history(place, rows, lastFished) {
     const series = named("series", rows);
     const colours = { Past: "#566270", "With no fishing": "#0072B2", "With this catch": "#D55E00" };
     series.scale.range = series.scale.domain.map((name) => colours[name] ?? "#1f2933");
-    const y = (field) =>
-      number(field, "Adults (log scale)", { scale: { type: "log", nice: false }, axis: { format: "~s" } });
+    const adults = rows.flatMap((row) => [row.low, row.median, row.high]).filter(Boolean);
+    const decades = Math.log10(Math.max(...adults) / Math.min(...adults));
+    const steps = decades > 3 ? [1] : [1, 2, 5];
+    const ticks = Array.from({ length: 16 }, (_, power) => steps.map((step) => step * 10 ** power)).flat();
+    const axis = decades > 0.8 ? { ...AMOUNTS, values: ticks } : AMOUNTS;
+    const y = (field) => number(field, "Adults (log scale)", { scale: { type: "log", nice: false }, axis });
     const only = (equal) => [{ filter: { field: "dot", equal } }];
     const tooltip = [{ field: "series" }, { field: "year" }, number("median", "adults", { format: ",.3r" })];
     const strokeDash = {
@@ -103,7 +113,14 @@ globalThis.charts = (() => {
     const x = number("year", null, { scale: { zero: false, nice: false }, axis: { format: "d" } });
     const has = [(row) => row.low != null, (row) => row.dot, (row) => !row.dot];
     const used = layer.filter((_, i) => rows.some(has[i]));
-    return draw(place, rows, used, { x, color: { ...series, legend: { columns: 2 } } });
+    const layers = [{ layer: used, encoding: { x, color: { ...series, legend: { columns: 2 } } } }];
+    if (lastFished) {
+      const at = { data: { values: [{ year: lastFished }] }, encoding: { x } };
+      const text = `Fishing ends, ${lastFished}`;
+      layers.push({ ...at, mark: { type: "rule", color: "#566270", strokeDash: [2, 3] } });
+      layers.push({ ...at, mark: { type: "text", text, y: -7, align: "right", dx: 30, color: "#566270" } });
+    }
+    return draw(place, rows, layers, {});
   }
 
   return { againstCatch, history };
