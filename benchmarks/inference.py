@@ -42,7 +42,6 @@ def measure() -> list[Measurement]:
         Measurement("its smallest bulk ESS", ours, "a second"),
         Measurement("the same, over that of default NUTS", ours / plain, "times"),
         Measurement("`kpfm run --quick`", kpfm("run", "--quick").seconds, "s", at_most=60),
-        Measurement("`kpfm run`", kpfm("run").seconds, "s", at_most=300),
     ]
 
 

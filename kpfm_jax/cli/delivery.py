@@ -129,7 +129,7 @@ def _write_early_page(folder: Path, part: Result) -> None:
     (folder / UNFINISHED).mkdir(exist_ok=True)
     place = folder / UNFINISHED if (folder / NAME).exists() else folder
     page = write_unfinished_report(part, folder, place)
-    say(f"Today's answer is ready in {page}. The paper's assessment is still running.")
+    say(f"Today's answer is ready in {page}. The rest is still running.")
 
 
 def _save(result: Result, folder: Path, record: Manifest, force: bool) -> None:

@@ -41,7 +41,7 @@ class StockRisk(NamedTuple):
     @property
     def interval_in_brackets(self) -> str:
         """Such as " (90% interval 4% to 24%)". Sampling error alone is not worth the words."""
-        if self.interval_kind is IntervalKind.POSTERIOR:
+        if self.interval_kind is IntervalKind.POSTERIOR and not math.isnan(self.low):
             if self.risk > self.high:  # A risk is a mean over draws.
                 return f" (from a few extreme draws: 95% give at most {percent(self.high)})"
             if self.risk < self.low:

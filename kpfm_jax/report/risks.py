@@ -179,7 +179,8 @@ class Risks:
         self.posteriors: list[Basis] = []
         singles = self.table[self.table["scenario"] != ALL_SCENARIOS]
         for name, rows in singles.groupby("scenario", sort=False):
-            if "low" in rows and rows["low"].notna().any():
+            has_intervals = "low" in rows and rows["low"].notna().any()
+            if has_intervals or past_up_to_today(results, str(name)) is not None:
                 self.posteriors.append(self._posterior(str(name), rows))
             else:
                 self.scenarios.append(self._scenario(str(name), rows))

@@ -138,7 +138,9 @@ def test_files_have_the_promised_columns_and_repeat_under_a_seed(tmp_path):
         return (tmp_path / folder / "risk.csv").read_text()
 
     assert risks("a", 1) == risks("b", 1) != risks("c", 2)
-    assert risks("a", 1).startswith("scenario,option,scale,metric,group,area,risk,se\n")
+    assert risks("a", 1).startswith(
+        "scenario,option,scale,metric,group,area,risk,se,unfished_risk\n"
+    )
     assert kpfm("simulate", NINE, "--out", tmp_path / "d").status == 0
     trajectory = pd.read_csv(tmp_path / "d" / "trajectory.csv")
     assert list(trajectory) == ["step", "year", "season", "group", "area", "abundance"]

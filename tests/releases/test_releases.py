@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from io import StringIO
 from pathlib import Path
 
@@ -68,7 +69,10 @@ def assert_agree(now, then, name):
     ],
     indirect=["release"],
 )
-def test_a_program_gives_the_same_tables(release, part):
+def test_a_program_gives_the_same_tables(release, part, monkeypatch):
+    # As the changelog says, these settings give a new fit the assumptions that it then had.
+    former = {"lasting_growth": False, "priors": {"jphi_mean": 0, "jphi_mean_sd": 1}}
+    monkeypatch.setattr(model, "update", partial(model.update, **former))
     # A new fit of `present` rightly gives new numbers. `thinned_present` still pins its model.
     is_refitted = part == "present" and (
         store.bundled_hash() != Path("expected/present.sha256").read_text().strip()

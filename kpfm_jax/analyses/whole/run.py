@@ -1,9 +1,10 @@
 """The whole assessment: condition, sample, and work out the risks both ways."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ from kpfm_jax.analyses.update.summaries import PastTables
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.progress import tracked
-from kpfm_jax.core.runtime import in_threads, side_by_side
+from kpfm_jax.core.runtime import in_threads
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.early import hand_over_early
 from kpfm_jax.files.results.saving import Result
@@ -39,6 +40,7 @@ from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
+from kpfm_jax.trials.tables import SPREAD_COLUMNS
 
 QUICK_WARNING = Notice(
     f"This is a quick run, with at most {QUICK_STARTS} starts for each fit and {QUICK_TRIALS} "
@@ -124,22 +126,21 @@ def run(
             for posterior in drawn.posteriors.values()
         ]
 
-    def by_present() -> Assessment | None:
-        if not has_today:
-            return None
-        today = _for_today(asked)
+    def by_present(**instead: int) -> Assessment:
+        today = _for_today(asked) | instead
         if not RiskSettings.of(risks).all_have_own_limits:
             today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
         name = next(filter(is_present, study.scenarios), PRESENT)
         return assess_risk(name, seed=seed, checkpoints=checkpoints, **today)
 
-    # Today's answer needs no fit, so it goes first, with every core.
-    if (today := by_present()) is not None:
-        hand_over_early(today)
-    # Compiling and searching each leave a core free, which the other part can use.
-    (fits, at_points, projections), (drawn, predictive) = side_by_side(
-        by_point_estimates, by_posterior
-    )
+    if has_today:
+        # Today's answer needs no fit. Most of its work is for the intervals, which can wait; the
+        # rest is kept among the checkpoints, and is not done again.
+        hand_over_early(lambda: _without_intervals(by_present(spread_draws=2)))
+    # Compiling and searching each leave a core free, which another part can use.
+    jobs = by_point_estimates, by_posterior, lambda: by_present() if has_today else None
+    first, second, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
+    (fits, at_points, projections), (drawn, predictive) = first, second
     assessment = _joined([at_points, *predictive], today)
     notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
     done_here = ["scenarios", "targets", "seed", "fit", "risk"]
@@ -177,6 +178,21 @@ def run(
     )
     notes = [*notes, *today.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
+
+
+def _without_intervals(found: Assessment) -> Assessment:
+    """Its risks with no intervals over draws, and without the table that sums those up."""
+
+    def blanked(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        return None if table is None else table.assign(**dict.fromkeys(SPREAD_COLUMNS, math.nan))
+
+    return replace(
+        found,
+        risk=blanked(found.risk),
+        risk_by_hypothesis=blanked(found.risk_by_hypothesis),
+        outcomes=blanked(found.outcomes),
+        choices=None,
+    )
 
 
 def _for_today(risks: dict[str, Any]) -> dict[str, Any]:

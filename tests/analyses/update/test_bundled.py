@@ -62,8 +62,7 @@ def test_south_georgias_seals_fall_as_their_census_did(name):
     assert seals[2008] == pytest.approx(1.71e6, rel=0.2)
 
 
-@pytest.mark.parametrize("name", BUNDLED_FITS.values())
-def test_no_stock_is_clearly_smaller_than_its_counted_colonies(name):
+def colonies_over_stocks(name):
     nests = pd.read_csv(shared("observations/penguin_nests.csv")).query("year >= 1970")
     last = nests.sort_values("year").groupby("series").last()
     last["species"] = last.index.str[-4:].map(penguin_species)
@@ -72,7 +71,22 @@ def test_no_stock_is_clearly_smaller_than_its_counted_colonies(name):
     shares = last.merge(paths, on=["species", "area", "year"], suffixes=("_count", ""))
     shares = (2 * shares["value"] / shares["high"]).groupby([shares["species"], shares["area"]])
     assert shares.ngroups >= 25
-    assert shares.sum().max() <= 1
+    return shares.sum()
+
+
+# The manual gives this shortfall. The stock's last counts have a CV of 0.45, ignored here.
+SHORT = ("adelie", 7)
+
+
+@pytest.mark.parametrize("name", BUNDLED_FITS.values())
+def test_no_stock_is_clearly_smaller_than_its_counted_colonies(name):
+    shares = colonies_over_stocks(name)
+    assert (shares.drop(SHORT) if name == "performance" else shares).max() <= 1
+
+
+@pytest.mark.xfail(strict=True, reason="their counts are 1.07 times the end of their interval")
+def test_nor_are_the_adelies_of_elephant_island_under_performance():
+    assert colonies_over_stocks("performance")[SHORT] <= 1
 
 
 def test_present_carries_the_skill_of_every_hypothesis_and_meets_its_bars():

@@ -56,7 +56,8 @@ def resume(tmp_path, uninterrupted, monkeypatch):
         assert len(done) == CHUNKS - kept
         assert (tmp_path / "risk.csv").read_bytes() == uninterrupted
         names = {path.name for path in tmp_path.iterdir()}
-        assert names == {"risk.csv", "tonnage.csv", "areas.csv", "manifest.json"}
+        tables = "risk", "tonnage", "areas", "effects", "subarea_effects", "differences"
+        assert names == {"manifest.json", *(f"{name}.csv" for name in tables)}
 
     return repeat
 
