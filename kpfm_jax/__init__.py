@@ -7,7 +7,7 @@ Each is imported when first used, so importing this package is instant and chang
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     # Scenarios

@@ -36,6 +36,8 @@ from kpfm_jax.trials.settings import TrialSettings
 FORMAT_VERSION = 1
 QUICK_STARTS = 3
 QUICK_TRIALS = 128
+# The error of an interval's ends comes from its 100 draws. Twice these trials would not lower it.
+SPREAD_TRIALS_IN_A_RUN = 64
 QUICK_SCALES = (0.04, TRIGGER_SCALE, 0.3, 0.6, 1.0, 1.2)
 
 # A table takes these settings from another, unless it states its own.
@@ -141,6 +143,7 @@ class Study(Settings):
         fit, posterior, risk = (self.settings(name) for name in ("fit", "posterior", "risk"))
         risk.setdefault("ccamlr_limits", True)
         risk.setdefault("futures", True)
+        risk.setdefault("spread_trials", SPREAD_TRIALS_IN_A_RUN)
         has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
         if not (quick or has_limits):
             risk.setdefault("catch_curve", risk["ccamlr_limits"])

@@ -10,11 +10,11 @@ from kpfm_jax.cli.terminal import show_table
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.models.places import ALL_SCENARIOS, stock_words
 from kpfm_jax.report import choices
-from kpfm_jax.report.answer import Answer, RiskByMovement, answers_at, headline_of
+from kpfm_jax.report.answer import ONE_HYPOTHESIS, Answer, RiskByMovement, answers_at, headline_of
 from kpfm_jax.report.catch_levels import CatchLevel, levels_in, rows_at
 from kpfm_jax.report.caveats import outside_notes
 from kpfm_jax.report.hypotheses import forecast_sentences, headline_answers, range_sentences
-from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared
+from kpfm_jax.report.revised_approach import agreement_in_words, plans_compared, plans_title
 from kpfm_jax.report.risks import Risks
 from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import change, span
@@ -45,6 +45,8 @@ def show_risks(risks: Risks) -> None:
         _show_movement(headline)
     if headline and headline.by_hypothesis:
         _show_range(headline)
+    elif headline and headline.basis.starts_today:
+        typer.echo(f"\n{ONE_HYPOTHESIS} `--hypotheses` runs others beside it.")
 
 
 def _show_range(headline: Answer) -> None:
@@ -183,9 +185,7 @@ def show_plans(source: ResultsSources) -> None:
     shown = rows[["option", "catch_t", "overlap_index", "stocks_depleted"]].round(2)
     for title, metric in (("worst stock's risk", "health"), ("krill risk", "productivity")):
         shown[title] = rows[f"{metric}_risk"].map(_brief, na_action="ignore")
-    name = rows["scenario"].iloc[0]
-    under = "the average" if name == ALL_SCENARIOS else name
-    show_table(f"The plans side by side, under {under}", shown)
+    show_table(f"The plans side by side. {plans_title(results, rows['scenario'].iloc[0])}", shown)
     typer.echo(agreement_in_words(rows))
 
 

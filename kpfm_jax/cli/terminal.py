@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 TABLE_WIDTH = 100
 LONGEST_WORD = 28
+GAP = 2  # between columns
 
 
 class Interrupted(Exception):
@@ -43,6 +44,9 @@ def show_table(title: str, table: "pd.DataFrame", most: int = 30, labels: int = 
         words = " ".join([header(name), *(shown(x).plain for x in first_rows[name])]).split()
         return min(max(map(len, words), default=1), LONGEST_WORD)
 
+    def widest(name: str) -> int:
+        return max((shown(x).cell_len for x in first_rows[name]), default=1)
+
     def header(name: str) -> str:
         return str(name).replace("_", " ")
 
@@ -53,25 +57,29 @@ def show_table(title: str, table: "pd.DataFrame", most: int = 30, labels: int = 
     # A table that is too wide goes on below, with its labels again.
     parts = [columns[:labels]]
     for name in columns[labels:]:
-        if sum(narrowest(each) + 2 for each in (*parts[-1], name)) - 2 > console.width:
+        if sum(narrowest(each) + GAP for each in (*parts[-1], name)) - GAP > console.width:
             parts.append(columns[:labels])
         parts[-1].append(name)
     for names in parts:
         grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for name in names:
+        room = console.width - GAP * (len(names) - 1)
+        widths = _widths([*map(narrowest, names)], [*map(widest, names)], room)
+        for name, width in zip(names, widths, strict=True):
             side: Any = "right" if pd.api.types.is_numeric_dtype(table[name]) else "left"
-            is_prose = any(" " in shown(x).plain for x in first_rows[name])
-            least = narrowest(name)
-            grid.add_column(
-                Text(header(name)),
-                justify=side,
-                overflow="fold",
-                min_width=least,
-                max_width=None if is_prose else least,
-                no_wrap=not is_prose and " " not in header(name) and least < LONGEST_WORD,
-            )
+            grid.add_column(Text(header(name)), justify=side, overflow="fold", width=width)
         for row in first_rows[names].itertuples(index=False):
             grid.add_row(*map(shown, row))
         console.print(grid)
     if len(table) > most:
         console.print(f"... and {len(table) - most:,} more rows.")
+
+
+def _widths(narrowest: list[int], widest: list[int], room: int) -> list[int]:
+    """Each column's width. Spare room goes first to those that need least of it to fit on a line.
+
+    Left to itself, rich overruns the room, and then cuts off the end of the last column.
+    """
+    widths = list(narrowest)
+    for column in sorted(range(len(widths)), key=lambda i: widest[i] - narrowest[i]):
+        widths[column] += max(min(widest[column] - widths[column], room - sum(widths)), 0)
+    return widths

@@ -26,6 +26,9 @@ WITH_MOVEMENT, WITHOUT_MOVEMENT = ("ms", "ml"), ("ns", "nl")  # the paper's scen
 POOR_MASE, POOR_COVERAGE = 1.2, 0.75
 FEW_FORECASTS = 10
 WIDE = 0.25  # a gap in risk beyond which an average describes neither side
+ONE_HYPOTHESIS = (
+    "This is under one hypothesis. Others that fit the data as well may give far higher risks."
+)
 
 
 class StockRisk(NamedTuple):
@@ -317,6 +320,8 @@ class Answer:
     def model_cautions(self) -> list[str]:
         """The reasons to doubt every number of this model."""
         cautions = [note.text for note in self.risks.notes_of_any_plan([self.basis])]
+        if self.basis.starts_today and optional(self.risks.results, "hypotheses") is None:
+            cautions.append(ONE_HYPOTHESIS)
         trials = self.risks.catches(self.basis, self.risks.key_levels[0])["trials"].min()
         if trials < FEW_TRIALS:
             cautions.append(f"This is a rough look, from {counted(int(trials), 'trial')}.")

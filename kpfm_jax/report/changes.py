@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from kpfm_jax.core.notices import as_notice, listed
 from kpfm_jax.files.drivers import unused_driver
-from kpfm_jax.files.future_settings import BUNDLED_FUTURES, YEARS_TO_CHANGE
+from kpfm_jax.files.future_settings import BUNDLED_FUTURES, NO_FUTURE, YEARS_TO_CHANGE
 from kpfm_jax.files.results.manifest import Manifest, warnings_of
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.models.places import BUNDLED_FITS
@@ -76,6 +76,8 @@ class Changes:
 
 def future_words(name: str) -> str:
     """What a sentence calls a future, such as "warming and recovering whales"."""
+    if name == NO_FUTURE:
+        return "no other change"
     parts = name.split("+")
     if set(parts) <= set(BUNDLED_FUTURES):
         return listed(BUNDLED_FUTURES[part].words for part in parts)

@@ -1,6 +1,6 @@
 """The choices side by side, and the effects of each, in words for the page and the terminal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
@@ -76,10 +76,14 @@ def verdict_sentences(results: Results) -> list[str]:
             sentences.append(f"Safe under {where} of them: {listed(map(quoted, names), 12)}.")
         elif verdict == UNDER_ALL:
             sentences.append("No plan is safe under all of them.")
-    for row in choices[~choices["verdict"].isin([UNDER_ALL, UNDER_NONE])].itertuples():
+    undecided = choices[~choices["verdict"].isin([UNDER_ALL, UNDER_NONE])]
+    futures = required(results, "outcomes")["future"].unique()
+    for _, alike in undecided.groupby(["turns_on", "safe_under"], sort=False):
+        turns_on, safe_under = alike.iloc[0][["turns_on", "safe_under"]]
+        cases = [_with_futures_in_words(case, futures) for case in safe_under.split("; ")]
         sentences.append(
-            f"{quoted(row.option)} turns on the {row.turns_on or 'trials that failed'}: it is safe "
-            f"only under {listed(row.safe_under.split('; '), 12)}."
+            f"For {listed(map(quoted, alike['option']), 12)}, the verdict turns on the "
+            f"{turns_on or 'trials that failed'}: it is safe only under {listed(cases, 12)}."
         )
     if choices["is_close"].any():
         names = listed(map(quoted, choices["option"][choices["is_close"]]), 12)
@@ -91,6 +95,13 @@ def verdict_sentences(results: Results) -> list[str]:
             "risk may come from taking less."
         )
     return sentences
+
+
+def _with_futures_in_words(case: str, futures: Iterable[str]) -> str:
+    """Such as "reference (with no other change, or with warming)", from choices.csv's words."""
+    hypothesis, _, own = case.removesuffix(")").partition(" (")
+    words = [future_words(name) for name in futures if f", {name}, " in f", {own}, "]
+    return f"{hypothesis} (with {', or with '.join(words)})" if words else case
 
 
 def choice_frame(results: Results) -> pd.DataFrame:

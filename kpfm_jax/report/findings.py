@@ -225,6 +225,8 @@ def _krill(ranking: Ranking) -> str:
     if each := [x for option in risk.index for x in ranking.by_scenario("productivity", option)]:
         text = f"On average the risk of depletion is {span(risk)}, {verdict}; in single "
         text += f"scenarios it is {span(each)}."
+    if len(unfished := ranking.table["productivity_unfished"].dropna()):
+        text += f" With no fishing it is {span(unfished)}{' on average' if each else ''}."
     margin = STANDARD_ERRORS * ranking.table["productivity_error"][risk.index]
     if near := list(risk.index[(risk - KRILL_RULE).abs() < margin]):
         text += f" Under {listed(map(quoted, near))} it could lie on either side of that line."

@@ -164,8 +164,6 @@ def _cautions(risks: Risks, plans: dict[str, dict[str, Any]]) -> list[str]:
     if headline is not None and basis.starts_today:
         if headline.by_hypothesis:
             cautions.append("The range of risks is only over the hypotheses that were tried.")
-        else:
-            cautions.append("They are under one hypothesis, and others may give far higher risks.")
         cautions.append(forecast_sentences(headline))
         cautions.append("No survey measures krill movement, and with less of it the risks rise.")
     cautions += [note.text for note in risks.notes_of_any_plan(risks.bases)]

@@ -98,7 +98,7 @@ def information_frame(results: Results) -> pd.DataFrame:
         shown = {
             "Stock": f"{stock_name(*row[STOCK])} ({row['stock']})",
             "Measurement": name if row["kind"] == "programme" else f"knowing {name}",
-            "Removes": f"{row['share_of_variance']:.0%} ± {row['se']:.0%}" if is_known else "",
+            "Removes": f"{row['share_of_variance']:.1%} ± {row['se']:.1%}" if is_known else "",
         }
         if "cost" in table:
             shown |= {
@@ -123,7 +123,7 @@ def information_sentences(results: Results) -> list[str]:
             f"For {stock_at(stock['group'], stock['species'], area_name(stock['area']))}, the "
             f"stock {stock['stock']}, the mean effect is {change(stock['mean_effect'])}. Its sd is "
             f"{100 * stock['ignorance_sd']:.1f} points from what we do not know, and "
-            f"{100 * stock['chance_sd']:.1f} from the chance of the years, which no survey removes."
+            f"{100 * stock['chance_sd']:.1f} from good and bad years, which no survey removes."
         )
         for kind, words in (
             ("known exactly", " Of the first variance, knowing {} would remove {:.0%}."),

@@ -76,6 +76,7 @@ def ranking_of(
     for metric in ("productivity", "services"):
         own = rows[rows["metric"] == metric].drop_duplicates("option").set_index("option")
         table[metric], table[f"{metric}_error"] = own["risk"], own["se"]
+        table[f"{metric}_unfished"] = own.get("unfished_risk", np.nan)
     return Ranking(
         table.sort_values("depleted", kind="stable"),
         health.sort_values("risk", ascending=False, kind="stable"),

@@ -9,8 +9,8 @@ from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.management.options import HARVEST_RATE
 from kpfm_jax.management.settings import TRIGGER_TONNES, UNEQUAL
 from kpfm_jax.models.places import ALL_SCENARIOS
-from kpfm_jax.report.caveats import past_up_to_today
-from kpfm_jax.report.changes import Changes, changes_behind
+from kpfm_jax.report.caveats import past_up_to_today, run_title
+from kpfm_jax.report.changes import changes_behind
 from kpfm_jax.report.ranking import NEGLIGIBLE, STANDARD_ERRORS
 from kpfm_jax.report.risks import has_risks
 from kpfm_jax.report.tables import TODAY, required
@@ -58,11 +58,13 @@ def plans_compared(source: ResultsSources) -> pd.DataFrame:
     return rows.loc[distance.groupby(rows["option"], sort=False).idxmin()]
 
 
-def changes_behind_plans(results: Results, scenario: str) -> Changes:
-    """Those of one scenario in plans.csv, where `run` puts today's plans among the paper's."""
-    if has_risks(results, TODAY) and past_up_to_today(results, scenario) is not None:
-        return changes_behind(results, f"{TODAY}risk")
-    return changes_behind(results, "plans")
+def plans_title(results: Results, scenario: str) -> str:
+    """What one scenario's rows of plans.csv rest on. `run` puts today's among the paper's."""
+    is_todays = has_risks(results, TODAY) and past_up_to_today(results, scenario) is not None
+    changes = changes_behind(results, f"{TODAY}risk" if is_todays else "plans")
+    if scenario == ALL_SCENARIOS:
+        return changes.in_title("The average of the scenarios")
+    return changes.in_title(run_title(results, scenario))
 
 
 def agreement_in_words(rows: pd.DataFrame) -> str:

@@ -31,13 +31,13 @@ from kpfm_jax.report.caveats import (
     model_notes,
     outside_notes,
     past_up_to_today,
+    posterior_in_words,
 )
 from kpfm_jax.report.changes import Changes, changes_behind
 from kpfm_jax.report.plain_names import (
     area_names,
     model_title,
     option_meanings,
-    posterior_words,
     sampled_name,
     stock_names,
 )
@@ -196,7 +196,7 @@ class Risks:
     def _posterior(self, label: str, rows: pd.DataFrame) -> Basis:
         return Basis(
             label,
-            posterior_words(label),
+            posterior_in_words(self.results, label),
             rows,
             (label,),
             self.changes,

@@ -200,7 +200,7 @@ def group_handles(groups: Iterable[str]) -> list[Artist]:
 
 def option_handles(names: Iterable[str]) -> list[Artist]:
     """Legend entries for these options."""
-    return [Line2D([], [], label=short(name), **s) for name, s in option_styles(names).items()]
+    return [Line2D([], [], label=short(x, 34), **look) for x, look in option_styles(names).items()]
 
 
 def marker_handle(label: str, marker: str) -> Artist:

@@ -93,6 +93,35 @@ class Job:
         each = zip(self.cases, designs, strict=True)
         return replace(self, cases=tuple(replace(case, design=design) for case, design in each))
 
+    def shaped_like(self, other: "Job") -> Self:
+        """The same job, made to share the other's compiled projections if its model can.
+
+        An array that all its members share is repeated wherever the other's members differ.
+        """
+
+        def shaped(case: ModelJob, like: ModelJob) -> ModelJob:
+            if case.design != like.design:
+                return case
+            starts = {
+                split: _as_wide_as(start, like.projection_starts.get(split, start))
+                for split, start in case.projection_starts.items()
+            }
+            return replace(case, projection_starts=starts)
+
+        return replace(self, cases=tuple(map(shaped, self.cases, other.cases)))
+
+
+def _as_wide_as(start: ProjectionStart, like: ProjectionStart) -> ProjectionStart:
+    # Drivers act before the projection does, so they have no part in how it is compiled.
+    like = like._replace(effects=start.effects, exposures=start.exposures)
+    if jax.tree.structure(start) != jax.tree.structure(like):
+        return start
+
+    def as_wide(values: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        return values.repeat(2, axis=-1) if values.shape[-1] == 1 < pattern.shape[-1] else values
+
+    return jax.tree.map(as_wide, start, like)
+
 
 def shared_stocks(models: list[OperatingModel]) -> tuple[StockName, ...]:
     """The stocks that every model has: those that an average can be given for."""

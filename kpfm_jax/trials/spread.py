@@ -29,14 +29,24 @@ MANY_PROJECTIONS = 100_000
 
 
 def risks_by_draw(
-    job: Job, cells: list[GridCell], draws: range, trials: range, engine: Engine
+    job: Job,
+    cells: list[GridCell],
+    draws: range,
+    trials: range,
+    engine: Engine,
+    wanted: list[int] | None = None,
 ) -> np.ndarray:
-    """[draw, cell, event then services]."""
+    """The risks [draw, cell, event then services] in the job's cells, or those at `wanted` places.
+
+    The precision goes by all the cells, so that a few of them share a compilation with the whole.
+    """
     weights = interpolation(cells)
-    (projected,), (case,) = np.nonzero(weights.any(axis=0)), job.cases
-    job = replace(job, cases=(replace(case, plans=tuple(case.plans[i] for i in projected)),))
-    if len(projected) * len(draws) * len(trials) > MANY_PROJECTIONS:
+    if weights.any(axis=0).sum() * len(draws) * len(trials) > MANY_PROJECTIONS:
         job = replace(job, devices=replace(job.devices, precision="float32")).keeping()
+    if wanted is not None:
+        weights = weights[wanted]
+    (projected,), (case,) = np.nonzero(weights.any(axis=0)), job.cases
+    job = job.with_each_case(plans=tuple(case.plans[i] for i in projected))
     size = max(FEWEST_DRAWS_A_CHUNK, job.devices.expected_block(engine.scheduler) // len(trials))
     tasks = [
         (draws[first : first + size], trials, weights[:, projected])

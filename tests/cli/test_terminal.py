@@ -13,6 +13,8 @@ CELLS = st.sampled_from(
         "stock-minus-demand",
         "rpeak/speak.penguins.11; speak.seals.14 (ceiling)",
         "ms",
+        "−22% to −11%",
+        "395,000 t in 48.1 (a what-if)",
     ]
 )
 
@@ -28,3 +30,11 @@ def test_any_table(capsys):
         assert all(out.split().count(word) >= words.count(word) for word in words)
 
     check()
+
+
+def test_the_end_of_a_full_row_is_not_cut_off(capsys):
+    row = {"tonnes": 1064092.0, "option": "395,000 t in 48.1 (a what-if) fleet-2020-24"}
+    row |= dict.fromkeys(["reference", "performance", "local-depletion", "retention"], "<1%")
+    row |= {"stock": "chinstrap penguins 10", "greatest effect": "−22% to −11%"}
+    show_table("Title", pd.DataFrame([row]), labels=2)
+    assert "−11%" in capsys.readouterr().out

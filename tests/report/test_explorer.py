@@ -262,20 +262,20 @@ def test_a_comparison_says_which_is_safer_on_one_scale(read, cases):
     risk = pd.read_csv(cases.parent / "risk_by_hypothesis.csv").query("metric == 'health'")
     highest = risk.groupby(["option", "hypothesis"])["risk"].max()
     low, high = sorted(100 * (highest["all-in-48.1"] - highest["stock"]))
-    said = reader.page.locator("#comparison").text_content()
+    said = reader.page.locator("#which-is-safer").text_content()
     assert said.startswith(f"Choice 2 is safer under every hypothesis, by {low:.1f} to {high:.1f} ")
     scales = [reader.texts(".ranking .caption", i)[0].split(".")[0] for i in (0, 1)]
     assert scales[0] == scales[1]
     reader.choose(1, sharing="demand")
-    assert "do not take the same catch" in reader.page.locator("#comparison").text_content()
+    assert "do not take the same catch" in reader.page.locator("#which-is-safer").text_content()
     reader.choose(1, risk="services")
-    assert "neither can be called safer" in reader.page.locator("#comparison").text_content()
+    assert "neither can be called safer" in reader.page.locator("#which-is-safer").text_content()
 
 
 def test_a_comparison_does_not_hide_the_stocks_that_lose(read, made_up, tmp_path):
     health = {("a", 1.0): (0.5, 0.1, 0.1), ("b", 1.0): (0.1, 0.3, 0.3)}
     page = page_of(made_up.folder(tmp_path, made_up.risks(health)))
-    said = read(page, "#sharing=a&sharing2=b").page.locator("#comparison").text_content()
+    said = read(page, "#sharing=a&sharing2=b").page.locator("#which-is-safer").text_content()
     assert said.startswith("As shown, choice 2 is safer, by 20.0 percentage points.")
     assert said.endswith("choice 1 has the clearly lower risk for 2, and choice 2 for 1.")
 

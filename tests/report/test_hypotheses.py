@@ -4,9 +4,12 @@ import pandas as pd
 import pytest
 
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report.answer import todays_headline
+from kpfm_jax.report.answer import ONE_HYPOTHESIS, todays_headline
+from kpfm_jax.report.caveats import run_title
 from kpfm_jax.report.explorer.opening import opening
+from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.figures.present import plot_risk_by_hypothesis
+from kpfm_jax.report.figures.stocks import plot_stocks_at_risk
 
 # The health risks of seals in SSMUs 3 and 15, as the fleet fishes and then all in Subarea 48.1.
 RISKS = {
@@ -49,6 +52,18 @@ def test_each_end_of_the_range_has_its_stock_and_its_assumption():
     assert headline.highest_by_area == {3: 0.05, 15: 0.2}
     points = plot_risk_by_hypothesis(results()).axes[1].lines[1::2]
     assert [point.get_xdata()[0] for point in points] == pytest.approx([6, 0.2, 40])
+
+
+def test_whatever_is_of_one_hypothesis_says_so():
+    alone = "Present-day fit under “reference” alone"
+    assert alone in [text.get_text() for text in plot_stocks_at_risk(results()).texts]
+    assert run_title(results(), "present") == alone
+    titles = [text.get_text() for text in plot_risk_map(results()).texts]
+    assert any(title.startswith("Highest under any of 3 hypotheses") for title in titles)
+    assert ONE_HYPOTHESIS not in todays_headline(results()).cautions
+
+    only_one = Results({x: results().tables[x] for x in ("risk", "present_history")})
+    assert ONE_HYPOTHESIS in todays_headline(only_one).cautions
 
 
 @pytest.mark.parametrize(

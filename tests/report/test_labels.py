@@ -110,7 +110,7 @@ def test_every_sentence_of_today_has_the_whole_catch(made_up):
     told = opening(headlines_in(results)[0])
     assert told.question == "What would 1 million t of krill a year do to predators?"
     assert "1,000,000 t a year adds at most 20.0 percentage points" in told.sentences[2]
-    assert "they include 300,000 t a year" in told.cautions[0]
+    assert "they include 300,000 t a year" in told.cautions[-1]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ from support import kpfm, small_scenario
 
 from kpfm_jax import assess_risk, save_results, write_report
 from kpfm_jax.report import images, markup
-from kpfm_jax.report.blocks import PageTable
+from kpfm_jax.report.blocks import PageTable, Picture
+from kpfm_jax.report.sections import risk
 
 MARKUP = '<script>alert("x")</script>&$\\frac{$'
 AREA, OPTION, SCENARIO = f"南{MARKUP}", f"_$^${MARKUP}", f"../$_${MARKUP}"
@@ -79,13 +80,28 @@ def test_opens_with_the_answer_and_folds_the_rest_away(whole):
     _, page = whole
     assert list(page.sections) == [
         *("opening", "explorer", "all-plans"),
-        *("answer", "warnings", "map", "comparison", "risk", "measures", "trajectories"),
+        *("map", "answer", "warnings", "comparison", "risk", "measures", "trajectories"),
         *("fits", "posterior", "limits", "terms", "provenance"),
     ]
     assert not [a for tag, a in page.elements if tag == "details" and "open" in a]
     assert "1,234,56881%" in page.text("measures")
     assert "speak of Seals" in page.text("fits")
     assert f"numpy {np.__version__}" in page.text("provenance")
+
+
+def test_risk_against_catch_is_drawn_once_and_only_if_there_is_a_curve(made_up):
+    by_scale = made_up.risks()
+    in_tonnes = {("catch", tonnes): (0.1, 0.2, 0.3) for tonnes in (1e5, 2e5, 3e5)}
+    both = made_up.results(by_scale, made_up.risks(in_tonnes, unit="tonnes"))
+    names = [block.name for block in risk.section(both).blocks if isinstance(block, Picture)]
+    assert names == ["health", "resilience", "productivity", "services"]
+    one_each = {("catch", 1e5): (0.1, 0.2, 0.3), ("demand", 2e5): (0.1, 0.2, 0.3)}
+    assert risk.section(made_up.results(made_up.risks(one_each, unit="tonnes"))) is None
+
+
+def test_no_two_parts_share_an_id(whole):
+    ids = [attributes["id"] for _, attributes in whole[1].elements if "id" in attributes]
+    assert len(ids) == len(set(ids)) > 20
 
 
 def test_links_to_nothing_and_stays_small(whole):

@@ -12,7 +12,7 @@ from kpfm_jax.analyses.risk.run import grid_cells
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, RiskSettings
 from kpfm_jax.models.partition import Partition
 from kpfm_jax.trials import spread
-from kpfm_jax.trials.jobs import projection_starts
+from kpfm_jax.trials.jobs import make_job, projection_starts
 from kpfm_jax.trials.spread import interpolation
 
 
@@ -77,3 +77,23 @@ def test_futures_are_the_paths_that_project_gives():
         assert own[["year", "area"]].values.tolist() == paths[["year", "area"]].values.tolist()
         columns = ["abundance_low", "abundance", "abundance_high"]
         assert_allclose(own[["low", "median", "high"]], paths[columns], rtol=1e-6)
+
+
+def test_a_job_shaped_like_another_has_the_same_starts_in_that_ones_shapes():
+    settings = RiskSettings.of({"options": "recent", "tonnes": 620_000})
+    cells = grid_cells(settings)
+    main, retention = (
+        make_job(models_to_project([name], settings), cells, settings, 0, 4)
+        for name in ("present", "retention")
+    )
+
+    def arrays(job):
+        return jax.tree.leaves([*job.cases[0].projection_starts.values()])
+
+    def varies(job):
+        return [values.shape[-1] > 1 for values in arrays(job)]
+
+    shaped = retention.shaped_like(main)
+    assert varies(retention) != varies(main) == varies(shaped)
+    for after, before in zip(arrays(shaped), arrays(retention), strict=True):
+        assert (after == before).all()

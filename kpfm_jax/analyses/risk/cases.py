@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from kpfm_jax.analyses.risk.present import key_cells
+from kpfm_jax.analyses.risk.present import key_places
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.core.engine.chunks import Arrays, Engine
 from kpfm_jax.core.errors import NumericalError
@@ -24,7 +24,7 @@ from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials import effects, tables
 from kpfm_jax.trials.cuts import threshold_table
 from kpfm_jax.trials.grid import FOR_EFFECTS, KEPT, engine_for, run_grid
-from kpfm_jax.trials.jobs import UNFISHED, GridCell, Job, Keeping, make_job, with_cells
+from kpfm_jax.trials.jobs import UNFISHED, GridCell, Job, Keeping, make_job
 from kpfm_jax.trials.spread import risks_by_draw
 
 MOST_PLANS_IN_PAIRS = 12  # of more, each is compared with the first alone
@@ -88,8 +88,8 @@ def run_case(
     tonnage = tables.tonnage_table(models, cells, job, sums, trials)
     notes = [*models[0].caveats, *_failures(tonnage)]
     if case.posterior is not None:
-        with_intervals = cells if is_main else key_cells(cells)
-        risk = _with_spread(risk, models[0], job, with_intervals, settings, engine)
+        wanted = [*range(len(cells))] if is_main else key_places(cells)
+        risk = _with_spread(risk, models[0], job, cells, wanted, settings, engine)
     unfished = tables.risk_table(models, [UNFISHED], of_unfished, average)
     keys = list(unfished.columns.intersection(["scenario", "metric", "group", "area", "species"]))
     risk["unfished_risk"] = risk[keys].merge(unfished, "left", keys)["risk"].to_numpy()
@@ -120,14 +120,14 @@ def _with_spread(
     model: OperatingModel,
     job: Job,
     cells: list[GridCell],
+    wanted: list[int],
     settings: RiskSettings,
     engine: Engine,
 ) -> pd.DataFrame:
-    """The risks, of which those of these cells have an interval over the posterior's draws."""
+    """The risks, with intervals over the posterior's draws in the cells at the `wanted` places."""
     draws = range(min(settings.spread_draws, model.size))
-    job = with_cells(job, [model], cells)
-    by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine)
-    own = tables.cell_labels(model.name, cells).merge(risk)
+    by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine, wanted)
+    own = tables.cell_labels(model.name, cells).iloc[wanted].merge(risk)
     return risk.merge(tables.with_spread(own, by_draw.reshape(len(draws), -1)), how="left")
 
 
@@ -162,9 +162,7 @@ def pairs_of(cells: list[GridCell]) -> list[tuple[int, int]]:
 
     They are those of two plans at one limit; or at any, if either plan runs at only one.
     """
-    keys = key_cells(cells)
-    places = [place for place, cell in enumerate(cells) if any(cell is one for one in keys)]
-    names = [cell.plan.name for cell in cells]
+    places, names = key_places(cells), [cell.plan.name for cell in cells]
     levels_of = pd.Series([names[place] for place in places]).value_counts()
     pairs = []
     for other, first in combinations(places, 2):

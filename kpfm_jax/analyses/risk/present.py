@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import starmap
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -25,18 +24,18 @@ TRIALS_A_CHUNK = 256
 HELD_DEPLETIONS = (0.0, 0.5, 1.0, 2.5, 5.0, 10.0)
 
 
-def key_cells(cells: list[GridCell]) -> list[GridCell]:
-    """Those in tonnes or rates, if any; of many such levels, CCAMLR's or the nearest to them.
+def key_places(cells: list[GridCell]) -> list[int]:
+    """The positions of the cells that are worked out in most detail.
 
+    They are those in tonnes or rates, if any; of many such levels, CCAMLR's or the nearest to them.
     A plan at its own limit is always among them.
     """
-    own = [cell for cell in cells if cell.level == own_level(cell.plan)]
     shared = [cell.level for cell in cells if cell.level != own_level(cell.plan)]
     shared = [level for level in shared if level.scale is None or level.harvest_rate] or shared
     levels = sorted({*shared}, key=lambda x: (abs(x.share_of_trigger - 1), x.share_of_trigger))
     kept = levels if len(levels) <= MOST_LEVELS else levels[:1]
     kept = [*kept, *(level for level in levels if level.tonnes in CCAMLR_TONNES)]
-    return [cell for cell in cells if cell.level in kept or any(cell is one for one in own)]
+    return [i for i, cell in enumerate(cells) if cell.level in (*kept, own_level(cell.plan))]
 
 
 def risk_by_movement(
@@ -115,14 +114,9 @@ def _risk_of_variant(
     """The risks of a job's cells, for other draws than those that the job was made for."""
     years = job.cases[0].design.years
     starts = {
-        # Every array keeps the axes that it has in the main run, so nothing is compiled again.
-        split: jax.tree.map(_as_wide, projection_starts(model, split, trials, years), main)
-        for split, main in job.cases[0].projection_starts.items()
+        split: projection_starts(model, split, trials, years)
+        for split in job.cases[0].projection_starts
     }
-    own = job.with_each_case(projection_starts=starts)
+    own = job.with_each_case(projection_starts=starts).shaped_like(job)
     sums = run_grid(own, range(trials), settings, engine, "Projecting")
     return tables.risk_table([model], cells, sums, average=False)
-
-
-def _as_wide(values: np.ndarray, like: np.ndarray) -> np.ndarray:
-    return values.repeat(2, axis=-1) if values.shape[-1] == 1 < like.shape[-1] else values

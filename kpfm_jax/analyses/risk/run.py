@@ -113,14 +113,16 @@ def assess_risk(
     measures = _are_managed(settings) if settings.measures is None else settings.measures
     main_job = cases[0].job(cells, seed, measures)
     engine = engine_for(main_job, settings, checkpoints)
+    key_cells = [cells[place] for place in present.key_places(cells)]
 
     def run(case: Case) -> tuple[CaseTables, pd.DataFrame | None]:
         """Its tables; and in the main future, any risks against local depletion."""
-        job = main_job if case is cases[0] else case.job(cells, seed, measures)
+        job = main_job
+        if case is not cases[0]:
+            job = case.job(cells, seed, measures).shaped_like(main_job)
         found, (one, *_) = run_case(case, job, cells, checkpoints, case is cases[0]), case.models
         if case.future != cases[0].future or not isinstance(one, Present):
             return found, None
-        key_cells = present.key_cells(cells)
         return found, present.risk_by_depletion(one, job, key_cells, settings, engine)
 
     if cases[1:]:  # Compiling leaves a core free, which another case can use.
@@ -150,8 +152,7 @@ def assess_risk(
     found = _with_cases(found, each, settings, wants_choices=measures)
     if posterior is None or not posterior.has_states:
         return found
-    one, key_cells = cast(Present, models[0]), present.key_cells(cells)
-    by_movement = None
+    one, by_movement = cast(Present, models[0]), None
     if one.opposite_corner is not None:
         by_movement = present.risk_by_movement(
             one, posterior, main.risk, main_job, key_cells, settings, engine

@@ -50,7 +50,7 @@ class RiskSettings(TrialSettings):
     spread_draws: Annotated[int, Field(ge=2, le=10_000)] = 100
     """A posterior's draws behind the interval on each risk."""
     spread_trials: Annotated[int, Field(ge=1, le=100_000)] = 128
-    """Trials for each of those draws."""
+    """Trials for each of those draws; 64 in `run`."""
 
     @property
     def has_changes(self) -> bool:

@@ -1,6 +1,7 @@
 """Plans side by side: their risks and effects in every case, and one stock's path under each."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from kpfm_jax.core.errors import InputError, unknown
-from kpfm_jax.files.future_settings import NO_FUTURE
 from kpfm_jax.files.results.opening import Results, ResultsSources, open_results
 from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
 from kpfm_jax.report.changes import future_words
 from kpfm_jax.report.choices import CELL, choices_shown, risks_behind_choices, rows_of_choices
-from kpfm_jax.report.layout import grid, year_axis
+from kpfm_jax.report.layout import grid, log_axis, year_axis
 from kpfm_jax.report.tables import TODAY, optional, required
 from kpfm_jax.report.words import capitalised, short, tonnes
 
 HYPOTHESIS_COLOURS = ("#222222", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
 FUTURE_MARKERS = ("o", "^", "s", "D", "v", "P")
+SAFE_LINE: dict[str, Any] = {"color": style.GREY, "linewidth": 0.7, "linestyle": (0, (4, 2))}
 MOST_PLANS = 12
 
 
@@ -41,11 +42,13 @@ def plot_choices(results: ResultsSources) -> Figure:
     handles = [Line2D([], [], color=c, lw=2.5, label=short(name)) for name, c in colours.items()]
     if len(futures) > 1:
         for name, marker in markers.items():
-            words = "no other change" if name == NO_FUTURE else future_words(name)
+            words = short(future_words(name), 32)
             fill = style.GREY if name == futures[0] else "none"
             handles.append(
-                Line2D([], [], c=style.GREY, marker=marker, mfc=fill, ls="", label=short(words, 32))
+                Line2D([], [], c=style.GREY, marker=marker, mfc=fill, ls="", label=words)
             )
+    limit = 100 * choices["safe_below"].iloc[0]
+    handles.append(Line2D([], [], label=f"called safe up to {limit:g}%", **SAFE_LINE))
     columns = style.legend_columns(handles, 4)
     changes = risks_behind_choices(results).changes
     figure, ((of_risk, of_effect),) = grid(
@@ -69,9 +72,8 @@ def plot_choices(results: ResultsSources) -> Figure:
                 panel.plot(middle, y, "o", color=colour, ms=3, zorder=3, clip_on=False)
             else:
                 panel.plot(middle, y, markers[future], c=colour, mfc="none", mew=0.6, clip_on=False)
-    limit = 100 * choices["safe_below"].iloc[0]
-    of_risk.axvline(limit, color=style.GREY, linewidth=0.7, linestyle=(0, (4, 2)))
-    of_risk.set(xlim=(0, 100), title=f"Highest chance of depletion (%); safe to {limit:g}")
+    of_risk.axvline(limit, **SAFE_LINE)
+    of_risk.set(xlim=(0, 100), title="Highest chance of depletion (%)")
     of_effect.set(
         xlim=(None, max(of_effect.get_xlim()[1], 0)), title="Greatest effect on a stock (%)"
     )
@@ -128,13 +130,11 @@ def plot_stock_future(
     handles = [*style.option_handles(looks), Patch(color=style.PALE, label="Unfished (90%)")]
     name = risks.stock_name(*both[STOCK_COLUMNS].iloc[0])
     basis = risks.chosen(paths["scenario"].iloc[0])[0]
-    hypothesis = [x.hypothesis for x in risks.hypotheses_of(basis)][:1]
-    title = ", ".join([f"{name}: {basis.title}", *(f"{x} hypothesis" for x in hypothesis)])
     figure, ((adults, share),) = grid(
         [2],
         2.2,
         "Year",
-        row_titles=[capitalised(title)],
+        row_titles=[f"{capitalised(name)}. {basis.title}"],
         gap=0.5,
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
@@ -143,8 +143,8 @@ def plot_stock_future(
             panel.plot(own["year"], values, markevery=5, markersize=3, **looks[str(option)])
     adults.fill_between(own["year"], own["low_unfished"], own["high_unfished"], color=style.PALE)
     adults.plot(own["year"], own["median_unfished"], color=style.GREY, linewidth=2, zorder=1)
-    adults.set(title="Adults (median)", ylim=(0, None))
-    adults.yaxis.set_major_formatter("{x:,.0f}")
+    adults.set_title("Adults (median, log scale)")
+    log_axis(adults)
     share.set_title("Share of the same trial unfished (median, %)")
     for panel in (adults, share):
         year_axis(panel, both["year"].min(), both["year"].max())

@@ -1,5 +1,6 @@
 """Risk on a map: the SSMUs at their centres, or as outlines from the user's file."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -62,8 +63,9 @@ def plot_risk_map(
     geography = outlined(outlines) if outlines else schematic(risks.areas, list(risks.ssmus))
 
     counts, height = wrapped(len(highest.columns), 2), 3.2 if outlines else 2.3
-    under = f", under any of {len(hypotheses)} hypotheses" if hypotheses else ""
-    titles = [f"{basis.title}, at {level.words}{under}"] + [""] * (len(counts) - 1)
+    if hypotheses:
+        basis = replace(basis, words=f"the highest under any of {len(hypotheses)} hypotheses")
+    titles = [f"{basis.title}, at {level.words}"] + [""] * (len(counts) - 1)
     figure, panels = grid(counts, height, row_titles=titles, left=0.5, legend_lines=3)
     size = np.array([panels[0][0].get_position().width * style.WIDTH, height])
     names = {area: short(name, 12) for area, name in risks.ssmus.items()}

@@ -1,9 +1,11 @@
 """A state-space fit: the paths of stocks and krill, and what its risk rests on."""
 
 import math
+from collections.abc import Collection
 from itertools import chain
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -39,13 +41,14 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
     levels = sorted(nearest[:2])
     looks = style.option_styles(basis.rows["option"])
     band = Patch(color=style.PALE, label="Where the fit puts mu (90%)")
-    handles = [*style.option_handles(looks), band]
+    drawn = {answer.option for level in levels for answer in answers_at(risks, basis, level)}
+    handles = [*_handles_of(drawn, looks), band]
     figure, (panels,) = grid(
         [len(levels)],
         2.2,
         "Krill movement, mu (0: none; 1: drifting with the currents)",
         "Chance of depletion (%)",
-        row_titles=[basis.title] if risks.changes.names else (),
+        row_titles=[basis.title] if risks.changes.names or headline.by_hypothesis else (),
         gap=0.25,
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
@@ -64,6 +67,12 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
         percent_axis(panel, 100, labelled=panel is panels[0])
     style.legend(figure, handles)
     return figure
+
+
+def _handles_of(drawn: Collection[str], options: Collection[str]) -> list[Artist]:
+    """Legend entries for the plans that are drawn, with the looks that they have among them all."""
+    each = zip(options, style.option_handles(options), strict=True)
+    return [handle for name, handle in each if name in drawn]
 
 
 @style.styled
@@ -105,7 +114,8 @@ def plot_risk_by_depletion(results: ResultsSources) -> Figure:
     if headline is None or headline.by_depletion is None:
         raise InputError("These results have no local depletion. `kpfm risk present` has it.")
     looks = style.option_styles(headline.basis.rows["option"])
-    handles = style.option_handles(looks)
+    answers = answers_at(headline.risks, headline.basis, headline.level)
+    handles = _handles_of({answer.option for answer in answers}, looks)
     title = headline.risks.changes.in_title(f"Stock most at risk, {headline.level.amount}")
     figure, ((panel,),) = grid(
         [1],
@@ -115,7 +125,7 @@ def plot_risk_by_depletion(results: ResultsSources) -> Figure:
         row_titles=[title],
         legend_lines=math.ceil(len(handles) / style.legend_columns(handles)),
     )
-    for answer in answers_at(headline.risks, headline.basis, headline.level):
+    for answer in answers:
         if (held := answer.by_depletion) is not None:
             look = looks[answer.option]
             panel.plot(held["local_depletion"], 100 * held["risk"], clip_on=False, **look)

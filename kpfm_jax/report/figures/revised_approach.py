@@ -11,7 +11,7 @@ from kpfm_jax.core.errors import InputError
 from kpfm_jax.files.results.opening import ResultsSources, open_results
 from kpfm_jax.report import style
 from kpfm_jax.report.plain_names import area_names
-from kpfm_jax.report.revised_approach import changes_behind_plans, plans_compared
+from kpfm_jax.report.revised_approach import plans_compared, plans_title
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import short
 
@@ -124,7 +124,5 @@ def plot_plans(results: ResultsSources) -> Figure:
         panel.spines["bottom"].set_visible(False)
     panels[0].set_yticks(range(len(rows)), [short(name, 36) for name in rows["option"]])
     panels[0].set_ylim(len(rows) - 0.4, -0.6)
-    changes = changes_behind_plans(open_results(results), rows["scenario"].iloc[0])
-    if changes.names:
-        figure.suptitle(changes.in_title("Each plan"))
+    figure.suptitle(plans_title(open_results(results), rows["scenario"].iloc[0]))
     return figure

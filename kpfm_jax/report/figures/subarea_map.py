@@ -139,6 +139,8 @@ def plot_subarea_map(
     for area, (x, y) in view.name_places(labels, SIZE / 1.3).items():
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": style.GREY, "lw": 0.4}
         panel.text(x, y, labels[area], size=7, ha="center", va="center", bbox=box, zorder=8)
+    if closed_share:
+        panel.set_xlabel("Each SSMU's label gives the share of its sea that is ever closed.")
     style.legend(figure, handles)
     return figure
 

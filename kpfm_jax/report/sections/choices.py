@@ -83,8 +83,7 @@ def _closures(results: Results, data: Path | None) -> list[Block]:
     for plan in closures["option"].unique()[:MOST_MAPS]:
         if (subarea := mapped_subarea(results, plan)) is not None:
             caption = (
-                f"What {quoted(plan)} closes in Subarea {subarea}. Each label gives the share of "
-                "an SSMU's sea that is closed in some season. closures.csv has every SSMU."
+                f"What {quoted(plan)} closes in Subarea {subarea}. closures.csv has every SSMU."
             )
             if data is None:
                 caption += " Run `kpfm data` beside these results for the outlines."

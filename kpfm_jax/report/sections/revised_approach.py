@@ -4,17 +4,16 @@ import pandas as pd
 
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.management.settings import LIMITS_2022
-from kpfm_jax.models.places import ALL_SCENARIOS
 from kpfm_jax.report.blocks import Block, Bullets, Note, PageTable, Paragraph, Picture, Section
 from kpfm_jax.report.caveats import model_notes, run_title
 from kpfm_jax.report.figures.revised_approach import plot_harvest_rate, plot_overlap, plot_plans
 from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.revised_approach import (
     agreement_in_words,
-    changes_behind_plans,
     harvest_rate_in_words,
     overlap_in_words,
     plans_compared,
+    plans_title,
 )
 from kpfm_jax.report.tables import optional, record_behind, required, within
 
@@ -73,8 +72,7 @@ def plans_section(results: Results) -> Section | None:
     if optional(results, "plans") is None or len(rows := plans_compared(results)) < 2:
         return None
     name, stock_name = rows["scenario"].iloc[0], stock_names(optional(results, "areas"))
-    under = "The average of the scenarios" if name == ALL_SCENARIOS else run_title(results, name)
-    under = changes_behind_plans(results, name).in_title(under)
+    under = plans_title(results, name)
     frame = pd.DataFrame(
         {
             "Plan": rows["option"],
@@ -93,7 +91,8 @@ def plans_section(results: Results) -> Section | None:
     formats = dict.fromkeys(frame.columns[-3:], ".1%") | dict.fromkeys(frame.columns[2:4], ".2f")
     caption = (
         f"{under}. Each plan is at its own limit, or at the one nearest 620,000 t. The overlap "
-        "index scores where and when a plan fishes, and not how much it takes."
+        "index scores where and when a plan fishes, and not how much it takes. Poor recruitment "
+        "gives krill a risk even with no fishing: risk.csv has that as unfished_risk."
     )
     blocks: list[Block] = [
         *[Paragraph(text) for text in [agreement_in_words(rows)] if text],

@@ -58,7 +58,7 @@
     find("#explorer").setAttribute("aria-busy", "true");
     find("#explorer").classList.toggle("comparing", choices.length > 1);
     find("#compare").checked = choices.length > 1;
-    find("#comparison").textContent = choices.length > 1 ? sentences.comparison(choices) : "";
+    find("#which-is-safer").textContent = choices.length > 1 ? sentences.comparison(choices) : "";
     for (const place of ["#questions", "#views"]) find(place).children[choices.length]?.remove();
     // Charts take the width that they find, so every panel is in place before any is drawn.
     const views = choices.map((_, i) => panelOf("view", i));
