@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how each kind of failure is told to the user."""
 
+import atexit
 import errno
 import gc
 import os
@@ -97,6 +98,7 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # Imports and tracing make millions of objects that stay alive: seek garbage less often.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Nor is it worth the seconds to seek it among them on the way out.
     try:
         given = sys.argv[1:] if arguments is None else arguments
         application([word for word in given if word in COMMANDS][:1])(arguments, prog_name="kpfm")

@@ -114,7 +114,7 @@ class Job:
 def _as_wide_as(start: ProjectionStart, like: ProjectionStart) -> ProjectionStart:
     # Drivers act before the projection does, so they have no part in how it is compiled.
     like = like._replace(effects=start.effects, exposures=start.exposures)
-    if jax.tree.structure(start) != jax.tree.structure(like):
+    if len({jax.tree.structure(start), jax.tree.structure(like)}) > 1:
         return start
 
     def as_wide(values: np.ndarray, pattern: np.ndarray) -> np.ndarray:

@@ -178,7 +178,7 @@ def test_todays_page_comes_first_and_a_stop_never_passes_for_the_end(
     if has_results:
         model.save_results(model.simulate(small_scenario()), out)
         (out / "report.html").write_text("finished")
-    monkeypatch.setattr(whole, "in_threads", stopped)
+    monkeypatch.setattr(whole, "side_by_side", stopped)
     risk = 'options = "recent"\ntrials = 64\nspread_draws = 4\nspread_trials = 32\n'
     (tmp_path / "study.toml").write_text(f'[risk]\n{risk}recovery_years = 4\nhypotheses = "none"')
     done = kpfm("run", tmp_path / "study.toml", "--out", out, "--force")

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ from kpfm_jax.analyses.update.summaries import PastTables
 from kpfm_jax.core.errors import InputError, NumericalError
 from kpfm_jax.core.notices import Kind, Notice, new_ledger
 from kpfm_jax.core.progress import tracked
-from kpfm_jax.core.runtime import in_threads
+from kpfm_jax.core.runtime import in_threads, side_by_side
 from kpfm_jax.core.safe_files import check_name
 from kpfm_jax.files.results.early import hand_over_early
 from kpfm_jax.files.results.saving import Result
@@ -117,13 +118,15 @@ def run(
         shown = fits.scenarios[:1] if quick else fits.scenarios
         return fits, found, _projections(shown, RiskSettings.of(at_a_point), seed)
 
-    def by_posterior() -> tuple[Sampling | None, list[Assessment]]:
+    def draw() -> Sampling | None:
         if not sampled:
-            return None, []
-        drawn = sample(sampled, targets, seed=seed, checkpoints=checkpoints, **sampling)
-        return drawn, [
+            return None
+        return sample(sampled, targets, seed=seed, checkpoints=checkpoints, **sampling)
+
+    def by_posteriors(drawn: Sampling | None) -> list[Assessment]:
+        return [
             assess_risk(posterior=posterior, seed=seed, checkpoints=checkpoints, **risks)
-            for posterior in drawn.posteriors.values()
+            for posterior in (drawn.posteriors.values() if drawn else ())
         ]
 
     def by_present(**instead: int) -> Assessment:
@@ -138,9 +141,11 @@ def run(
         # rest is kept among the checkpoints, and is not done again.
         hand_over_early(lambda: _without_intervals(by_present(spread_draws=2)))
     # Compiling and searching each leave a core free, which another part can use.
-    jobs = by_point_estimates, by_posterior, lambda: by_present() if has_today else None
-    first, second, today = cast(tuple, tuple(in_threads(lambda job: job(), jobs)))
-    (fits, at_points, projections), (drawn, predictive) = first, second
+    of_points, drawn = side_by_side(by_point_estimates, draw)
+    fits, at_points, projections = of_points
+    predictive, today = side_by_side(
+        partial(by_posteriors, drawn), lambda: by_present() if has_today else None
+    )
     assessment = _joined([at_points, *predictive], today)
     notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
     done_here = ["scenarios", "targets", "seed", "fit", "risk"]

@@ -1,6 +1,7 @@
 """Results as named tables, whether they are in a folder or still in memory."""
 
 import io
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -35,11 +36,10 @@ def _flag(cell: str) -> bool:
     return {"true": True, "false": False}[cell.lower()]
 
 
-# How to read each kind of cell, and its column's type without and with blanks.
+# How to read each kind of cell but a number, and its column's type without and with blanks.
 _KINDS: dict[str, tuple[Any, str, str]] = {
     "text": (unguard_text, "str", "str"),
     "integer": (_whole_number, "int64", "Int64"),
-    "number": (float, "float64", "float64"),
     "flag": (_flag, "bool", "boolean"),
 }
 
@@ -163,7 +163,11 @@ def _read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
 
 def _typed(cells: pd.Series, kind: str) -> pd.Series:
     """Python's own `float` reads back exactly the number that was written."""
-    reader, plain, with_blanks = _KINDS[kind]
     blanks = {"": ""} if kind == "text" else {"": None, "NA": None}  # R saves a blank as NA
+    if kind == "number":  # Few of these repeat, so each is read in turn.
+        return pd.Series(
+            [math.nan if x in blanks else float(x) for x in cells.tolist()], dtype=float
+        )
+    reader, plain, with_blanks = _KINDS[kind]
     values = cells.map({cell: reader(cell) for cell in set(cells.unique()) - set(blanks)} | blanks)
     return values.astype(with_blanks if values.hasnans else plain)
