@@ -61,6 +61,14 @@ def test_every_command_shown_has_the_flags_shown():
         assert {word for word in arguments if word.startswith("--")} <= {*flags, "--help"}, name
 
 
+def test_each_page_opens_with_its_question_and_a_command_and_the_readme_lists_it():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    for page in ROOT.glob("docs/*.md"):
+        before_code, fence, _ = page.read_text("utf-8").split("\n## ")[0].partition("```")
+        assert fence and "?" in before_code, page.name
+        assert f"(docs/{page.name})" in readme, page.name
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
