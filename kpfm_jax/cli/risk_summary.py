@@ -33,10 +33,8 @@ def show_risks(risks: Risks) -> None:
         shown = [row for level in levels for row in _rows_at(risks, rows, unit, level)]
         show_table(title, pd.DataFrame(shown), labels=2)
     if risks.effects_of(risks.bases[0]) is not None:
-        typer.echo(
-            f"Depleted is below {risks.depleted_below} of the same trial unfished. The greatest "
-            "effect is the median change in the stock that is lowered most."
-        )
+        typer.echo(f"Depleted is below {risks.depleted_below} of the same trial unfished.")
+        typer.echo("The greatest effect is the median change in the stock that is lowered most.")
     if "current" in risks.options:
         typer.echo("`current` caps Subarea 48.1 by the rule that lapsed in 2024.")
     for note in (*risks.changes.notes, *outside_notes(risks.outside_t)):
