@@ -1,7 +1,6 @@
 """Plans side by side: their risks and effects in every case, and one stock's path under each."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,6 @@ from kpfm_jax.report.words import capitalised, short, tonnes
 
 HYPOTHESIS_COLOURS = ("#222222", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00")
 FUTURE_MARKERS = ("o", "^", "s", "D", "v", "P")
-SAFE_LINE: dict[str, Any] = {"color": style.GREY, "linewidth": 0.7, "linestyle": (0, (4, 2))}
 MOST_PLANS = 12
 
 
@@ -48,7 +46,8 @@ def plot_choices(results: ResultsSources) -> Figure:
                 Line2D([], [], c=style.GREY, marker=marker, mfc=fill, ls="", label=words)
             )
     limit = 100 * choices["safe_below"].iloc[0]
-    handles.append(Line2D([], [], label=f"called safe up to {limit:g}%", **SAFE_LINE))
+    safe = Line2D([], [], c=style.GREY, lw=0.7, ls="--", label=f"called safe up to {limit:g}%")
+    handles.append(safe)
     columns = style.legend_columns(handles, 4)
     changes = risks_behind_choices(results).changes
     figure, ((of_risk, of_effect),) = grid(
@@ -72,7 +71,7 @@ def plot_choices(results: ResultsSources) -> Figure:
                 panel.plot(middle, y, "o", color=colour, ms=3, zorder=3, clip_on=False)
             else:
                 panel.plot(middle, y, markers[future], c=colour, mfc="none", mew=0.6, clip_on=False)
-    of_risk.axvline(limit, **SAFE_LINE)
+    of_risk.axvline(limit, color=safe.get_color(), lw=safe.get_linewidth(), ls=safe.get_linestyle())
     of_risk.set(xlim=(0, 100), title="Highest chance of depletion (%)")
     of_effect.set(
         xlim=(None, max(of_effect.get_xlim()[1], 0)), title="Greatest effect on a stock (%)"

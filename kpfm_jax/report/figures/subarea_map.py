@@ -140,7 +140,8 @@ def plot_subarea_map(
         box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": style.GREY, "lw": 0.4}
         panel.text(x, y, labels[area], size=7, ha="center", va="center", bbox=box, zorder=8)
     if closed_share:
-        panel.set_xlabel("Each SSMU's label gives the share of its sea that is ever closed.")
+        words = "Each SSMU's label gives the share of its sea that is closed in some season."
+        panel.text(0, 1.05, words, color=style.GREY, transform=panel.transAxes)
     style.legend(figure, handles)
     return figure
 
