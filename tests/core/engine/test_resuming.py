@@ -13,7 +13,8 @@ from kpfm_jax.trials import grid
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and limits")
 
 CHUNKS = 60
-LONG = [*COMMAND, "--trials", 64 * CHUNKS, "--chunk-size", 64]
+# A chunk of so few trials is a smaller file than risk.csv, so a disk can fill at either.
+LONG = [*COMMAND, "--trials", 8 * CHUNKS, "--chunk-size", 8]
 # The kernel refuses to let any file grow past a limit, as it does when a disk is full.
 ON_A_FULL_DISK = """
 import resource, sys
@@ -84,7 +85,7 @@ def test_a_stopped_command_resumes(tmp_path, resume, name, status):
 
 @pytest.mark.parametrize(
     ("room", "kept"),
-    [(4096, 0), (20_000, CHUNKS)],
+    [(4096, 0), (32_000, CHUNKS)],
     ids=["among the chunks", "at the results"],
 )
 @pytest.mark.slow
