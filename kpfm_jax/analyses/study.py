@@ -147,6 +147,8 @@ class Study(Settings):
         has_limits = risk.keys() & {"scales", "tonnes", "harvest_rates"}
         if not (quick or has_limits):
             risk.setdefault("catch_curve", risk["ccamlr_limits"])
+            if "options" not in risk:  # The usual grid is large, and float32 barely moves it.
+                risk.setdefault("precision", "float32")
         if quick:
             posterior = {k: v for k, v in posterior.items() if k not in NUTS_SETTINGS}
             posterior |= {"method": "laplace", "chains": 1, "draws": 400}

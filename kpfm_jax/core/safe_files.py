@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from kpfm_jax.core.errors import InputError
@@ -103,9 +104,17 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         return once(cell) if isinstance(cell, str) else cell
 
     for column in table.columns:
-        if not pd.api.types.is_numeric_dtype(table[column]):
+        if table[column].dtype in (np.float32, np.float64):
+            safe[column] = _as_text(table[column].to_numpy())
+        elif not pd.api.types.is_numeric_dtype(table[column]):
             safe[column] = table[column].astype(object).map(guarded).astype(object)
     safe.columns = pd.Index([guard_text(column) for column in table.columns])
     text = safe.to_csv(index=False, lineterminator="\n")
     # Excel needs the byte-order mark to show accents. Other files are spared it, for older R.
     write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
+def _as_text(numbers: np.ndarray) -> np.ndarray:
+    """Each number's shortest exact text, or a blank. Many repeat, and each is worked out once."""
+    places, distinct = pd.factorize(numbers)  # the place of a missing one is -1
+    return np.array([*distinct.astype(str).tolist(), ""], object)[places]

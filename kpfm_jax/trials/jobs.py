@@ -93,6 +93,19 @@ class Job:
         each = zip(self.cases, designs, strict=True)
         return replace(self, cases=tuple(replace(case, design=design) for case, design in each))
 
+    def of_first_members(self, count: int) -> Self:
+        """The job without the starts of any later members, which are most of its memory."""
+
+        def first(values: np.ndarray) -> np.ndarray:
+            # One alone would be taken for an array that all members share, and compiled anew.
+            return values[..., : max(count, 2)].copy()
+
+        def cut(case: ModelJob) -> ModelJob:
+            starts = {x: jax.tree.map(first, start) for x, start in case.projection_starts.items()}
+            return replace(case, projection_starts=starts)
+
+        return replace(self, cases=tuple(map(cut, self.cases)))
+
     def shaped_like(self, other: "Job") -> Self:
         """The same job, made to share the other's compiled projections if its model can.
 

@@ -34,17 +34,17 @@ def risks_by_draw(
     draws: range,
     trials: range,
     engine: Engine,
-    wanted: list[int] | None = None,
+    wanted: list[int],
 ) -> np.ndarray:
-    """The risks [draw, cell, event then services] in the job's cells, or those at `wanted` places.
+    """The risks [draw, cell, event then services] in the job's cells at the `wanted` places.
 
     The precision goes by all the cells, so that a few of them share a compilation with the whole.
     """
     weights = interpolation(cells)
-    if weights.any(axis=0).sum() * len(draws) * len(trials) > MANY_PROJECTIONS:
+    are_many = weights.any(axis=0).sum() * len(draws) * len(trials) > MANY_PROJECTIONS
+    if are_many and job.devices.precision != "float32":
         job = replace(job, devices=replace(job.devices, precision="float32")).keeping()
-    if wanted is not None:
-        weights = weights[wanted]
+    weights = weights[wanted]
     (projected,), (case,) = np.nonzero(weights.any(axis=0)), job.cases
     job = job.with_each_case(plans=tuple(case.plans[i] for i in projected))
     size = max(FEWEST_DRAWS_A_CHUNK, job.devices.expected_block(engine.scheduler) // len(trials))
@@ -79,13 +79,9 @@ def interpolation(cells: list[GridCell]) -> np.ndarray:
 def run_members(job: Job, task: tuple[range, range, np.ndarray]) -> Arrays:
     """The risks of some members, in cells that are these mixtures of the job's."""
     (members, trials, weights), (runner,) = task, runners_of(job)
-    each = np.split(runner.compared(_headroom, trials, members), len(members), axis=-1)
-
-    def of_member(projected: np.ndarray) -> list[np.ndarray]:
-        mixed = (np.tensordot(row[row > 0], projected[row > 0], 1) for row in weights)
-        return [_risks(own[:, np.isfinite(own[-1])]) for own in mixed]
-
-    return {"risks": np.array([of_member(projected) for projected in each])}
+    projected = runner.compared(_headroom, trials, members)
+    mixed = np.array([np.tensordot(row[row > 0], projected[row > 0], 1) for row in weights])
+    return {"risks": np.array([_risks(own) for own in np.split(mixed, len(members), axis=-1)])}
 
 
 @jax.jit
@@ -96,6 +92,11 @@ def _headroom(fished: Outcome, unfished: Outcome) -> Array:
 
 
 def _risks(headroom: np.ndarray) -> np.ndarray:
-    if not headroom.size:
-        return np.full(len(headroom), np.nan)
-    return np.append((headroom[:-1] < 1).mean(axis=1), np.median(headroom[-1]))
+    """The risks [cell, row] from one member's headroom [cell, row, trial], less failed trials."""
+    ok = np.isfinite(headroom[:, -1])
+    if ok.all():
+        return np.column_stack([(headroom[:, :-1] < 1).mean(-1), np.median(headroom[:, -1], -1)])
+    risks = np.full(headroom.shape[:2], np.nan)
+    for cell in np.flatnonzero(ok.any(axis=1)):
+        risks[cell] = _risks(headroom[[cell]][..., ok[cell]])[0]
+    return risks

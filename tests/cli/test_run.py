@@ -167,6 +167,15 @@ def test_a_run_adds_ccamlrs_limits_in_tonnes_to_whatever_the_study_asks():
     assert levels(scales=0.5, ccamlr_limits=False) == [(0.5, None)]
 
 
+def test_only_the_usual_grid_is_in_float32_and_only_if_no_precision_is_stated():
+    def precision(quick=False, **risk):
+        return Study.load({"risk": risk}).completed(quick).risk.precision
+
+    assert precision() == "float32"
+    for own in ({"quick": True}, {"tonnes": 1e6}, {"options": "catch"}, {"precision": "float64"}):
+        assert precision(**own) == "float64"
+
+
 @pytest.mark.parametrize("has_results", [False, True])
 def test_todays_page_comes_first_and_a_stop_never_passes_for_the_end(
     tmp_path, monkeypatch, has_results

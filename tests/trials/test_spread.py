@@ -32,6 +32,13 @@ def test_only_unquoted_scales_of_a_long_run_are_interpolated_and_within_one_plan
             assert cell in projected
 
 
+def test_a_draws_risks_leave_out_its_failed_trials():
+    level, uncaught = [0.5, 2, 2, 0.9], [0.1, 0.2, 0.3, 0.8]
+    headroom = np.array([[level, uncaught]] * 3)  # [cell, row, trial]
+    headroom[1, :, 0] = headroom[2] = np.nan
+    assert_allclose(spread._risks(headroom), [[0.5, 0.25], [1 / 3, 0.3], [np.nan, np.nan]])
+
+
 @pytest.mark.slow
 def test_the_spread_is_that_of_each_draw_run_alone():
     posterior, each = two_draws()

@@ -59,6 +59,7 @@ class CaseTables:
     """What one case gave. Tables are named as their files are."""
 
     case: Case
+    job: Job  # with the draws that its intervals need
     risk: pd.DataFrame
     tonnage: pd.DataFrame
     measures: pd.DataFrame | None
@@ -69,12 +70,13 @@ class CaseTables:
     halving: pd.DataFrame | None
     trials: xr.Dataset | None
     warnings: list[str]
+    risk_by_depletion: pd.DataFrame | None = None
 
 
 def run_case(
     case: Case, job: Job, cells: list[GridCell], checkpoints: Path | str | None, is_main: bool
 ) -> CaseTables:
-    """Run the case's job. Beside the main case, only the key cells get intervals on their risks."""
+    """Run the case's job. A posterior's intervals are left blank, for `with_intervals`."""
     models, settings, average = case.models, case.settings, case.posterior is None
     engine, trials = engine_for(job, settings, checkpoints), settings.trials
     keeping = Keeping(FOR_EFFECTS, effects.MOST_TRIALS)
@@ -88,8 +90,7 @@ def run_case(
     tonnage = tables.tonnage_table(models, cells, job, sums, trials)
     notes = [*models[0].caveats, *_failures(tonnage)]
     if case.posterior is not None:
-        wanted = [*range(len(cells))] if is_main else key_places(cells)
-        risk = _with_spread(risk, models[0], job, cells, wanted, settings, engine)
+        risk[list(tables.SPREAD_COLUMNS)] = np.nan
     unfished = tables.risk_table(models, [UNFISHED], of_unfished, average)
     keys = list(unfished.columns.intersection(["scenario", "metric", "group", "area", "species"]))
     risk["unfished_risk"] = risk[keys].merge(unfished, "left", keys)["risk"].to_numpy()
@@ -97,6 +98,7 @@ def run_case(
     each = effects.effects_of(models, sums, average)
     return CaseTables(
         case,
+        job.of_first_members(settings.spread_draws),
         risk,
         tonnage,
         tables.measure_table(models, cells, job, sums) if job.cases[0].design.regions else None,
@@ -115,20 +117,20 @@ def _apart(sums: Arrays) -> tuple[Arrays, Arrays]:
     return own, {name: x[-1:] for name, x in sums.items()}
 
 
-def _with_spread(
-    risk: pd.DataFrame,
-    model: OperatingModel,
-    job: Job,
-    cells: list[GridCell],
-    wanted: list[int],
-    settings: RiskSettings,
-    engine: Engine,
-) -> pd.DataFrame:
-    """The risks, with intervals over the posterior's draws in the cells at the `wanted` places."""
+def with_intervals(
+    found: CaseTables, cells: list[GridCell], engine: Engine, is_main: bool
+) -> CaseTables:
+    """With the risks' intervals over any posterior: beside the main case, only in the key cells."""
+    (model, *_), posterior, settings = found.case
+    if posterior is None:
+        return found
+    wanted = [*range(len(cells))] if is_main else key_places(cells)
     draws = range(min(settings.spread_draws, model.size))
-    by_draw = risks_by_draw(job, cells, draws, range(settings.spread_trials), engine, wanted)
+    by_draw = risks_by_draw(found.job, cells, draws, range(settings.spread_trials), engine, wanted)
+    risk = found.risk.drop(columns=list(tables.SPREAD_COLUMNS))
     own = tables.cell_labels(model.name, cells).iloc[wanted].merge(risk)
-    return risk.merge(tables.with_spread(own, by_draw.reshape(len(draws), -1)), how="left")
+    risk = risk.merge(tables.with_spread(own, by_draw.reshape(len(draws), -1)), how="left")
+    return replace(found, risk=risk[found.risk.columns])
 
 
 def _halving(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import cast
+from typing import TypeVar, cast
 
 import pandas as pd
 import xarray as xr
@@ -17,11 +17,18 @@ from kpfm_jax.analyses.operating_models import (
     posterior_of,
 )
 from kpfm_jax.analyses.risk import present
-from kpfm_jax.analyses.risk.cases import Case, CaseTables, run_case, stacked_trials
+from kpfm_jax.analyses.risk.cases import (
+    Case,
+    CaseTables,
+    run_case,
+    stacked_trials,
+    with_intervals,
+)
 from kpfm_jax.analyses.risk.choices import choice_table, of_every_case, outcome_table
 from kpfm_jax.analyses.risk.plans import ClosedTables, closed_tables, plan_table
 from kpfm_jax.analyses.risk.settings import PAPER_SCALES, TODAYS_OPTIONS, RiskSettings
 from kpfm_jax.analyses.update.summaries import PastTables, past_tables
+from kpfm_jax.core.engine.chunks import Engine
 from kpfm_jax.core.errors import InputError
 from kpfm_jax.core.progress import tracked
 from kpfm_jax.core.runtime import in_threads
@@ -44,6 +51,7 @@ from kpfm_jax.trials.grid import engine_for
 from kpfm_jax.trials.jobs import GridCell, cells_of
 
 MAX_PROJECTIONS = 2e9
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +87,14 @@ class Assessment(Result):
         return trials_file(self.trials)
 
 
+@dataclass(frozen=True, eq=False)
+class FirstRisks(Result):
+    """An assessment without a posterior's intervals, which are much of the work and can wait."""
+
+    assessment: Assessment
+    finished: Callable[[], Assessment]  # works them out
+
+
 @analysis
 def assess_risk(
     scenarios: ModelSources = None,
@@ -99,6 +115,31 @@ def assess_risk(
     `effects` has each stock's size beside its unfished size, and `choices` sums up some plans.
     `model` is "kpfm" or "smom", and `model_settings` are those of a study file's [smom] table.
     """
+    cases = _cases(scenarios, settings, parameters, posterior, model, model_settings)
+    return _first_risks(cases, seed, checkpoints).finished()
+
+
+@analysis
+def first_risks(
+    scenarios: ModelSources,
+    *,
+    seed: int,
+    checkpoints: Path | str | None,
+    settings: RiskSettings,
+) -> FirstRisks:
+    """`assess_risk` in two steps, for a caller that shows the risks as soon as they are known."""
+    return _first_risks(_cases(scenarios, settings), seed, checkpoints)
+
+
+def _cases(
+    scenarios: ModelSources,
+    settings: RiskSettings,
+    parameters: TableSource | None = None,
+    posterior: PosteriorSource | None = None,
+    model: str | None = None,
+    model_settings: ModelSettings = None,
+) -> list[Case]:
+    """Each hypothesis under each future. The first is the main case."""
     posterior = posterior_of(scenarios, posterior, model)
     others = hypotheses_beside(posterior, settings.hypotheses)
     cases = []
@@ -107,7 +148,11 @@ def assess_risk(
         models = models_to_project(scenarios, own, parameters, posterior, model, model_settings)
         cases.append(Case(models, posterior, own))
         cases += [Case(models_to_project(None, own, posterior=x), x, own) for x in others]
-    models = cases[0].models
+    return cases
+
+
+def _first_risks(cases: list[Case], seed: int, checkpoints: Path | str | None) -> FirstRisks:
+    models, posterior, settings = cases[0]
     cells = grid_cells(with_defaults_of(settings, models[0]))
     _check_sizes(cases, cells, settings)
     measures = _are_managed(settings) if settings.measures is None else settings.measures
@@ -115,23 +160,20 @@ def assess_risk(
     engine = engine_for(main_job, settings, checkpoints)
     key_cells = [cells[place] for place in present.key_places(cells)]
 
-    def run(case: Case) -> tuple[CaseTables, pd.DataFrame | None]:
+    def run(case: Case) -> CaseTables:
         """Its tables; and in the main future, any risks against local depletion."""
         job = main_job
         if case is not cases[0]:
             job = case.job(cells, seed, measures).shaped_like(main_job)
         found, (one, *_) = run_case(case, job, cells, checkpoints, case is cases[0]), case.models
         if case.future != cases[0].future or not isinstance(one, Present):
-            return found, None
-        return found, present.risk_by_depletion(one, job, key_cells, settings, engine)
+            return found
+        by_depletion = present.risk_by_depletion(one, job, key_cells, settings, engine)
+        return replace(found, risk_by_depletion=by_depletion)
 
-    if cases[1:]:  # Compiling leaves a core free, which another case can use.
-        running = in_threads(run, cases, engine.threads)
-        results = list(tracked(running, "Hypotheses and futures", len(cases)))
-    else:
-        results = [run(cases[0])]
-    each, main = [tables for tables, _ in results], results[0][0]
-    by_depletion = [table for _, table in results if table is not None]
+    each = _for_each(run, cases, engine, "Hypotheses and futures")
+    main = each[0]
+    by_depletion = [one.risk_by_depletion for one in each if one.risk_by_depletion is not None]
     found = Assessment(
         main.risk,
         main.tonnage,
@@ -149,20 +191,35 @@ def assess_risk(
         closed=closed_tables(cells, models[0].layout),
         warnings=[text for one in each for text in one.warnings],
     )
-    found = _with_cases(found, each, settings, wants_choices=measures)
-    if posterior is None or not posterior.has_states:
-        return found
-    one, by_movement = cast(Present, models[0]), None
-    if one.opposite_corner is not None:
-        by_movement = present.risk_by_movement(
-            one, posterior, main.risk, main_job, key_cells, settings, engine
-        )
-    return replace(
-        found,
-        risk_by_movement=by_movement,
-        halving=main.halving,
-        past=past_tables(posterior),
-    )
+    if settings.keep_trials:
+        kept = [one.trials for one in each if one.trials is not None]
+        found = replace(found, trials=stacked_trials(kept))
+    if posterior is not None and posterior.has_states:
+        found = replace(found, halving=main.halving, past=past_tables(posterior))
+        if (today := cast(Present, models[0])).opposite_corner is not None:
+            by_movement = present.risk_by_movement(
+                today, posterior, main.risk, main_job, key_cells, settings, engine
+            )
+            found = replace(found, risk_by_movement=by_movement)
+
+    def finish(one: CaseTables) -> CaseTables:
+        return with_intervals(one, cells, engine, is_main=one is main)
+
+    def finished() -> Assessment:
+        whole = each if posterior is None else _for_each(finish, each, engine, "Intervals")
+        return _with_choices(_with_cases(found, whole), whole, wants_choices=measures)
+
+    so_far = _with_cases(found, each)
+    return FirstRisks(so_far, finished, warnings=so_far.warnings)
+
+
+def _for_each(
+    work: Callable[[Item], CaseTables], cases: list[Item], engine: Engine, description: str
+) -> list[CaseTables]:
+    """Compiling leaves a core free, which another case can use. One alone shows its own bars."""
+    if len(cases) == 1:
+        return [work(cases[0])]
+    return tracked(in_threads(work, cases, engine.threads), description, len(cases))
 
 
 def _check_sizes(cases: list[Case], cells: list[GridCell], settings: RiskSettings) -> None:
@@ -190,28 +247,26 @@ def _are_managed(settings: RiskSettings) -> bool:
     )
 
 
-def _with_cases(
-    found: Assessment, each: list[CaseTables], settings: RiskSettings, wants_choices: bool
-) -> Assessment:
-    """The main assessment, with the tables that set every case beside it."""
-    if settings.keep_trials:
-        kept = [one.trials for one in each if one.trials is not None]
-        found = replace(found, trials=stacked_trials(kept))
+def _with_cases(found: Assessment, each: list[CaseTables]) -> Assessment:
+    """The assessment with the main case's risks, and the tables that set every case beside it."""
+    found = replace(found, risk=each[0].risk, outcomes=outcome_table(each) if each[1:] else None)
     in_main_future = [one for one in each if one.case.future == each[0].case.future]
-    if in_main_future[1:]:
-        posteriors = [cast(Posterior, one.case.posterior) for one in in_main_future]
-        about = pd.DataFrame(map(hypothesis_of, posteriors), columns=["hypothesis", "assumes"])
-        about.insert(1, "scenario", [posterior.label for posterior in posteriors])
-        risks = [one.risk.assign(hypothesis=one.case.hypothesis) for one in in_main_future]
-        found = replace(
-            found, risk_by_hypothesis=pd.concat(risks, ignore_index=True), hypotheses=about
-        )
-    wants_choices |= bool(settings.other_futures) or "safe_below" in settings.model_fields_set
-    if not (wants_choices or each[1:]):
+    if not in_main_future[1:]:
         return found
-    outcomes = outcome_table(each)
-    choices = choice_table(outcomes, settings.safe_below) if wants_choices else None
-    return replace(found, outcomes=outcomes, choices=choices)
+    posteriors = [cast(Posterior, one.case.posterior) for one in in_main_future]
+    about = pd.DataFrame(map(hypothesis_of, posteriors), columns=["hypothesis", "assumes"])
+    about.insert(1, "scenario", [posterior.label for posterior in posteriors])
+    risks = [one.risk.assign(hypothesis=one.case.hypothesis) for one in in_main_future]
+    return replace(found, risk_by_hypothesis=pd.concat(risks, ignore_index=True), hypotheses=about)
+
+
+def _with_choices(found: Assessment, each: list[CaseTables], wants_choices: bool) -> Assessment:
+    """The assessment with a verdict on each plan, if that is wanted or the settings imply it."""
+    settings = each[0].case.settings
+    if not (wants_choices or settings.other_futures or "safe_below" in settings.model_fields_set):
+        return found
+    outcomes = outcome_table(each) if found.outcomes is None else found.outcomes
+    return replace(found, outcomes=outcomes, choices=choice_table(outcomes, settings.safe_below))
 
 
 def with_defaults_of(settings: RiskSettings, model: OperatingModel) -> RiskSettings:

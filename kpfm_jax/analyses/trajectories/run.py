@@ -275,7 +275,8 @@ def _as_run(model: OperatingModel, first_year: int, series: list[Array], notes: 
     if not ok.all():
         text = f"{(~ok).sum()} of {len(ok)} trials failed, and are left out of the medians."
         notes.append(Notice(text, Kind.FAILED_TRIALS, scenario.name))
-    krill, predators, allocated, caught = (values[..., ok] for values in series)
+    # Sorting first makes finding the quantiles several times quicker.
+    krill, predators, allocated, caught = (np.sort(values[..., ok]) for values in series)
 
     labels = step_labels(first_year, scenario.first_season, len(scenario.seasons), len(krill))
     steps = pd.DataFrame(labels, columns=["year", "season"])

@@ -1,8 +1,7 @@
 """The whole assessment: condition, sample, and work out the risks both ways."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from kpfm_jax.analyses.common import analysis
 from kpfm_jax.analyses.condition.preparation import prepare_fit
 from kpfm_jax.analyses.condition.run import Conditioning, condition
 from kpfm_jax.analyses.operating_models import models_to_fit, models_to_project
-from kpfm_jax.analyses.risk.run import Assessment, assess_risk, grid_cells
+from kpfm_jax.analyses.risk.run import Assessment, assess_risk, first_risks, grid_cells
 from kpfm_jax.analyses.risk.settings import RiskSettings
 from kpfm_jax.analyses.sample.run import prepare_sampling, sample
 from kpfm_jax.analyses.study import QUICK_STARTS, QUICK_TRIALS, Study, StudySource
@@ -41,7 +40,6 @@ from kpfm_jax.models.places import BUNDLED_FITS, PRESENT
 from kpfm_jax.models.protocol import OperatingModel
 from kpfm_jax.trials.jobs import make_job
 from kpfm_jax.trials.settings import ProjectionSettings
-from kpfm_jax.trials.tables import SPREAD_COLUMNS
 
 QUICK_WARNING = Notice(
     f"This is a quick run, with at most {QUICK_STARTS} starts for each fit and {QUICK_TRIALS} "
@@ -110,13 +108,20 @@ def run(
     asked, risks = risks, _without(risks, "hypotheses", *OF_ONE_PART)
     at_a_point = _without(risks if has_today else asked, "hypotheses", *OF_A_POSTERIOR)
 
-    def by_point_estimates() -> tuple[Conditioning, Assessment, pd.DataFrame]:
+    first = None
+    if has_today:  # Today's answer needs no fit, so it is shown before any is begun.
+        for_today = _for_today(asked)
+        if not RiskSettings.of(risks).all_have_own_limits:
+            for_today["tonnes"] = for_today.get("tonnes") or CCAMLR_TONNES
+        name = next(filter(is_present, study.scenarios), PRESENT)
+        first = first_risks(name, seed=seed, checkpoints=checkpoints, **for_today)
+        hand_over_early(first)
+
+    def by_point_estimates() -> tuple[Conditioning, Assessment]:
         fits = condition(scenarios, targets, seed=seed, **fitting)
         if not fits.converged:
             raise NumericalError(f"{fits.warnings[0]} `kpfm condition` shows the fit.")
-        found = assess_risk(fits.scenarios, seed=seed, checkpoints=checkpoints, **at_a_point)
-        shown = fits.scenarios[:1] if quick else fits.scenarios
-        return fits, found, _projections(shown, RiskSettings.of(at_a_point), seed)
+        return fits, assess_risk(fits.scenarios, seed=seed, checkpoints=checkpoints, **at_a_point)
 
     def draw() -> Sampling | None:
         if not sampled:
@@ -129,22 +134,15 @@ def run(
             for posterior in (drawn.posteriors.values() if drawn else ())
         ]
 
-    def by_present(**instead: int) -> Assessment:
-        today = _for_today(asked) | instead
-        if not RiskSettings.of(risks).all_have_own_limits:
-            today["tonnes"] = today.get("tonnes") or CCAMLR_TONNES
-        name = next(filter(is_present, study.scenarios), PRESENT)
-        return assess_risk(name, seed=seed, checkpoints=checkpoints, **today)
-
-    if has_today:
-        # Today's answer needs no fit. Most of its work is for the intervals, which can wait; the
-        # rest is kept among the checkpoints, and is not done again.
-        hand_over_early(lambda: _without_intervals(by_present(spread_draws=2)))
     # Compiling and searching each leave a core free, which another part can use.
-    of_points, drawn = side_by_side(by_point_estimates, draw)
-    fits, at_points, projections = of_points
-    predictive, today = side_by_side(
-        partial(by_posteriors, drawn), lambda: by_present() if has_today else None
+    in_turn, drawn = side_by_side(
+        lambda: (first.finished() if first else None, by_point_estimates()), draw
+    )
+    today, (fits, at_points) = in_turn
+    shown = fits.scenarios[:1] if quick else fits.scenarios
+    predictive, projections = side_by_side(
+        partial(by_posteriors, drawn),
+        partial(_projections, shown, RiskSettings.of(at_a_point), seed),
     )
     assessment = _joined([at_points, *predictive], today)
     notes = [QUICK_WARNING, *fits.warnings] if quick else [*fits.warnings]
@@ -157,7 +155,7 @@ def run(
     notes += assessment.warnings + unused_settings(
         stated, {n: getattr(study, n) for n in done_here}
     )
-    if today is None:
+    if first is None or today is None:
         if asked.get("hypotheses"):
             notes.append("`hypotheses` is not used: this study has no part for today.")
         return WholeAssessment(fits, drawn, assessment, projections, warnings=notes)
@@ -181,23 +179,8 @@ def run(
         today.risk_by_depletion,
         today.effects,
     )
-    notes = [*notes, *today.warnings]
+    notes = [*notes, *first.warnings]
     return WholeAssessment(fits, drawn, assessment, projections, present, warnings=notes)
-
-
-def _without_intervals(found: Assessment) -> Assessment:
-    """Its risks with no intervals over draws, and without the table that sums those up."""
-
-    def blanked(table: pd.DataFrame | None) -> pd.DataFrame | None:
-        return None if table is None else table.assign(**dict.fromkeys(SPREAD_COLUMNS, math.nan))
-
-    return replace(
-        found,
-        risk=blanked(found.risk),
-        risk_by_hypothesis=blanked(found.risk_by_hypothesis),
-        outcomes=blanked(found.outcomes),
-        choices=None,
-    )
 
 
 def _for_today(risks: dict[str, Any]) -> dict[str, Any]:

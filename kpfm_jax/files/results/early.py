@@ -19,7 +19,7 @@ def receiving_early_parts(receiver: Callable[[Result], None]) -> Iterator[None]:
         _receiver.reset(token)
 
 
-def hand_over_early(part: Callable[[], Result]) -> None:
-    """Work out a part and give it to whoever waits for one, if anyone does."""
+def hand_over_early(part: Result) -> None:
+    """Give a part to whoever waits for one, if anyone does."""
     if (receiver := _receiver.get()) is not None:
-        receiver(part())
+        receiver(part)

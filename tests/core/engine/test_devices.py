@@ -73,8 +73,9 @@ def test_nor_does_it_under_feedback_closures_and_caps(tmp_path):
     [
         {"scenarios": ["ml", "ms"], "scales": (0.11, 1.2)},
         pytest.param({}, marks=pytest.mark.slow),
+        pytest.param({"scenarios": "local-depletion", "spread_draws": 2}, marks=pytest.mark.slow),
     ],
-    ids=["with movement", "the paper's grid"],
+    ids=["with movement", "the paper's grid", "today"],
 )
 def test_float32_moves_no_risk_by_more_than_half_a_percent(grid):
     double, single = (assess_risk(**grid, precision=p).risk.risk for p in ("float64", "float32"))
