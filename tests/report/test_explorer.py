@@ -115,12 +115,10 @@ def test_each_chart_saves_its_table(read, today):
     assert_allclose(sorted(reader.saved("ranking")["risk"]), sorted(own["risk"]), atol=1e-6)
     assert_allclose(reader.saved("where")["risk"], own.groupby("area")["risk"].max(), atol=1e-6)
     worst = risk.groupby(["option", "tonnes"], sort=False)["risk"].max()
-    for tile in ("curve", "trade-off"):
-        assert_allclose(reader.saved(tile)["risk"], worst, atol=1e-6)
-        assert (
-            reader.page.locator(f".{tile} .role-mark.mark-symbol").first.locator("path").count()
-            == 4
-        )
+    for tile, drawn in (("curve", worst), ("trade-off", worst[:, 2500000])):
+        assert_allclose(reader.saved(tile)["risk"], drawn, atol=1e-6)
+        marks = reader.page.locator(f".{tile} .role-mark.mark-symbol").first.locator("path")
+        assert marks.count() == len(drawn)
     tonnage = pd.read_csv(today.parent / "tonnage.csv").query("tonnes == 2500000")
     assert_allclose(reader.saved("quilt")["catch_t"], tonnage["catch_t"], atol=0.5)
 

@@ -291,13 +291,12 @@ globalThis.tiles = (() => {
         cautions: sentences.cautions(atCell({ ...choice, risk: RISKS[0] }, cell)),
       })),
     );
-    const drawn = model.cells.filter((cell) => cell.unit === chosen.unit || cells.includes(cell));
-    const joined = points(choice, drawn, cells).filter((point) => point.taken != null);
-    const caption = `The highest risk${underAny(choice)}. Lower right is better. Rings mark the table's rows.`;
-    fill(find(".trade-off"), choice, caption, joined.length, () => pointTable(joined, choice));
-    const top = Math.max(...joined.map((point) => point.risk));
+    const marks = points(choice, cells, [chosen]).filter((point) => point.taken != null);
+    const caption = `The highest risk of each plan in the table${underAny(choice)}. Lower right is better. The ring is your choice.`;
+    fill(find(".trade-off"), choice, caption, marks.length, () => pointTable(marks, choice));
+    const top = Math.max(...marks.map((point) => point.risk));
     const title = "Mean catch taken (tonnes a year)";
-    return charts.againstCatch(find(".trade-off .plot"), joined, "taken", title, choice.risk.axis, top, false);
+    return charts.againstCatch(find(".trade-off .plot"), marks, "taken", title, choice.risk.axis, top, false);
   }
 
   return { find, element, fillSelect, showCautions, map, ranking, curve, stock, plans };
