@@ -2,6 +2,9 @@
 
 import contextlib
 import io
+import subprocess
+import sys
+import time
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -47,6 +50,30 @@ def kpfm(*arguments):
     ):
         main([str(argument) for argument in arguments])
     return Finished(ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def stored_chunks(out):
+    return list(out.glob("unfinished/[!.]*.npz"))
+
+
+def wait_for_chunks(process, out, count):
+    while len(stored_chunks(out)) < count and process.poll() is None:
+        time.sleep(0.005)
+
+
+def killed_and_repeated(command, folder, chunks, alike):
+    """Run a command in killed/ and whole/, and check that a kill leaves the files `alike`."""
+    killed, whole = folder / "killed", folder / "whole"
+    with subprocess.Popen([sys.executable, "-m", "kpfm_jax", *command, "--out", killed]) as process:
+        wait_for_chunks(process, killed, chunks)
+        process.kill()
+    assert not (killed / "manifest.json").exists()
+    for out in (whole, killed):
+        done = kpfm(*command, "--out", out)
+        assert done.status == 0, done.err
+    for name in alike:
+        assert (killed / name).read_bytes() == (whole / name).read_bytes()
+    return killed, done
 
 
 def told(function, *arguments):

@@ -43,8 +43,8 @@ def show_risks(risks: Risks) -> None:
         _show_movement(headline)
     if headline and headline.by_hypothesis:
         _show_range(headline)
-    elif headline and headline.basis.starts_today:
-        typer.echo(f"\n{ONE_HYPOTHESIS} `--hypotheses` runs others beside it.")
+    elif headline and headline.lacks_other_hypotheses:
+        typer.echo(f"\n{ONE_HYPOTHESIS}\nThe setting `hypotheses` runs others beside it.")
 
 
 def _show_range(headline: Answer) -> None:

@@ -16,6 +16,7 @@ from kpfm_jax.models.places import FLEET, RECENT, STOCK_COLUMNS, StockName
 from kpfm_jax.report.catch_levels import CatchLevel, key_levels_in, levels_in, rows_at
 from kpfm_jax.report.caveats import FEW_TRIALS, outside_notes
 from kpfm_jax.report.plain_names import sharing
+from kpfm_jax.report.ranking import stocks_by_risk
 from kpfm_jax.report.risks import Basis, IntervalKind, Risks, risks_in
 from kpfm_jax.report.tables import optional
 from kpfm_jax.report.words import capitalised, counted, percent, span
@@ -149,8 +150,7 @@ class Answer:
     @cached_property
     def stocks(self) -> pd.DataFrame:
         """Each stock's row of health risk, from the highest. Empty if this cell was not run."""
-        ranking = self.risks.ranking(self.basis, self.level)
-        return self.basis.rows.iloc[:0] if ranking is None else ranking.stocks_under(self.option)
+        return stocks_by_risk(self._own(self.basis.rows))
 
     @cached_property
     def most_at_risk(self) -> StockRisk:
@@ -248,6 +248,11 @@ class Answer:
         return self.by_hypothesis or [self]
 
     @property
+    def lacks_other_hypotheses(self) -> bool:
+        """Whether it is of a fit to today's data, and no other was run beside that."""
+        return self.basis.starts_today and optional(self.risks.results, "hypotheses") is None
+
+    @property
     def hypothesis(self) -> str:
         """The name of its own hypothesis, if others were run beside it."""
         return self.by_hypothesis[0].basis.hypothesis if self.by_hypothesis else ""
@@ -320,7 +325,7 @@ class Answer:
     def model_cautions(self) -> list[str]:
         """The reasons to doubt every number of this model."""
         cautions = [note.text for note in self.risks.notes_of_any_plan([self.basis])]
-        if self.basis.starts_today and optional(self.risks.results, "hypotheses") is None:
+        if self.lacks_other_hypotheses:
             cautions.append(ONE_HYPOTHESIS)
         trials = self.risks.catches(self.basis, self.risks.key_levels[0])["trials"].min()
         if trials < FEW_TRIALS:

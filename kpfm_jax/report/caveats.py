@@ -129,7 +129,7 @@ def flagged(title: str, flaw: str) -> str:
     return f"{title} ({flaw})" if flaw else title
 
 
-def posterior_in_words(results: Results, label: str) -> str:
+def posterior_among_hypotheses(results: Results, label: str) -> str:
     """What a sentence calls a posterior. If it is one hypothesis of several, that is said."""
     about = optional(results, "hypotheses")
     if about is None or label not in about["scenario"].array:
@@ -140,7 +140,7 @@ def posterior_in_words(results: Results, label: str) -> str:
 
 def posterior_title(results: Results, name: str) -> str:
     """The title of a figure of this posterior."""
-    words = capitalised(posterior_in_words(results, name).removeprefix("the "))
+    words = capitalised(posterior_among_hypotheses(results, name).removeprefix("the "))
     return flagged(words, Caveats(results).of_posterior(name))
 
 

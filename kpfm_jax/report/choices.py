@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import pandas as pd
 
-from kpfm_jax.analyses.risk.choices import CASE, UNDER_ALL, UNDER_NONE
+from kpfm_jax.analyses.risk.choices import CASE, UNDER_ALL, UNDER_NONE, most_at_risk, named_cases
 from kpfm_jax.core.notices import listed
 from kpfm_jax.files.future_settings import NO_FUTURE
 from kpfm_jax.files.results.opening import Results
@@ -77,10 +77,10 @@ def verdict_sentences(results: Results) -> list[str]:
         elif verdict == UNDER_ALL:
             sentences.append("No plan is safe under all of them.")
     undecided = choices[~choices["verdict"].isin([UNDER_ALL, UNDER_NONE])]
-    futures = required(results, "outcomes")["future"].unique()
     for _, alike in undecided.groupby(["turns_on", "safe_under"], sort=False):
-        turns_on, safe_under = alike.iloc[0][["turns_on", "safe_under"]]
-        cases = [_with_futures_in_words(case, futures) for case in safe_under.split("; ")]
+        turns_on, safe_below = alike.iloc[0][["turns_on", "safe_below"]]
+        worst = most_at_risk(rows_of_choices(required(results, "outcomes"), alike.head(1)))
+        cases = named_cases(worst, worst["risk"] <= safe_below, _with_any_of)
         sentences.append(
             f"For {listed(map(quoted, alike['option']), 12)}, the verdict turns on the "
             f"{turns_on or 'trials that failed'}: it is safe only under {listed(cases, 12)}."
@@ -97,11 +97,9 @@ def verdict_sentences(results: Results) -> list[str]:
     return sentences
 
 
-def _with_futures_in_words(case: str, futures: Iterable[str]) -> str:
-    """Such as "reference (with no other change, or with warming)", from choices.csv's words."""
-    hypothesis, _, own = case.removesuffix(")").partition(" (")
-    words = [future_words(name) for name in futures if f", {name}, " in f", {own}, "]
-    return f"{hypothesis} (with {', or with '.join(words)})" if words else case
+def _with_any_of(futures: Iterable[str]) -> str:
+    """Such as "with no other change, or with warming"."""
+    return ", or ".join(f"with {future_words(name)}" for name in futures)
 
 
 def choice_frame(results: Results) -> pd.DataFrame:

@@ -117,6 +117,13 @@ def log_axis(panel: Axes, which: str = "y") -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value)))
 
 
+def abundance_axis(panel: Axes, lowest: float, highest: float) -> None:
+    """A logarithmic axis that holds these, but stops at a millionth for a stock that dies out."""
+    lowest = max(lowest, 1e-6 * highest, 1e-9)
+    panel.set_ylim(0.8 * lowest, 1.25 * max(highest, lowest))
+    log_axis(panel)
+
+
 def compact(value: float) -> str:
     """A number for an axis, such as 0.5, 20k or 3M."""
     for size, letter in ((1e6, "M"), (1e3, "k")):

@@ -76,12 +76,14 @@ def ranking_of(
     for metric in ("productivity", "services"):
         own = rows[rows["metric"] == metric].drop_duplicates("option").set_index("option")
         table[metric], table[f"{metric}_error"] = own["risk"], own["se"]
-        table[f"{metric}_unfished"] = own.get("unfished_risk", np.nan)
-    return Ranking(
-        table.sort_values("depleted", kind="stable"),
-        health.sort_values("risk", ascending=False, kind="stable"),
-        members,
-    )
+        if metric == "productivity":
+            table["productivity_unfished"] = own.get("unfished_risk", np.nan)
+    return Ranking(table.sort_values("depleted", kind="stable"), stocks_by_risk(rows), members)
+
+
+def stocks_by_risk(rows: pd.DataFrame) -> pd.DataFrame:
+    """The health rows among some risks, from the highest."""
+    return rows[rows["metric"] == "health"].sort_values("risk", ascending=False, kind="stable")
 
 
 def clearly_better(ranking: Ranking, option: str, metric: str) -> str | None:

@@ -31,7 +31,7 @@ from kpfm_jax.report.caveats import (
     model_notes,
     outside_notes,
     past_up_to_today,
-    posterior_in_words,
+    posterior_among_hypotheses,
 )
 from kpfm_jax.report.changes import Changes, changes_behind
 from kpfm_jax.report.plain_names import (
@@ -196,7 +196,7 @@ class Risks:
     def _posterior(self, label: str, rows: pd.DataFrame) -> Basis:
         return Basis(
             label,
-            posterior_in_words(self.results, label),
+            posterior_among_hypotheses(self.results, label),
             rows,
             (label,),
             self.changes,

@@ -13,7 +13,7 @@ Nothing here uses pyplot or leaves a Matplotlib setting changed.
 import functools
 import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import accumulate, chain, count
 from typing import Any, ParamSpec
 
@@ -198,9 +198,13 @@ def group_handles(groups: Iterable[str]) -> list[Artist]:
     ]
 
 
-def option_handles(names: Iterable[str]) -> list[Artist]:
-    """Legend entries for these options."""
-    return [Line2D([], [], label=short(x, 34), **look) for x, look in option_styles(names).items()]
+def option_handles(names: Iterable[str], drawn: Collection[str] | None = None) -> list[Artist]:
+    """Legend entries for these options; or for those `drawn`, as they look among them all."""
+    return [
+        Line2D([], [], label=short(name, 34), **look)
+        for name, look in option_styles(names).items()
+        if drawn is None or name in drawn
+    ]
 
 
 def marker_handle(label: str, marker: str) -> Artist:

@@ -1,18 +1,21 @@
 """The verdicts on some plans as sentences, from made-up tables."""
 
 import pandas as pd
+import pytest
 
 from kpfm_jax.analyses.risk.choices import choice_table
 from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.choices import verdict_sentences
 
-FUTURES = ["none", "warming", "warming+recovering-whales"]
 
-
-def test_like_verdicts_are_told_once_and_futures_in_plain_words():
+@pytest.mark.parametrize(
+    ("future", "words"), [("warming", "warming"), ("hot; dry (a, b)", "“hot; dry (a, b)”")]
+)
+def test_like_verdicts_are_told_once_and_futures_in_plain_words(future, words):
+    futures = ["none", future, "warming+recovering-whales"]
     risks = {"a": [0, 0, 0, 0.3, 0.3, 0.3], "b": [0, 0, 0, 0.4, 0.4, 0.4]}
     risks |= {"c": [0, 0, 0.3, 0.3, 0.3, 0.3], "d": [0] * 6}
-    cases = pd.DataFrame({"hypothesis": ["calm"] * 3 + ["harsh"] * 3, "future": FUTURES * 2})
+    cases = pd.DataFrame({"hypothesis": ["calm"] * 3 + ["harsh"] * 3, "future": futures * 2})
     cases = pd.concat(cases.assign(option=name, risk=own) for name, own in risks.items())
     cases = cases.assign(scenario=cases["hypothesis"], scale=1.0, se=0.01, catch_t=5.0)
     cases = cases.assign(group="seals", area=3, unfished_risk=0.0)
@@ -24,5 +27,5 @@ def test_like_verdicts_are_told_once_and_futures_in_plain_words():
         "Safe under all of them: “d”.",
         "For “a” and “b”, the verdict turns on the hypothesis: it is safe only under calm.",
         "For “c”, the verdict turns on the hypothesis and future: it is safe only under calm "
-        "(with no other change, or with warming).",
+        f"(with no other change, or with {words}).",
     ]

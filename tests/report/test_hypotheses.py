@@ -7,6 +7,7 @@ from kpfm_jax.files.results.opening import Results
 from kpfm_jax.report.answer import ONE_HYPOTHESIS, todays_headline
 from kpfm_jax.report.caveats import run_title
 from kpfm_jax.report.explorer.opening import opening
+from kpfm_jax.report.figures.choices import plot_stock_future
 from kpfm_jax.report.figures.maps import plot_risk_map
 from kpfm_jax.report.figures.present import plot_risk_by_hypothesis
 from kpfm_jax.report.figures.stocks import plot_stocks_at_risk
@@ -83,3 +84,15 @@ def test_what_forecasts_show_follows_their_scores(differences, said):
     assert "up to 2005" in text
     assert "90% of the error" in text
     assert all(words in text for words in said)
+
+
+@pytest.mark.parametrize("unfished", [1000.0, 0.0])
+def test_the_future_of_a_stock_that_dies_out_has_a_legible_axis(unfished):
+    years = pd.DataFrame({"year": [2027, 2028, 2029], "group": "seals", "area": 3, "species": ""})
+    idle = years.assign(option="unfished", scale=0.0, median=unfished, effect_median=1.0)
+    fished = years.assign(option="fleet-2020-24", tonnes=620_000.0, effect_median=[1, 1e-90, 0])
+    paths = pd.concat([idle, fished.assign(median=unfished * fished["effect_median"])])
+    paths = paths.assign(scenario="present", low=paths["median"], high=paths["median"])
+    figure = plot_stock_future(results(futures=paths))
+    low, high = figure.axes[0].get_ylim()
+    assert unfished < high < 2e6 * low

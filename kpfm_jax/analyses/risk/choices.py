@@ -1,6 +1,7 @@
 """Every plan under every hypothesis and future; and the one table that sums those up."""
 
-import numpy as np
+from collections.abc import Callable, Iterable
+
 import pandas as pd
 
 from kpfm_jax.analyses.risk.cases import CaseTables
@@ -64,7 +65,7 @@ def choice_table(outcomes: pd.DataFrame, safe_below: float) -> pd.DataFrame:
         health = own[own["metric"] == "health"].dropna(subset="risk")
         if health.empty:
             continue
-        worst = health.loc[health.groupby(CASE, sort=False)["risk"].idxmax()]
+        worst = most_at_risk(health)
         krill = own[own["metric"] == "productivity"].dropna(subset="risk")
         krill = krill.loc[krill["risk"].idxmax()]
         row = dict(zip(cell, labels, strict=True))
@@ -82,6 +83,12 @@ def choice_table(outcomes: pd.DataFrame, safe_below: float) -> pd.DataFrame:
             row | {"krill_risk": krill["risk"], "unfished_krill_risk": krill["unfished_risk"]}
         )
     return pd.DataFrame(rows)
+
+
+def most_at_risk(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """Of one plan's outcomes at one limit, the row of the stock most at risk in each case."""
+    health = outcomes[outcomes["metric"] == "health"].dropna(subset="risk")
+    return health.loc[health.groupby(CASE, sort=False)["risk"].idxmax()]
 
 
 def _about(prefix: str, row: pd.Series, numbers: dict[str, str]) -> dict[str, object]:
@@ -110,8 +117,8 @@ def _verdict(worst: pd.DataFrame, cases: int, safe_below: float) -> dict[str, ob
         "safe_cases": int(is_safe.sum()),
         "cases": cases,
         "turns_on": " and ".join(varies_with),
-        "safe_under": _cases_in_words(worst, is_safe.to_numpy()),
-        "unsafe_under": _cases_in_words(worst, ~is_safe.to_numpy()),
+        "safe_under": "; ".join(named_cases(worst, is_safe)),
+        "unsafe_under": "; ".join(named_cases(worst, ~is_safe)),
     }
 
 
@@ -119,10 +126,12 @@ def _named(safe_cases: int, cases: int) -> str:
     return {0: UNDER_NONE, cases: UNDER_ALL}.get(safe_cases, UNDER_SOME)
 
 
-def _cases_in_words(worst: pd.DataFrame, chosen: np.ndarray) -> str:
-    """Such as "reference; retention (none, warming)". A bare name holds in every future."""
-    words = []
+def named_cases(
+    worst: pd.DataFrame, chosen: pd.Series, in_words: Callable[[Iterable[str]], str] = ", ".join
+) -> list[str]:
+    """Such as "retention (none, warming)". A hypothesis with no futures after it holds in all."""
+    names = []
     for hypothesis, futures in worst[chosen].groupby("hypothesis", sort=False)["future"]:
         is_always = len(futures) == worst["future"].nunique()
-        words.append(str(hypothesis) if is_always else f"{hypothesis} ({', '.join(futures)})")
-    return "; ".join(words)
+        names.append(str(hypothesis) if is_always else f"{hypothesis} ({in_words(futures)})")
+    return names

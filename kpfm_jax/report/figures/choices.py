@@ -14,7 +14,7 @@ from kpfm_jax.models.places import STOCK_COLUMNS
 from kpfm_jax.report import style
 from kpfm_jax.report.changes import future_words
 from kpfm_jax.report.choices import CELL, choices_shown, risks_behind_choices, rows_of_choices
-from kpfm_jax.report.layout import grid, log_axis, year_axis
+from kpfm_jax.report.layout import abundance_axis, grid, year_axis
 from kpfm_jax.report.tables import TODAY, optional, required
 from kpfm_jax.report.words import capitalised, short, tonnes
 
@@ -143,7 +143,8 @@ def plot_stock_future(
     adults.fill_between(own["year"], own["low_unfished"], own["high_unfished"], color=style.PALE)
     adults.plot(own["year"], own["median_unfished"], color=style.GREY, linewidth=2, zorder=1)
     adults.set_title("Adults (median, log scale)")
-    log_axis(adults)
+    drawn = both[["median", "low_unfished", "high_unfished"]]
+    abundance_axis(adults, drawn.min().min(), drawn.max().max())
     share.set_title("Share of the same trial unfished (median, %)")
     for panel in (adults, share):
         year_axis(panel, both["year"].min(), both["year"].max())

@@ -1,11 +1,9 @@
 """A state-space fit: the paths of stocks and krill, and what its risk rests on."""
 
 import math
-from collections.abc import Collection
 from itertools import chain
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -17,7 +15,7 @@ from kpfm_jax.report import style
 from kpfm_jax.report.answer import answers_at, todays_headline
 from kpfm_jax.report.caveats import flagged, posterior_title
 from kpfm_jax.report.hypotheses import headline_answers
-from kpfm_jax.report.layout import grid, log_axis, percent_axis, wrapped, year_axis
+from kpfm_jax.report.layout import abundance_axis, grid, percent_axis, wrapped, year_axis
 from kpfm_jax.report.plain_names import stock_names
 from kpfm_jax.report.tables import optional, required
 from kpfm_jax.report.words import capitalised, short
@@ -42,7 +40,7 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
     looks = style.option_styles(basis.rows["option"])
     band = Patch(color=style.PALE, label="Where the fit puts mu (90%)")
     drawn = {answer.option for level in levels for answer in answers_at(risks, basis, level)}
-    handles = [*_handles_of(drawn, looks), band]
+    handles = [*style.option_handles(looks, drawn), band]
     figure, (panels,) = grid(
         [len(levels)],
         2.2,
@@ -67,12 +65,6 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
         percent_axis(panel, 100, labelled=panel is panels[0])
     style.legend(figure, handles)
     return figure
-
-
-def _handles_of(drawn: Collection[str], options: Collection[str]) -> list[Artist]:
-    """Legend entries for the plans that are drawn, with the looks that they have among them all."""
-    each = zip(options, style.option_handles(options), strict=True)
-    return [handle for name, handle in each if name in drawn]
 
 
 @style.styled
@@ -115,7 +107,7 @@ def plot_risk_by_depletion(results: ResultsSources) -> Figure:
         raise InputError("These results have no local depletion. `kpfm risk present` has it.")
     looks = style.option_styles(headline.basis.rows["option"])
     answers = answers_at(headline.risks, headline.basis, headline.level)
-    handles = _handles_of({answer.option for answer in answers}, looks)
+    handles = style.option_handles(looks, {answer.option for answer in answers})
     title = headline.risks.changes.in_title(f"Stock most at risk, {headline.level.amount}")
     figure, ((panel,),) = grid(
         [1],
@@ -158,9 +150,8 @@ def plot_stock_histories(results: ResultsSources) -> Figure:
             if species:
                 label = capitalised(stock_words(str(group), species))
                 handles[label] = Line2D([], [], color=colour, label=label)
-        low = max(home["low"].min(), 1e-6 * home["high"].max(), 1e-9)
-        panel.set(ylim=(0.8 * low, 1.25 * max(home["high"].max(), low)), title=name(group, area))
-        log_axis(panel)
+        panel.set_title(name(group, area))
+        abundance_axis(panel, home["low"].min(), home["high"].max())
         year_axis(panel, home["year"].min(), home["year"].max())
     others = [
         Line2D([], [], color=style.GREY, label="Whole group, counted"),

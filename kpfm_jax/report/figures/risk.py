@@ -97,12 +97,7 @@ def _by_option(risks: Risks, metric: str, scenario: str | None, unit: str | None
     styles = style.option_styles(risks.options)
     each = [_rows(basis, metric, unit) for basis in bases]
     shown = pd.concat(each)
-    drawn = set(shown["option"])
-    handles = [
-        handle
-        for option, handle in zip(risks.options, style.option_handles(risks.options), strict=True)
-        if option in drawn
-    ] + _mark_handles(risks, unit)
+    handles = style.option_handles(risks.options, set(shown["option"])) + _mark_handles(risks, unit)
     lines = math.ceil(len(handles) / style.legend_columns(handles))
     figure, rows = grid(
         wrapped(len(bases), 2), 2.0, _X_LABELS[unit], _Y_LABELS[metric], legend_lines=lines

@@ -1,9 +1,5 @@
 """`kpfm monitor`, on the small example and on today's fit."""
 
-import subprocess
-import sys
-import time
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +7,7 @@ from management.runs import PENGUINS
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
-from support import EXAMPLES, kpfm, small_scenario, told
+from support import EXAMPLES, killed_and_repeated, kpfm, small_scenario, told
 
 import kpfm_jax as model
 from kpfm_jax.analyses.monitor.settings import MonitoringSettings
@@ -188,17 +184,7 @@ def test_the_value_of_a_survey_is_what_reweighting_the_draws_gives():
 @pytest.mark.slow
 def test_todays_monitoring_resumes_after_a_kill(tmp_path):
     command = ["monitor", "--hypotheses", "none", "--trials", "2048", "--stock", "seals.15"]
-    killed = tmp_path / "killed"
-    with subprocess.Popen([sys.executable, "-m", "kpfm_jax", *command, "--out", killed]) as process:
-        while not list(killed.glob("unfinished/[!.]*.npz")) and process.poll() is None:
-            time.sleep(0.01)
-        process.kill()
-    assert not (killed / "manifest.json").exists()
-    for folder in (killed, tmp_path / "whole"):
-        done = kpfm(*command, "--out", folder)
-        assert done.status == 0, done.err
-    for name in ("detection.csv", "information.csv"):
-        assert (killed / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+    killed, done = killed_and_repeated(command, tmp_path, 1, ["detection.csv", "information.csv"])
     shares = pd.read_csv(killed / "information.csv")["share_of_variance"]
     assert shares.between(0, 1).all()
     assert "No programme that was tried would reliably detect" in done.out

@@ -1,8 +1,5 @@
 """Whole state-space fits: on the small example, on the real data, and on data from known values."""
 
-import subprocess
-import sys
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +7,7 @@ import pandas as pd
 import pytest
 from core.engine.test_cluster import cluster_of
 from numpy.testing import assert_allclose
-from support import EXAMPLES, kpfm, shared
+from support import EXAMPLES, killed_and_repeated, shared
 
 import kpfm_jax as model
 from kpfm_jax.analyses.update.evidence import gather
@@ -37,17 +34,9 @@ def test_a_short_fit_resumes_after_a_kill_and_says_everywhere_that_it_failed(tmp
     command = ["update", SCENARIO, "--targets", COUNTS, "--predict", tmp_path / "wanted.csv"]
     command += [f"--{name}={value}" for name, value in BRIEF.items()]
     command += ["--hypothesis", "local-depletion"]
-    killed, chunks = tmp_path / "killed", tmp_path / "killed" / "unfinished"
-    with subprocess.Popen([sys.executable, "-m", "kpfm_jax", *command, "--out", killed]) as process:
-        while len(list(chunks.glob("[!.]*.npz"))) < 3 and process.poll() is None:
-            time.sleep(0.01)
-        process.kill()
-    assert not (killed / "manifest.json").exists()
-    for folder in (killed, tmp_path / "whole"):
-        done = kpfm(*command, "--out", folder)
-        assert done.status == 0, done.err
-    for name in ("posterior_summary.csv", "predictions.csv"):
-        assert (killed / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+    killed, done = killed_and_repeated(
+        command, tmp_path, 3, ["posterior_summary.csv", "predictions.csv"]
+    )
     (row,) = pd.read_csv(killed / "predictions.csv").itertuples()
     assert 0 < row.low < row.median < row.high
 

@@ -2,11 +2,10 @@
 
 import signal
 import sys
-import time
 
 import pytest
 from core.engine.grid import COMMAND, start_python
-from support import kpfm
+from support import kpfm, stored_chunks, wait_for_chunks
 
 from kpfm_jax.trials import grid
 
@@ -52,7 +51,7 @@ def resume(tmp_path, uninterrupted, monkeypatch):
 
     def repeat():
         assert not (tmp_path / "risk.csv").exists()
-        kept = len(stored(tmp_path))
+        kept = len(stored_chunks(tmp_path))
         assert kpfm(*LONG, "--out", tmp_path).status == 0
         assert len(done) == CHUNKS - kept
         assert (tmp_path / "risk.csv").read_bytes() == uninterrupted
@@ -63,23 +62,18 @@ def resume(tmp_path, uninterrupted, monkeypatch):
     return repeat
 
 
-def stored(out):
-    return list(out.glob("unfinished/[!.]*.npz"))
-
-
 @pytest.mark.parametrize(
     ("name", "status"), [("SIGKILL", -9), pytest.param("SIGINT", 130, marks=pytest.mark.slow)]
 )
 def test_a_stopped_command_resumes(tmp_path, resume, name, status):
     with start_python("-c", AT_A_TERMINAL, *LONG, "--out", tmp_path) as process:
-        while len(stored(tmp_path)) < 3 and process.poll() is None:
-            time.sleep(0.005)
+        wait_for_chunks(process, tmp_path, 3)
         process.send_signal(getattr(signal, name))
         _, errors = process.communicate()
     assert process.returncode == status, errors
     assert "Traceback" not in errors
     assert ("Repeat the command to resume" in errors) == (name == "SIGINT")
-    assert 3 <= len(stored(tmp_path)) < CHUNKS
+    assert 3 <= len(stored_chunks(tmp_path)) < CHUNKS
     resume()
 
 
@@ -95,5 +89,5 @@ def test_a_full_disk_leaves_a_folder_that_resumes(tmp_path, resume, room, kept):
     assert process.returncode == 1, errors
     assert "Make room" in errors
     assert "Traceback" not in errors
-    assert len(stored(tmp_path)) == kept
+    assert len(stored_chunks(tmp_path)) == kept
     resume()
