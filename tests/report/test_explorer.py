@@ -115,12 +115,12 @@ def test_each_chart_saves_its_table(read, today):
     assert_allclose(sorted(reader.saved("ranking")["risk"]), sorted(own["risk"]), atol=1e-6)
     assert_allclose(reader.saved("where")["risk"], own.groupby("area")["risk"].max(), atol=1e-6)
     worst = risk.groupby(["option", "tonnes"], sort=False)["risk"].max()
-    for tile, drawn in (("curve", worst), ("trade-off", worst[:, 2500000])):
-        assert_allclose(reader.saved(tile)["risk"], drawn, atol=1e-6)
-        marks = reader.page.locator(f".{tile} .role-mark.mark-symbol").first.locator("path")
-        assert marks.count() == len(drawn)
+    assert_allclose(reader.saved("curve")["risk"], worst, atol=1e-6)
+    assert reader.page.locator(".curve .role-mark.mark-symbol").first.locator("path").count() == 4
     tonnage = pd.read_csv(today.parent / "tonnage.csv").query("tonnes == 2500000")
     assert_allclose(reader.saved("quilt")["catch_t"], tonnage["catch_t"], atol=0.5)
+    assert tonnage["catch_t"].min() > 0.95 * tonnage["catch_t"].max()
+    assert reader.page.locator(".trade-off").is_hidden()
 
     gentoos = "area == 3 and species == 'gentoo'"
     futures = pd.read_csv(today.parent / "futures.csv").query(gentoos)

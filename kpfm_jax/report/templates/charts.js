@@ -25,7 +25,11 @@ globalThis.charts = (() => {
   });
   const inWords =
     "replace(replace(replace(format(datum.value, '~s'), 'M', ' million'), 'G', ' billion'), 'T', ' trillion')";
-  const AMOUNTS = { labelExpr: `datum.value < 1e6 ? format(datum.value, ',') : ${inWords}`, labelOverlap: true };
+  const AMOUNTS = {
+    labelExpr: `datum.value < 1e6 ? format(datum.value, ',') : ${inWords}`,
+    labelOverlap: true,
+    labelSeparation: 8,
+  };
   const drawn = new WeakMap();
 
   // Drawings of one place take turns, so that an old choice never overwrites a newer one.

@@ -162,7 +162,7 @@ globalThis.tiles = (() => {
 
   const inUnitOf = ({ model, cell }) => model.cells.filter((one) => one.unit === cell.unit);
 
-  // A plan that was run at one limit has no curve. "Catch taken against risk" has every plan.
+  // A plan that was run at one limit has no curve. The table of plans has it.
   function curve(tile, choice, shown) {
     const hasCurve = (cell, _, cells) => cells.some((one) => one !== cell && one.sharing === cell.sharing);
     const rowsOf = (one) => points(one, inUnitOf(one).filter(hasCurve), [one.cell]);
@@ -291,12 +291,19 @@ globalThis.tiles = (() => {
         cautions: sentences.cautions(atCell({ ...choice, risk: RISKS[0] }, cell)),
       })),
     );
-    const marks = points(choice, cells, [chosen]).filter((point) => point.taken != null);
+    return tradeOff(find(".trade-off"), choice, cells);
+  }
+
+  // If the plans all take much the same catch, the table has said it all.
+  function tradeOff(tile, choice, cells) {
+    const marks = points(choice, cells, [choice.cell]).filter((point) => point.taken != null);
+    const taken = marks.map((point) => point.taken);
+    tile.hidden = Math.min(...taken) >= (1 - data.unequal) * Math.max(0, ...taken);
     const caption = `The highest risk of each plan in the table${underAny(choice)}. Lower right is better. The ring is your choice.`;
-    fill(find(".trade-off"), choice, caption, marks.length, () => pointTable(marks, choice));
+    fill(tile, choice, caption, marks.length, () => pointTable(marks, choice));
     const top = Math.max(...marks.map((point) => point.risk));
-    const title = "Mean catch taken (tonnes a year)";
-    return charts.againstCatch(find(".trade-off .plot"), marks, "taken", title, choice.risk.axis, top, false);
+    const [shown, title] = [tile.hidden ? [] : marks, "Mean catch taken (tonnes a year)"];
+    return charts.againstCatch(find(".plot", tile), shown, "taken", title, choice.risk.axis, top, false);
   }
 
   return { find, element, fillSelect, showCautions, map, ranking, curve, stock, plans };
