@@ -48,6 +48,9 @@ def _pieces(thing: object) -> Iterator[bytes]:
         yield from _pieces(sorted(thing.items(), key=lambda item: repr(item[0])))
     elif isinstance(thing, functools.partial):
         yield from _pieces((thing.func, thing.args, thing.keywords))
+    elif isinstance(thing, type):  # such as a kind of observation, which has fields but no values
+        yield thing.__qualname__.encode()
+        yield from _code_from_elsewhere(thing)
     elif isinstance(thing, BaseModel):
         yield from _pieces(dict(thing))
     elif dataclasses.is_dataclass(thing):

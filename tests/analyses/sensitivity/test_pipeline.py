@@ -53,8 +53,9 @@ def column(table, name, parameter=None):
 
 
 @pytest.fixture(scope="module")
-def local():
+def local(tmp_path_factory):
     design = {"parameters": ["Qmax", "a", "Jphi"], "by_group": "M", "step": 0.1}
+    design["checkpoints"] = tmp_path_factory.mktemp("chunks")  # as the command always does
     sweeps = {"sweeps": {"mu": (0.5, 1)}, "sweep_points": 2}
     return kpfm_jax.analyse_sensitivity(
         "local", small_scenario(), TARGETS, fit=FIT, **TRIALS, **design, **sweeps

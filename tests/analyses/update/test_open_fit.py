@@ -195,10 +195,11 @@ def test_a_mistake_is_named_before_anything_is_fitted(case, changes, message):
         kpfm.update(scenario, targets, **settings | changes)
 
 
-def test_stored_work_is_not_reused_once_a_terms_code_has_changed():
+@pytest.mark.parametrize("as_class", [False, True])
+def test_stored_work_is_not_reused_once_a_terms_code_has_changed(as_class):
     def term_with(log_model):
         kind = type("Edited", (kpfm.Term,), {"log_model": log_model})
-        return content_hash(kind(*[np.zeros(1)] * 6, {}))
+        return content_hash(kind if as_class else kind(*[np.zeros(1)] * 6, {}))
 
     assert term_with(lambda self, p: p + 1) == term_with(lambda self, p: p + 1)
     assert term_with(lambda self, p: p + 1) != term_with(lambda self, p: p + 2)
