@@ -50,11 +50,21 @@ def rows_of_choices(table: pd.DataFrame, choices: pd.DataFrame) -> pd.DataFrame:
     return choices[CELL].merge(table[is_a_case])
 
 
+def _are_scenarios(results: Results) -> bool:
+    """Whether the paper's kind of model stands where the tables say "hypothesis"."""
+    return past_up_to_today(results, required(results, "outcomes")["scenario"].iloc[0]) is None
+
+
+def _turns_on(results: Results, choice: pd.Series) -> str:
+    words = choice["turns_on"]
+    return words.replace("hypothesis", "scenario") if _are_scenarios(results) else words
+
+
 def cases_in_words(results: Results) -> str:
     """Such as "4 hypotheses and 2 futures"."""
     outcomes = required(results, "outcomes")
     count, futures = outcomes["hypothesis"].nunique(), outcomes["future"].nunique()
-    if past_up_to_today(results, outcomes["scenario"].iloc[0]) is None:
+    if _are_scenarios(results):
         words = counted(count, "scenario")
     else:
         words = "1 hypothesis" if count == 1 else f"{count} hypotheses"
@@ -70,15 +80,17 @@ def verdict_sentences(results: Results) -> list[str]:
         f"is a setting and no rule of CCAMLR's. Each was tried under {cases_in_words(results)}."
     ]
     by_verdict = dict(list(choices.groupby("verdict")["option"]))
-    for verdict, where in ((UNDER_ALL, "all"), (UNDER_NONE, "none")):
+    leads = {UNDER_ALL: "Safe under all of them", UNDER_NONE: "Safe under none of them"}
+    if is_one_case := choices["cases"].max() == 1:
+        leads = {UNDER_ALL: "Safe in that one case", UNDER_NONE: "Not safe in that case"}
+    for verdict, lead in leads.items():
         if verdict in by_verdict:
-            names = by_verdict.pop(verdict)
-            sentences.append(f"Safe under {where} of them: {listed(map(quoted, names), 12)}.")
-        elif verdict == UNDER_ALL:
+            sentences.append(f"{lead}: {listed(map(quoted, by_verdict[verdict]), 12)}.")
+        elif verdict == UNDER_ALL and not is_one_case:
             sentences.append("No plan is safe under all of them.")
     undecided = choices[~choices["verdict"].isin([UNDER_ALL, UNDER_NONE])]
     for _, alike in undecided.groupby(["turns_on", "safe_under"], sort=False):
-        turns_on, safe_below = alike.iloc[0][["turns_on", "safe_below"]]
+        turns_on, safe_below = _turns_on(results, alike.iloc[0]), alike["safe_below"].iloc[0]
         worst = most_at_risk(rows_of_choices(required(results, "outcomes"), alike.head(1)))
         cases = named_cases(worst, worst["risk"] <= safe_below, _with_any_of)
         sentences.append(
@@ -112,7 +124,7 @@ def choice_frame(results: Results) -> pd.DataFrame:
                 "Plan": row["option"],
                 "Catch (t a year)": catch,
                 "Safe in": f"{row['safe_cases']} of {row['cases']}",
-                "Turns on": row["turns_on"],
+                "Turns on": _turns_on(results, row),
                 "Lowest risk": _with_interval(row, "lowest_", "risk", percent),
                 "Highest risk": _with_interval(row, "highest_", "risk", percent),
                 "Whose, and when": _whose(row, "highest_", stock_name)

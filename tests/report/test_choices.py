@@ -5,7 +5,7 @@ import pytest
 
 from kpfm_jax.analyses.risk.choices import choice_table
 from kpfm_jax.files.results.opening import Results
-from kpfm_jax.report.choices import verdict_sentences
+from kpfm_jax.report.choices import choice_frame, verdict_sentences
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,15 @@ def test_like_verdicts_are_told_once_and_futures_in_plain_words(future, words):
     results = Results({"outcomes": outcomes, "choices": choice_table(outcomes, 0.1)})
     assert verdict_sentences(results)[1:] == [
         "Safe under all of them: “d”.",
-        "For “a” and “b”, the verdict turns on the hypothesis: it is safe only under calm.",
-        "For “c”, the verdict turns on the hypothesis and future: it is safe only under calm "
+        "For “a” and “b”, the verdict turns on the scenario: it is safe only under calm.",
+        "For “c”, the verdict turns on the scenario and future: it is safe only under calm "
         f"(with no other change, or with {words}).",
+    ]
+    assert list(choice_frame(results)["Turns on"][1:]) == ["scenario", "scenario and future", ""]
+
+    alone = outcomes.query("hypothesis == 'harsh' and future == 'none'")
+    results = Results({"outcomes": alone, "choices": choice_table(alone, 0.1)})
+    assert verdict_sentences(results)[1:] == [
+        "Safe in that one case: “d”.",
+        "Not safe in that case: “a”, “b” and “c”.",
     ]
