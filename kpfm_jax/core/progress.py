@@ -31,7 +31,7 @@ def show_progress() -> Iterator[None]:
 @contextmanager
 def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """A function that advances a bar. Work inside another bar's block shows no bar of its own."""
-    if not _screen.acquire(blocking=False):
+    if total == 0 or not _screen.acquire(blocking=False):
         yield lambda _: None
         return
     label = TextColumn("{task.description}", markup=False)

@@ -107,9 +107,10 @@ def log_axis(panel: Axes, which: str = "y") -> None:
     panel.set(**{f"{which}scale": "log"})
     axis = panel.yaxis if which == "y" else panel.xaxis
     low, high = panel.get_ylim() if which == "y" else panel.get_xlim()
-    if high / low < 4:
+    # Each set of ticks serves only spans that must hold two of them, since one gives no scale.
+    if high / low < 5:
         axis.set_major_locator(MaxNLocator(3))
-    elif high / low < (60 if which == "y" else 25):
+    elif high / low < 100:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 15 else (1, 3)))
     else:
         axis.set_major_locator(LogLocator(numticks=5))

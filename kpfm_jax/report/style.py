@@ -13,7 +13,7 @@ Nothing here uses pyplot or leaves a Matplotlib setting changed.
 import functools
 import io
 import math
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, chain, count
 from typing import Any, ParamSpec
 
@@ -198,10 +198,17 @@ def group_handles(groups: Iterable[str]) -> list[Artist]:
     ]
 
 
-def option_handles(names: Iterable[str], drawn: Collection[str] | None = None) -> list[Artist]:
-    """Legend entries for these options; or for those `drawn`, as they look among them all."""
+def option_handles(
+    names: Iterable[str],
+    drawn: Collection[str] | None = None,
+    titles: Mapping[str, str] | None = None,
+) -> list[Artist]:
+    """Legend entries for these options; or for those `drawn`, as they look among them all.
+
+    Each is labelled with its name, or with its title in plain words if `titles` are given.
+    """
     return [
-        Line2D([], [], label=short(name, 34), **look)
+        Line2D([], [], label=short(titles[name], 48) if titles else short(name, 34), **look)
         for name, look in option_styles(names).items()
         if drawn is None or name in drawn
     ]

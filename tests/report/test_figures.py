@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import kpfm_jax.report.figures
@@ -15,6 +16,7 @@ from kpfm_jax.core.notices import Kind, Notice
 from kpfm_jax.report import style
 from kpfm_jax.report.figures.maps import NO_STOCK, SHADES
 from kpfm_jax.report.geography import schematic
+from kpfm_jax.report.layout import log_axis
 
 
 def texts(figure):
@@ -111,6 +113,17 @@ def test_catch_is_summed_over_seasons(made_up):
     years, areas = figures.plot_catch(made_up.results(made_up.run())).axes
     assert [bar.get_height() for bar in years.patches] == [4] * 6 + [3] * 6
     assert [bar.get_width() for bar in areas.patches] == [2, 2, 1, 2]
+
+
+@pytest.mark.parametrize("which", ["x", "y"])
+def test_a_logarithmic_axis_has_enough_ticks_to_give_its_scale(which):
+    panel = Figure(figsize=(1.4, 1.2)).subplots()
+    axis, rng = getattr(panel, f"{which}axis"), np.random.default_rng(0)
+    for low, ratio in 10 ** rng.uniform([-2, 0.1], [8, 3.5], size=(300, 2)):
+        panel.set(**{f"{which}lim": (low, low * ratio)})
+        log_axis(panel, which)
+        ticks = axis.get_ticklocs()
+        assert 2 <= ((low <= ticks) & (ticks <= low * ratio)).sum() <= 5, (low, ratio)
 
 
 def test_an_extinct_stock_can_be_drawn(made_up):

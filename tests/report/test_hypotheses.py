@@ -9,7 +9,7 @@ from kpfm_jax.report.caveats import run_title
 from kpfm_jax.report.explorer.opening import opening
 from kpfm_jax.report.figures.choices import plot_stock_future
 from kpfm_jax.report.figures.maps import plot_risk_map
-from kpfm_jax.report.figures.present import plot_risk_by_hypothesis
+from kpfm_jax.report.figures.present import plot_risk_by_depletion, plot_risk_by_hypothesis
 from kpfm_jax.report.figures.stocks import plot_stocks_at_risk
 
 # The health risks of seals in SSMUs 3 and 15, as the fleet fishes and then all in Subarea 48.1.
@@ -65,6 +65,15 @@ def test_whatever_is_of_one_hypothesis_says_so():
 
     only_one = Results({x: results().tables[x] for x in ("risk", "present_history")})
     assert ONE_HYPOTHESIS in todays_headline(only_one).cautions
+
+
+def test_the_legend_of_todays_curves_is_in_plain_words():
+    held = pd.concat(results().tables["risk"].assign(local_depletion=c) for c in (0.0, 5.0))
+    figure = plot_risk_by_depletion(results(risk_by_depletion=held))
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "Shared as it was in 2020-2024",
+        "All taken in Subarea 48.1, whose cap has lapsed",
+    ]
 
 
 @pytest.mark.parametrize(

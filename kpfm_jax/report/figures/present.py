@@ -39,8 +39,8 @@ def plot_risk_by_movement(results: ResultsSources) -> Figure:
     levels = sorted(nearest[:2])
     looks = style.option_styles(basis.rows["option"])
     band = Patch(color=style.PALE, label="Where the fit puts mu (90%)")
-    drawn = {answer.option for level in levels for answer in answers_at(risks, basis, level)}
-    handles = [*style.option_handles(looks, drawn), band]
+    titles = {x.option: x.plan_title for level in levels for x in answers_at(risks, basis, level)}
+    handles = [*style.option_handles(looks, drawn=titles, titles=titles), band]
     figure, (panels,) = grid(
         [len(levels)],
         2.2,
@@ -107,7 +107,8 @@ def plot_risk_by_depletion(results: ResultsSources) -> Figure:
         raise InputError("These results have no local depletion. `kpfm risk present` has it.")
     looks = style.option_styles(headline.basis.rows["option"])
     answers = answers_at(headline.risks, headline.basis, headline.level)
-    handles = style.option_handles(looks, {answer.option for answer in answers})
+    titles = {answer.option: answer.plan_title for answer in answers}
+    handles = style.option_handles(looks, drawn=titles, titles=titles)
     title = headline.risks.changes.in_title(f"Stock most at risk, {headline.level.amount}")
     figure, ((panel,),) = grid(
         [1],

@@ -34,6 +34,7 @@ def test_progress_shows_only_when_asked_for_and_only_on_standard_error(capsys):
     assert tracked(range(3), "Unseen", 3) == [0, 1, 2]
     with show_progress():
         tracked((tracked(range(2), "Inner", 2) for _ in range(3)), "Outer [x]", 3)
+        tracked([], "Empty", 0)
     tracked(range(3), "Unseen", 3)
     out, err = capsys.readouterr()
     assert out == ""
@@ -41,6 +42,7 @@ def test_progress_shows_only_when_asked_for_and_only_on_standard_error(capsys):
     assert "3/3" in err
     assert "Inner" not in err
     assert "Unseen" not in err
+    assert "Empty" not in err
 
 
 def test_a_cache_entry_that_was_cut_short_is_made_again(tmp_path):
