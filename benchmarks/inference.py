@@ -24,7 +24,8 @@ def default_nuts() -> None:
     kernel = NUTS(model, init_strategy=init_to_value(values=model.start))
     sampler = MCMC(kernel, num_warmup=100, num_samples=100, num_chains=2, progress_bar=False)
     sampler.run(jax.random.key(0))
-    draws = np.concatenate(list(sampler.get_samples(group_by_chain=True).values()), axis=-1)
+    sites = sampler.get_samples(group_by_chain=True)
+    draws = np.concatenate([sites[name] for name in model.start], axis=-1)
     print(json.dumps(mixing(draws)["ess_bulk"].min() / (time.perf_counter() - began)))
 
 
