@@ -23,7 +23,7 @@ REPEATS = 5  # the best counts, for us and for the yardstick
 
 
 def measure() -> list[Measurement]:
-    """Every figure of docs/performance.md."""
+    """Time `kpfm risk` as a whole, and then a single trial and a single gradient."""
     with scratch() as cache:
         found = _whole_commands(cache)
         one = json.loads(python(Path(__file__).resolve(), "all", cache=cache, cores=[0]).output)
